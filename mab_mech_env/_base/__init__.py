@@ -1,0 +1,1 @@
+"""Errors, argument checks, random streams and stored files."""

@@ -1,0 +1,26 @@
+"""Array types shared by the whole package."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]
+
+_CELLS_PER_CHUNK = 1 << 16
+
+
+def frozen(array: Array) -> Array:
+    """A read-only copy."""
+    copy = np.array(array)
+    copy.flags.writeable = False
+    return copy
+
+
+def chunks(rows: int, width: int) -> list[slice]:
+    """Split `rows` rows of `width` numbers into pieces small enough to stay in the processor's cache."""
+    step = max(1, _CELLS_PER_CHUNK // max(1, width))
+    return [slice(start, min(rows, start + step)) for start in range(0, rows, step)]

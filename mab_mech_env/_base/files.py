@@ -1,0 +1,85 @@
+"""Stored files: atomic writes, and the format stamp that each one carries."""
+
+import json
+import os
+import tempfile
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .errors import InputError
+from .version import __version__
+
+FORMAT = 1
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def stamp() -> dict[str, Any]:
+    return {"format": FORMAT, "version": __version__}
+
+
+def check_format(data: Mapping[str, Any], source: object) -> None:
+    found = data.get("format")
+    if type(found) is not int or found < 1:
+        raise InputError(f"{source}: the key 'format' must be {FORMAT}, got {found!r}")
+    if found > FORMAT:
+        raise InputError(
+            f"{source}: format {found} is newer than format {FORMAT}, which mab-mech-env {__version__} reads; "
+            "upgrade the package"
+        )
+
+
+def write_atomic(path: PathLike, content: str | bytes) -> None:
+    """Replace `path` whole, or leave it as it was."""
+    target = Path(path)
+    temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        try:
+            with temporary.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {target}: {error.strerror}") from error
+
+
+def writable_folder(path: PathLike) -> Path:
+    """Create the folder and write to it once, so that a bad path is refused before any work."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from error
+    return folder
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else repr(value)
+
+
+def to_json(data: object) -> str:
+    """Strict JSON, with arrays as lists and any other object as its `repr`."""
+    return json.dumps(data, default=_plain, indent=1, allow_nan=False)
+
+
+def load_result(path: PathLike) -> dict[str, Any]:
+    """Read a JSON result that any command of this package wrote. A newer format is refused."""
+    try:
+        data = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a JSON result: {error}") from error
+    if not isinstance(data, dict):
+        raise InputError(f"{path} is not a JSON result: it holds no object")
+    check_format(data, path)
+    return data

@@ -1,0 +1,1 @@
+"""Does lying pay: the search, the verifier and its intervals, and cycles."""

@@ -1,0 +1,23 @@
+"""What commands print. Users' text is never read as markup or as control codes."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+from .._base.text import printable
+
+
+def say(line: str = "") -> None:
+    """One line of the answer, on standard output."""
+    print(printable(line))
+
+
+def note(line: str) -> None:
+    """One line of progress or advice, on standard error."""
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def say_json(document: Mapping[str, Any]) -> None:
+    from .._base.files import to_json
+
+    print(to_json(document))

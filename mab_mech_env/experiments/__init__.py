@@ -1,0 +1,1 @@
+"""The paper's claims, the benchmark suite and the sweep runner."""

@@ -1,0 +1,1 @@
+"""Bidders that learn, and the probe that judges them."""

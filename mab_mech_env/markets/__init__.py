@@ -1,0 +1,1 @@
+"""What is sold: markets, presets, market files and ad-report import."""

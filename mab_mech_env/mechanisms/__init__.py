@@ -1,0 +1,1 @@
+"""What is paid: M_δ, the explicit payments and the general transformation."""

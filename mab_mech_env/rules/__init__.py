@@ -1,0 +1,1 @@
+"""Who is shown: one allocation rule a file, saying nothing of money."""

@@ -1,0 +1,1 @@
+"""What happens: realised episodes, smoothed estimates and exact expectations."""
