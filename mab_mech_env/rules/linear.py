@@ -1,0 +1,14 @@
+from .._base.arrays import Floats, Ints
+from .setting import Setting
+from .two_phase import TwoPhaseRule
+
+
+class Linear(TwoPhaseRule):
+    """Show ad j with probability bid / ads, and skip otherwise."""
+
+    guarantee = "ex post"
+    explore = 0
+    _affine = True
+
+    def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
+        return bids / setting.n_ads
