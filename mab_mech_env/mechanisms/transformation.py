@@ -1,0 +1,83 @@
+"""The paper's main theorem: M_δ for any domain of non-negative types that can be rescaled."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Bools, Floats
+from .._base.errors import InputError
+from .._base.streams import Seed, generator
+from .resampling import check_delta, implicit_payment, resample
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Transformed(Generic[Result]):
+    """One run of `transform`. The arrays are (agents,); `factors` are the χ that scaled the bids."""
+
+    outcome: Result
+    payments: Floats
+    resampled: Bools
+    factors: Floats
+
+
+def transform(
+    allocate: Callable[[Any], Result],
+    bids: Sequence[Any] | Floats,
+    *,
+    delta: float = 0.1,
+    seed: Seed = None,
+    value: Callable[[int, Any, Result], float] | None = None,
+) -> Transformed[Result]:
+    """Run M_δ around `allocate`, calling it exactly once. Truthful in expectation if `allocate` is CMON.
+
+    Args:
+        allocate: from the modified bids, one per agent, to any outcome.
+        bids: one type per agent: a number, an array of numbers, or a function from outcomes to values.
+            An array of bids reaches `allocate` as an array, and any other sequence as a list.
+        seed: an integer or a NumPy generator.
+        value: `value(agent, bid, outcome)`, linear in the bid. By default a function is called on the outcome,
+            and numbers are multiplied by `outcome[agent]` and summed; with one number each, that is the
+            single-parameter transformation.
+    """
+    delta = check_delta(delta)
+    if not isinstance(bids, Sequence | np.ndarray) or not len(bids):
+        raise checks.refuse("bids", bids, "a sequence with one type per agent")
+    types = [_checked_type(agent, bid) for agent, bid in enumerate(bids)]
+    factors, resampled = resample(generator(seed).random(len(types)), delta)
+    modified = [_scaled(bid, float(factor)) for bid, factor in zip(types, factors, strict=True)]
+    outcome = allocate(np.array(modified) if isinstance(bids, np.ndarray) else modified)
+    declared = [
+        checks.number(f"agent {agent}'s value of the outcome", (value or _value)(agent, bid, outcome))
+        for agent, bid in enumerate(types)
+    ]
+    return Transformed(outcome, implicit_payment(np.array(declared), resampled, delta), resampled, factors)
+
+
+def _checked_type(agent: int, bid: Any) -> Any:
+    if callable(bid):
+        return bid
+    numbers = checks.floats(f"bids[{agent}]", bid)
+    if not np.all(np.isfinite(numbers) & (numbers >= 0)):
+        raise checks.refuse(f"bids[{agent}]", bid, "finite and non-negative")
+    return numbers
+
+
+def _scaled(bid: Any, factor: float) -> Any:
+    return (lambda outcome: factor * bid(outcome)) if callable(bid) else factor * bid
+
+
+def _value(agent: int, bid: Any, outcome: Any) -> Any:
+    if callable(bid):
+        return bid(outcome)
+    try:
+        share = np.asarray(outcome[agent], dtype=float)
+    except (TypeError, LookupError, ValueError):
+        share = None
+    if share is None or share.shape != bid.shape:
+        raise InputError(f"outcome[{agent}] must be numbers of the bid's shape, {bid.shape}; or else pass value=")
+    return np.sum(bid * share)
