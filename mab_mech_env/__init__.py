@@ -1,7 +1,49 @@
-"""Gymnasium environments, an auditor and a benchmark for truthful multi-armed bandit auctions."""
+"""Gymnasium environments, an auditor and a benchmark for truthful multi-armed bandit auctions.
 
-from ._base.version import __version__
-from .markets.loading import load_market
-from .markets.market import Market
+Importing the package registers its environments. Everything else loads when it is first used.
+"""
 
-__all__ = ["Market", "__version__", "load_market"]
+import importlib as _importlib
+import typing as _typing
+
+import gymnasium as _gymnasium
+
+from ._base.version import __version__ as __version__
+
+_MODULES = {
+    "_base.errors": ["NotExactError"],
+    "_base.files": ["load_result"],
+    "markets.market": ["Market"],
+    "markets.loading": ["load_market"],
+    "rules.setting": ["Setting"],
+    "rules.two_phase": ["TwoPhaseRule"],
+    "rules.score": ["ScoreRule"],
+    "rules.sequential": ["SequentialRule"],
+    "mechanisms.outcome": ["Outcome"],
+    "mechanisms.payment": ["Payment"],
+    "mechanisms.mechanism": ["make_mechanism"],
+    "mechanisms.transformation": ["transform"],
+    "simulation.sampling": ["simulate"],
+    "simulation.exact": ["expected"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    found = globals()[name] = getattr(_importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+for _name, _class in (("Bidder-v0", "Bidder"), ("Campaign-v0", "Campaign")):
+    _gymnasium.register(
+        f"mab_mech_env/{_name}",
+        entry_point=f"mab_mech_env.envs.single:{_class}Env",
+        vector_entry_point=f"mab_mech_env.envs.vector:{_class}VectorEnv",
+    )
