@@ -2,9 +2,12 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._base.text import printable
+
+if TYPE_CHECKING:
+    from ..reporting.tables import Table
 
 
 def say(line: str = "") -> None:
@@ -21,3 +24,9 @@ def say_json(document: Mapping[str, Any]) -> None:
     from .._base.files import to_json
 
     print(to_json(document))
+
+
+def say_table(table: "Table") -> None:
+    from ..reporting.tables import as_text
+
+    print(as_text(table))

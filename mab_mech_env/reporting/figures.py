@@ -1,0 +1,50 @@
+"""What all figures share. They are drawn without pyplot, so they need no screen and touch no global state."""
+
+import io
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._base.files import write_atomic
+from .._base.text import printable
+from .tables import as_csv
+
+FORMATS = ("png", "svg", "pdf")
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+VERDICT_COLOURS = {"manipulable": COLOURS[1], "no-gain-found": COLOURS[2], "inconclusive": COLOURS[7]}
+
+
+def new_figure(rows: int, columns: int, *, width: float = 4.0, height: float = 3.2) -> tuple[Figure, list[list[Axes]]]:
+    """A grid of panels, each of that size in inches."""
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    grid: list[list[Axes]] = figure.subplots(rows, columns, squeeze=False).tolist()
+    for row in grid:
+        for axes in row:
+            axes.spines[["top", "right"]].set_visible(False)
+    return figure, grid
+
+
+def label(text: object, longest: int = 40) -> str:
+    """A user's name as a plain label: short, on one line, and never read as mathematics."""
+    plain = printable(text)
+    return (plain if len(plain) <= longest else f"{plain[: longest - 1]}…").replace("$", r"\$")
+
+
+def rendered(figure: Figure, file_format: str) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # Ads are named in every script.
+        figure.savefig(buffer, format=file_format, dpi=130)
+    return buffer.getvalue()
+
+
+def save_figure(figure: Figure, path: Path, data: Iterable[Mapping[str, Any]] | None = None) -> None:
+    """Write the figure in the format of the path's suffix, and its data beside it as CSV."""
+    write_atomic(path, rendered(figure, path.suffix[1:]))
+    if data is not None:
+        write_atomic(path.with_suffix(".csv"), as_csv(data))

@@ -1,0 +1,62 @@
+"""Tables for terminals and spreadsheets. Users' text stays text in both."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .._base.text import amount, printable
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class Table(NamedTuple):
+    """Numbers are formatted and aligned right; None is a blank."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def cells(self) -> list[list[str]]:
+        return [[_cell(value) for value in row] for row in self.rows]
+
+    def numeric(self) -> list[bool]:
+        return [any(isinstance(row[at], int | float) for row in self.rows) for at in range(len(self.columns))]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return amount(value)
+    return "" if value is None else f"{value:,}" if type(value) is int else printable(value)
+
+
+def as_text(table: Table) -> str:
+    """Never wrapped or cut, so that no digit is lost in a narrow terminal or a log."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    rule_under_header = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
+    drawn = RichTable(box=rule_under_header, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, numeric in zip(table.columns, table.numeric(), strict=True):
+        drawn.add_column(Text(printable(column)), justify="right" if numeric else "left")
+    for row in table.cells():
+        drawn.add_row(*map(Text, row))
+    buffer = io.StringIO()
+    Console(file=buffer, width=10_000, color_system=None, force_jupyter=False).print(drawn)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    rows = list(rows)
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writerow({key: _inert(key) for key in writer.fieldnames})
+    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    return buffer.getvalue()
+
+
+def _inert(value: object) -> object:
+    risky = isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r")))
+    return f"'{value}" if risky else value
