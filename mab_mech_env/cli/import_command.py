@@ -1,0 +1,90 @@
+"""`mab-mech import`: an ad report to a market file."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._base.errors import InputError
+from .._base.text import count
+from .console import note, say, say_json
+
+_COLUMN_HELP = (
+    "Name a column that is not recognised; repeatable. Roles: advertiser, campaign, group, keyword, ad, search_term, "
+    "impressions, clicks, ctr, value, revenue, cost, cpc, quality. ROLE= alone leaves a role unfilled."
+)
+
+
+def run(
+    report: Annotated[Path, typer.Argument(metavar="REPORT", help="A CSV, TSV or xlsx file.", show_default=False)],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The market file to write.")],
+    column: Annotated[list[str] | None, typer.Option(metavar="ROLE=HEADER", help=_COLUMN_HELP)] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="point|comma", help="The decimal mark, where 1.200 could be either.")
+    ] = None,
+    top: Annotated[int | None, typer.Option(metavar="N", help="Keep the N ads with the most impressions.")] = None,
+    min_impressions: Annotated[int, typer.Option(metavar="N", help="Drop ads with fewer impressions.")] = 1,
+    horizon: Annotated[
+        float | None, typer.Option(metavar="N", help="Rounds per auction; by default the ads' impressions.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, if not detected.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the market file if it exists.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Turn an ad-platform report, or a table typed by hand, into a market file."""
+    from .._base import checks
+    from .._base.files import stamp
+    from ..markets.market_file import save_market
+    from ..markets.reports.importing import import_report
+
+    _check_target(report, out, force)
+    imported = import_report(
+        report,
+        columns=_headers_by_role(column or []),
+        decimal=decimal,
+        top=top,
+        min_impressions=min_impressions,
+        horizon=None if horizon is None else checks.integer("horizon", horizon, 1),
+        sheet=sheet,
+        encoding=encoding,
+    )
+    market = imported.market
+    _check_target(report, out, force)  # Again: a long import gives the file time to appear.
+    save_market(market, out)
+
+    for line in imported.notes:
+        note(line)
+    sums = {"impressions": imported.impressions, "clicks": imported.clicks}
+    if as_json:
+        size = {"ads": market.n_ads, "advertisers": market.n_advertisers}
+        scale = {"horizon": market.horizon, "max_bid": market.max_bid}
+        how = {name: getattr(imported, name) for name in ("rows", "columns", "value_source", "notes")}
+        say_json(stamp() | sums | size | scale | how | {"out": out})
+    else:
+        counted = "".join(f", {number:,} {name}" for name, number in sums.items() if number is not None)
+        contents = f"{count(market.n_ads, 'ad')} of {count(market.n_advertisers, 'advertiser')}"
+        say(f"Wrote {out}: {contents}, from {count(imported.rows, 'row')}{counted}.")
+
+
+def _headers_by_role(pairs: list[str]) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for pair in pairs:
+        role, equals, header = pair.partition("=")
+        if not equals:
+            raise InputError(f"--column must be ROLE=HEADER, as in clicks=Interactions, got {pair!r}")
+        if headers.setdefault(role, header) != header:
+            raise InputError(f"--column names two headers for {role}: {headers[role]!r} and {header!r}")
+    return headers
+
+
+def _check_target(report: Path, out: Path, force: bool) -> None:
+    if not os.path.lexists(out):
+        return
+    if out.is_dir():
+        raise InputError(f"--out must name a file, and {out} is a folder")
+    if os.path.realpath(out) == os.path.realpath(report):
+        raise InputError(f"--out names the report itself, {out}; choose another file")
+    if not force:
+        raise InputError(f"{out} exists already; pass --force to replace it")

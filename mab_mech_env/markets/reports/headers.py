@@ -1,0 +1,125 @@
+"""Which column plays which role."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeAlias
+
+from . import words
+from .words import fold, tidy
+
+NAME_ROLES = ("advertiser", "campaign", "group", "keyword", "ad", "search_term")
+COUNTS = ("impressions", "clicks")
+NUMBER_ROLES = (*COUNTS, "ctr", "value", "revenue", "cost", "cpc", "quality")
+ROLES = NAME_ROLES + NUMBER_ROLES
+
+_UNITS = re.compile(
+    rf"{words.CURRENCY_SIGN}|{words.either(words.REMARKS)}"
+    rf"|\d+[ -]?{words.either(words.DAYS)}(?![^\W_])"  # Attribution windows: "7 Day Total Sales", "sales14d".
+)
+_BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
+_WORD = re.compile(r"[^\W_]+")
+_PERCENT_WORDS = frozenset({"pct", "percent", "percentage", "prozent", "procent"})
+_SCALES = {"micros": 1e-6, "cents": 0.01, "cent": 0.01}
+_IGNORED = words.FILLERS | words.SUMMING | words.COUNTING | words.CURRENCIES | _PERCENT_WORDS | _SCALES.keys()
+_PER = frozenset({"par", "por", "pro"})
+_LONGEST_HEADER = 200
+_INEXACT = 100  # Added to the rank of a header that matches only without its brackets.
+
+
+class Column(NamedTuple):
+    position: int
+    header: str
+    rank: int  # Lower is preferred; a column that the user named has -1.
+    percent: bool
+    scale: float
+
+
+Columns: TypeAlias = dict[str, list[Column]]
+
+
+class _Meaning(NamedTuple):
+    role: str
+    rank: int
+    percent: bool
+
+
+def _words(header: str) -> list[str]:
+    text = _UNITS.sub(" ", fold(header.replace("№", " id "))).replace("/", " per ")
+    return ["per" if word in _PER else word for word in _WORD.findall(text)]
+
+
+def _key(header: str) -> str:
+    return "".join(word for word in _words(header) if word not in _IGNORED)
+
+
+@cache
+def _vocabulary() -> dict[str, _Meaning]:
+    return {
+        _key(header): _Meaning(role, rank, tier.get("percent", False))
+        for role, tiers in words.data_table("headers.toml").items()
+        for rank, tier in enumerate(tiers)
+        for language, headers in tier.items()
+        if language != "percent"
+        for header in headers
+    }
+
+
+def _says_percent(header: str) -> bool:
+    return "%" in fold(header) or not _PERCENT_WORDS.isdisjoint(_words(header))
+
+
+@lru_cache(maxsize=4096)
+def _meaning(header: str) -> _Meaning | None:
+    vocabulary = _vocabulary()
+    found = vocabulary.get(_key(header)) or vocabulary.get(_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+    if found is None and (found := vocabulary.get(_key(_BRACKETS.sub(" ", fold(header))))):
+        asides = _BRACKETS.findall(fold(header))
+        # "CPC (cost per click)" only spells itself out.
+        asides = [aside for aside in asides if vocabulary.get(_key(aside), ("",))[0] != found.role]
+        if not words.OTHER_MEASURES.isdisjoint(_words(" ".join(asides))):
+            return None
+        found = found._replace(rank=found.rank + _INEXACT * bool(asides))
+    if found is None or (found.role != "ctr" and _says_percent(header)):
+        return None
+    if not words.COUNTING.isdisjoint(_words(header)) and found.role not in COUNTS:
+        return None
+    if not words.SUMMING.isdisjoint(_words(header)):
+        if found.role == "value" and "per" not in _words(header):
+            return found._replace(role="revenue")  # A total value is not one per click.
+        return found if found.role in NUMBER_ROLES else None
+    return found
+
+
+def _column(position: int, header: str, rank: int, percent: bool) -> Column:
+    scale = next((_SCALES[word] for word in _words(header) if word in _SCALES), 1.0)
+    return Column(position, header, rank, percent or _says_percent(header), scale)
+
+
+def _position(headers: Sequence[str], wanted: str) -> int | None:
+    for spelling in (str, fold, _key):
+        target = spelling(tidy(wanted))
+        for position, header in enumerate(headers):
+            if target and spelling(header) == target:
+                return position
+    return None
+
+
+def match_columns(cells: Sequence[object], named: Mapping[str, str]) -> Columns:
+    """Each role's columns in a row of headers, best first. `named` is the user's choice; "" switches a role off."""
+    headers = [text if len(text := tidy(cell)) <= _LONGEST_HEADER else "" for cell in cells]
+    columns: Columns = {}
+    for role, wanted in named.items():
+        if (position := _position(headers, wanted)) is not None:
+            meaning = _meaning(headers[position])
+            columns[role] = [_column(position, headers[position], -1, bool(meaning and meaning.percent))]
+    taken = {found[0].position for found in columns.values()}
+    for position, header in enumerate(headers):
+        meaning = _meaning(header) if header and position not in taken else None
+        if meaning and meaning.role not in named:
+            columns.setdefault(meaning.role, []).append(_column(position, header, meaning.rank, meaning.percent))
+    return {role: sorted(found, key=lambda column: column.rank) for role, found in columns.items()}
+
+
+def has_click_rate(columns: Columns) -> bool:
+    return "ctr" in columns or ("impressions" in columns and "clicks" in columns)
