@@ -1,0 +1,63 @@
+"""What the package ships: rules, payments and presets."""
+
+import inspect
+from typing import Any
+
+from .._base.plugins import option_names
+from ..markets.presets import PRESETS
+from ..mechanisms.mechanism import PAYMENTS
+from ..rules.base import Rule
+from ..rules.registry import RULES, make_rule
+from .tables import Table
+
+
+def catalogue() -> dict[str, list[dict[str, Any]]]:
+    """Plain records. An option's default is None where it follows from the market."""
+    return {
+        "rules": [_rule(name) for name in RULES],
+        "payments": [
+            {"name": name, "uses_delta": "delta" in option_names(payment), "summary": _summary(payment)}
+            for name, payment in PAYMENTS.items()
+        ],
+        "presets": [
+            {"name": name, "ads": market.n_ads, "advertisers": market.n_advertisers}
+            | {"horizon": market.horizon, "max_bid": market.max_bid, "summary": summary}
+            for name, (summary, market) in PRESETS.items()
+        ],
+    }
+
+
+def catalogue_tables(records: dict[str, list[dict[str, Any]]]) -> list[Table]:
+    rules, payments, presets = records["rules"], records["payments"], records["presets"]
+    sizes = ("name", "ads", "advertisers", "horizon", "summary")
+    return [
+        Table(["rule", "what it does"], [[rule["name"], rule["summary"]] for rule in rules]),
+        Table(
+            ["rule", "cyclically monotone, as stated", "options and defaults (auto: set from the market)"],
+            [[rule["name"], rule["guarantee"], _written(rule["options"])] for rule in rules],
+        ),
+        Table(
+            ["payment", "--delta", "what is paid"],
+            [[payment["name"], "used" if payment["uses_delta"] else None, payment["summary"]] for payment in payments],
+        ),
+        Table(["preset", *sizes[1:-1], "what it is"], [[preset[key] for key in sizes] for preset in presets]),
+    ]
+
+
+def _rule(name: str) -> dict[str, Any]:
+    rule = make_rule(name)
+    # The built rule knows its defaults better than its signature, where None may stand for a class attribute.
+    defaults = {option: getattr(rule, option) for option in option_names(type(rule))}
+    options = {option: str(value) if isinstance(value, Rule) else value for option, value in defaults.items()}
+    return {"name": name, "guarantee": rule.guarantee, "options": options, "summary": _summary(type(rule))}
+
+
+def _summary(kind: type) -> str:
+    return " ".join((inspect.getdoc(kind) or "").partition("\n\n")[0].split())
+
+
+def _written(options: dict[str, Any]) -> str:
+    def shown(value: object) -> str:
+        return "auto" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+
+    return ",".join(f"{option}={shown(value)}" for option, value in options.items())

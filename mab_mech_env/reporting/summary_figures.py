@@ -1,0 +1,95 @@
+"""The results of `summarize` as a figure: the whole market above, each advertiser below."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._base import checks
+from ..experiments.accounts import Estimate
+from ..experiments.summary import Summary
+from .figures import COLOURS, label, new_figure, save_figure
+from .summary_tables import shown_advertisers, summary_rows
+
+# Each measure's title for the whole market, and for one advertiser.
+_TITLES = {
+    "value": ("welfare (dashed: the best)", "click value"),
+    "payment": ("revenue", "payment"),
+    "utility": ("total utility", "utility"),
+    "rebate_chance": ("chance of any rebate", "chance of a rebate"),
+    "rebate_size": ("rebates, when paid", "rebate, when paid"),
+}
+_MARKERS = "osD^v"
+_CAPTION = "Means per auction, ±1 standard error. Hollow: too few events for an error, so the mean may be far off."
+
+
+def plot_totals(summaries: Sequence[Summary], measure: str = "value", *, ax: Axes | None = None) -> Axes:
+    """One row per rule. `measure` is "value" (welfare), "payment", "utility", "rebate_chance" or "rebate_size"."""
+    title, _ = _TITLES[checks.choice("measure", measure, _TITLES)]
+    ax = ax or new_figure(1, 1, width=6, height=1.2 + 0.3 * len(summaries))[1][0][0]
+    for index, summary in enumerate(summaries):
+        _draw(ax, index, [index], [getattr(summary.total, measure)])
+    if measure == "value":
+        ax.axvline(summaries[0].best_welfare, color="grey", linestyle="--", linewidth=1)
+    return _finish(ax, title, [label(summary.rule) for summary in summaries])
+
+
+def plot_advertisers(
+    summaries: Sequence[Summary], measure: str = "utility", *, advertiser: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """One row per advertiser, with a mark for each rule. The measures are those of `plot_totals`."""
+    _, title = _TITLES[checks.choice("measure", measure, _TITLES)]
+    seats = shown_advertisers(summaries, advertiser)
+    own_axes = ax is None
+    ax = ax or new_figure(1, 1, width=6, height=1.2 + _height(len(seats), len(summaries)))[1][0][0]
+    for index, summary in enumerate(summaries):
+        offset = 0.8 * ((index + 0.5) / len(summaries) - 0.5)
+        estimates = [getattr(summary.advertisers[seat], measure) for seat in seats]
+        _draw(ax, index, [row + offset for row in range(len(seats))], estimates, label(summary.rule))
+    if own_axes:
+        ax.legend(frameon=False, fontsize="small")
+    return _finish(ax, title, [label(summaries[0].names[seat], 32) for seat in seats])
+
+
+def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: int | None = None) -> None:
+    seats = shown_advertisers(summaries, advertiser)
+    heights = [0.2 + 0.25 * len(summaries), 0.2 + _height(len(seats), len(summaries))]
+    figure, (above, below) = new_figure(2, len(_TITLES), width=2.8, height=(sum(heights) + 1.7) / 2)
+    grid = above[0].get_gridspec()
+    assert grid is not None
+    grid.set_height_ratios(heights)
+    for column, measure in enumerate(_TITLES):
+        plot_totals(summaries, measure, ax=above[column]).tick_params(labelleft=column == 0)
+        plot_advertisers(summaries, measure, advertiser=advertiser, ax=below[column]).tick_params(labelleft=column == 0)
+    figure.suptitle(f"Payment: {label(summaries[0].payment)}. {_CAPTION}", fontsize="medium")
+    save_figure(figure, path, summary_rows(summaries, advertiser))
+
+
+def _height(advertisers: int, rules: int) -> float:
+    """Inches for the advertisers' rows."""
+    return min(advertisers * max(0.2, 0.09 * rules), 40)
+
+
+def _draw(ax: Axes, index: int, rows: Sequence[float], estimates: Sequence[Estimate], name: str | None = None) -> None:
+    colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
+    ax.plot([], [], marker, color=colour, label=name)
+    for row, (mean, error) in zip(rows, estimates, strict=True):
+        if mean is not None:
+            ax.plot(mean, row, marker, color=colour, markersize=4.5, fillstyle="none" if error is None else "full")
+            if error:
+                ax.plot([mean - error, mean + error], [row, row], color=colour, linewidth=1.2)
+
+
+def _finish(ax: Axes, title: str, names: Sequence[str]) -> Axes:
+    ax.axvline(0, color="grey", linewidth=0.8, zorder=0)
+    for row in range(1, len(names), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="black", alpha=0.05, linewidth=0, zorder=0)
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.ticklabel_format(axis="x", scilimits=(-3, 5), useOffset=False)
+    ax.tick_params(labelsize="small")
+    ax.tick_params(axis="y", length=0)
+    ax.set_title(title, fontsize="medium")
+    return ax

@@ -1,0 +1,51 @@
+"""Welfare against δ, the horizon and the skew."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from matplotlib.axes import Axes
+
+from .._base import checks
+from ..experiments.claims import CurvePoint
+from .figures import COLOURS, new_figure, save_figure
+
+_SWEEPS = {
+    "delta": ("δ, the chance of resampling", "Demo ads, 10,000 rounds"),
+    "horizon": ("horizon, in rounds", "Demo ads, δ = 0.1"),
+    "skew": ("skew σ = M₂² / M₁²", "One advertiser with five of six ads, 10,000 rounds, δ = 0.1"),
+}
+
+
+def plot_welfare(curves: Sequence[CurvePoint], sweep: str, *, ax: Axes | None = None) -> Axes:
+    """Each mechanism's share of the best welfare along the sweep "delta", "horizon" or "skew" of `reproduce`."""
+    axis, title = _SWEEPS[checks.choice("sweep", sweep, _SWEEPS)]
+    ax = ax or new_figure(1, 1, width=6.4, height=4.6)[1][0][0]
+    points = [point for point in curves if point.sweep == sweep]
+    for index, (rule, payment) in enumerate(dict.fromkeys((point.rule, point.payment) for point in points)):
+        line = [point for point in points if (point.rule, point.payment) == (rule, payment)]
+        errors = [point.share_se for point in line]
+        resamples = payment == "implicit"
+        ax.errorbar(
+            [point.at for point in line],
+            [point.share for point in line],
+            yerr=errors if any(errors) else None,
+            color=COLOURS[index % len(COLOURS)],
+            linestyle="-" if resamples else "--",
+            marker="osD^v"[index % 5],
+            markersize=3.5,
+            label=f"{rule}{', under M_δ' if resamples else ''}{' (sampled, ±1 s.e.)' if any(errors) else ''}",
+        )
+    ax.set(xlabel=axis, ylabel="share of the best welfare", xscale="log" if sweep == "horizon" else "linear")
+    ax.set_title(title, fontsize="medium")
+    ax.grid(alpha=0.25)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize="small")
+    return ax
+
+
+def save_welfare_figures(curves: Sequence[CurvePoint], folder: Path, file_format: str) -> None:
+    for sweep in _SWEEPS:
+        figure, [[ax]] = new_figure(1, 1, width=6.4, height=4.6)
+        plot_welfare(curves, sweep, ax=ax)
+        data = [asdict(point) for point in curves if point.sweep == sweep]
+        save_figure(figure, folder / f"welfare-by-{sweep}.{file_format}", data)
