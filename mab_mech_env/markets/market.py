@@ -1,6 +1,6 @@
 """The market: ads, their owners, values and click rates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,7 +124,7 @@ def _owners(owners: ArrayLike, ads: int | None) -> Ints:
 def _names(kind: str, names: Sequence[str] | None, size: int) -> tuple[str, ...]:
     if names is None:
         return tuple(f"{kind} {index}" for index in range(size))
-    if isinstance(names, str) or not isinstance(names, Iterable) or not all(isinstance(n, str) for n in names):
+    if isinstance(names, str) or not isinstance(names, Collection) or not all(isinstance(n, str) for n in names):
         raise checks.refuse(f"{kind}_names", names, "a list of strings")
     if len(names) != size:
         extra = f": {names[size]!r} has no ads" if kind == "advertiser" and len(names) > size else ""

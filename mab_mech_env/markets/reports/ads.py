@@ -1,6 +1,6 @@
 """From rows to ads: who owns each, its click rate, its value and its quality."""
 
-import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -35,7 +35,8 @@ def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, notes: list
     ad_of_row, keys = _identify(rows, notes)
     size = len(keys)
     if size < len(ad_of_row):
-        notes.append(f"Summed {count(len(ad_of_row), 'row')} into {count(size, 'ad')}.")
+        verb = "Summed" if "impressions" in numbers else "Averaged"
+        notes.append(f"{verb} {count(len(ad_of_row), 'row')} into {count(size, 'ad')}.")
 
     def total(column: Floats) -> Floats:
         return np.bincount(ad_of_row, np.nan_to_num(column), size).astype(float)
@@ -106,6 +107,8 @@ def _identify(rows: Rows, notes: list[str]) -> tuple[Ints, list[tuple[str, ...]]
     size = len(rows.lines)
     owner, inner = _identity_roles(rows)
     columns = [rows.names[owner] if owner else ["advertiser 0"] * size, *(rows.names[role] for role in inner)]
+    if owner == "advertiser":
+        columns[0] = _one_spelling_each(columns[0], notes)
     if owner:
         notes.append(f"Advertisers are told apart by {rows.column(owner).header!r}.")
         if blanks := columns[0].count(""):
@@ -126,10 +129,22 @@ def _identify(rows: Rows, notes: list[str]) -> tuple[Ints, list[tuple[str, ...]]
     return ad_of_row, list(numbers)
 
 
+def _one_spelling_each(advertisers: list[str], notes: list[str]) -> list[str]:
+    """An advertiser column is typed by hand, so "alder" is "Alder". A platform's campaigns may well differ by case."""
+    first: dict[str, str] = {}
+    spellings = {
+        name: first.setdefault(unicodedata.normalize("NFKC", name).casefold().removesuffix("."), name)
+        for name in dict.fromkeys(advertisers)
+    }
+    if changed := [name for name, spelling in spellings.items() if name != spelling]:
+        notes.append(f"Assumed that {quoted(changed)} only respells {quoted(spellings[name] for name in changed)}.")
+    return [spellings[name] for name in advertisers]
+
+
 def _lookalikes(names: Iterable[str]) -> list[str]:
     first: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        if (other := first.setdefault(re.sub(r"\.$", "", fold(name)), name)) != name:
+        if (other := first.setdefault(fold(name).removesuffix("."), name)) != name:
             return [other, name]
     return []
 

@@ -84,7 +84,7 @@ def _decimal_mark(rows: Rows, roles: list[str], notes: list[str]) -> str:
     # Counts are whole, so 1.200 impressions have a thousands point, unless every number has three decimals.
     counts = list(_text_cells(rows, [role for role in roles if role in COUNTS]))
     by_counts: dict[str, object] = {}
-    if not (all(re.search(r"[.,]000$", cell) for cell, _ in counts) and _all_have_three_decimals(cells)):
+    if not _could_be_rounded_to_three_decimals(rows, roles):
         by_counts = {"." if "," in cell else ",": cell for cell, reading in counts if reading.is_ambiguous}
     if len(evidence := by_counts | proven) > 1:
         raise InputError(
@@ -115,8 +115,13 @@ def _decimal_mark(rows: Rows, roles: list[str], notes: list[str]) -> str:
     return mark
 
 
-def _all_have_three_decimals(cells: list[tuple[str, Reading]]) -> bool:
-    return all(re.search(r"[.,]\d{3}\D*$", cell) for cell, _ in cells)
+def _could_be_rounded_to_three_decimals(rows: Rows, roles: list[str]) -> bool:
+    return all(
+        re.search(r"[.,]000$" if role in COUNTS else r"[.,]\d{3}\D*$", str(cell))
+        for role in roles
+        for cell in rows.cells[role]
+        if rows.readings[cell].is_number
+    )
 
 
 def _other_cells(rows: Rows) -> Iterator[tuple[object, Reading]]:
@@ -144,6 +149,9 @@ def _read_column(rows: Rows, role: str, mark: str) -> Floats:
     for index, cell in enumerate(rows.cells[role]):
         reading = rows.readings[cell]
         if reading is BLANK:
+            # A rate of nothing is a spreadsheet error, but a sum that is one hides a number.
+            if role in _SUMS and str(cell).startswith("#"):
+                raise InputError(f"{rows.place(index, role)}: {quoted([cell])} is a spreadsheet error")
             continue
         number = reading.given(mark)
         if number is None:

@@ -125,6 +125,7 @@ class _Scan:
         picked: list[tuple[object, ...]] = []
         after_gap = may_be_cut = False
         line = length = 0
+        shortest = self.width
         for line, cells in self.table.rows():
             if line <= header.line:
                 if line < header.line and (text := _text(cells)):
@@ -135,10 +136,11 @@ class _Scan:
                 cells = [*cells, *[""] * (self.width - length)]
             is_data = all(readings[cells[position]].is_number for position in self.rate_positions)
             is_data = is_data or self._is_incomplete_data(line, cells, length, after_gap)
-            may_be_cut = 1 < length < self.width and (is_data or not (after_gap or _REMARK.match(_text(cells))))
+            may_be_cut = 1 < length < shortest and (is_data or not (after_gap or _REMARK.match(_text(cells))))
             if is_data:
                 if length != self.width:
                     self._check_width(line, cells, length)
+                    shortest = min(shortest, length)
                 lines.append(line)
                 picked.append(pick(cells))
                 after_gap = False

@@ -94,6 +94,7 @@ def find_subtotals(rows: Rows, numbers: Mapping[str, Floats], notes: list[str]) 
     for bit, (column, key, known) in enumerate(zip(columns, keys, labels, strict=True)):
         open_cells += np.array([not text or text in known for text in key]) << bit
         labelled |= {index: text for index, text in enumerate(column) if text in known or text != key[index]}
+    suggestive = [index for index, text in labelled.items() if _label(text) is not _Label.POSSIBLE]
     claimed = {i for i, text in labelled.items() if _label(text) is _Label.LIKELY and not text.islower()}
 
     found = np.zeros(size, dtype=bool)
@@ -110,9 +111,9 @@ def find_subtotals(rows: Rows, numbers: Mapping[str, Floats], notes: list[str]) 
         sums = np.array([np.bincount(groups, amount * finer)[groups[candidates]] for amount in amounts])
         sums, own = sums.reshape(len(summed), len(candidates)), amounts[:, candidates]
         equal = (np.abs(own - sums) <= slack * (parts + np.abs(sums))).all(axis=0) & own.any(axis=0)
-        # A blank name that happens to have its one neighbour's numbers is still an ad.
+        # An ad called "All", or nothing, that happens to have its one neighbour's numbers is still an ad.
         is_layout = (equal & (parts > 1)).any() or (equal.all() and len(candidates) > 1)
-        has_label = np.isin(candidates, list(labelled))
+        has_label = np.isin(candidates, suggestive)
         # In a filtered report, a total also counts rows that are not shown.
         covers = np.isin(candidates, list(claimed)) & (own >= sums).all(axis=0)
         found[candidates] = (parts > 0) & (covers | (equal & (has_label | is_layout)))

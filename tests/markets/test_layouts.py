@@ -1,0 +1,149 @@
+"""Encodings, text around the table, workbooks, damage and limits."""
+
+import zipfile
+
+import pytest
+
+from mab_mech_env.markets import limits
+from mab_mech_env.markets.reports.importing import import_report
+
+HEAD = "Campaign,Ad,Impressions,Clicks,Cost\n"
+ROWS = "A,x,100,2,3\nB,y,200,4,8\n"
+SHEET = [["Campaign", "Ad", "Impressions", "Clicks", "Cost"], ["A", "x", 100, 2, 3], ["B", "y", 200, 4, 8]]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *((name, "cp1252") for name in ("Café", "Größe €", "Promoção", "Été à Noël", "für")),
+        *((name, "cp1251") for name in ("Чай", "Самовары Тула", "ЁЛКИ", "купить слона", "Сад")),
+        *(("Чай für", encoding) for encoding in ("utf-16-le", "utf-16-be", "utf-32")),
+    ],
+)
+def test_encoding_is_told_from_the_names_alone(read, name, encoding):
+    assert read(f"{HEAD}{name},x,100,2,3\n".encode(encoding)).market.advertiser_names == (name,)
+
+
+def test_other_encodings_by_header_or_by_flag(read):
+    assert read("Anúncio,Impressões,Cliques,Custo\nMaçã,9,1,1\n".encode("mac-roman")).market.ad_names == ("Maçã",)
+    assert read(f"{HEAD}A,Łódź,9,1,1\n".encode("cp1250"), encoding="cp1250").market.ad_names == ("Łódź",)
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        f"sep=,\nClicks, impressions and cost\n\n{HEAD}{ROWS}",
+        f"Всего,Показы,Клики,CTR (%),Расход (руб.),Ср. цена клика (руб.)\nза март,300,6,2,11,1.83\n\n{HEAD}{ROWS}",
+        f"{HEAD},,count,count,USD\n{ROWS}",
+        f"{HEAD}A,x,100,2,3\n\n,,,,\nReport 2\n{HEAD}B,y,200,4,8\n",
+        f"{HEAD}{ROWS}© 2026 Example, Inc., all rights reserved",
+        f"{HEAD}{ROWS}\nDownloaded on Monday, March 2, 2026",
+        f"{HEAD}{ROWS}Figures are provisional, and may change after the fact",
+        f"{HEAD}{ROWS}Rows:,,2,,\n",
+        f"{HEAD}{ROWS}Total,,300,6\n",
+        f"{HEAD[:-1]},Notes\n{ROWS}",
+        f"{HEAD[:-1]},Notes\n{ROWS[:-1]}",
+        "|Campaign|Ad|Impressions|Clicks|Cost|\n|---|---|---|---|---|\n| A | x | 100 | 2 | 3 |\n|B|y|200|4|8|\n",
+    ],
+)
+def test_text_around_the_table_changes_nothing(read, report):
+    assert read(report).market == read(HEAD + ROWS).market
+
+
+@pytest.mark.parametrize(
+    ("report", "message"),
+    [
+        (f"{HEAD}A,x,1,200,2,3\n", "line 2 has 6 cells, but the header has 5"),
+        (f"{HEAD}A,100,2,3\n{ROWS}", "line 2 has 4 cells, but the header has 5"),
+        (f"{HEAD}{ROWS}C,z,10", "line 4 stops after 3 of 5 cells"),
+        (f"{HEAD}{ROWS}C,z", "line 4 stops after 2 of 5 cells"),
+        (f'{HEAD}{ROWS}C,z,10,1,"1,2', "line 4 opens a quote that never closes"),
+        (f'{HEAD}A,"x,100,2,3\nB,y",200,4,8\n', "line 2 opens a quote that runs on"),
+        (f"{HEAD}{ROWS}\nCampaign,Ad,Clicks,Impressions,Cost\nC,z,1,10,1\n", "line 5 starts a second table"),
+        (f"{HEAD}Самовар".encode()[:-1], "cut off or damaged"),
+        (HEAD, "no data rows"),
+        (b"", "empty"),
+        (b"\n \n", "no table"),
+        (bytes(range(256)), "binary data"),
+        (b"\xd0\xcf\x11\xe0 and so on", "old xls workbook"),
+        ("format = 1\n", "is a market file"),
+    ],
+)
+def test_damage_is_refused_with_its_cause(read, report, message):
+    with pytest.raises(ValueError, match=rf"report\.csv.*{message}"):
+        read(report)
+
+
+def test_sheet_is_the_first_visible_one_with_a_table(workbook):
+    def hide(book):
+        book["Old"].sheet_state = "hidden"
+        book.active = 1
+
+    path = workbook(hide, Old=SHEET[:2], Empty=[], Notes=[["Read me"]], Data=SHEET, More=[SHEET[0], SHEET[2]])
+    assert import_report(path).market.ad_names == ("x", "y")
+    assert import_report(path, sheet="More").market.ad_names == ("y",)
+    with pytest.raises(ValueError, match=r"no sheet 'Gone'.*'Data'"):
+        import_report(path, sheet="Gone")
+
+
+def test_merged_names_and_row_numbers_in_an_offset_table(workbook):
+    rows = [
+        [],
+        [],
+        *([None, *row] for row in (SHEET[0], [1458, "x", 9, 1, 1], ["B", "y", 9, 1, 1], [None, "z", 9, 1, 1])),
+    ]
+    market = import_report(workbook(lambda book: book["Data"].merge_cells("B5:B6"), Data=rows)).market
+    assert (market.advertiser_names, market.owners.tolist()) == (("1458", "B"), [0, 1, 1])
+    with pytest.raises(ValueError, match="row 7, column 'Clicks': 'True' is not a number"):
+        import_report(workbook(Data=[*rows, [None, "C", "w", 9, True, 1]]))
+
+
+def test_true_numbers_need_no_decimal_mark(workbook):
+    path = workbook(Data=[SHEET[0], ["A", "x", "3,000", 1, 1.234]])
+    assert (import_report(path).impressions, import_report(path).market.values[0]) == (3000, 1.234)
+
+
+def test_percent_format_is_not_divided_twice(workbook):
+    def show_percent(book):
+        book["Data"]["C2"].number_format = "0.00%"
+
+    rows = [["Ad", "Value", "CTR (%)"], ["x", 1, 0.5]]
+    assert import_report(workbook(Data=rows)).market.ctrs[0] == 0.005
+    assert import_report(workbook(show_percent, Data=rows)).market.ctrs[0] == 0.5
+
+
+def test_limit_on_file_size(tmp_path):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(limits.MAX_FILE_BYTES + 1)
+    with pytest.raises(ValueError, match="larger than the limit of 500 MB"):
+        import_report(tmp_path / "huge.csv")
+
+
+def test_limit_on_rows(read):
+    with pytest.raises(ValueError, match="limit of 2,000,000 rows"):
+        read(HEAD + "A,x,9,1,1\n" * limits.MAX_ROWS)
+
+
+def test_limit_on_ads_applies_after_top(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ADS", 1)
+    with pytest.raises(ValueError, match="2 ads are more than the limit of 1; pass --top"):
+        read(HEAD + ROWS)
+    assert read(HEAD + ROWS, top=1).market.ad_names == ("y",)
+
+
+def test_limit_on_unpacked_size(workbook, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10**6)
+    path = workbook(Data=SHEET)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/padding.xml", " " * 2 * 10**6)
+    with pytest.raises(ValueError, match="unpacks to 2 MB, more than the limit of 1 MB"):
+        import_report(path)
+
+
+def test_limit_on_a_sheets_extent_counts_filled_cells_only(workbook):
+    def format_far_cell(book):
+        book["Data"]["XFD1048576"].number_format = "0.0"
+
+    assert import_report(workbook(format_far_cell, Data=SHEET)).market.n_ads == 2
+    with pytest.raises(ValueError, match="spans 1,048,576 rows and 16,384 columns"):
+        import_report(workbook(lambda book: book["Data"].cell(1048576, 16384, "stray"), Data=SHEET))
