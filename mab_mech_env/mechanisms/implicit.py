@@ -4,11 +4,13 @@ from .._base.arrays import Bools, Floats
 from ..rules.setting import Setting
 from .outcome import Outcome, Replay, Stakes
 from .payment import Payment
-from .resampling import implicit_payment, resample, shrink_factor
+from .resampling import implicit_payment, mean_factor, resample, shrink_factor
 
 
 class Implicit(Payment):
     """M_δ: shrink an advertiser's bids with probability δ; charge its bids per click, or pay a rebate if shrunk."""
+
+    _truthful_if_monotone = True
 
     def __init__(self, delta: float) -> None:
         self.delta = delta
@@ -43,5 +45,12 @@ class Implicit(Payment):
             kept * (stakes.understated + stakes.bid) + self.delta * stakes.value,
         )
 
+    def _smoothed_range(self, stakes: Stakes, setting: Setting) -> tuple[float, float]:
+        return -stakes.bid, stakes.bid
+
     def _factor_law(self) -> tuple[float, bool]:
         return self.delta, True
+
+    def _mean_perturbation(self) -> tuple[float, float]:
+        kept = 1 - self.delta
+        return 1 - (kept / (1 + kept)) ** kept, mean_factor(self.delta)  # A resampled χ has mean (1−δ)/(2−δ).

@@ -45,6 +45,9 @@ class Midr(Payment):
         welfare = max(stakes.value, stakes.rivals)
         return -welfare, welfare
 
+    def _smoothed_range(self, stakes: Stakes, setting: Setting) -> tuple[float, float]:
+        return -stakes.rivals, stakes.rivals
+
     def _factor_law(self) -> tuple[float, bool]:
         return self.delta, False
 

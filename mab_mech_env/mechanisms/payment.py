@@ -16,6 +16,7 @@ class Payment(ABC):
     """What advertisers pay. Subclasses define `charge`, and may override the other three methods."""
 
     _built_in: ClassVar[bool] = False
+    _truthful_if_monotone: ClassVar[bool] = False
     _spec: str | None = None
 
     def __init_subclass__(cls) -> None:
@@ -63,9 +64,17 @@ class Payment(ABC):
         span = stakes.realized + high - low
         return -span, span
 
+    def _smoothed_range(self, stakes: Stakes, setting: Setting) -> tuple[float, float]:
+        """Bounds on one sample of the smoothed payment."""
+        return self._bounds(setting)
+
     def _factor_law(self) -> tuple[float, bool]:
         """For exact sums: (the chance of a perturbation, whether it is M_δ's χ rather than 0)."""
         raise NotExactError(f"payment {self} may not be linear in the clicks, so it has no exact sum; use simulate")
+
+    def _mean_perturbation(self) -> tuple[float, float] | None:
+        """The (uniform, factor) at which `smoothed` is exact for a rule that is affine in the bids."""
+        return None
 
     def _fault(self, message: str) -> InputError:
         return InputError(f"payment {self}: {message}")
@@ -125,5 +134,11 @@ class ExplicitPayment(Payment):
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
         return self._own_share(replay.expected(), replay)
 
+    def _smoothed_range(self, stakes: Stakes, setting: Setting) -> tuple[float, float]:
+        return 0.0, stakes.bid
+
     def _factor_law(self) -> tuple[float, bool]:
         return 0.0, False
+
+    def _mean_perturbation(self) -> tuple[float, float]:
+        return 0.5, 1.0

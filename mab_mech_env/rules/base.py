@@ -37,6 +37,14 @@ class Chance:
         inner = self.inner and self.inner.take(rows)
         return Chance(self.source.take(rows), self.keys[rows], clicks, impressions, weights, kept, chosen, inner)
 
+    def split(self, pieces: int) -> list["Chance"]:
+        """Equal batches. Much quicker than a `take` for each."""
+        size, absent = len(self.keys) // pieces, [None] * pieces
+        arrays = (self.keys, self.clicks, self.impressions, self.weights, self.kept, self.chosen)
+        parts = (absent if array is None else array.reshape(pieces, size, *array.shape[1:]) for array in arrays)
+        sources = [self.source.take(slice(start, start + size)) for start in range(0, len(self.keys), size)]
+        return list(map(Chance, sources, *parts, self.inner.split(pieces) if self.inner else absent))
+
 
 def take_rows(array: Array, rows: Rows) -> Array:
     """`array[rows]`. Copies are column-major: with few ads, NumPy is several times quicker along the batch."""

@@ -42,7 +42,8 @@ def _convolve(draws: Iterable[tuple[int, Floats, Ints]], ads: int, limit: float)
         possible = chances > 0
         counts = compositions(trials, int(possible.sum()), limit / len(states))
         weights = multinomial_probabilities(counts, chances[None, possible])[0]
-        states = (states[:, None] + counts @ steps[possible]).reshape(-1, 2 * ads)
+        moves = (counts @ steps[possible].astype(float)).astype(np.int64)  # NumPy multiplies integer matrices slowly.
+        states = (states[:, None] + moves).reshape(-1, 2 * ads)
         probabilities = np.outer(probabilities, weights).ravel()
     return states[:, :ads], states[:, ads:], probabilities
 
@@ -62,5 +63,10 @@ def explorations(source: ClickSource, rounds: int, share: float | None, limit: f
             for count, rates in source.stretches(ad, rounds, ads)
         ]
     else:
-        draws = [(count, share * np.append(rates, 1 - rates), steps) for count, rates in source.stretches(0, rounds)]
+        steps = np.vstack([steps, np.zeros(2 * ads, dtype=np.int64)])
+        skip = 1 - share * ads if share < 1 / ads else 0
+        draws = [
+            (count, np.append(share * np.append(rates, 1 - rates), skip), steps)
+            for count, rates in source.stretches(0, rounds)
+        ]
     return _convolve(draws, ads, limit)

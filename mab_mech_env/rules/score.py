@@ -49,10 +49,11 @@ class ScoreRule(TwoPhaseRule):
     def _rank(self, bids: Floats, weights: Floats, setting: Setting) -> tuple[Floats, Ints]:
         scores = bids * weights
         if self.reserve:
-            scores[bids < self.reserve / setting.max_bid] = -1
+            scores = np.where(bids < self.reserve / setting.max_bid, -1.0, scores)
         top = scores.max(axis=1, keepdims=True)
-        winner = (scores >= top * (1 - TIE)).argmax(axis=1)
-        winner[top[:, 0] < 0] = -1
-        chances = np.zeros_like(scores)
-        chances[np.arange(len(winner)), winner] = winner >= 0
-        return chances, winner
+        leading = scores >= np.maximum(top, 0) * (1 - TIE)
+        # The first of the leaders, or -1. With few ads this is much quicker than argmax along rows.
+        countdown = np.arange(setting.n_ads, 0, -1, dtype=np.int32)
+        first = (leading * countdown).max(axis=1)
+        chances = np.equal(first[:, None], countdown, out=np.empty_like(scores))
+        return chances, np.where(first, setting.n_ads - first, -1)

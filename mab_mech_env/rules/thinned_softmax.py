@@ -52,7 +52,7 @@ class ThinnedSoftmax(TwoPhaseRule):
         return self._probabilities(bids, kept, chance.impressions, setting), None
 
     def _cost(self, setting: Setting) -> float:
-        return 700 * setting.n_ads
+        return 200 * setting.n_ads
 
     def _degree(self, setting: Setting) -> float | None:
         return setting.explore if self._built_in else None

@@ -28,6 +28,11 @@ class Draw(NamedTuple):
             take_rows(self.resampled, rows),
         )
 
+    def split(self, pieces: int) -> list["Draw"]:
+        """Equal batches."""
+        parts = (array.reshape(pieces, -1, array.shape[1]) for array in (self.uniforms, self.factors, self.resampled))
+        return list(map(Draw, self.chance.split(pieces), *parts))
+
 
 class Auction:
     """Runs batches of auctions. Bids are (batch, ads), in money per click."""
@@ -41,8 +46,10 @@ class Auction:
         """`uniforms`, one per advertiser, decide the resampling; pass them to stratify it."""
         if uniforms is None:
             uniforms = rng.random((self.setting.n_advertisers, batch)).T
+        return self.perturbed(self.rule._draw(source, batch, self.setting, rng), uniforms)
+
+    def perturbed(self, chance: Chance, uniforms: Floats) -> Draw:
         factors, resampled = self.payment._perturbed(uniforms)
-        chance = self.rule._draw(source, batch, self.setting, rng)
         return Draw(chance, uniforms, factors[:, self.setting.owners], resampled)
 
     def run(self, bids: Floats, draw: Draw, rng: np.random.Generator | None) -> tuple[Outcome, Floats]:
@@ -58,6 +65,20 @@ class Auction:
     def smoothed(self, bids: Floats, draw: Draw, advertiser: int) -> tuple[Floats, Floats]:
         """Quiet, unbiased estimates of one advertiser's (batch, own ads) clicks and (batch,) payment."""
         return self.payment._smoothed(_Replay(self, bids, draw, advertiser))
+
+    def expected_clicks(self, bids: Floats, draw: Draw) -> Floats:
+        """(batch, ads) clicks, expected given the draw."""
+        return _Replay(self, bids, draw, 0).expected().clicks
+
+    def mean_draw(self, source: ClickSource) -> Draw | None:
+        """One row on which smoothed estimates are exact, if the mechanism is linear enough to have one."""
+        perturbation = self.payment._mean_perturbation()
+        if perturbation is None or not self.rule._affine:
+            return None
+        agents = (1, self.setting.n_advertisers)
+        uniform, factor = perturbation
+        chance = self.rule._support(source, self.setting, 1).chance
+        return Draw(chance, np.full(agents, uniform), np.full((1, self.setting.n_ads), factor), np.zeros(agents, bool))
 
     def smoothed_utility(self, values: Floats, bids: Floats, draw: Draw, advertiser: int) -> Floats:
         """(batch,) utility at `values` for the advertiser's own ads."""
@@ -83,6 +104,13 @@ class Auction:
             values, bids: own values and everyone's bids, a row for each case that can occur. With `values` None,
                 own values and bids may be anything up to the own entries of `bids`.
         """
+        return self.payment._gain_range(self._stakes(advertiser, ctrs, values, bids), self.setting)
+
+    def payment_range(self, advertiser: int, ctrs: Floats, bids: Floats) -> tuple[float, float]:
+        """Bounds on every smoothed payment, given the highest click rates and bids."""
+        return self.payment._smoothed_range(self._stakes(advertiser, ctrs, None, bids), self.setting)
+
+    def _stakes(self, advertiser: int, ctrs: Floats, values: Floats | None, bids: Floats) -> Stakes:
         own, clicks = self.ads_of[advertiser], self.setting.horizon * ctrs
         own_bids = bids[..., own]
         own_values = own_bids if values is None else values
@@ -90,7 +118,7 @@ class Auction:
         def most(per_click: Floats) -> float:
             return float(np.max(per_click * clicks[own], initial=0))
 
-        stakes = Stakes(
+        return Stakes(
             value=most(own_values),
             bid=most(own_bids),
             understated=most(own_values if values is None else own_values - own_bids),
@@ -98,7 +126,6 @@ class Auction:
             rivals=float(np.max(np.delete(bids * clicks, own, axis=-1), initial=0)),
             realized=float(self.setting.horizon * own_values.max()),
         )
-        return self.payment._gain_range(stakes, self.setting)
 
     def cost(self) -> float:
         """Rough nanoseconds for one row of `smoothed`."""

@@ -1,0 +1,102 @@
+"""Ready bidders, which serve as rivals and as baselines."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.arrays import Floats
+
+
+class Bidder(ABC):
+    """Call it on an observation, or a batch of them, to get the action. Both are on the [0, 1] scale."""
+
+    _ads: int | None = None
+    _rng: np.random.Generator
+
+    def __call__(self, observation: ArrayLike) -> Floats:
+        observations = np.atleast_2d(np.asarray(observation, dtype=np.float32))
+        actions = self._act(observations, self._ads or observations.shape[1], self._rng).astype(np.float32)
+        return actions if np.ndim(observation) == 2 else actions[0]
+
+    def learn(self, observation: ArrayLike, action: ArrayLike, reward: ArrayLike) -> None:  # noqa: B027
+        """Take in what the latest action, or batch of actions, earned. Only the no-regret bidder uses it."""
+
+    @abstractmethod
+    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        """(batch, ads) actions. An observation begins with the bidder's values."""
+
+    def _restarted(self) -> "Bidder":
+        """A bidder in this one's state, whose learning and memory leave this one alone."""
+        return self
+
+    def _as_rival(self) -> "Bidder":
+        return self
+
+
+class Shading(Bidder):
+    """Bids `factor` times its values; 1 is the truth."""
+
+    def __init__(self, factor: float = 0.8) -> None:
+        self.factor = checks.number("the shading factor", factor)
+
+    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        return np.asarray(np.minimum(observations[:, :ads] * self.factor, 1))
+
+
+class Truthful(Shading):
+    """Bids its values."""
+
+    def __init__(self) -> None:
+        super().__init__(1.0)
+
+
+class RandomBids(Bidder):
+    """Bids uniformly at random."""
+
+    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        return rng.random((len(observations), ads))
+
+
+class NoRegret(Bidder):
+    """Exp3 over `grid` shading factors from 0 to 1, with a step that adapts to the rewards' scale."""
+
+    def __init__(self, grid: int = 11) -> None:
+        self.factors = np.linspace(0, 1, checks.integer("grid", grid, 2))
+        self._totals = np.zeros(len(self.factors))
+        self._squares = self._mean = 0.0
+        self._plays = 0
+
+    @property
+    def probabilities(self) -> Floats:
+        """The chance that it plays each of `factors` next."""
+        arms = len(self.factors)
+        step = math.sqrt(2 * math.log(arms) / self._squares) if self._squares else 0.0
+        weights = np.exp(step * (self._totals - self._totals.max()))
+        floor = min(1.0, math.sqrt(arms * math.log(arms) / (self._plays + 1)))
+        return np.asarray((1 - floor) * weights / weights.sum() + floor / arms)
+
+    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        factors = rng.choice(self.factors, size=(len(observations), 1), p=self.probabilities)
+        return np.asarray(observations[:, :ads] * factors)
+
+    def learn(self, observation: ArrayLike, action: ArrayLike, reward: ArrayLike) -> None:
+        actions = np.atleast_2d(checks.floats("action", action))
+        values = np.atleast_2d(checks.floats("observation", observation))[:, : actions.shape[1]].sum(axis=1)
+        telling = values > 0  # With nothing of value, every factor bids the same.
+        if not telling.any():
+            return
+        rewards = np.atleast_1d(checks.floats("reward", reward))[telling]
+        last = len(self.factors) - 1
+        arms = np.clip(np.rint(last * actions.sum(axis=1)[telling] / values[telling]), 0, last).astype(int)
+        chances, advantages = self.probabilities[arms], rewards - self._mean
+        np.add.at(self._totals, arms, advantages / chances)
+        self._squares += float(np.sum(advantages**2 / chances))
+        self._plays += len(rewards)
+        self._mean += float(advantages.sum()) / self._plays
+
+    def _restarted(self) -> Bidder:
+        return copy.deepcopy(self)

@@ -1,0 +1,47 @@
+"""The PettingZoo face."""
+
+from typing import Any
+
+from pettingzoo import ParallelEnv
+
+from .._base.arrays import Array, Floats
+from . import frames
+from .config import Config
+from .parallel_batch import EverySeat
+from .single import blank_info, first_info
+
+
+class AuctionParallelEnv(EverySeat, ParallelEnv):  # type: ignore[misc]
+    """One agent per advertiser. One whose budget is spent leaves, and bids 0 from then on."""
+
+    def __init__(self, config: Config) -> None:
+        super().__init__(config, 1)
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
+        self._begin(seed)
+        infos = {agent: blank_info(self._game.sizes[seat]) for agent, seat in self._seats.items()}
+        return {agent: self._observation(agent) for agent in self.agents}, infos
+
+    def step(
+        self, actions: dict[str, Floats]
+    ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, Any]]]:
+        alive = [agent for agent, seat in self._seats.items() if not self._game.finished[0, seat]]
+        results = self._play(actions, alive, ())
+        terminations = {agent: result.finished.item() for agent, result in results.items()}
+        self.agents = [agent for agent in alive if not terminations[agent]]
+        return (
+            {agent: self._observation(agent) for agent in alive},
+            {agent: result.reward.item() for agent, result in results.items()},
+            terminations,
+            dict.fromkeys(alive, False),
+            {agent: first_info(result) for agent, result in results.items()},
+        )
+
+    def render(self) -> str | Array | None:
+        return frames.render(self._game, 0)
+
+    def _observation(self, agent: str) -> Floats:
+        observation: Floats = self._game.observe(self._seats[agent])[0]
+        return observation

@@ -1,0 +1,113 @@
+"""The game in which every advertiser acts, batched."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box
+
+from .._base import checks
+from .._base.arrays import Bools, Floats
+from .._base.errors import InputError
+from .._base.streams import generator
+from . import frames
+from .config import Config
+from .game import INFO_KEYS, Game, Result
+from .single import METADATA
+
+
+class EverySeat:
+    """What the PettingZoo environment and its batch share: agents `advertiser_0`, `advertiser_1`, …"""
+
+    def __init__(self, config: Config, batch: int) -> None:
+        self._game = Game(config, batch)
+        self._seats = {f"advertiser_{seat}": seat for seat in config.seats}
+        self._spaces = {agent: self._game.spaces(seat) for agent, seat in self._seats.items()}
+        self.possible_agents = list(self._seats)
+        self.agents: list[str] = []
+        self.metadata = METADATA | {"name": "mab_mech_env_v0"}
+        self.render_mode = config.render_mode
+
+    def observation_space(self, agent: str) -> Box:
+        return self._spaces[agent][0]
+
+    def action_space(self, agent: str) -> Box:
+        return self._spaces[agent][1]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _begin(self, seed: int | None) -> None:
+        if seed is not None or self._game.rng is None:
+            self._game.seed(generator(seed))
+        self._game.reset()
+        self._game.last = None
+        self.agents = list(self._seats)
+
+    def _play(self, actions: Any, agents: Sequence[str], batch_shape: tuple[int, ...]) -> dict[str, Result]:
+        """Check every action before anything changes, then run one auction."""
+        game = self._game
+        if not agents:
+            raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
+        if not isinstance(actions, Mapping):
+            raise checks.refuse("actions", actions, "a dict by agent")
+        for agent in actions:
+            if agent not in agents:
+                reason = "has finished" if agent in self._seats else "does not exist"
+                raise InputError(f"there is an action for agent {agent!r}, which {reason}; agents: {', '.join(agents)}")
+        if missing := [agent for agent in agents if agent not in actions]:
+            raise InputError(f"an action is missing for {', '.join(missing)}")
+        bids = [
+            game.decode(seat, actions[agent], (*batch_shape, game.sizes[seat]), f"the action of {agent}")
+            if agent in agents
+            else np.zeros(game.sizes[seat])
+            for agent, seat in self._seats.items()
+        ]
+        return {agent: result for agent, result in zip(self._seats, game.play(bids), strict=True) if agent in agents}
+
+
+class ParallelBatch(EverySeat):
+    """`parallel_env` with a leading batch axis on everything, and same-step autoreset. The spaces are one game's.
+
+    An agent whose budget is spent sits out, with its actions ignored and no reward, until all in its game finish.
+    `info["active"]` marks the games that it played in this step, and `info["final_obs"]` is its view before any reset.
+    """
+
+    def __init__(self, config: Config, num_envs: int) -> None:
+        self.num_envs = checks.integer("num_envs", num_envs, 1)
+        super().__init__(config, self.num_envs)
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
+        self._begin(seed)
+        return self._observations(), {agent: _info(self._game.blank(seat)) for agent, seat in self._seats.items()}
+
+    def step(
+        self, actions: Mapping[str, Floats]
+    ) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, Bools], dict[str, Bools], dict[str, dict[str, Any]]]:
+        game = self._game
+        idle = game.finished.copy()
+        results = self._play(actions, self.agents, (self.num_envs,))
+        infos = {}
+        for agent, seat in self._seats.items():
+            for part in results[agent]:
+                part[idle[:, seat]] = 0
+            infos[agent] = _info(results[agent]) | {"active": ~idle[:, seat], "final_obs": game.observe(seat)}
+        if (over := game.over()).any():
+            game.reset(None if over.all() else over)
+        rewards = {agent: result.reward for agent, result in results.items()}
+        terminations = {agent: result.finished for agent, result in results.items()}
+        truncations = {agent: np.zeros(self.num_envs, dtype=bool) for agent in results}
+        return self._observations(), rewards, terminations, truncations, infos
+
+    def render(self) -> tuple[Any, ...] | None:
+        return tuple(frames.render(self._game, row) for row in range(self.num_envs)) if self.render_mode else None
+
+    def _observations(self) -> dict[str, Floats]:
+        return {agent: self._game.observe(seat) for agent, seat in self._seats.items()}
+
+
+def _info(result: Result) -> dict[str, Any]:
+    return dict(zip(INFO_KEYS, result[2:], strict=True))

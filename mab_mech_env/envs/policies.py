@@ -1,0 +1,158 @@
+"""Users' policies as bidders: callables, SB3 models and saved ones."""
+
+import copy
+import numbers
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import InputError, unknown_name
+from .._base.plugins import construct, load_object, parse_spec
+from .._base.streams import Seed, generator
+from .bidders import Bidder, NoRegret, RandomBids, Shading, Truthful
+from .policy_files import load_policy
+
+BIDDERS: dict[str, type[Bidder]] = {
+    "truthful": Truthful,
+    "shading": Shading,
+    "random": RandomBids,
+    "no-regret": NoRegret,
+}
+
+
+class _Policy(Bidder):
+    """A policy that may work on the [-1, 1] scale."""
+
+    _symmetric = False
+
+    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        shown = 2 * observations - 1 if self._symmetric else observations
+        actions = checks.floats("a policy's action", self._decide(shown.copy(), ads))
+        if actions.shape != (len(shown), ads):
+            raise InputError(f"a policy's action must have shape ({ads},), one bid per own ad, got {actions.shape[1:]}")
+        if not np.isfinite(actions).all():
+            raise InputError("a policy's action must be finite, got NaN or infinity")
+        if self._symmetric:
+            actions = np.where(actions == shown[:, :ads], observations[:, :ads], (actions + 1) / 2)
+        return np.clip(actions, 0, 1)
+
+    def _decide(self, observations: Floats, ads: int) -> Any:
+        raise NotImplementedError
+
+
+class _Function(_Policy):
+    """A callable written for one observation, or for a batch of them. Which it is, a trial tells."""
+
+    def __init__(self, function: Callable[..., Any], symmetric: bool, values_only: bool = False) -> None:
+        self._function, self._symmetric, self._values_only = function, symmetric, values_only
+        self._batched: bool | None = None
+
+    def _decide(self, observations: Floats, ads: int) -> Any:
+        if self._values_only:
+            observations = observations[:, :ads]
+        if self._batched is None:
+            self._batched = self._takes_batches(observations.shape[1], ads)
+        return self._function(observations) if self._batched else [self._function(row) for row in observations]
+
+    def _takes_batches(self, width: int, ads: int) -> bool:
+        rows = max(width, ads) + 6  # Unlike any other dimension, so that mixing up the axes shows.
+        trial = (np.arange(1, rows * width + 1).reshape(rows, width) * 0.618034 % 1).astype(np.float32)
+        if self._symmetric:
+            trial = 2 * trial - 1
+        try:
+            together = np.asarray(self._function(trial.copy()), dtype=float)
+        except Exception:  # If it is broken rather than unbatched, the real call raises again.
+            return False
+        if together.shape != (rows, ads):
+            return False
+        try:
+            apart = np.array([self._function(row) for row in trial], dtype=float)
+        except Exception:
+            return True
+        return apart.shape != together.shape or np.allclose(apart, together, atol=1e-6)
+
+    def _as_rival(self) -> Bidder:
+        return _Function(self._function, symmetric=False, values_only=True)
+
+
+class _Model(_Policy):
+    """An SB3 model, acting deterministically on the scale that it was trained on."""
+
+    def __init__(self, model: Any, symmetric: bool) -> None:
+        self._model, self._memory = model, None
+        spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
+        self._inputs = spaces[0].shape[0] if spaces[0] else None
+        self._symmetric = bool(spaces[1].low.min() < 0) if spaces[1] else symmetric
+        self._ads = spaces[1].shape[0] if spaces[1] else None
+
+    def _decide(self, observations: Floats, ads: int) -> Any:
+        if self._ads not in (None, ads) or self._inputs not in (None, ads, observations.shape[1]):
+            raise InputError(
+                f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this seat "
+                f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with"
+            )
+        memory: dict[str, Any] = {} if self._memory is None else {"state": self._memory}
+        actions, self._memory = self._model.predict(observations[:, : self._inputs], deterministic=True, **memory)
+        return actions
+
+    def _restarted(self) -> Bidder:
+        fresh = copy.copy(self)
+        fresh._memory = None
+        return fresh
+
+    def _as_rival(self) -> Bidder:
+        if hasattr(getattr(self._model, "policy", None), "lstm_actor"):
+            raise InputError("a recurrent policy cannot be a rival; let it act in parallel_env")
+        return self
+
+
+def as_bidder(policy: Any, symmetric: bool = False, **options: Any) -> Bidder:
+    """`symmetric` is the scale of a policy that does not state its own."""
+    if isinstance(policy, str) and policy.split(",")[0] in BIDDERS:
+        name, written = parse_spec(policy)
+        return construct(f"bidder {name}", BIDDERS[name], written | options)
+    if options:
+        raise InputError(f"only a ready bidder takes options, got {', '.join(options)}")
+    if isinstance(policy, Bidder):
+        return policy
+    if isinstance(policy, numbers.Real):
+        return Shading(policy)  # type: ignore[arg-type]
+    if isinstance(policy, str | os.PathLike):
+        return as_bidder(_named(os.fspath(policy)), symmetric)
+    if hasattr(policy, "predict"):
+        return _Model(policy, symmetric)
+    if callable(policy):
+        return _Function(policy, symmetric)
+    raise checks.refuse("a policy", policy, "a ready bidder's name, a number, a callable, an SB3 model or its path")
+
+
+def _named(name: str) -> Any:
+    for path in (Path(name), Path(f"{name}.zip")):  # SB3 adds the suffix when it saves.
+        if path.is_file() and path.suffix != ".py":
+            return load_policy(path)
+    if name.endswith(".zip"):
+        raise InputError(f"there is no policy file {name}")
+    if ":" in name:
+        return load_object(name)
+    raise InputError(f"{unknown_name('bidder', name, BIDDERS)}, a saved policy's path, or module:function")
+
+
+def make_bidder(bidder: Any, /, *, ads: int | None = None, seed: Seed = 0, **options: Any) -> Bidder:
+    """A ready bidder: call it on observations, pass it as `rivals`, or score it with `evaluate_bidder`.
+
+    Args:
+        bidder: `"truthful"`, `"shading"` (option `factor`), `"random"`, `"no-regret"` (option `grid`), a shading
+            factor, an SB3 model, or the path of a saved one, which runs its author's code when loaded.
+        ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
+        seed: for its own random choices when it is called directly.
+    """
+    made = copy.copy(as_bidder(bidder, **options)._restarted())
+    made._rng = generator(seed)
+    if ads is not None:
+        made._ads = checks.integer("ads", ads, 1)
+    return made

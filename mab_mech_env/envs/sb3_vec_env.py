@@ -1,0 +1,101 @@
+"""The Stable-Baselines3 face. Importing this module loads PyTorch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from .._base import checks
+from .._base.arrays import Array, Floats
+from . import frames
+from .config import Config
+from .game import Game
+from .single import METADATA, blank_info
+
+
+class BatchVecEnv(VecEnv):
+    """The batched game as a `VecEnv`. Its environments share one generator and all attributes."""
+
+    def __init__(self, config: Config, n_envs: int) -> None:
+        self._config = config
+        self._game = Game(config, checks.integer("n_envs", n_envs, 1))
+        (self._seat,) = config.seats
+        self.render_mode = config.render_mode
+        super().__init__(self._game.batch, *self._game.spaces(self._seat))
+        self.metadata = dict(METADATA)
+
+    def reset(self) -> Floats:
+        game = self._game
+        if self._seeds[0] is not None or game.rng is None:
+            game.seed(np.random.default_rng(self._seeds[0]))
+        self._reset_seeds()
+        self._reset_options()
+        game.reset()
+        game.last = None
+        self.reset_infos = [blank_info(game.sizes[self._seat]) for _ in range(self.num_envs)]
+        return game.observe(self._seat)
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Store a seed for the next reset. The base class would take a missing one from NumPy's global state."""
+        return super().seed(int(np.random.default_rng().integers(2**32) if seed is None else seed))
+
+    def step_async(self, actions: Array) -> None:
+        if self._game.rng is None:
+            raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
+        self._bids = self._game.decode(self._seat, actions, (self.num_envs, self._game.sizes[self._seat]))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        game = self._game
+        (result,) = game.play([self._bids])
+        scalars = (result.value.tolist(), result.payment.tolist(), result.resampled.tolist())
+        infos = [
+            {
+                "clicks": clicks,
+                "impressions": impressions,
+                "value": value,
+                "payment": payment,
+                "resampled": resampled,
+                "TimeLimit.truncated": False,
+                "terminal_observation": observation,
+            }
+            for clicks, impressions, value, payment, resampled, observation in zip(
+                result.clicks, result.impressions, *scalars, game.observe(self._seat), strict=True
+            )
+        ]
+        running = np.flatnonzero(~result.finished).tolist()
+        for row in running:
+            del infos[row]["terminal_observation"]
+        if len(running) < self.num_envs:
+            game.reset(result.finished if running else None)
+        return game.observe(self._seat), result.reward.astype(np.float32), result.finished, infos
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_images(self) -> Sequence[Any]:
+        return [frames.render(self._game, row) for row in range(self.num_envs)]
+
+    def render(self, mode: str | None = None) -> Any:
+        return (
+            "\n".join(self.get_images())
+            if (mode or self.render_mode) == "ansi" == self.render_mode
+            else super().render(mode)
+        )
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        value = getattr(self, attr_name)
+        return [value for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "render":
+            raise AttributeError(f"the environments of this batch have no method {method_name!r} of their own")
+        return [frames.render(self._game, row) for row in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
