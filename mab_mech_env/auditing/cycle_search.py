@@ -1,0 +1,67 @@
+"""The search for a negative cycle of bids."""
+
+import itertools
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .karp import minimum_mean_cycle
+from .lies import Lies
+from .seat import Seat
+
+_FIRST_NODES, _LATER_NODES, _ROUNDS = 256, 96, 6
+
+
+def steps(cycle: Floats) -> Floats:
+    """Σ b_k · (C_k − C_(k+1)) is Σ (b_k − b_(k−1)) · C_k: these are the differences."""
+    return cycle - np.roll(cycle, 1, axis=0)
+
+
+def search_cycle(
+    seat: Seat, episodes: int, rng: np.random.Generator, hints: Floats | None = None, rounds: int = _ROUNDS
+) -> tuple[Floats, float] | None:
+    """The (length, own ads) cycle of least mean weight that it finds, and an estimate of that mean."""
+    lies = Lies(seat, seat.market.values[seat.ads])
+    nodes, found = _first_nodes(seat, lies, rng, hints), None
+    for round_number in range(rounds):
+        share = episodes // rounds
+        if len(nodes := nodes[:share]) < 2:
+            break
+        sample, clicks = seat.sample(share // len(nodes), rng), np.zeros(nodes.shape)
+        for block in sample:
+            for group, own_clicks in seat.clicks(nodes, block):
+                clicks[group] += own_clicks.sum(axis=2).T
+        clicks /= sum(len(block.bids) for block in sample)
+        value_of = nodes @ clicks.T
+        order = minimum_mean_cycle(value_of.diagonal()[:, None] - value_of)
+        found = nodes[order], float(np.sum(steps(nodes[order]) * clicks[order]) / len(order))
+        later = _LATER_NODES if round_number < rounds - 2 else max(16, 2 * len(order))  # Fewer nodes, less noise.
+        nodes = lies.within_bounds(found[0], _neighbours(found[0], later, seat.market.max_bid, rng))
+    return found
+
+
+def _first_nodes(seat: Seat, lies: Lies, rng: np.random.Generator, hints: Floats | None) -> Floats:
+    values, max_bid = seat.market.values[seat.ads], seat.market.max_bid
+    groups = [values[None]]
+    if hints is not None:  # Under M_δ, a lie closes a negative cycle with the truth, along their rays to 0.
+        groups += [np.outer(np.linspace(1, 0, 13), bids) for bids in hints]
+    turns = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    for pair in itertools.combinations(lies.moved[:4], 2):  # A skew Jacobian shows around a ring.
+        ring = np.tile(values, (len(turns), 1))
+        ring[:, pair] = max_bid * (0.5 + 0.71 * np.column_stack([np.cos(turns), np.sin(turns)]))
+        groups.append(ring)
+    structured = rng.permutation(lies.structured())[:48]
+    return lies.within_bounds(*groups, lies.simple()[:48], structured, lies.spread(_FIRST_NODES, rng))[:_FIRST_NODES]
+
+
+def _neighbours(cycle: Floats, count: int, max_bid: float, rng: np.random.Generator) -> Floats:
+    """Nodes nudged, midpoints, and the whole cycle stretched or flattened along some ads."""
+    length, ads = cycle.shape
+    size = np.maximum(np.ptp(cycle, axis=0), 0.02 * cycle.max() or max_bid)
+    picked = cycle[rng.integers(length, size=count // 2)]
+    nudged = picked + size * rng.normal(size=picked.shape) * rng.choice([0.02, 0.1, 0.4], (len(picked), 1))
+    nudged = np.where(rng.random(picked.shape) < max(0.5, 1 / ads), nudged, picked)
+    centre = cycle.mean(axis=0)
+    stretches = rng.choice([0, 0.7, 1, 1.5], (max(1, count // 2 // length), 1, ads))
+    reshaped = (centre + (cycle - centre) * stretches).reshape(-1, ads)
+    return np.vstack([nudged, reshaped, cycle - steps(cycle) / 2])

@@ -1,0 +1,97 @@
+"""What an audit and the evaluation of a bidder return. Money is per auction."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from .._base.arrays import Floats
+from .monotonicity import CycleReport
+from .truthful_play import PaymentChecks
+from .verifier import Verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class Judgement:
+    """A gain over truthful bidding, its interval, and the verdict on it.
+
+    Attributes:
+        verdict: "manipulable", "no-gain-found" or "inconclusive"; `reason` says why in a sentence.
+        truthful_utility, click_value: the advertiser's, when it bids the truth.
+        tolerance: the gain that counts as none.
+        max_gain: the gate that was asked for, in money, or None.
+        episodes: auctions sampled in all. `episodes_needed` is a budget that would likely settle an open question.
+    """
+
+    rule: str
+    payment: str
+    delta: float
+    advertiser: int
+    advertiser_name: str
+    verdict: Verdict
+    gain: float
+    gain_low: float
+    gain_high: float
+    truthful_utility: float
+    click_value: float
+    tolerance: float
+    confidence: float
+    max_gain: float | None
+    episodes: int
+    episodes_needed: int | None
+    reason: str
+    notes: tuple[str, ...]
+
+    @property
+    def within_max_gain(self) -> bool:
+        """Whether `gain_high` is at most `max_gain`, on evidence that could have shown otherwise."""
+        return self.max_gain is None or (self.gain_high <= self.max_gain and self._tried_in_earnest())
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def _tried_in_earnest(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, kw_only=True)
+class BidderReport(Judgement):
+    """The verdict on one given bidder. `bid_error` is its mean |bid − value| as a fraction of `max_bid`."""
+
+    bid_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuditReport(Judgement):
+    """The verdict on the best lie found.
+
+    Attributes:
+        values, best_bids: (own ads,) the values audited, the worst if they were drawn, and the best bids found.
+        exact: whether the gain was computed rather than sampled.
+        search: what was searched, with `finished` False if the budget cut the plan short.
+        mean_gain, mean_gain_low, mean_gain_high: over the drawn values, each with its own best lie; else None.
+        fault: for a manipulable mechanism, where the fault lies; `cycle` is the check behind it.
+        checks: individual rationality, transfers and the spread of payments.
+    """
+
+    values: Floats
+    best_bids: Floats
+    exact: bool
+    search: dict[str, Any]
+    mean_gain: float | None
+    mean_gain_low: float | None
+    mean_gain_high: float | None
+    fault: Literal["rule", "payment", "undetermined"] | None
+    cycle: CycleReport | None
+    checks: PaymentChecks
+
+    def _tried_in_earnest(self) -> bool:
+        return bool(self.search["finished"])
+
+
+def unsettled(episodes: int, needed: int | None) -> str:
+    return f"The budget ran out after {episodes:,} episodes; about {needed:,} would likely settle it (max_episodes)."
+
+
+def seat_notes(click_value: float) -> list[str]:
+    if click_value > 0:
+        return []
+    return ["This advertiser gets no click value by bidding truthfully, so its tolerance rests on the whole market's."]

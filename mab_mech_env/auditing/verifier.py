@@ -1,0 +1,125 @@
+"""From fresh paired samples to an interval, and from an interval to a verdict."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from .._base import checks
+from .._base.arrays import Floats
+from .intervals import ConfidenceSequence, next_size
+
+Verdict: TypeAlias = Literal["manipulable", "no-gain-found", "inconclusive"]
+
+_PRECISION = 0.02  # A proven gain is sampled on until it is known this well, relatively, if that is cheap.
+_REFINING_TIME, _VERIFYING_TIME = 2e9, 25e9  # In the rough nanoseconds of `Auction.cost`.
+_LARGEST_FORECAST = 10**15
+
+
+class Evidence(NamedTuple):
+    """A mean with its interval. `needed` forecasts the samples that would settle a question left open."""
+
+    mean: float
+    low: float
+    high: float
+    rounding: float = 0.0
+    episodes: int = 0
+    needed: int | None = None
+
+
+@dataclass(frozen=True)
+class Question:
+    """What an interval must show.
+
+    `tolerance` and `max_gain` are money. With `must_match`, one that loses to the truth clears nothing.
+    """
+
+    tolerance: float
+    must_match: bool = False
+    max_gain: float | None = None
+
+    def verdict(self, evidence: Evidence) -> Verdict:
+        if evidence.low > evidence.rounding:
+            return "manipulable"
+        matches = evidence.low >= -self.tolerance or not self.must_match
+        return "no-gain-found" if evidence.high <= self.tolerance and matches else "inconclusive"
+
+    def loses(self, evidence: Evidence) -> bool:
+        return self.must_match and evidence.high < -self.tolerance
+
+    def settled(self, evidence: Evidence) -> bool:
+        gate_open = self.max_gain is not None and evidence.low <= self.max_gain < evidence.high
+        return not gate_open and (self.verdict(evidence) != "inconclusive" or self.loses(evidence))
+
+
+class Source(NamedTuple):
+    """Independent samples in [low, high]. `draw(n)` returns at most n, and each costs about `cost` nanoseconds."""
+
+    draw: Callable[[int], Floats]
+    low: float
+    high: float
+    cost: float
+    least_batch: int = 1  # Smaller batches would take no less time.
+
+
+def verify(source: Source, question: Question, risk: float, budget: int | None) -> Evidence:
+    """Sample until the question is settled or the budget is spent."""
+    budget = max(2, int(_VERIFYING_TIME / source.cost)) if budget is None else budget
+    sequence = ConfidenceSequence(source.low, source.high, risk)
+
+    def evidence(count: int) -> Evidence:
+        return Evidence(sequence.mean, *sequence.interval(count), sequence.rounding, sequence.count)
+
+    while sequence.count < budget:
+        goal = min(budget, max(next_size(sequence.count), sequence.count + source.least_batch))
+        while sequence.count < goal:
+            sequence.add(source.draw(goal - sequence.count))
+        now = evidence(sequence.count)
+        sharp = now.high - now.low <= 2 * _PRECISION * abs(now.mean) or sequence.count * source.cost >= _REFINING_TIME
+        if question.settled(now) and (sharp or question.verdict(now) == "no-gain-found"):
+            return now
+
+    now, forecast = evidence(sequence.count), next_size(sequence.count)
+    if question.settled(now):
+        return now
+    while not question.settled(evidence(forecast)) and forecast < _LARGEST_FORECAST:
+        forecast = next_size(forecast)
+    return now._replace(needed=2 * forecast)  # The forecast rests on a mean that is itself uncertain.
+
+
+def default_tolerance(own_click_value: float, market_click_value: float) -> float:
+    return max(1e-3 * own_click_value, 1e-5 * market_click_value)
+
+
+def risk_of(confidence: float) -> float:
+    if not 0 < checks.number("confidence", confidence, high=1, above=True) < 1:
+        raise checks.refuse("confidence", confidence, "a number in (0, 1)")
+    return 1 - confidence
+
+
+def check_limits(tolerance: float | None, max_episodes: int | None) -> tuple[float | None, int | None]:
+    return (
+        None if tolerance is None else checks.number("tolerance", tolerance),
+        None if max_episodes is None else checks.integer("max_episodes", max_episodes, 1),
+    )
+
+
+class Gate(NamedTuple):
+    """The largest gain allowed: money, or a share of the truthful click value."""
+
+    amount: float
+    relative: bool
+
+    @classmethod
+    def parse(cls, max_gain: float | str) -> "Gate":
+        """From a number, or from text such as `"2.5"` or `"0.5%"`."""
+        if not isinstance(max_gain, str):
+            return cls(checks.number("max_gain", max_gain), False)
+        text = max_gain.strip()
+        try:
+            amount = checks.number("max_gain", float(text.removesuffix("%")))
+        except ValueError:
+            raise checks.refuse("max_gain", max_gain, "money such as 2.5, or a percentage such as 0.5%") from None
+        return cls(amount / 100, True) if text.endswith("%") else cls(amount, False)
+
+    def money(self, click_value: float) -> float:
+        return self.amount * click_value if self.relative else self.amount
