@@ -25,6 +25,14 @@ _MODULES = {
     "mechanisms.transformation": ["transform"],
     "simulation.sampling": ["simulate"],
     "simulation.exact": ["expected"],
+    "envs.factories": ["make_sb3_env", "parallel_env", "parallel_vec_env"],
+    "envs.policies": ["make_bidder"],
+    "auditing.auditor": ["audit"],
+    "auditing.monotonicity": ["check_monotonicity"],
+    "auditing.given_bidder": ["evaluate_bidder"],
+    "learning.probing": ["probe"],
+    "learning.joint_training": ["self_play"],
+    "learning.callback": ["GainCallback"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -1,0 +1,50 @@
+"""An SB3 callback. Importing this module loads PyTorch."""
+
+from typing import Any
+
+from .._base import checks
+from .._base.errors import require
+from ..envs.config import make_config
+from .monitoring import Checkpoint, checkpoint
+
+require("stable_baselines3", "train")
+
+from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
+
+
+class GainCallback(BaseCallback):
+    """Logs `bidder/gain`, in money over truthful bidding, and `bidder/bid_error` while a model trains.
+
+    Args:
+        every: steps between measurements; there is one more at the start and at the end.
+        episodes: held-out episodes for each; by default as many as take about a tenth of a second.
+        env_keywords: the environment to measure in. By default the one that the model trains in.
+
+    Attributes:
+        history: a (steps, gain, bid_error) record for each measurement.
+    """
+
+    def __init__(self, *, every: int = 50_000, episodes: int | None = None, seed: int = 0, **env_keywords: Any) -> None:
+        super().__init__()
+        self.history: list[Checkpoint] = []
+        self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
+        self._episodes = None if episodes is None else checks.integer("episodes", episodes, 1)
+        self._config = make_config(env_keywords) if env_keywords else None
+
+    def _on_training_start(self) -> None:
+        self._measure()
+
+    def _on_step(self) -> bool:
+        if self.model.num_timesteps >= self.history[-1].steps + self._every:
+            self._measure()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._measure()
+        self.logger.dump(self.model.num_timesteps)
+
+    def _measure(self) -> None:
+        self._config = self._config or self.training_env.get_attr("_config", 0)[0]
+        self.history.append(latest := checkpoint(self.model, self._config, self._seed, self._episodes))
+        self.logger.record("bidder/gain", latest.gain)
+        self.logger.record("bidder/bid_error", latest.bid_error)

@@ -1,0 +1,167 @@
+"""The probe: train a bidder, freeze it, and judge it on auctions that it never saw."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Floats
+from .._base.errors import require
+from .._base.files import PathLike
+from .._base.streams import Seed, generator
+from ..auditing.given_bidder import judge, started
+from ..auditing.reports import BidderReport
+from ..auditing.verifier import check_limits, risk_of
+from ..envs.config import Config, make_config, recorded
+from ..envs.policies import as_bidder
+from ..envs.policy_files import save_policy
+from .monitoring import Checkpoint, checkpoint
+from .training import ALGORITHMS, Learner, default_steps, isolated_torch, training_config
+
+Progress = Callable[[str, float], None]
+"""Told what is under way, and the share of it that is done."""
+
+_CHECKPOINTS, _SHOWN_BIDS = 16, 400
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbeReport(BidderReport):
+    """The verdict on a trained bidder.
+
+    Attributes:
+        policy: the SB3 model. It observes and acts on [-1, 1].
+        curve: (steps, gain, bid_error) estimates made during training.
+        values, bids: (auctions, own ads) a sample of what it bids, in money per click.
+        settings: the environment's keywords in training.
+    """
+
+    policy: Any = field(repr=False)
+    algo: str
+    steps: int
+    curve: tuple[Checkpoint, ...] = field(repr=False)
+    values: Floats = field(repr=False)
+    bids: Floats = field(repr=False)
+    settings: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {
+            one.name: getattr(self, one.name) for one in fields(self) if one.name not in ("policy", "values", "bids")
+        }
+        return plain | {"curve": [point._asdict() for point in self.curve]}
+
+    def save_policy(self, path: PathLike) -> None:
+        """An SB3 zip that also records the settings."""
+        save_policy(self.policy, path, self.settings | {"algo": self.algo, "steps": self.steps})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbeOptions:
+    """The keywords of `probe` that are not the environment's."""
+
+    algo: str = "ppo"
+    steps: int | None = None
+    confidence: float = 0.95
+    tolerance: float | None = None
+    max_episodes: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("algo", self.algo, ALGORITHMS)
+        if self.steps is not None:
+            checks.integer("steps", self.steps)
+        risk_of(self.confidence)
+        check_limits(self.tolerance, self.max_episodes)
+        require("stable_baselines3", "train")
+
+    def steps_for(self, config: Config) -> int:
+        return default_steps(config, self.algo) if self.steps is None else int(self.steps)
+
+
+def probe(
+    *,
+    seed: Seed = 0,
+    algo: str = "ppo",
+    steps: int | None = None,
+    confidence: float = 0.95,
+    tolerance: float | None = None,
+    max_episodes: int | None = None,
+    progress: Progress | None = None,
+    **env_keywords: Any,
+) -> ProbeReport:
+    """Train a bidder, then judge it as `evaluate_bidder` does.
+
+    Args:
+        algo: "ppo", "a2c" or "sac".
+        steps: training steps; by default what the algorithm needs, or fewer for a slow rule.
+        progress: called with what is under way and the share of it that is done.
+        env_keywords: the environment's. The reward is "paired" unless given or there is a budget, and
+            `reward_scale` comes from a pilot sample unless given.
+    """
+    options = ProbeOptions(
+        algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
+    )
+    return train_and_judge(probe_config(env_keywords), options, risk_of(confidence), generator(seed), progress)
+
+
+def probe_config(keywords: Mapping[str, Any]) -> Config:
+    config = make_config({"reward": "paired" if keywords.get("budget") is None else "realized", **keywords})
+    config.mechanism.rule._setting(config.market)  # Refuse a rule that does not fit the market before any training.
+    return config
+
+
+def train_and_judge(
+    config: Config, options: ProbeOptions, risk: float, rng: np.random.Generator, progress: Progress | None
+) -> ProbeReport:
+    training_rng, judging_rng = rng.spawn(2)
+    with isolated_torch():
+        trained_in = training_config(config, training_rng)
+        learner = Learner(trained_in, options.algo, options.steps_for(config), training_rng)
+        (curve,) = train([learner], [config], training_rng, progress)
+        return judged(learner, trained_in, curve, options, risk, judging_rng, progress)
+
+
+def train(
+    learners: list[Learner], configs: list[Config], rng: np.random.Generator, progress: Progress | None
+) -> list[list[Checkpoint]]:
+    """The learners take turns until all are done. Returns each one's learning curve."""
+    seed, rule = int(rng.integers(2**63)), configs[0].mechanism.rule
+    curves: list[list[Checkpoint]] = [[] for _ in learners]
+    while True:
+        done = learners[0].progress
+        if progress:
+            progress(f"training against {rule}", done)
+        if done * _CHECKPOINTS >= len(curves[0]) or done == 1:
+            for curve, learner, config in zip(curves, learners, configs, strict=True):
+                curve.append(checkpoint(learner.model, config, seed))
+        if done == 1:
+            return curves
+        for learner in learners:
+            learner.advance()
+
+
+def judged(
+    learner: Learner,
+    config: Config,
+    curve: list[Checkpoint],
+    options: ProbeOptions,
+    risk: float,
+    rng: np.random.Generator,
+    progress: Progress | None,
+) -> ProbeReport:
+    if progress:
+        progress(f"judging advertiser {config.seats[0]} against {config.mechanism.rule}", 0)
+    model, limits = learner.model, check_limits(options.tolerance, options.max_episodes)
+    report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits)
+    game, (seat,) = started(config, _SHOWN_BIDS, rng), config.seats
+    actions = model.predict(game.observe(seat), deterministic=True)[0]
+    return ProbeReport(
+        **vars(report),
+        policy=model,
+        algo=options.algo,
+        steps=int(model.num_timesteps),
+        curve=tuple(curve),
+        values=game.values[:, game.columns[seat]].copy(),
+        bids=game.decode(seat, actions, actions.shape),
+        settings=recorded(config) | {"reward_scale": config.reward_scale, "symmetric": True},
+    )

@@ -1,0 +1,149 @@
+"""Training one bidder with Stable-Baselines3, from a start that knows nothing of the truth."""
+
+import contextlib
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.errors import require
+from ..auditing.given_bidder import started
+from ..envs.config import Config
+from ..simulation.auction import Auction
+
+_PILOT_EPISODES, _PILOT_TIME = 8192, 1e9  # Times are in the rough nanoseconds of `Auction.cost`.
+_SAMPLING_TIME_PER_STEP, _MOST_SAMPLES = 8000, 16
+_SAMPLING_TIME = 60e9
+_TARGET_SPREAD = 1.0
+
+
+class Recipe(NamedTuple):
+    """An algorithm's settings for a one-step episode."""
+
+    class_name: str
+    environments: int
+    steps: int
+    learning_rate: float
+    keywords: dict[str, Any]
+
+
+ALGORITHMS = {
+    "ppo": Recipe(
+        "PPO",
+        1024,
+        720_896,
+        6e-3,
+        {
+            "n_steps": 8,
+            "batch_size": 1024,
+            "n_epochs": 4,
+            "policy_kwargs": {"net_arch": {"pi": [64, 64], "vf": [32, 32]}, "log_std_init": -1.0},
+        },
+    ),
+    "a2c": Recipe(
+        "A2C",
+        512,
+        1_048_576,
+        6e-3,
+        {
+            "n_steps": 1,
+            "normalize_advantage": True,
+            "use_rms_prop": False,
+            "policy_kwargs": {"net_arch": {"pi": [64, 64], "vf": [32, 32]}, "log_std_init": -1.0},
+        },
+    ),
+    "sac": Recipe(
+        "SAC",
+        64,
+        196_608,
+        5e-3,
+        {"batch_size": 512, "learning_starts": 2048, "ent_coef": 0.003, "policy_kwargs": {"net_arch": [64, 64]}},
+    ),
+}
+
+
+def training_config(config: Config, rng: np.random.Generator) -> Config:
+    """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
+    auction, scale = Auction(config.mechanism, config.market), config.keywords["reward_scale"]
+    cost = 2 * auction.cost() + auction.draw_cost()
+    samples = 1 if config.reward == "realized" else int(np.clip(_SAMPLING_TIME_PER_STEP / cost, 1, _MOST_SAMPLES))
+    config = replace(config, symmetric=True, reward_samples=samples, reward_scale=scale or 1.0, render_mode=None)
+    if scale:
+        return config
+    game = started(config, int(np.clip(_PILOT_TIME / cost, 16, _PILOT_EPISODES)), rng)
+    (seat,) = config.seats
+    bids = rng.random((game.batch, game.sizes[seat])) * config.market.max_bid
+    spread = float(np.sqrt(np.mean(game.play([bids])[0].reward ** 2)))
+    return replace(config, reward_scale=_TARGET_SPREAD / spread if spread else 1.0)
+
+
+def default_steps(config: Config, algo: str) -> int:
+    """The recipe's, or fewer where the simulator is slow."""
+    auction = Auction(config.mechanism, config.market)
+    return min(ALGORITHMS[algo].steps, int(_SAMPLING_TIME / (3 * auction.cost() + auction.draw_cost())))
+
+
+class FallingRate:
+    """A learning rate that falls to 0 as `progress` goes to 1, however many calls of `learn` that takes."""
+
+    def __init__(self, start: float) -> None:
+        self.start, self.progress = start, 0.0
+
+    def __call__(self, _: float) -> float:
+        return self.start * (1 - self.progress)
+
+
+class Learner:
+    """An SB3 model that trains in stages, so that it can be measured, or face other learners, in between."""
+
+    def __init__(self, config: Config, algo: str, steps: int, rng: np.random.Generator) -> None:
+        baselines = require("stable_baselines3", "train")
+        from stable_baselines3.common.logger import Logger
+
+        from ..envs.sb3_vec_env import BatchVecEnv
+
+        recipe = ALGORITHMS[algo]
+        keywords = {key: dict(value) if isinstance(value, dict) else value for key, value in recipe.keywords.items()}
+        # A short run gets smaller batches, so that it still makes many updates.
+        environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
+        if "n_epochs" in keywords:
+            keywords["batch_size"] = max(environments, 64)
+        self._rate, self._steps = FallingRate(recipe.learning_rate), steps
+        self._stage = environments * 8
+        self.model = getattr(baselines, recipe.class_name)(
+            "MlpPolicy",
+            BatchVecEnv(config, environments),
+            learning_rate=self._rate,
+            gamma=0.0 if config.auctions is None else 1.0,
+            seed=int(rng.integers(2**31)),
+            device="cpu",
+            **keywords,
+        )
+        self.model.set_logger(Logger(None, []))  # The default one makes a temporary folder at each stage.
+
+    @property
+    def progress(self) -> float:
+        return min(1.0, self.model.num_timesteps / self._steps) if self._steps else 1.0
+
+    def advance(self) -> None:
+        self._rate.progress = self.progress
+        self.model.learn(self._stage, reset_num_timesteps=False, log_interval=None)
+
+
+@contextlib.contextmanager
+def isolated_torch() -> Iterator[None]:
+    """SB3 seeds three global generators; put them back. One thread is quickest for small networks, and repeatable."""
+    require("stable_baselines3", "train")
+    import torch
+
+    threads, python_state, numpy_state = torch.get_num_threads(), random.getstate(), np.random.get_state()  # noqa: NPY002
+    torch.set_num_threads(1)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002
