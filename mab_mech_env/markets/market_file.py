@@ -48,16 +48,24 @@ def save_market(market: Market, path: PathLike) -> None:
     names = market.advertiser_names
     # A name that two advertisers share cannot say whose an ad is; their numbers can.
     labels = names if len(set(names)) == len(names) else range(len(names))
+    owner_lines = [_entry("advertiser", label) for label in labels]
     has_quality = bool((market.quality != 1).any())
     parts = [tomli_w.dumps(stamp() | {"horizon": market.horizon, "max_bid": market.max_bid, "advertisers": names})]
     columns = (market.owners, market.values, market.ctrs, market.quality)
     for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
-        ad = {"name": name, "advertiser": labels[owner], "value": value, "ctr": ctr}
-        parts.append("[[ads]]\n" + tomli_w.dumps(ad | {"quality": quality} if has_quality else ad))
+        ad = f"[[ads]]\n{_entry('name', name)}{owner_lines[owner]}value = {value!r}\nctr = {ctr!r}\n"
+        parts.append(f"{ad}quality = {quality!r}\n" if has_quality else ad)
     try:
         write_atomic(path, "\n".join(parts))
     except UnicodeEncodeError as error:
         raise InputError(f"cannot write {path}: a name holds {error.object[error.start]!r}, no character") from error
+
+
+def _entry(key: str, text: str | int) -> str:
+    """Most names need no escapes, and skipping tomli-w for them saves a quarter of a large import's time."""
+    if isinstance(text, str) and text.isprintable() and '"' not in text and "\\" not in text:
+        return f'{key} = "{text}"\n'
+    return tomli_w.dumps({key: text})
 
 
 def parse_market_file(content: bytes, path: PathLike) -> Market:

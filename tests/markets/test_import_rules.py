@@ -74,7 +74,9 @@ def test_name_that_looks_like_a_total_is_an_ad(read, report, name):
 
 
 def test_total_gym_is_an_ad_even_where_the_others_add_up_to_it(read):
-    assert read(f"Keyword,{COUNTS}\ngym,100,1,1\nmat,100,1,1\ntotal gym,200,2,2\n").market.n_ads == 3
+    imported = read(f"Keyword,{COUNTS}\ngym,100,1,1\nmat,100,1,1\ntotal gym,200,2,2\n")
+    assert imported.market.n_ads == 3
+    assert "line 4 is kept as an ad, but equals the sum" in " ".join(imported.notes)
     assert read(f"Keyword,{COUNTS}\ngym,100,1,1\ntotal gym,100,1,1\n").market.n_ads == 2
 
 
@@ -82,9 +84,16 @@ def test_the_word_total_can_be_a_keyword_or_a_campaign(read):
     market = read(f"Campaign,Keyword,{COUNTS}\nFuel,shell,100,1,1\nFuel,total,300,2,2\nTotal,diesel,100,3,3\n").market
     assert market.ad_names == ("shell", "total", "diesel")
     assert read(f"Search term,{COUNTS}\nshell,100,1,1\ntotal,30,2,2\nesso,10,1,1\n").market.n_ads == 3
+    assert read(f"Campaign,Keyword,{COUNTS}\nTotal,total,100,4,1\nTotal,gym,90,4,1\n").market.n_ads == 2
 
 
-@pytest.mark.parametrize("subtotal", ["{0},Total", "{0},All", "{0},", "{0} Total,", "{0},Total: Keywords"])
+def test_row_of_dashes_is_an_ad_without_impressions(read):
+    assert "Dropped 1 ad without impressions: 'b'." in read(f"Campaign,{COUNTS}\na,9,1,1\nb,--,--,--\n").notes
+
+
+@pytest.mark.parametrize(
+    "subtotal", ["{0},Total", "{0},All", "{0},", "{0} Total,", "Total for {0},", "{0},Total: Keywords"]
+)
 def test_subtotals_are_not_counted_twice(read, subtotal):
     first, second = subtotal.format("A"), subtotal.format("B")
     imported = read(
@@ -96,6 +105,13 @@ def test_subtotals_are_not_counted_twice(read, subtotal):
 def test_subtotals_over_days_and_over_two_levels(read):
     rows = "A,All,All,350,4,4\nA,x,All,300,3,3\nA,x,Mon,100,1,1\nA,x,Tue,200,2,2\nA,y,All,50,1,1\nA,y,Mon,50,1,1\n"
     assert read(f"Campaign name,Ad name,Day,{COUNTS}\n{rows}").impressions == 350
+
+
+def test_label_whose_rows_do_not_add_up_is_kept_and_said(read):
+    imported = read(f"Campaign,Ad,{COUNTS}\nFuel,Shell,100,1,1\nFuel,Total,300,2,2\nFuel,Total: All in one,5,1,1\n")
+    assert imported.market.n_ads == 3
+    assert "Kept 'Total', 'Total: All in one' as a name" in " ".join(imported.notes)
+    assert read("Advertiser,Ad,Value,CTR\nA,x,1,0.1\nA,Total,1,0.1\n").market.ad_names == ("x",)
 
 
 def test_blank_name_with_its_neighbours_numbers_is_an_ad(read):

@@ -168,7 +168,9 @@ class _Scan:
                     f"{self.table.unit} {line} starts a second table with other columns; keep one table in the file"
                 )
             is_data = False
-        elif len(filled) == 1 or filled[0].endswith(":") or (after_gap and len(filled) == 2 and self.width > 3):
+        elif len(filled) == 1:  # A heading, unless dashes stand for its numbers.
+            is_data = not has_text and not has_number and all(cells[position] for position in self.rate_positions)
+        elif filled[0].endswith(":") or (after_gap and len(filled) == 2 and self.width > 3):
             is_data = False
         elif length < self.width:
             is_data = has_number and not after_gap and not _REMARK.match(filled[0])

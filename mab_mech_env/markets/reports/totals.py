@@ -18,7 +18,7 @@ from .words import fold, quoted
 
 _TOTAL = words.either(words.TOTAL_LABELS)
 _STARTS_WITH_TOTAL = re.compile(rf"[*_ ]*{_TOTAL}(?!\w)[*_. ]*(?P<mark>[-–—:(]?)(?P<rest>.*)")
-_TOTAL_OF_NAME = re.compile(rf"{_TOTAL}[-:– ]+(.+)|(.+?)[-:–( ]+{_TOTAL}\)?")
+_TOTAL_OF_NAME = re.compile(rf"{_TOTAL}[-:– ]+(?:(?:for|of|fur|de|van|по) )?(.+)|(.+?)[-:–( ]+{_TOTAL}\)?")
 _ANY_TOTAL = re.compile(_TOTAL)
 
 
@@ -37,7 +37,7 @@ def _label(text: str) -> _Label | None:
     rest = [word for word in re.findall(r"[^\W\d]+", found["rest"]) if word not in words.FILLERS | words.SUMMING]
     in_scope = [word in words.TOTAL_SCOPES for word in rest]
     if found["mark"] == ":":
-        return _Label.CERTAIN if any(in_scope) else _Label.LIKELY
+        return _Label.CERTAIN if rest and all(in_scope) else _Label.LIKELY
     if found["mark"]:
         return _Label.LIKELY if any(in_scope) or not rest else _Label.POSSIBLE
     return _Label.LIKELY if all(in_scope) and (rest or not found["rest"]) else None
@@ -72,13 +72,15 @@ def drop_totals(rows: Rows, notes: list[str]) -> None:
 
 def _is_total(rows: Rows, role: str, index: int, label: _Label) -> bool:
     roles = list(rows.names)
-    named = [other for other, column in rows.names.items() if column[index] and not _label(column[index])]
+    cells = {other: column[index] for other, column in rows.names.items() if column[index]}
+    searched = [other for other, text in cells.items() if other in ("keyword", "search_term") and text.islower()]
+    named = [other for other, text in cells.items() if other != role and (other in searched or not _label(text))]
     if label is _Label.CERTAIN:
         return all(roles.index(other) < roles.index(role) for other in named)
     if label is _Label.POSSIBLE or named:
         return False
     is_last = index == len(rows.lines) - 1
-    is_searched_for = role in ("keyword", "search_term") and rows.names[role][index].islower() and not is_last
+    is_searched_for = role in searched and not is_last
     is_one_of_its_days = len(roles) == 1 and any(column[index] for column in rows.segments) and not is_last
     return not (is_searched_for or is_one_of_its_days)
 
@@ -114,14 +116,19 @@ def find_subtotals(rows: Rows, numbers: Mapping[str, Floats], notes: list[str]) 
         # An ad called "All", or nothing, that happens to have its one neighbour's numbers is still an ad.
         is_layout = (equal & (parts > 1)).any() or (equal.all() and len(candidates) > 1)
         has_label = np.isin(candidates, suggestive)
-        # In a filtered report, a total also counts rows that are not shown.
-        covers = np.isin(candidates, list(claimed)) & (own >= sums).all(axis=0)
-        found[candidates] = (parts > 0) & (covers | (equal & (has_label | is_layout)))
+        # With nothing to add up, the label must do.
+        trusted = np.isin(candidates, [] if summed else list(claimed))
+        found[candidates] = (parts > 0) & (trusted | (equal & (has_label | is_layout)))
 
     if found.any():
         _note_skipped(rows, {int(i): labelled.get(int(i), "") for i in np.flatnonzero(found)}, "subtotal", notes)
     if kept := [labelled[index] for index in sorted(claimed) if not found[index]]:
         notes.append(f"Kept {quoted(kept)} as a name: the rows that it would be the total of do not add up to it.")
+    remaining = amounts * ~found
+    is_half = (2 * remaining[:2] == remaining[:2].sum(axis=1, keepdims=True)).all(axis=0) & remaining.any(axis=0)
+    if is_half.sum() == 1:
+        place = f"{rows.table.unit} {rows.lines[int(is_half.argmax())]}"
+        notes.append(f"Warning: {place} is kept as an ad, but equals the sum of all other rows; delete it if a total.")
     return found
 
 
