@@ -105,7 +105,7 @@ def play_and_judge(
             report = judged(learner, config, curve, options, share, judging_rng, progress)
             budget = check_limits(None, options.max_episodes)[1]
             gain, low, high, *_ = _deviation(bidder, config, report.tolerance, share, budget, judging_rng)
-            fields = vars(report) | {"settings": report.settings | {"rivals": "self-play"}}
+            fields: dict[str, Any] = vars(report) | {"settings": report.settings | {"rivals": "self-play"}}
             seats.append(SeatReport(**fields, deviation_gain=gain, deviation_gain_low=low, deviation_gain_high=high))
         learned = _outcome(everyone, bidders, judging_rng)
         return SelfPlayReport(tuple(seats), *learned, *_outcome(everyone, [Truthful()] * len(seats), judging_rng))
@@ -144,6 +144,7 @@ def _outcome(everyone: Config, bidders: list[Bidder], rng: np.random.Generator) 
             game.bids[:, game.columns[seat]] = game.decode(seat, actions, actions.shape)
         draw = auction.draw(game.source, game.batch, rng)
         welfare = np.sum(game.values * auction.expected_clicks(game.bids, draw), axis=1)
-        samples.append([welfare, sum(auction.smoothed(game.bids, draw, seat)[1] for seat in config.seats)])
+        revenue = np.sum([auction.smoothed(game.bids, draw, seat)[1] for seat in config.seats], axis=0)
+        samples.append(np.array([welfare, revenue]))
     welfare, revenue = (Estimate(float(one.mean()), float(one.std() / episodes**0.5)) for one in np.hstack(samples))
     return welfare, revenue
