@@ -4,7 +4,6 @@ import ast
 import hashlib
 import importlib
 import inspect
-import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -15,12 +14,19 @@ from .errors import InputError, unknown_name
 
 Built = TypeVar("Built")
 
-_OUTER_COMMA = re.compile(r",(?![^(\[]*[)\]])")
+
+def _split_at_outer_commas(spec: str) -> list[str]:
+    parts: list[str] = []
+    depth = 0
+    for piece in spec.split(","):
+        parts.append(f"{parts.pop()},{piece}" if depth > 0 else piece)
+        depth += sum(map(piece.count, "([")) - sum(map(piece.count, ")]"))
+    return parts
 
 
 def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     """Split `name,option=value,...`. Brackets keep a value whole, as in `subsample,inner=(ucb1,width=2)`."""
-    name, *parts = (part.strip() for part in _OUTER_COMMA.split(spec))
+    name, *parts = (part.strip() for part in _split_at_outer_commas(spec))
     options: dict[str, Any] = {}
     for part in parts:
         key, equals, text = (piece.strip() for piece in part.partition("="))
@@ -33,7 +39,7 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
 def _literal(text: str) -> Any:
     try:
         return ast.literal_eval({"true": "True", "false": "False"}.get(text, text))
-    except (ValueError, SyntaxError):
+    except (ValueError, SyntaxError, TypeError):
         return text[1:-1] if text.startswith("(") and text.endswith(")") else text
 
 
