@@ -60,7 +60,8 @@ def binomial_quantile(uniforms: Floats, trials: Ints, chances: Floats) -> Ints:
 
     def reached(at: Ints, offset: int) -> Array:
         below = counts[at] + offset
-        return np.asarray(betainc(total[at] - below, below + 1, 1 - chance[at]) >= level[at])
+        # By the upper tail, since 1 - chance would round a tiny chance away.
+        return np.asarray(betainc(below + 1, total[at] - below, chance[at]) <= 1 - level[at])
 
     rising = np.flatnonzero(undecided & (counts < total))
     while (rising := rising[~reached(rising, 0)]).size:
