@@ -45,16 +45,16 @@ def transform(
             single-parameter transformation.
     """
     delta = check_delta(delta)
-    if not isinstance(bids, Sequence | np.ndarray) or not len(bids):
+    for name, function in (("allocate", allocate), ("value", _value if value is None else value)):
+        if not callable(function):
+            raise checks.refuse(name, function, "a function")
+    if not (isinstance(bids, Sequence) or (isinstance(bids, np.ndarray) and bids.ndim)) or not len(bids):
         raise checks.refuse("bids", bids, "a sequence with one type per agent")
     types = [_checked_type(agent, bid) for agent, bid in enumerate(bids)]
     factors, resampled = resample(generator(seed).random(len(types)), delta)
     modified = [_scaled(bid, float(factor)) for bid, factor in zip(types, factors, strict=True)]
     outcome = allocate(np.array(modified) if isinstance(bids, np.ndarray) else modified)
-    declared = [
-        checks.number(f"agent {agent}'s value of the outcome", (value or _value)(agent, bid, outcome))
-        for agent, bid in enumerate(types)
-    ]
+    declared = [_checked_value(agent, (value or _value)(agent, bid, outcome)) for agent, bid in enumerate(types)]
     return Transformed(outcome, implicit_payment(np.array(declared), resampled, delta), resampled, factors)
 
 
@@ -64,7 +64,12 @@ def _checked_type(agent: int, bid: Any) -> Any:
     numbers = checks.floats(f"bids[{agent}]", bid)
     if not np.all(np.isfinite(numbers) & (numbers >= 0)):
         raise checks.refuse(f"bids[{agent}]", bid, "finite and non-negative")
-    return numbers
+    return numbers[()]  # A single number becomes a scalar.
+
+
+def _checked_value(agent: int, worth: Any) -> float:
+    name = f"agent {agent}'s value of the outcome"
+    return checks.number(name, None if worth is None else checks.floats(name, worth)[()])
 
 
 def _scaled(bid: Any, factor: float) -> Any:
