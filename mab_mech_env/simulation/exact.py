@@ -27,7 +27,8 @@ ACCURACY = 1e-6
 
 _MAX_TERMS = 2e8  # A few seconds.
 _MAX_OUTCOME_CELLS = 4e6  # What is held in memory at once.
-_STEPS = (1 / 3, 1 / 5, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 1 / 256)
+# Each grid contains the last, so a jump makes the two differ by about the finer one's error, and cannot cancel.
+_STEPS = tuple(0.36 / 2**halvings for halvings in range(8))
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ class _Sum:
     def __init__(self, part: Part, payment: Payment, bids: Floats, limit: float) -> None:
         self.rule, self.source, self.setting = part.rule, part.source, part.setting
         self.payment, self.bids, self.limit = payment, bids, limit
-        self.delta, self.shrinks = payment._factor_law()
+        # A subclass of a built-in payment may charge anything, so it does not inherit the right to a sum.
+        self.delta, self.shrinks = payment._factor_law() if payment._built_in else Payment._factor_law(payment)
         self.support = self.rule._support(self.source, self.setting, min(limit, _MAX_OUTCOME_CELLS) / len(bids))
         self.outcomes = len(self.support.chance.keys)
 
@@ -106,6 +108,7 @@ class _Sum:
         if degree == 1:
             return self._affine()
         if math.isfinite(degree):
+            check_size(degree**2, self.limit)  # What finding the nodes costs.
             return self._over_grid(*quadrature.for_polynomial(int(degree), self.delta))
         return self._refined()
 

@@ -7,8 +7,11 @@ beats an ad is a polynomial between known breakpoints, and Gauss-Legendre is exa
 import numpy as np
 
 from .._base.arrays import Array, Bools, Floats, Ints, chunks
+from .._base.errors import NotExactError
 from ..rules.base import TIE
 from ..rules.enumeration import check_size
+
+_TERMS_PER_PAIR = 1000  # What comparing two ads costs, however few the outcomes.
 
 
 def win_chances(
@@ -18,27 +21,46 @@ def win_chances(
 
     `bids` (ads,) and `reserve` are fractions of `max_bid`; `weights` has a row for each outcome of the exploration.
     """
-    ads = len(bids)
+    kept, resampled = np.zeros((2, *weights.shape))
+    scores = bids * weights
+    _refuse_chains_of_ties(scores)
+    # Without a reserve, χ never changes which of an advertiser's ads leads.
+    live = np.flatnonzero(bids >= reserve if reserve else _ever_leads(scores, owners))
+    if not (ads := len(live)):
+        return kept, resampled
+    owners = np.unique(owners[live], return_inverse=True)[1]
     same_owner = int(np.sum(np.bincount(owners) ** 2))
-    nodes = (1 + ads + (ads + same_owner if reserve else 0)) * ((owners.max() + 2) // 2)
-    check_size(float(weights.size) * ads * nodes, limit)
+    nodes = (1 + ads + (ads + same_owner if reserve else 0)) * ((int(owners.max()) + 2) // 2)
+    check_size(ads**2 * (len(scores) * nodes + _TERMS_PER_PAIR), limit)
+    entries = reserve / bids[live] if reserve else np.zeros(ads)  # The least χ at which each ad meets the reserve.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        # The least χ at which each ad still meets the reserve.
-        entries = np.where(bids >= reserve, reserve / bids, np.inf) if reserve else np.zeros(ads)
-        kept, resampled = np.zeros((2, *weights.shape))
-        for rows in chunks(len(weights), nodes):
-            contest = _Contest(bids * weights[rows], entries, owners, delta)
-            for ad in np.flatnonzero(entries <= 1).tolist():
-                kept[rows, ad] = contest.chance(ad, np.ones((1, 1)))[:, 0]
-                resampled[rows, ad] = contest.mean_chance(ad)
+        for rows in chunks(len(scores), nodes):
+            contest = _Contest(scores[rows][:, live], entries, owners, delta)
+            for place, ad in enumerate(live):
+                kept[rows, ad] = contest.chance(place, np.ones((1, 1)))[:, 0]
+                resampled[rows, ad] = contest.mean_chance(place)
     return kept, resampled
+
+
+def _ever_leads(scores: Floats, owners: Ints) -> Bools:
+    tops = np.zeros((owners.max() + 1, len(scores)))
+    np.maximum.at(tops, owners, scores.T)
+    return np.asarray(np.any(tops[owners] * (1 - TIE) <= scores.T, axis=1))
+
+
+def _refuse_chains_of_ties(scores: Floats) -> None:
+    """The contest compares ads in pairs, which finds the rule's winner only if being tied is transitive."""
+    ordered = np.sort(scores, axis=1)
+    starts_run = ordered[:, 1:] * (1 - TIE) > ordered[:, :-1]
+    least_in_run = np.maximum.accumulate(np.where(starts_run, ordered[:, 1:], ordered[:, :1]), axis=1)
+    if np.any(ordered[:, 1:] * (1 - TIE) > least_in_run):
+        raise NotExactError(f"some scores are tied, within {TIE:g}, only through a third; use simulate")
 
 
 class _Contest:
     def __init__(self, scores: Floats, entries: Floats, owners: Ints, delta: float) -> None:
         self.scores, self.entries, self.owners, self.delta = scores, entries, owners, delta
-        competing = np.flatnonzero(entries <= 1)
-        self.groups = [competing[owners[competing] == owner] for owner in range(owners.max() + 1)]
+        self.groups = [np.flatnonzero(owners == owner) for owner in range(owners.max() + 1)]
 
     def chance(self, ad: int, factors: Floats) -> Floats:
         """(outcomes, nodes) chance that `ad` wins when its owner's χ is `factors`."""
