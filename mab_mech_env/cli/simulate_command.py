@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .._base.arrays import Floats
     from ..markets.market import Market
 
-_EPISODES_HELP = "Auctions per rule. Default: 100,000, or fewer where that would take over about 15 seconds."
+_EPISODES_HELP = "Auctions per rule. Default: 100,000, or fewer for a slow rule or a large market."
 _BIDS_HELP = "Money per click, one per ad; with --advertiser, one per own ad will do. Default: the values."
 
 
@@ -36,7 +36,7 @@ def run(
     from ..mechanisms.mechanism import make_mechanism
     from ..reporting.figures import FORMATS
     from ..reporting.summary_figures import save_summary_figure
-    from ..reporting.summary_tables import advertisers_table, shown_advertisers, totals_table
+    from ..reporting.summary_tables import advertisers_table, money_unit, shown_advertisers, totals_table
     from ..simulation.auction import Auction
 
     checks.choice("format", file_format, FORMATS)
@@ -65,13 +65,15 @@ def run(
     if as_json:
         say_json(document)
     else:
-        say(f"Means per auction of {market.horizon:,} rounds; ± is one standard error. Payment: {payment}.")
+        unit = money_unit(summaries)
+        scale = f" Money is in units of {unit:,}." if unit > 1 else ""
+        say(f"Means per auction of {market.horizon:,} rounds; ± is one standard error. Payment: {payment}.{scale}")
         say()
-        say_table(totals_table(summaries))
+        say_table(totals_table(summaries, unit))
         for summary in summaries:
             say()
             say(f"{summary.rule}, by advertiser:")
-            say_table(advertisers_table(summary, seats))
+            say_table(advertisers_table(summary, seats, unit))
     for summary in summaries:
         for line in summary.notes:
             note(f"{summary.rule}: {line}")

@@ -51,6 +51,9 @@ class _Moments:
         self.mean += shift * weight
         self.count += count
 
+    def means(self) -> Floats:
+        return np.asarray(self.mean * self.unit)
+
     def errors(self) -> Floats:
         errors = np.sqrt(self.squares / np.maximum(self.count * (self.count - 1), 1))
         varied = errors * np.sqrt(self.count) > 1e-12 * np.abs(self.mean)  # Beyond the rounding of a constant's mean.
@@ -59,9 +62,7 @@ class _Moments:
     def estimates(self, supported: Bools) -> list[Estimate]:
         return [
             Estimate(float(mean) if count else None, float(error) if count and known else None)
-            for count, mean, error, known in zip(
-                self.count, self.mean * self.unit, self.errors(), supported, strict=True
-            )
+            for count, mean, error, known in zip(self.count, self.means(), self.errors(), supported, strict=True)
         ]
 
 
@@ -70,7 +71,7 @@ class Tally:
 
     def __init__(self, advertisers: int, max_bid: float) -> None:
         columns = advertisers + 1
-        self.any_resampled = False
+        self.resampled = np.zeros(advertisers)
         self._clicks, self._rebated = _Moments(columns), _Moments(columns)
         self._values, self._payments, self._utilities, self._rebates = (_Moments(columns, max_bid) for _ in range(4))
         self._clicked, self._settled, self._turnover = np.zeros((3, columns))
@@ -87,14 +88,17 @@ class Tally:
         self._clicked += np.count_nonzero(_with_total(clicks), axis=0)
         self._settled += np.count_nonzero(_with_total(resampled & (payments != 0)), axis=0)
         self._turnover += _with_total(np.abs(payments)).sum(axis=0)
-        self.any_resampled |= bool(resampled.any())
+        self.resampled += resampled.sum(axis=0)
 
-    def accounts(self, resamples: bool, may_rebate: bool) -> list[Account]:
-        """`resamples` and `may_rebate` say what the payment can do, whether or not this sample saw it."""
+    def accounts(self, delta: float, may_rebate: bool) -> list[Account]:
+        """What the payment can do, seen or not: resample with chance `delta` (0 if never), and pay rebates."""
         auctions, rebates = self._clicks.count, self._rebates.count
         clicked = self._clicked >= MIN_EVENTS
-        settled = self._settled >= MIN_EVENTS if resamples else clicked
-        if resamples:
+        settled = self._settled >= MIN_EVENTS if delta else clicked
+        if delta:
+            # Resampling that the sample all but missed could take its share of those advertisers' value.
+            at_stake = delta * self._values.means()[:-1][self.resampled < MIN_EVENTS].sum()
+            clicked &= at_stake <= self._values.errors()[-1]
             # Small advertisers' rebates must not vouch for the revenue while a large one's are missing.
             unaccounted = self._turnover[:-1][~settled[:-1]].sum() / auctions[-1]
             settled[-1] &= unaccounted <= self._payments.errors()[-1]
@@ -102,7 +106,7 @@ class Tally:
 
         def estimates(moments: _Moments, supported: Bools) -> list[Estimate]:
             # Where resampling can change things, a constant sample is no evidence of a constant.
-            return moments.estimates(supported & (moments.errors() > 0) if resamples else supported)
+            return moments.estimates(supported & (moments.errors() > 0) if delta else supported)
 
         columns = (
             estimates(self._clicks, clicked),

@@ -18,7 +18,7 @@ from ..simulation.sampling import checked_bids, simulate
 from .accounts import MIN_EVENTS, Account, Estimate, Tally
 
 _MOST_DEFAULT_EPISODES = 100_000
-_USUAL_SECONDS, _LONGEST_SECONDS, _SECONDS_PER_BLOCK = 15, 60, 4
+_USUAL_SECONDS, _LONGEST_SECONDS, _SECONDS_PER_BLOCK = 15, 45, 4
 _CELLS_PER_BLOCK = 1 << 20
 
 
@@ -70,13 +70,17 @@ def summarize(
     """Run auctions as `simulate` does and keep only their means, so that memory does not grow with `episodes`.
 
     Args:
-        episodes: by default 100,000, or as many as the rule's estimated cost allows in about 15 seconds.
+        episodes: by default 100,000, or what the rule's estimated cost allows in 15 seconds; up to 45 seconds
+            where standard errors need more.
         progress: called with a line now and then.
     """
     market, mechanism = load_market(market), as_mechanism(mechanism)
     auction, bids, rng = Auction(mechanism, market), checked_bids(bids, market), generator(seed)
     per_episode, per_call = _seconds(auction)
-    episodes = _default_episodes(per_episode) if episodes is None else checks.integer("episodes", episodes, 1)
+    resamples = _may_resample(auction)
+    if episodes is None:
+        episodes = _default_episodes(per_episode, 2 * MIN_EVENTS / mechanism.delta if resamples else MIN_EVENTS)
+    episodes = checks.integer("episodes", episodes, 1)
     affordable = int(max(_SECONDS_PER_BLOCK, 10 * per_call) / per_episode)
     block = max(1, min(_CELLS_PER_BLOCK // market.n_ads, affordable))
     report = progress or (lambda line: None)
@@ -92,8 +96,9 @@ def summarize(
         clicks, values = (auction.setting.per_advertiser(runs.clicks * worth) for worth in (1.0, market.values))
         tally.add(clicks, values, runs.payments, runs.resampled)
 
-    resamples = tally.any_resampled or _may_resample(auction)
-    *accounts, total = tally.accounts(resamples, may_rebate=auction.payment.bounds(auction.setting)[0] < 0)
+    resamples |= bool(tally.resampled.any())
+    may_rebate = auction.payment.bounds(auction.setting)[0] < 0
+    *accounts, total = tally.accounts(mechanism.delta if resamples else 0, may_rebate)
     return Summary(
         str(mechanism.rule),
         str(mechanism.payment),
@@ -115,10 +120,9 @@ def _seconds(auction: Auction) -> tuple[float, float]:
     return (auction.rule._cost(setting) + 2 * auction.draw_cost() + per_call / batch) / 1e9, per_call / 1e9
 
 
-def _default_episodes(per_episode: float) -> int:
-    usual = min(_USUAL_SECONDS / per_episode, _MOST_DEFAULT_EPISODES)
-    enough_for_an_error = min(_LONGEST_SECONDS / per_episode, MIN_EVENTS)
-    return int(float(f"{max(usual, enough_for_an_error, 1):.2g}"))
+def _default_episodes(per_episode: float, enough_for_errors: float) -> int:
+    episodes = max(_USUAL_SECONDS / per_episode, min(_LONGEST_SECONDS / per_episode, enough_for_errors), 1)
+    return int(float(f"{min(episodes, _MOST_DEFAULT_EPISODES):.2g}"))
 
 
 def _may_resample(auction: Auction) -> bool:
@@ -129,11 +133,11 @@ def _may_resample(auction: Auction) -> bool:
 
 def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool) -> tuple[str, ...]:
     if episodes < MIN_EVENTS:
-        return (f"{count(episodes, 'auction')} cannot give standard errors; run at least {MIN_EVENTS}.",)
+        return (f"{count(episodes, 'auction')} cannot give standard errors; use more episodes.",)
     notes = []
     if unclicked := sum(account.clicks.mean == 0 for account in accounts):
         notes.append(f"{count(unclicked, 'advertiser')} got no click in any auction.")
-    unsure = sum(account.payment.se is None and account.clicks.mean != 0 for account in accounts)
+    unsure = sum(account.payment.se is None and account.payment.mean != 0 for account in accounts)
     if unsure and resamples:
         affected = "their payments and utilities" + (", and the revenue," if total.payment.se is None else "")
         notes.append(
@@ -142,5 +146,5 @@ def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bo
             "off. Use more episodes or a larger δ."
         )
     if any(estimate.se is None for account in (total, *accounts) for estimate in account if estimate.mean is not None):
-        notes.append(f"No standard error is given for a mean that rests on fewer than {MIN_EVENTS} events.")
+        notes.append(f"Means that rest on fewer than {MIN_EVENTS} events, or never varied, have no standard error.")
     return tuple(notes)

@@ -1,5 +1,7 @@
 """The results of `summarize` as a figure: the whole market above, each advertiser below."""
 
+import math
+import statistics
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +12,7 @@ from .._base import checks
 from ..experiments.accounts import Estimate
 from ..experiments.summary import Summary
 from .figures import COLOURS, label, new_figure, save_figure
-from .summary_tables import shown_advertisers, summary_rows
+from .summary_tables import short_name, shown_advertisers, summary_rows
 
 # Each measure's title for the whole market, and for one advertiser.
 _TITLES = {
@@ -32,7 +34,8 @@ def plot_totals(summaries: Sequence[Summary], measure: str = "value", *, ax: Axe
         _draw(ax, index, [index], [getattr(summary.total, measure)])
     if measure == "value":
         ax.axvline(summaries[0].best_welfare, color="grey", linestyle="--", linewidth=1)
-    return _finish(ax, title, [label(summary.rule) for summary in summaries])
+    _finish(ax, title, [label(summary.rule) for summary in summaries])
+    return _scale(ax, [getattr(summary.total, measure).mean for summary in summaries])
 
 
 def plot_advertisers(
@@ -49,7 +52,9 @@ def plot_advertisers(
         _draw(ax, index, [row + offset for row in range(len(seats))], estimates, label(summary.rule))
     if own_axes:
         ax.legend(frameon=False, fontsize="small")
-    return _finish(ax, title, [label(summaries[0].names[seat], 32) for seat in seats])
+    _finish(ax, title, [_numbered(summaries[0].names[seat], seat) for seat in seats])
+    means = [getattr(summary.advertisers[seat], measure).mean for summary in summaries for seat in seats]
+    return _scale(ax, means)
 
 
 def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: int | None = None) -> None:
@@ -64,6 +69,35 @@ def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: in
         plot_advertisers(summaries, measure, advertiser=advertiser, ax=below[column]).tick_params(labelleft=column == 0)
     figure.suptitle(f"Payment: {label(summaries[0].payment)}. {_CAPTION}", fontsize="medium")
     save_figure(figure, path, summary_rows(summaries, advertiser))
+
+
+def _numbered(name: str, seat: int) -> str:
+    """The number still tells advertisers apart where the font lacks their script."""
+    return name if name == f"advertiser {seat}" else f"{label(short_name(name))}  #{seat}"
+
+
+def _scale(ax: Axes, means: Sequence[float | None]) -> Axes:
+    sizes = [abs(mean) for mean in means if mean]
+    if all(mean is None for mean in means):
+        ax.text(0.5, 0.5, "none sampled", transform=ax.transAxes, ha="center", va="center", color="grey")
+        ax.set(xlim=(0, 1), xticks=[])
+    elif not sizes:
+        ax.set_xlim(left=-0.05 * ax.get_xlim()[1])
+    elif max(sizes) > 30 * statistics.median(sizes):
+        _compress(ax, math.floor(math.log10(statistics.median(sizes))))
+    return ax
+
+
+def _compress(ax: Axes, linear: int) -> None:
+    """Turn logarithmic beyond ±10^linear, or a few winners would squash everyone else against the axis."""
+    ax.set_xscale("symlog", linthresh=10.0**linear)
+    ax.autoscale(axis="x")
+    low, high = ax.get_xlim()
+    powers = range(linear, math.ceil(math.log10(max(-low, high))) + 1)
+    ticks = [sign * 10.0**power for sign in (-1, 1) for power in powers if low <= sign * 10.0**power <= high]
+    step = math.ceil(len(ticks) / 4)
+    ax.set_xticks([0, *(tick for tick in ticks if (round(math.log10(abs(tick))) - linear + 1) % step == 0)])
+    ax.set_title(f"{ax.get_title()} (log)", fontsize="medium")
 
 
 def _height(advertisers: int, rules: int) -> float:
@@ -81,7 +115,7 @@ def _draw(ax: Axes, index: int, rows: Sequence[float], estimates: Sequence[Estim
                 ax.plot([mean - error, mean + error], [row, row], color=colour, linewidth=1.2)
 
 
-def _finish(ax: Axes, title: str, names: Sequence[str]) -> Axes:
+def _finish(ax: Axes, title: str, names: Sequence[str]) -> None:
     ax.axvline(0, color="grey", linewidth=0.8, zorder=0)
     for row in range(1, len(names), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="black", alpha=0.05, linewidth=0, zorder=0)
@@ -91,5 +125,5 @@ def _finish(ax: Axes, title: str, names: Sequence[str]) -> Axes:
     ax.ticklabel_format(axis="x", scilimits=(-3, 5), useOffset=False)
     ax.tick_params(labelsize="small")
     ax.tick_params(axis="y", length=0)
+    ax.grid(axis="x", alpha=0.25)
     ax.set_title(title, fontsize="medium")
-    return ax

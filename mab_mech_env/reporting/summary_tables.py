@@ -1,15 +1,18 @@
 """The results of `summarize` as tables."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from rich.cells import cell_len, set_cell_size
+
 from .._base.text import printable
-from ..experiments.accounts import Estimate
+from ..experiments.accounts import Account, Estimate
 from ..experiments.summary import Summary
 from .tables import Table
 
 MOST_ADVERTISERS = 60
-_LONGEST_NAME = 32
+_LONGEST_NAME = 28
 
 
 def shown_advertisers(summaries: Sequence[Summary], advertiser: int | None = None) -> list[int]:
@@ -21,18 +24,26 @@ def shown_advertisers(summaries: Sequence[Summary], advertiser: int | None = Non
     return sorted(ranked[:MOST_ADVERTISERS])
 
 
-def totals_table(summaries: Sequence[Summary]) -> Table:
+def money_unit(summaries: Sequence[Summary]) -> int:
+    """1, or for large sums the power of 1,000 that keeps a table's columns narrow."""
+    welfare = max(summary.total.value.mean or 0 for summary in summaries)
+    return int(1000 ** int(math.log10(welfare / 100) // 3)) if welfare >= 1e7 else 1
+
+
+def totals_table(summaries: Sequence[Summary], unit: int = 1) -> Table:
     measures = ("welfare", "of best", "revenue", "utility", "rebate chance", "mean rebate")
-    rows = [
-        [summary.rule, summary.episodes, *_cells([summary.total.value, summary.welfare_share, *summary.total[2:]])]
-        for summary in summaries
-    ]
+    rows = []
+    for summary in summaries:
+        _, welfare, *rest = _in_units(summary.total, unit)
+        rows.append([summary.rule, summary.episodes, *_cells([welfare, summary.welfare_share, *rest])])
     return Table(["rule", "auctions", *_headers(measures)], rows)
 
 
-def advertisers_table(summary: Summary, seats: Iterable[int]) -> Table:
+def advertisers_table(summary: Summary, seats: Iterable[int], unit: int = 1) -> Table:
     measures = ("clicks", "value", "payment", "utility", "rebate chance", "mean rebate")
-    rows = [[seat, _short(summary.names[seat]), *_cells(summary.advertisers[seat])] for seat in seats]
+    rows = [
+        [seat, short_name(summary.names[seat]), *_cells(_in_units(summary.advertisers[seat], unit))] for seat in seats
+    ]
     return Table(["#", "advertiser", *_headers(measures)], rows)
 
 
@@ -48,6 +59,14 @@ def summary_rows(summaries: Sequence[Summary], advertiser: int | None = None) ->
     return rows
 
 
+def _in_units(account: Account, unit: int) -> Account:
+    money = {
+        name: Estimate(*(None if number is None else number / unit for number in getattr(account, name)))
+        for name in ("value", "payment", "utility", "rebate_size")
+    }
+    return account._replace(**money)
+
+
 def _headers(measures: Iterable[str]) -> list[str]:
     return [header for measure in measures for header in (measure, "±")]
 
@@ -59,6 +78,7 @@ def _cells(estimates: Iterable[Estimate]) -> list[object]:
     return cells
 
 
-def _short(name: str) -> str:
+def short_name(name: str) -> str:
+    """Cut by width, since some scripts take two columns a character."""
     plain = printable(name)
-    return plain if len(plain) <= _LONGEST_NAME else f"{plain[: _LONGEST_NAME - 1]}…"
+    return plain if cell_len(plain) <= _LONGEST_NAME else f"{set_cell_size(plain, _LONGEST_NAME - 1)}…"

@@ -34,7 +34,7 @@ def _no_positive_transfers() -> Claim:
         "clicks.",
         "exact",
         [
-            Comparison("linear: least payment on any of 64 tables", ex_post, ">=", 0),
+            Comparison("linear: least payment on any of 64 tables", float(ex_post), ">=", 0),
             Comparison("all: least payment averaged over those tables", float(averaged), ">=", 0),
             Comparison("all: least payment on the demo market", on_demo, ">=", 0, rounding(DEMO)),
             Comparison("all: payment on the adverse table, against -1/19", adverse, "=", -1 / 19),

@@ -20,6 +20,9 @@ class Comparison:
     reference: float
     tolerance: float = 1e-9
 
+    def __post_init__(self) -> None:
+        vars(self).update(value=float(self.value), reference=float(self.reference), tolerance=float(self.tolerance))
+
     @property
     def holds(self) -> bool:
         gap, slack = self.value - self.reference, self.tolerance
@@ -29,7 +32,7 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """A number that is not finite becomes None, as JSON has no other way to say it."""
         numbers = {"value": self.value, "reference": self.reference, "tolerance": self.tolerance}
-        plain = {name: float(number) if math.isfinite(number) else None for name, number in numbers.items()}
+        plain = {name: number if math.isfinite(number) else None for name, number in numbers.items()}
         return asdict(self) | plain | {"holds": self.holds}
 
 
