@@ -15,6 +15,8 @@ _MODULES = {
     "_base.files": ["load_result"],
     "markets.market": ["Market"],
     "markets.loading": ["load_market"],
+    "markets.market_file": ["save_market"],
+    "markets.reports.importing": ["import_report"],
     "rules.setting": ["Setting"],
     "rules.two_phase": ["TwoPhaseRule"],
     "rules.score": ["ScoreRule"],

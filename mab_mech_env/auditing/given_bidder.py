@@ -1,5 +1,6 @@
 """The verdict on a given bidder: its gain over truthful bidding, on fresh paired auctions."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +13,11 @@ from ..envs.bidders import Bidder, Truthful
 from ..envs.config import Config, make_config
 from ..envs.game import Game
 from ..envs.policies import as_bidder
+from ..markets.market import Market
+from ..mechanisms.mechanism import Mechanism
 from ..rules.clicks import ClickSource
 from ..simulation.auction import Auction
+from .auditor import AuditOptions
 from .reports import BidderReport, seat_notes, unsettled
 from .seat import Field
 from .verifier import Gate, Question, Source, check_limits, default_tolerance, risk_of, verify
@@ -45,6 +49,17 @@ def evaluate_bidder(
     limits = check_limits(tolerance, max_episodes)
     bidder = as_bidder(policy, config.symmetric)
     return judge(bidder, config, generator(seed), confidence, risk_of(confidence), *limits, max_gain)
+
+
+def evaluate_on_each(
+    policy: Any, mechanisms: Sequence[Mechanism], market: Market, advertiser: int, seed: Seed, options: AuditOptions
+) -> list[BidderReport]:
+    """One bidder against several mechanisms, with the risk shared among the reports."""
+    bidder, risk = as_bidder(policy), risk_of(options.confidence) / len(mechanisms)
+    seat = {"market": market, "advertiser": advertiser, "values": options.values, "rival_values": options.rival_values}
+    configs = [make_config(seat | {"rule": one.rule, "payment": one.payment, "delta": one.delta}) for one in mechanisms]
+    limits = (*check_limits(options.tolerance, options.max_episodes), options.max_gain)
+    return [judge(bidder, config, generator(seed), options.confidence, risk, *limits) for config in configs]
 
 
 def judge(

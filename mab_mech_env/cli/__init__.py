@@ -11,7 +11,7 @@ import typer
 
 from .._base.errors import InputError, MissingExtraError
 from .._base.version import __version__
-from . import import_command, list_command, reproduce_command, simulate_command
+from . import audit_command, import_command, list_command, probe_command, reproduce_command, simulate_command
 from .console import note
 
 _app = typer.Typer(
@@ -21,6 +21,8 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_app.command("probe")(probe_command.run)
+_app.command("audit")(audit_command.run)
 _app.command("simulate")(simulate_command.run)
 _app.command("reproduce")(reproduce_command.run)
 _app.command("import")(import_command.run)

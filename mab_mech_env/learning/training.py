@@ -33,7 +33,7 @@ ALGORITHMS = {
     "ppo": Recipe(
         "PPO",
         1024,
-        720_896,
+        589_824,
         6e-3,
         {
             "n_steps": 8,

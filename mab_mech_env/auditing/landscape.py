@@ -1,0 +1,53 @@
+"""The gain over a grid of bids. It illustrates an audit, and no verdict rests on it."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Floats
+from ..markets.market import Market
+from ..mechanisms.mechanism import Mechanism
+from .reports import AuditReport
+from .seat import Seat, truthful_field
+
+_TIME = 1.5e9  # In the rough nanoseconds of `Auction.cost`.
+_MOST_SAMPLES, _LEAST_SAMPLES = 4096, 8
+
+
+class Slice(NamedTuple):
+    """Estimated gains as one or two own ads' bids vary, the others staying at the best bids found."""
+
+    ads: tuple[int, ...]  # Positions among the advertiser's own.
+    levels: list[Floats]  # Each one's bids, in money per click.
+    gains: Floats  # One axis per ad.
+
+
+def landscape(
+    report: AuditReport, mechanism: Mechanism, market: Market, rival_values: str, rng: np.random.Generator
+) -> list[Slice]:
+    """Slices through the three ads that the lie moves most. None at all if the rule is too slow to draw."""
+    seat = Seat(
+        mechanism, market, report.advertiser, truthful_field(market, drawn=rival_values == "uniform"), exact=True
+    )
+    rates = market.ctrs[seat.ads]
+    leading = np.lexsort([-report.values * rates, -abs(report.best_bids - report.values) * rates])[:3]
+    groups = list(itertools.combinations(sorted(leading.tolist()), min(2, len(leading))))
+    side = 101 if len(leading) == 1 else 41 if seat.cost < 5e3 else 15
+    points = len(groups) * side ** len(groups[0])
+    samples = min(_MOST_SAMPLES, int(_TIME / seat.cost / points))
+    if samples < _LEAST_SAMPLES and not seat.in_closed_form:
+        return []
+    sample, slices = seat.sample(samples, rng), []
+    if not seat.stacks(sample[0]) and points * seat.auction.call_cost() > 10 * _TIME:
+        return []
+    reach = 2 * np.maximum(report.values, report.best_bids)  # Values may lie far below max_bid.
+    tops = np.where(reach > 0, np.minimum(reach, market.max_bid), market.max_bid)
+    for ads in groups:
+        levels = [np.linspace(0, tops[ad], side) for ad in ads]
+        bids = np.tile(report.best_bids, (side ** len(ads), 1))
+        bids[:, ads] = list(itertools.product(*levels))
+        clicks, payments = seat.table(np.vstack([report.values, bids]), sample)
+        utilities = clicks @ report.values - payments
+        slices.append(Slice(ads, levels, (utilities[1:] - utilities[0]).reshape([side] * len(ads))))
+    return slices
