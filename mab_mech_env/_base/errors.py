@@ -21,8 +21,9 @@ class MissingExtraError(ImportError):
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1, cutoff=0.5)
+    hint = f"did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
     allowed = f"Allowed: {', '.join(choices)}" if choices else "There are none"
     return InputError(f"unknown {kind} {name!r}; {hint}{allowed}")
 
