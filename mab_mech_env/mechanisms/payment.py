@@ -96,10 +96,15 @@ class Payment(ABC):
             raise self._fault(f"{method}() returned NaN or infinity")
         return array
 
+    def _checked_pair(self, method: str, result: Any, *shapes: tuple[int, ...]) -> tuple[Floats, Floats]:
+        if not isinstance(result, tuple | list) or len(result) != 2:
+            raise self._fault(f"{method}() must return two arrays, got {type(result).__name__}")
+        return self._checked(method, result[0], shapes[0]), self._checked(method, result[1], shapes[1])
+
     def _perturbed(self, uniforms: Floats) -> tuple[Floats, Bools]:
         if self._built_in:
             return self.perturb(uniforms)
-        factors, flags = (self._checked("perturb", part, uniforms.shape) for part in self.perturb(uniforms.copy()))
+        factors, flags = self._checked_pair("perturb", self.perturb(uniforms.copy()), uniforms.shape, uniforms.shape)
         if factors.min() < 0 or factors.max() > 1:
             raise self._fault("perturb() returned a factor outside [0, 1]")
         return factors, flags.astype(bool)
@@ -113,11 +118,11 @@ class Payment(ABC):
         return payments
 
     def _smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
-        clicks, payments = self.smoothed(replay)
-        if not self._built_in:
-            clicks = self._checked("smoothed", clicks, (len(replay.uniforms), len(replay.ads)))
-            payments = self._checked("smoothed", payments, replay.uniforms.shape)
-            self._check_bounds("smoothed", payments, replay.setting)
+        if self._built_in:
+            return self.smoothed(replay)
+        batch = len(replay.uniforms)
+        clicks, payments = self._checked_pair("smoothed", self.smoothed(replay), (batch, len(replay.ads)), (batch,))
+        self._check_bounds("smoothed", payments, replay.setting)
         return clicks, payments
 
     def _check_bounds(self, method: str, payments: Floats, setting: Setting) -> None:
