@@ -1,0 +1,107 @@
+"""What holds for every rule and payment in the registries."""
+
+import pickle
+
+import numpy as np
+import pytest
+from support.laws import ERRORS, standard_error
+from support.mechanism_cases import PAIRS, RULE_SPECS, SMALL, paired_gains, random_market
+
+import mab_mech_env as mme
+from mab_mech_env.mechanisms.mechanism import PAYMENTS
+from mab_mech_env.rules.registry import RULES, make_rule, rule_class
+
+GUARANTEES = {spec: make_rule(spec).guarantee for spec in RULE_SPECS}
+CLAIMS_CMON = [spec for spec, claim in GUARANTEES.items() if claim != "not claimed"]
+ONE_AD_EACH = [spec for spec, claim in GUARANTEES.items() if claim.startswith("one ad each")]
+
+DEMO = mme.load_market("demo")
+# rule: (options, market, advertiser 0's lie, its gain, the rounding of that figure, episodes)
+LIES = {
+    "highest-bid": ({}, DEMO, [0.0, 0.7], 4.992, 1e-3, 200_000),
+    "quality-score": ({}, DEMO, [0.0, 0.7], 4.992, 1e-3, 200_000),
+    "proportional": ({}, DEMO, [0.68, 0.77], 2.383, 1e-3, 50_000),
+    "greedy": ({"explore": 8}, DEMO, [0.7 - 1e-9, 0.7], 9.815, 1e-3, 200_000),  # Just beside the tie.
+    "ucb1": ({}, mme.Market([0.7, 0.8], [1, 0.5], [0, 0], 3), [1, 0.5], 0.15, 0, 50_000),
+    "newcb": ({}, DEMO, [0.4, 0.8], 1.9, 0.05, 12_000),
+}
+
+
+def test_every_payment_fits_some_rule():
+    assert {payment for _, payment in PAIRS} == set(PAYMENTS)
+
+
+@pytest.mark.parametrize(("rule", "payment"), PAIRS)
+def test_counts_are_ordered_and_money_adds_up(rule, payment):
+    mechanism = mme.make_mechanism(rule, payment=payment, delta=0.3)
+    runs = mme.simulate(mechanism, SMALL, [2.0, 1.2, 0.4], episodes=500)
+    assert runs.clicks.shape == runs.impressions.shape == (500, 3)
+    assert runs.payments.shape == runs.utilities.shape == runs.resampled.shape == (500, 2)
+    assert np.all((runs.clicks >= 0) & (runs.clicks <= runs.impressions))
+    assert runs.impressions.sum(axis=1).max() <= SMALL.horizon
+    worth = runs.clicks * SMALL.values
+    np.testing.assert_allclose(runs.utilities + runs.payments, np.c_[worth[:, 1], worth[:, 0] + worth[:, 2]], atol=1e-9)
+    low, high = mechanism.payment.bounds(mechanism.rule._setting(SMALL))
+    assert low - 1e-9 <= runs.payments.min() <= runs.payments.max() <= high + 1e-9
+
+
+@pytest.mark.parametrize("rule", RULE_SPECS)
+def test_truthful_utility_is_zero_or_the_click_value_over_delta(rule):
+    runs = mme.simulate(mme.make_mechanism(rule, delta=0.3), SMALL, episodes=2000)
+    worth = (runs.clicks * SMALL.values) @ np.eye(2)[SMALL.owners]
+    assert runs.utilities.min() >= 0
+    np.testing.assert_allclose(runs.utilities, runs.resampled * worth / 0.3, atol=1e-12)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_seed_fixes_the_runs_of_a_mechanism_and_of_its_pickle(rule):
+    mechanism = mme.make_mechanism(rule)
+    first, again, other = (
+        mme.simulate(built, SMALL, episodes=200, seed=seed)
+        for built, seed in ((mechanism, 1), (pickle.loads(pickle.dumps(mechanism)), 1), (mechanism, 2))
+    )
+    np.testing.assert_array_equal(first.payments, again.payments)
+    assert not np.array_equal(first.payments, other.payments)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_unit_of_money_changes_nothing_else(rule):
+    in_cents = SMALL.replace(values=SMALL.values * 128, max_bid=256)
+    runs, scaled = (mme.simulate(mme.make_mechanism(rule), market, episodes=200) for market in (SMALL, in_cents))
+    np.testing.assert_array_equal(scaled.clicks, runs.clicks)
+    np.testing.assert_allclose(scaled.payments, 128 * runs.payments)
+
+
+@pytest.mark.parametrize("rule", CLAIMS_CMON)
+def test_a_rule_that_claims_cmon_has_no_profitable_lie(rule):
+    rng = np.random.default_rng(0)
+    for owners in ([0, 1], [1, 2, 0], [1, 0]) if rule in ONE_AD_EACH else ([0, 0], [0, 1, 0], [1, 0, 0, 0]):
+        market, mechanism = random_market(rng, owners, 12), mme.make_mechanism(rule, delta=rng.uniform(0.05, 0.6))
+        own = market.ads_of(0)
+        near = np.clip(market.values[own] + rng.normal(0, 0.1, (4, len(own))), 0, 1)
+        for lie in [*near, *rng.random((4, len(own))), np.zeros(len(own)), np.ones(len(own))]:
+            bids = market.values.copy()
+            bids[own] = lie
+            try:
+                lying, truthful = (mme.expected(mechanism, market, these).utilities[0] for these in (bids, None))
+            except mme.NotExactError:
+                gains = paired_gains(mechanism, market, lie, 4000)
+                assert gains.mean() <= ERRORS * standard_error(gains) + 1e-12
+            else:
+                assert lying <= truthful + 1e-6 * market.best_welfare
+
+
+@pytest.mark.parametrize("rule", [name for name in RULES if name in ONE_AD_EACH])
+def test_a_rule_for_one_ad_each_has_a_lie_on_record(rule):
+    options, market, lie, gain, rounding, episodes = LIES[rule]
+    gains = paired_gains(mme.make_mechanism(rule, **options), market, lie, episodes)
+    margin = ERRORS * standard_error(gains)
+    assert gains.mean() > margin
+    assert gains.mean() == pytest.approx(gain, abs=margin + rounding)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_rule_describes_itself(rule):
+    assert "__doc__" in vars(rule_class(rule))
+    assert rule_class(rule).__doc__
+    assert str(make_rule(rule)) == rule

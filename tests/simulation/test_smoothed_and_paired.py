@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from support.laws import assert_mean, assert_same_mean
+from support.mechanism_cases import PAIRS, RULE_SPECS, SMALL, drawn, paired_gains
+from support.users_rules import CappedFirstPrice, Laplace, OwnAll, OwnEpsilonGreedy, OwnImplicit
+
+import mab_mech_env as mme
+
+USERS = [
+    (OwnAll(), "implicit"),
+    (Laplace(explore=3), "second-price"),
+    (OwnEpsilonGreedy(), "implicit"),
+    ("all", CappedFirstPrice()),
+    ("thinned-softmax", OwnImplicit(delta=0.4)),
+    ("ucb1", OwnImplicit(delta=0.4)),
+]
+each_mechanism = pytest.mark.parametrize(("rule", "payment"), PAIRS + USERS, ids=str)
+LIE = np.array([2.0, 1.0, 0.7])  # Advertiser 1 overstates one ad and understates the other.
+OWN = SMALL.ads_of(1)
+BATCH = 10_000
+
+
+@each_mechanism
+def test_smoothed_and_paired_estimates_are_unbiased(rule, payment):
+    mechanism = mme.make_mechanism(rule, payment=payment, delta=0.4)
+    auction, draw = drawn(mechanism, SMALL, BATCH)
+    bids = np.tile(LIE, (BATCH, 1))
+    clicks, payments = auction.smoothed(bids, draw, 1)
+    gains, utilities = auction.paired(np.tile(SMALL.values[OWN], (BATCH, 1)), bids, draw, 1)
+    try:
+        lying, truthful = (mme.expected(mechanism, SMALL, these) for these in (LIE, None))
+    except mme.NotExactError:
+        lying = mme.simulate(mechanism, SMALL, LIE, episodes=3 * BATCH, seed=1)
+        truthful = mme.simulate(mechanism, SMALL, episodes=3 * BATCH, seed=2)
+        compare = assert_same_mean
+    else:
+        compare = assert_mean
+    compare(clicks, lying.clicks[..., OWN])
+    compare(payments, lying.payments[..., 1])
+    compare(utilities, truthful.utilities[..., 1])
+    compare(gains, lying.utilities[..., 1] - truthful.utilities[..., 1])
+
+
+@pytest.mark.parametrize("rule", [*RULE_SPECS, OwnEpsilonGreedy()], ids=str)
+def test_smoothed_estimates_are_unbiased_on_a_click_table(rule):
+    mechanism, table = mme.make_mechanism(rule, delta=0.4), np.arange(36).reshape(3, 12) % 5 < 2
+    auction, draw = drawn(mechanism, SMALL, BATCH, click_table=table)
+    clicks, payments = auction.smoothed(np.tile(LIE, (BATCH, 1)), draw, 1)
+    runs = mme.simulate(mechanism, SMALL, LIE, episodes=3 * BATCH, seed=1, click_table=table)
+    assert_same_mean(np.c_[clicks, payments], np.c_[runs.clicks[:, OWN], runs.payments[:, 1]])
+
+
+@each_mechanism
+def test_pairing_really_pairs(rule, payment):
+    mechanism = mme.make_mechanism(rule, payment=payment, delta=0.4)
+    market = mme.Market([0.83, 0.59, 0.71], [0.4, 0.7, 0.9], [0, 1, 0], 30)
+    assert not paired_gains(mechanism, market, market.values[[0, 2]], 300).any()
+    # Runs that had fallen out of step would differ by whole clicks, however small the lie.
+    gains = paired_gains(mechanism, market, market.values[[0, 2]] * [1 + 1e-7, 1 - 1e-7], 300)
+    assert np.mean(abs(gains) < 1e-4) > 0.99
+
+
+@pytest.mark.parametrize("rule", RULE_SPECS)
+def test_a_rows_estimate_does_not_depend_on_the_other_rows(rule):
+    auction, draw = drawn(mme.make_mechanism(rule), SMALL, 40)
+    bids, rows = np.random.default_rng(0).uniform(0, 2, (40, 3)), np.array([31, 2, 2, 17])
+    for whole, part in zip(
+        auction.smoothed(bids, draw, 1), auction.smoothed(bids[rows], draw.take(rows), 1), strict=True
+    ):
+        np.testing.assert_allclose(part, whole[rows], atol=1e-12)
+
+
+@pytest.mark.parametrize(("rule", "ratio"), [("all", 5000), ("proportional", 300), ("highest-bid", 10)])
+def test_pairing_removes_most_of_the_variance(rule, ratio):
+    market, mechanism = mme.load_market("demo"), mme.make_mechanism(rule)
+    lie = market.values * [0.7, 0.7, 1, 1]
+    independent = sum(mme.simulate(mechanism, market, bids).utilities[:, 0].var() for bids in (lie, None))
+    assert independent > ratio * paired_gains(mechanism, market, lie[:2], 10_000).var()
+
+
+@each_mechanism
+def test_every_paired_sample_is_inside_the_gain_range(rule, payment):
+    rng, batch = np.random.default_rng(0), 300
+
+    def extremes(*shape):
+        return rng.choice([0, 1e-3, 0.5, 1, 1, rng.random()], shape)
+
+    for trial in range(12):
+        market = SMALL.replace(values=2 * extremes(3), ctrs=extremes(3))
+        mechanism = mme.make_mechanism(rule, payment=payment, delta=(1e-6, 0.4, 0.95)[trial % 3])
+        auction, draw = drawn(mechanism, market, batch, seed=trial)
+        seat = trial % 2
+        own = market.ads_of(seat)
+
+        lie = 2 * extremes(3)
+        gains, _ = auction.paired(np.tile(market.values[own], (batch, 1)), np.tile(lie, (batch, 1)), draw, seat)
+        low, high = auction.gain_range(seat, market.ctrs, market.values[own], lie)
+        assert low - 1e-9 <= gains.min() <= gains.max() <= high + 1e-9
+
+        gains, _ = auction.paired(2 * extremes(batch, len(own)), 2 * extremes(batch, 3), draw, seat)
+        low, high = auction.gain_range(seat, market.ctrs, None, np.full(3, 2.0))
+        assert low - 1e-9 <= gains.min() <= gains.max() <= high + 1e-9
+
+
+@pytest.mark.parametrize("payment", ["implicit", "first-price", "second-price", "midr", "none"])
+def test_the_gain_range_shrinks_with_the_click_rates(payment):
+    auction, _ = drawn(mme.make_mechanism("oracle", payment=payment), SMALL, 1)
+    wide, narrow = (auction.gain_range(1, ctrs, SMALL.values[OWN], LIE) for ctrs in (SMALL.ctrs, SMALL.ctrs / 1000))
+    assert wide[0] < 0 < wide[1]
+    np.testing.assert_allclose(narrow, np.divide(wide, 1000))

@@ -1,0 +1,56 @@
+"""Rules, payments and markets that the tests of the core share. The lists follow the registries."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+import mab_mech_env as mme
+from mab_mech_env.mechanisms.mechanism import PAYMENTS
+from mab_mech_env.rules.clicks import click_source
+from mab_mech_env.rules.registry import RULES
+from mab_mech_env.simulation.auction import Auction
+
+REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference-values.json").read_text())
+
+# At default widths, confidence intervals do nothing in a short auction.
+RULE_SPECS = [
+    *RULES,
+    "ucb1,width=0.1",
+    "newcb,width=0.1",
+    "subsample,inner=greedy",
+    "subsample,inner=(newcb,width=0.1)",
+]
+RESERVE_SPECS = ["greedy,reserve=0.9,bonus=0.1", "oracle,reserve=1.1"]
+
+# Owners out of order, unequal quality and a max_bid other than 1, so that no mix-up hides.
+SMALL = mme.Market([1.8, 1.0, 1.3], [0.4, 0.7, 0.9], [1, 0, 1], 12, max_bid=2, quality=[0.5, 1.5, 1.0])
+
+
+def fits(rule, payment):
+    try:
+        mme.make_mechanism(rule, payment=payment)
+    except ValueError:
+        return False
+    return True
+
+
+PAIRS = [(rule, payment) for rule in RULE_SPECS + RESERVE_SPECS for payment in PAYMENTS if fits(rule, payment)]
+
+
+def drawn(mechanism, market, batch, *, seed=0, click_table=None):
+    auction = Auction(mechanism, market)
+    return auction, auction.draw(click_source(market, click_table), batch, np.random.default_rng(seed))
+
+
+def paired_gains(mechanism, market, own_bids, batch, *, advertiser=0, seed=0):
+    """(batch,) samples of the gain from `own_bids` over the market's values, against truthful rivals."""
+    auction, draw = drawn(mechanism, market, batch, seed=seed)
+    own, bids = market.ads_of(advertiser), np.tile(market.values, (batch, 1))
+    bids[:, own] = own_bids
+    return auction.paired(np.tile(market.values[own], (batch, 1)), bids, draw, advertiser)[0]
+
+
+def random_market(rng, owners, horizon):
+    ads = len(owners)
+    return mme.Market(rng.random(ads), rng.uniform(0.2, 1, ads), owners, horizon, quality=rng.uniform(0.5, 2, ads))
