@@ -5,6 +5,8 @@ from support.mechanism_cases import PAIRS, RULE_SPECS, SMALL, drawn, paired_gain
 from support.users_rules import CappedFirstPrice, Laplace, OwnAll, OwnEpsilonGreedy, OwnImplicit
 
 import mab_mech_env as mme
+from mab_mech_env.rules.clicks import click_source
+from mab_mech_env.simulation.auction import Auction
 
 USERS = [
     (OwnAll(), "implicit"),
@@ -108,3 +110,16 @@ def test_the_gain_range_shrinks_with_the_click_rates(payment):
     wide, narrow = (auction.gain_range(1, ctrs, SMALL.values[OWN], LIE) for ctrs in (SMALL.ctrs, SMALL.ctrs / 1000))
     assert wide[0] < 0 < wide[1]
     np.testing.assert_allclose(narrow, np.divide(wide, 1000))
+
+
+@each_mechanism
+def test_a_mean_draw_is_exact_or_not_offered(rule, payment):
+    mechanism = mme.make_mechanism(rule, payment=payment, delta=0.4)
+    auction = Auction(mechanism, SMALL)
+    draw = auction.mean_draw(click_source(SMALL))
+    if draw is None:
+        assert (rule, payment) != ("all", "implicit")
+        return
+    clicks, payments = auction.smoothed(LIE[None], draw, 1)
+    exact = mme.expected(mechanism, SMALL, LIE)
+    np.testing.assert_allclose([*clicks[0], *payments], [*exact.clicks[OWN], exact.payments[1]], atol=1e-9)
