@@ -20,7 +20,7 @@ class Slice(NamedTuple):
 
     ads: tuple[int, ...]  # Positions among the advertiser's own.
     levels: list[Floats]  # Each one's bids, in money per click.
-    gains: Floats  # One axis per ad.
+    gains: Floats  # One axis per ad; 0 where the estimate is within two standard errors of it.
 
 
 def landscape(
@@ -47,7 +47,8 @@ def landscape(
         levels = [np.linspace(0, tops[ad], side) for ad in ads]
         bids = np.tile(report.best_bids, (side ** len(ads), 1))
         bids[:, ads] = list(itertools.product(*levels))
-        clicks, payments = seat.table(np.vstack([report.values, bids]), sample)
-        utilities = clicks @ report.values - payments
-        slices.append(Slice(ads, levels, (utilities[1:] - utilities[0]).reshape([side] * len(ads))))
+        utilities = seat.utilities(report.values, np.vstack([report.values, bids]), sample)
+        paired = utilities[1:] - utilities[0]
+        gains, noise = paired.mean(axis=1), 2 * paired.std(axis=1) / np.sqrt(paired.shape[1])
+        slices.append(Slice(ads, levels, np.where(abs(gains) > noise, gains, 0).reshape([side] * len(ads))))
     return slices

@@ -129,7 +129,7 @@ def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[st
             failures.append(f"--require-truthful failed: {who} is {report.verdict}")
         if report.max_gain is not None and not report.within_max_gain:
             cause = f"may gain {amount(report.gain_high)}, more than {amount(report.max_gain)}"
-            failures.append(
-                f"--max-gain failed: {who} {cause if report.gain_high > report.max_gain else 'was not searched in full'}"
-            )
+            if report.gain_high <= report.max_gain:
+                cause = "was not searched in full"
+            failures.append(f"--max-gain failed: {who} {cause}")
     return failures

@@ -33,7 +33,7 @@ ALGORITHMS = {
     "ppo": Recipe(
         "PPO",
         1024,
-        589_824,
+        425_984,
         6e-3,
         {
             "n_steps": 8,

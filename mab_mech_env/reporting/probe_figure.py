@@ -84,7 +84,8 @@ def probe_figure(reports: Sequence[ProbeReport]) -> Figure:
     reports = reports[:_MOST_PANELS]
     rows, columns = -(-len(reports) // _PER_ROW), min(len(reports), _PER_ROW)
     figure = Figure(figsize=(12, 3 * rows + 3.2), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[3 * rows, 3.2])
+    grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, 3.2])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     for at, (report, name) in enumerate(zip(reports, _names(reports), strict=True), start=1):
         plot_bids(report, top.add_subplot(rows, columns, at)).set(title=name, box_aspect=0.9)
     plot_gains(reports, bottom.add_subplot(1, 2, 1)).set_title("Held-out gain")

@@ -83,6 +83,10 @@ def effort_sentence(reports: Sequence[AuditReport]) -> str:
     )
 
 
+def _bid(bid: float) -> str:
+    return f"{bid:.7g}"  # Enough digits to tell a bid from the tie that it lies beside.
+
+
 def lie_ads(report: AuditReport, market: Market) -> list[int]:
     """Positions among the advertiser's own ads: all, or of many those that the lie moves most."""
     moved = abs(report.best_bids - report.values) * market.ctrs[market.ads_of(report.advertiser)]
@@ -92,7 +96,7 @@ def lie_ads(report: AuditReport, market: Market) -> list[int]:
 def lie_table(report: AuditReport, market: Market) -> Table:
     own = market.ads_of(report.advertiser)
     rows = [
-        [market.ad_names[own[at]], float(market.ctrs[own[at]]), float(report.values[at]), float(report.best_bids[at])]
+        [market.ad_names[own[at]], float(market.ctrs[own[at]]), float(report.values[at]), _bid(report.best_bids[at])]
         for at in lie_ads(report, market)
     ]
     return Table(["ad", "click rate", "value", "best bid found"], rows)
@@ -102,7 +106,7 @@ def lie_sentence(report: AuditReport, market: Market) -> str:
     own, moved = market.ads_of(report.advertiser), report.best_bids != report.values
     shown = [at for at in lie_ads(report, market) if moved[at]][:4]
     moves = [
-        f"{amount(report.best_bids[at])} on {market.ad_names[own[at]]} (value {amount(report.values[at])})"
+        f"{_bid(report.best_bids[at])} on {market.ad_names[own[at]]} (value {amount(report.values[at])})"
         for at in shown
     ]
     more = f", and moves {count(int(moved.sum()) - len(shown), 'more ad')}" * int(moved.sum() > len(shown))
@@ -113,7 +117,7 @@ def cycle_table(report: AuditReport, market: Market) -> Table:
     assert report.cycle is not None
     own, bids = market.ads_of(report.advertiser), report.cycle.bids
     shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * market.ctrs[own], kind="stable")[:6])
-    rows = [[step, *row[shown].tolist()] for step, row in enumerate(bids, start=1)]
+    rows = [[step, *map(_bid, row[shown])] for step, row in enumerate(bids, start=1)]
     return Table(["step", *(market.ad_names[ad] for ad in own[shown])], rows)
 
 

@@ -1,0 +1,82 @@
+import random
+
+import numpy as np
+import pytest
+import torch
+
+import mab_mech_env as mme
+
+
+def test_it_learns_the_truth_under_all():
+    report = mme.probe(steps=150_000)
+    assert report.verdict == "no-gain-found"
+    assert report.bid_error <= 0.03 < 0.2 < report.curve[0].bid_error
+    assert mme.evaluate_bidder(report.policy, seed=1).bid_error == pytest.approx(report.bid_error, rel=0.05)
+
+
+def test_it_learns_most_of_the_best_lie_under_proportional():
+    report = mme.probe(rule="proportional", steps=150_000)
+    assert report.verdict == "manipulable"
+    assert 0.9 * 3.41 <= report.gain <= 1.03 * 3.41
+
+
+@pytest.mark.parametrize(("algo", "steps"), [("ppo", 4000), ("a2c", 4000), ("sac", 3000)])
+def test_every_algorithm_catches_first_price(algo, steps, tmp_path):
+    report = mme.probe(payment="first-price", algo=algo, steps=steps, max_episodes=20_000)
+    assert report.verdict == "manipulable"
+    assert report.curve[-1].gain > report.curve[0].gain + 10
+    report.save_policy(tmp_path / "policy.zip")
+    saved, live = (
+        mme.evaluate_bidder(policy, payment="first-price", max_episodes=2000)
+        for policy in (tmp_path / "policy.zip", report.policy)
+    )
+    assert saved.gain == live.gain
+
+
+def test_the_realised_reward_does_not_accuse_all():
+    assert mme.probe(reward="realized", steps=8000).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("rule", ["all", "proportional"])
+def test_an_untrained_policy_clears_nothing(rule):
+    report = mme.probe(rule=rule, steps=0)
+    assert (report.verdict, report.steps) == ("inconclusive", 0)
+
+
+def test_a_seed_reproduces_and_global_generators_are_left_alone():
+    def states():
+        return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002
+
+    before = states()
+    first, again, other = (mme.probe(seed=seed, steps=500, max_episodes=1000).gain for seed in (1, 1, 2))
+    assert first == again != other
+    assert states() == before
+
+
+def test_self_play_finds_the_first_price_equilibrium():
+    market = mme.Market([0.5, 0.5], [1, 1], [0, 1], 1)
+    played = mme.self_play(
+        market=market, rule="highest-bid", payment="first-price", steps=100_000, max_episodes=4 * 10**6
+    )
+    for seat in played.seats:
+        assert np.mean(abs(seat.bids - seat.values / 2)) < 0.05
+        assert seat.deviation_gain_high < 0.01
+    assert played.revenue.mean == pytest.approx(1 / 3, abs=0.04)
+    for estimate in (played.truthful_revenue, played.truthful_welfare):
+        assert abs(estimate.mean - 2 / 3) < 4.5 * estimate.standard_error
+
+
+def test_self_play_measures_what_an_untrained_seat_leaves():
+    # Under ALL, bidding b at values v loses Q((b − v)∘μ), whatever the rivals do. Untrained, b is about 1/2.
+    seat = mme.self_play(steps=0, max_episodes=4 * 10**6).seats[0]
+    scale, squares = (1 - 0.1 / 1.9) * 900 / 2, (0.3**2 + 0.8**2) / 12
+    assert seat.deviation_gain == pytest.approx(scale * squares * (1 / 4 - 1 / 16), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords"),
+    [("probe", {"algo": "dqn"}), ("probe", {"steps": -1}), ("probe", {"rules": "all"}), ("self_play", {"rivals": 0.5})],
+)
+def test_bad_arguments_are_named(function, keywords):
+    with pytest.raises(ValueError, match=next(iter(keywords))):
+        getattr(mme, function)(**keywords)
