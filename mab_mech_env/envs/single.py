@@ -36,7 +36,7 @@ def plain_seed(seed: Any) -> Any:
 
 
 class BidderEnv(gym.Env[Any, Any]):
-    """`mab_mech_env/Bidder-v0`: one step is one whole auction. docs/environments.md lists the keywords."""
+    """`mab_mech_env/Bidder-v0`: one step is one whole auction. docs/bidder-env.md lists the keywords."""
 
     metadata = METADATA
     _campaign: ClassVar[bool] = False
@@ -49,6 +49,7 @@ class BidderEnv(gym.Env[Any, Any]):
         self._running = False
         self.observation_space, self.action_space = self._game.spaces(self._seat)
         self.render_mode = config.render_mode
+        self.metadata = dict(METADATA)  # Gymnasium 1.2's vectorisers write their autoreset mode into it.
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         game = self._game
