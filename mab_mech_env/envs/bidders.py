@@ -92,6 +92,8 @@ class NoRegret(Bidder):
         rewards = np.atleast_1d(checks.floats("reward", reward))[telling]
         last = len(self.factors) - 1
         arms = np.clip(np.rint(last * actions.sum(axis=1)[telling] / values[telling]), 0, last).astype(int)
+        if not self._plays:  # Against a baseline of 0, the first rewards' level would swamp all later differences.
+            self._mean = float(rewards.mean())
         chances, advantages = self.probabilities[arms], rewards - self._mean
         np.add.at(self._totals, arms, advantages / chances)
         self._squares += float(np.sum(advantages**2 / chances))
