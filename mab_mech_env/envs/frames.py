@@ -1,5 +1,8 @@
 """The last auction of a game, as text or as a picture."""
 
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +13,9 @@ from .game import Game
 
 _COLUMNS = ("ad", "advertiser", "bid", "modified bid", "impressions", "clicks")
 _MOST_ADS = 16
-_WIDTH, _LINE, _MARGIN = 768, 24, 16
-_EDGES = (16, 146, 276, 396, 516, 636)
+_WIDTH, _LINE, _MARGIN = 800, 24, 16
+_EDGES = (16, 166, 316, 436, 556, 676)
+_NAME_WIDTH = 140
 _BAR = 108
 
 
@@ -49,12 +53,14 @@ def _scene(game: Game, row: int) -> _Scene:
             footer.append(
                 f"{name}: payment {amount(payments[row, seat])}{', resampled' * outcome.resampled[row, seat].item()}"
             )
-    return _Scene(printable(f"rule {mechanism.rule}, payment {mechanism.payment}"), rows, footer)
+    delta = f", delta {mechanism.delta:g}" * hasattr(mechanism.payment, "delta")
+    return _Scene(printable(f"rule {mechanism.rule}, payment {mechanism.payment}{delta}"), rows, footer)
 
 
-def _short(name: str) -> str:
-    text = printable(name)
-    return text if len(text) <= 16 else f"{text[:13]}..."
+def _short(name: str, length: int = 16) -> str:
+    """Cut in the middle, since the names in an account often differ only at the end."""
+    text, tail = printable(name), (length - 3) // 2
+    return text if len(text) <= length else f"{text[: length - 3 - tail]}...{text[-tail:]}"
 
 
 def _as_text(scene: _Scene) -> str:
@@ -68,12 +74,27 @@ def _as_text(scene: _Scene) -> str:
     return "\n".join([*lines, *scene.footer, ""])
 
 
+@cache
+def _font() -> Any:
+    """Pillow's own font has no accents or Cyrillic. Matplotlib's has, and can be found without its slow import."""
+    from PIL import ImageFont
+
+    matplotlib = find_spec("matplotlib")
+    path = Path((matplotlib and matplotlib.origin) or "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
+    return ImageFont.truetype(path, 13) if path.is_file() else ImageFont.load_default(14)
+
+
+def _fitted(name: str) -> str:
+    shorter = (_short(name, length) for length in range(16, 6, -1))
+    return next((text for text in shorter if _font().getlength(text) <= _NAME_WIDTH), name[:4])
+
+
 def _as_picture(scene: _Scene) -> Array:
-    from PIL import Image, ImageDraw, ImageFont
+    from PIL import Image, ImageDraw
 
     lines = 2 + len(scene.rows) + len(scene.footer)
     image = Image.new("RGB", (_WIDTH, -(-(lines * _LINE + 2 * _MARGIN) // 16) * 16), "white")  # Codecs want 16s.
-    pen, font = ImageDraw.Draw(image), ImageFont.load_default(14)
+    pen, font = ImageDraw.Draw(image), _font()
 
     def write(left: int, line: int, text: str, colour: str = "black") -> None:
         pen.text((left, _MARGIN + line * _LINE), text, fill=colour, font=font)
@@ -84,8 +105,8 @@ def _as_picture(scene: _Scene) -> Array:
     most = np.max([numbers or [0] * 4 for _, _, numbers, _ in scene.rows], axis=0)
     full = np.repeat(most[[0, 2]], 2)  # Bids share one scale, and counts another.
     for line, (ad, advertiser, numbers, acts) in enumerate(scene.rows, start=2):
-        write(_EDGES[0], line, ad)
-        write(_EDGES[1], line, advertiser)
+        write(_EDGES[0], line, _fitted(ad))
+        write(_EDGES[1], line, _fitted(advertiser))
         for left, number, scale in zip(_EDGES[2:], numbers or [], full, strict=False):
             top = _MARGIN + line * _LINE
             if number:
