@@ -26,19 +26,20 @@ BIDDERS: dict[str, type[Bidder]] = {
 
 
 class _Policy(Bidder):
-    """A policy that may work on the [-1, 1] scale."""
+    """A policy that may observe, or act, on the [-1, 1] scale."""
 
-    _symmetric = False
+    _sees_symmetric = _acts_symmetric = False
 
     def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
-        shown = 2 * observations - 1 if self._symmetric else observations
+        shown = 2 * observations - 1 if self._sees_symmetric else observations
         actions = checks.floats("a policy's action", self._decide(shown.copy(), ads))
         if actions.shape != (len(shown), ads):
             raise InputError(f"a policy's action must have shape ({ads},), one bid per own ad, got {actions.shape[1:]}")
         if not np.isfinite(actions).all():
             raise InputError("a policy's action must be finite, got NaN or infinity")
-        if self._symmetric:
-            actions = np.where(actions == shown[:, :ads], observations[:, :ads], (actions + 1) / 2)
+        if self._acts_symmetric:
+            values = observations[:, :ads]
+            actions = np.where(actions == 2 * values - 1, values, (actions + 1) / 2)
         return np.clip(actions, 0, 1)
 
     def _decide(self, observations: Floats, ads: int) -> Any:
@@ -49,7 +50,8 @@ class _Function(_Policy):
     """A callable written for one observation, or for a batch of them. Which it is, a trial tells."""
 
     def __init__(self, function: Callable[..., Any], symmetric: bool, values_only: bool = False) -> None:
-        self._function, self._symmetric, self._values_only = function, symmetric, values_only
+        self._function, self._values_only = function, values_only
+        self._sees_symmetric = self._acts_symmetric = symmetric
         self._batched: bool | None = None
 
     def _decide(self, observations: Floats, ads: int) -> Any:
@@ -62,7 +64,7 @@ class _Function(_Policy):
     def _takes_batches(self, width: int, ads: int) -> bool:
         rows = max(width, ads) + 6  # Unlike any other dimension, so that mixing up the axes shows.
         trial = (np.arange(1, rows * width + 1).reshape(rows, width) * 0.618034 % 1).astype(np.float32)
-        if self._symmetric:
+        if self._sees_symmetric:
             trial = 2 * trial - 1
         try:
             together = np.asarray(self._function(trial.copy()), dtype=float)
@@ -87,7 +89,8 @@ class _Model(_Policy):
         self._model, self._memory = model, None
         spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
         self._inputs = spaces[0].shape[0] if spaces[0] else None
-        self._symmetric = bool(spaces[1].low.min() < 0) if spaces[1] else symmetric
+        # They differ for a model that was trained behind RescaleAction.
+        self._sees_symmetric, self._acts_symmetric = (bool(one.low.min() < 0) if one else symmetric for one in spaces)
         self._ads = spaces[1].shape[0] if spaces[1] else None
 
     def _decide(self, observations: Floats, ads: int) -> Any:
