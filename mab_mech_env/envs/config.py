@@ -89,6 +89,7 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
     scale = 1 / (market.horizon * market.max_bid) if given["reward_scale"] is None else given["reward_scale"]
     if not isinstance(given["symmetric"], bool | np.bool_):
         raise checks.refuse("symmetric", given["symmetric"], "True or False")
+    mode = given["render_mode"]
 
     def drawn(name: str) -> bool:
         return checks.choice(name, given.get(name, "market"), SOURCES) == "uniform"
@@ -105,7 +106,7 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
         reward=reward,
         reward_scale=checks.number("reward_scale", scale, above=True),
         symmetric=bool(given["symmetric"]),
-        render_mode=given["render_mode"] and checks.choice("render_mode", given["render_mode"], RENDER_MODES),
+        render_mode=None if mode is None else checks.choice("render_mode", mode, RENDER_MODES),
         auctions=checks.integer("auctions", given["auctions"], 1, 10**9) if campaign else None,
         budgets=budgets,
         keywords=given,
@@ -124,12 +125,12 @@ def _observed(observe: Any, every_seat: bool) -> frozenset[str]:
 def _budgets(budget: Any, seats: tuple[int, ...], market: Market) -> Floats | None:
     if budget is None:
         return None
-    each = list(budget) if isinstance(budget, list | tuple | np.ndarray) else [budget] * len(seats)
+    each = list(budget) if isinstance(budget, list | tuple) or np.ndim(budget) else [budget] * len(seats)
     if len(each) != len(seats):
         raise checks.refuse("budget", budget, f"a number, or a list of {len(seats)} with one per agent")
     budgets = np.full(market.n_advertisers, np.inf)
-    budgets[list(seats)] = [checks.number("budget", amount, above=True) for amount in each]
-    return budgets
+    budgets[list(seats)] = [np.inf if one is None else checks.number("budget", one, above=True) for one in each]
+    return budgets if np.isfinite(budgets).any() else None
 
 
 def recorded(config: Config) -> dict[str, Any]:

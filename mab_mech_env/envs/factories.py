@@ -34,7 +34,7 @@ def parallel_env(**keywords: Any) -> "AuctionParallelEnv":
     """A PettingZoo `ParallelEnv` with one agent per advertiser.
 
     It takes the environments' keywords, except `advertiser`, `rivals` and `rival_values`. With `auctions` or
-    `budget` (a number, or one per advertiser) it is a campaign, and otherwise one auction.
+    `budget` (a number, or a list with a number or None per advertiser) it is a campaign, and otherwise one auction.
     """
     require("pettingzoo", "multi")
     from .parallel import AuctionParallelEnv

@@ -89,7 +89,7 @@ class ParallelBatch(EverySeat):
     ) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, Bools], dict[str, Bools], dict[str, dict[str, Any]]]:
         game = self._game
         idle = game.finished.copy()
-        results = self._play(actions, self.agents, (self.num_envs,))
+        results = self._play(actions, [] if game.rng is None else list(self._seats), (self.num_envs,))
         infos = {}
         for agent, seat in self._seats.items():
             for part in results[agent]:
