@@ -3,8 +3,8 @@
 from typing import Any
 
 from .._base import checks
-from .._base.errors import require
-from ..envs.config import make_config
+from .._base.errors import InputError, require
+from ..envs.config import Config, make_config
 from .monitoring import Checkpoint, checkpoint
 
 require("stable_baselines3", "train")
@@ -29,9 +29,10 @@ class GainCallback(BaseCallback):
         self.history: list[Checkpoint] = []
         self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
         self._episodes = None if episodes is None else checks.integer("episodes", episodes, 1)
-        self._config = make_config(env_keywords) if env_keywords else None
+        self._given = make_config(env_keywords) if env_keywords else None
 
     def _on_training_start(self) -> None:
+        self._config = self._given or self._training_config()
         self._measure()
 
     def _on_step(self) -> bool:
@@ -43,8 +44,13 @@ class GainCallback(BaseCallback):
         self._measure()
         self.logger.dump(self.model.num_timesteps)
 
+    def _training_config(self) -> Config:
+        if not self.training_env.has_attr("_config"):
+            raise InputError("the model trains in another package's environment; give GainCallback the keywords")
+        config: Config = self.training_env.get_attr("_config", 0)[0]
+        return config
+
     def _measure(self) -> None:
-        self._config = self._config or self.training_env.get_attr("_config", 0)[0]
         self.history.append(latest := checkpoint(self.model, self._config, self._seed, self._episodes))
         self.logger.record("bidder/gain", latest.gain)
         self.logger.record("bidder/bid_error", latest.bid_error)
