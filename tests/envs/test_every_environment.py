@@ -1,0 +1,153 @@
+"""What must hold for each registered environment under each registered rule."""
+
+import copy
+import pickle
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from stable_baselines3.common.env_checker import check_env as check_sb3_env
+from support.env_play import BIDDER, CAMPAIGN, SHORT, UNEVEN, identical, play, rollout
+
+import mab_mech_env as mme
+from mab_mech_env.envs.config import RENDER_MODES
+from mab_mech_env.rules.registry import RULES
+
+# Files that other tests left open may be collected during these.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+
+IDS = [name for name in gym.registry if name.startswith("mab_mech_env/")]
+COPIERS = {"pickle": lambda env: pickle.loads(pickle.dumps(env)), "deepcopy": copy.deepcopy}
+EVERYTHING_DRAWN = {
+    "ctrs": "uniform",
+    "rival_values": "uniform",
+    "rivals": "no-regret",
+    "observe": ["values", "ctrs", "rival_bids"],
+    "reward": "paired",
+}
+
+
+@pytest.fixture(params=RULES)
+def rule(request):
+    return request.param
+
+
+@pytest.fixture(params=IDS)
+def env_id(request):
+    return request.param
+
+
+@pytest.fixture
+def make(env_id, rule):
+    return partial(gym.make, env_id, rule=rule, market=SHORT)
+
+
+def test_both_environments_are_registered():
+    assert {BIDDER, CAMPAIGN} <= set(IDS)
+
+
+@pytest.mark.parametrize("keywords", [{}, EVERYTHING_DRAWN], ids=["default", "drawn"])
+def test_gymnasiums_checker(make, keywords):
+    check_env(make(**keywords).unwrapped, skip_render_check=bool(keywords))
+
+
+def test_sb3s_checker(make):
+    check_sb3_env(make(symmetric=True), warn=True)
+
+
+@pytest.mark.parametrize("keywords", [{}, EVERYTHING_DRAWN], ids=["default", "drawn"])
+def test_twins_agree_and_other_seeds_differ(make, keywords):
+    env = make(**keywords)
+    first = rollout(env, seed=1)
+    assert identical(first, rollout(make(**keywords), seed=1))
+    assert not identical(first, rollout(env, seed=2))
+    assert identical(first, rollout(env, seed=1))
+
+
+@pytest.mark.parametrize("copier", COPIERS)
+@pytest.mark.parametrize("keywords", [{}, EVERYTHING_DRAWN], ids=["default", "drawn"])
+def test_a_copy_made_in_mid_episode_carries_on_alike(make, copier, keywords):
+    env = make(**keywords)
+    rollout(env, seed=1, steps=5)
+    twin = COPIERS[copier](env)
+    assert identical(play(env), play(twin))
+
+
+def test_the_spec_survives_json(make):
+    env = make(observe=["values", "ctrs"], rivals={1: 0.5}, delta=0.3)
+    rebuilt = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert identical(rollout(env, seed=1), rollout(rebuilt, seed=1))
+
+
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")  # Python's, about the test runner's threads.
+def test_subprocess_workers_match_local_ones(env_id):
+    makers = [partial(gym.make, env_id, rule=rule, market=SHORT) for rule in RULES]
+    actions = np.random.default_rng(0).random((4, len(RULES), 2), dtype=np.float32)
+    runs = []
+    for kind in (gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv):
+        envs = kind(makers)
+        runs.append([envs.reset(seed=3), *map(envs.step, actions)])
+        envs.close()
+    assert identical(*runs)
+
+
+@pytest.mark.parametrize("mode", RENDER_MODES)
+def test_frames_show_the_auction_and_leave_it_alone(make, mode):
+    env, unseen = make(render_mode=mode), make()
+    env.reset(seed=1)
+    unseen.reset(seed=1)
+    before = env.render()
+    env.step([0.3, 0.9])
+    unseen.step([0.3, 0.9])
+    after = env.render()
+    if mode == "ansi":
+        assert "0.3" in after
+        assert "0.3" not in before
+    else:
+        assert (after.dtype, after.shape) == (np.uint8, (*before.shape[:2], 3))
+        assert np.any(after != before)
+    assert identical([env.reset(), *play(env)], [unseen.reset(), *play(unseen)])
+
+
+@pytest.mark.parametrize("face", ["vector", "sb3"])
+@pytest.mark.parametrize("copier", COPIERS)
+def test_batches_reproduce_and_survive_copying(env_id, rule, face, copier):
+    def begin():
+        if face == "sb3":
+            envs = mme.make_sb3_env(env_id, n_envs=3, rule=rule, market=SHORT, seed=1)
+            envs.reset()
+        else:
+            envs = gym.make_vec(env_id, 3, rule=rule, market=SHORT)
+            envs.reset(seed=1)
+        for action in actions:
+            assert all(row in envs.observation_space for row in _rows(envs.step(action)[0], face))
+        return envs
+
+    actions = np.random.default_rng(0).random((4, 3, 2), dtype=np.float32)
+    runs = [[envs.step(action) for action in actions] for envs in (begin(), COPIERS[copier](begin()))]
+    assert identical(*runs)
+
+
+def _rows(observations, face):
+    return observations if face == "sb3" else [observations]
+
+
+@pytest.mark.parametrize("keywords", [{}, {"auctions": 4}, {"auctions": 8, "budget": [4, 9]}], ids=str)
+def test_pettingzoos_checkers(rule, keywords):
+    make = partial(mme.parallel_env, rule=rule, market=UNEVEN, **keywords)
+    parallel_api_test(make(), num_cycles=20)
+    parallel_seed_test(make, num_cycles=20)
+
+
+@pytest.mark.parametrize("copier", COPIERS)
+def test_the_parallel_environment_survives_copying(rule, copier):
+    env, actions = mme.parallel_env(rule=rule, market=UNEVEN, auctions=9), {"advertiser_0": [0.4]}
+    actions["advertiser_1"] = [0.2, 0.9, 0.5]
+    env.reset(seed=1)
+    env.step(actions)
+    twin = COPIERS[copier](env)
+    assert identical([env.step(actions) for _ in range(4)], [twin.step(actions) for _ in range(4)])
