@@ -53,6 +53,7 @@ def test_ambiguous_number_needs_the_flag(read):
         (f"{HEAD}a;100;1;1.200\nb;100;1;0,5\n", 1200),
         (f"{HEAD}a;100;1;1.200\nb;100;1;0.5\n", 1.2),
         (f"{HEAD}a;4.000;1;1.200\n", 1200),
+        (f"{HEAD}a;4.0E+02;1;1.200\nb;100;1;0,5\n", 1200),
         (f"{HEAD}a;4 000;1;1.200\n", 1.2),
         (f"{HEAD}a;100;1;1.200\nTotal;100;1;1.200,00\n", 1200),
         ("Ad;Impressions;Clicks;Cost;CTR\na;100;1;1.200;1,00%\n", 1200),

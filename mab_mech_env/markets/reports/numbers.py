@@ -84,6 +84,8 @@ def read_number(cell: object) -> Reading:
         else:
             number = float(f"{sign}0{parts[1].translate(_NO_GROUPS)}.{parts[2] or 0}{found['exponent'] or ''}")
             meanings.append(number if math.isfinite(number) else None)
+    if found["exponent"]:  # No thousands are set off before an exponent, so either mark is a decimal one.
+        meanings = [meanings[1] if meanings[0] is None else meanings[0]] * 2
     return Reading(meanings[0], meanings[1], bool(found["percent"]), found["before"] or found["after"] or "")
 
 
