@@ -36,7 +36,7 @@ def subkey(key: Any, position: Any) -> Any:
 
 def uniform_at(key: Any, position: Any) -> Any:
     """The number in (0, 1) at `position` in the stream `key`."""
-    return ((subkey(key, position) >> _11) | np.uint64(1)) * 2.0**-53
+    return np.int64((subkey(key, position) >> _11) | np.uint64(1)) * 2.0**-53  # Signed converts sooner.
 
 
 def binomial_quantile(uniforms: Floats, trials: Ints, chances: Floats) -> Ints:

@@ -1,5 +1,6 @@
 """The one batched game behind every face. A single environment is a batch of one."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from .ledger import Ledger
 from .stock import Stock
 
 _ALL = slice(None)
+_ZERO, _ONE = np.zeros(()), np.ones(())  # NumPy converts a Python number anew at each call.
 
 
 class Result(NamedTuple):
@@ -45,7 +47,6 @@ class Game:
         self.columns = [_as_slice(ads) for ads in self.auction.ads_of]
         acting = np.isin(market.owners, config.seats)
         self._drawn_ads = np.flatnonzero(np.where(acting, config.draw_values, config.draw_rival_values))
-        self._drawn_columns = _as_slice(self._drawn_ads)
 
         self.values = np.asfortranarray(np.tile(market.values, (batch, 1)))
         self.bids = config.rivals.bids(self.values)  # The rivals', for the coming auction.
@@ -53,13 +54,14 @@ class Game:
         self.ledger = None if config.auctions is None else Ledger(config, batch)
         self.finished = np.ones((batch, market.n_advertisers), dtype=bool)
         self.last: tuple[Outcome, Floats] | None = None
-        self._shown: dict[int, Floats] = {}
+        self._shown = self._scaled(self.values / market.max_bid)  # The values as an observation has them.
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `seed`.
 
     def seed(self, rng: np.random.Generator) -> None:
         """Start afresh from this generator. Rivals forget what they have learned."""
         self.rng = rng
-        self._stock = Stock(self.auction, self.source, self.batch, rng)
+        self._draws = Stock(self._make_draws, self.values.size)
+        self._fresh_values = Stock(self._make_values, self.values.size)
         self._policies = {seat: bidder._restarted() for seat, bidder in self.config.rivals.policies.items()}
 
     def spaces(self, seat: int) -> tuple[Box, Box]:
@@ -77,10 +79,10 @@ class Game:
         config = self.config
         where: Any = _ALL if rows is None else rows
         if len(self._drawn_ads):
-            fresh = self.rng.random((len(self._drawn_ads), self.batch)).T * config.market.max_bid
+            values, shown = self._fresh_values.take()
             if rows is not None:
-                fresh = np.where(rows[:, None], fresh, self.values[:, self._drawn_columns])
-            self.values[:, self._drawn_columns] = fresh
+                values, shown = np.where(rows[:, None], values, self.values), np.where(rows[:, None], shown, self._shown)
+            self.values, self._shown = values, shown
         if config.draw_ctrs:
             rates = self.source.rates.copy()
             rates[where] = self.rng.random(rates[where].shape)
@@ -92,15 +94,14 @@ class Game:
             self.bids[where] = config.rivals.bids(self.values[where])
         if self._policies:
             self._let_rivals_act(where)
-        for seat in config.seats:
-            self._shown[seat] = self._scaled(self.values[:, self.columns[seat]] / config.market.max_bid)
 
     def observe(self, seat: int) -> Floats:
         """(batch, size) float32, in a new array."""
+        values = self._shown[:, self.columns[seat]]
         if self.ledger is None and not self.config.observe:
-            return self._shown[seat].copy()
+            return values.copy()
         extras = [self._scaled(field) for field in self._extra_fields(seat, self.config.observe)]
-        return np.ascontiguousarray(np.hstack([self._shown[seat], *extras]))
+        return np.ascontiguousarray(np.hstack([values, *extras]))
 
     def blank(self, seat: int) -> Result:
         """The result of no auction."""
@@ -114,10 +115,11 @@ class Game:
         array = checks.floats(name, actions)
         if array.shape != shape:
             raise InputError(f"{name} must have shape {shape}, one bid per own ad, got {array.shape}")
-        if not np.isfinite(array).all():
+        if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # The first test is quicker.
             raise checks.refuse(name, array, "finite")
-        fractions = (array + 1) / 2 if self.config.symmetric else array
-        return self.as_bids(seat, fractions, array == self._shown[seat])
+        array = np.asfortranarray(array.reshape(self.batch, -1))
+        fractions = (array + _ONE) / 2 if self.config.symmetric else array
+        return self._as_bids(seat, fractions, array == self._shown[:, self.columns[seat]].astype(float))
 
     def play(self, own_bids: Sequence[Floats], *, keyed: bool = False) -> list[Result]:
         """Run one auction in every row. `keyed` makes equally seeded games share their clicks at any bids."""
@@ -128,9 +130,9 @@ class Game:
         playing = None if self.ledger is None else ~self.finished
         if playing is not None:
             bids *= playing[:, config.market.owners]  # One whose budget is spent has left.
-        draw = self.auction.draw(self.source, self.batch, self.rng) if config.draw_ctrs else self._stock.take()
+        draw = self._make_draws(1)[0] if config.draw_ctrs else self._draws.take()
         outcome, payments = self.last = self.auction.run(bids, draw, None if keyed else self.rng)
-        gained = self.auction.setting.per_advertiser(self.values * outcome.clicks)
+        gained = self.auction.setting.per_advertiser(self.values * outcome.clicks.astype(float))
 
         if self._policies and config.rivals_learn:
             self._let_rivals_learn(gained - payments)
@@ -143,17 +145,17 @@ class Game:
 
         results = []
         for seat in config.seats:
-            own, value, payment = self.columns[seat], gained[:, seat], payments[:, seat].copy()
+            own, value, payment = self.columns[seat], gained[:, seat], payments[:, seat]
             money = value - payment if config.reward == "realized" else self._quiet_reward(seat, bids, draw)
             results.append(
                 Result(
                     money * config.reward_scale,
                     self.finished[:, seat].copy(),
-                    outcome.clicks[:, own].copy(),
-                    outcome.impressions[:, own].copy(),
+                    outcome.clicks[:, own],
+                    outcome.impressions[:, own],
                     value,
                     payment,
-                    outcome.resampled[:, seat].copy(),
+                    outcome.resampled[:, seat],
                 )
             )
         return results
@@ -175,10 +177,22 @@ class Game:
     def _scaled(self, fractions: Floats) -> Floats:
         return (2 * fractions - 1 if self.config.symmetric else fractions).astype(np.float32)
 
-    def as_bids(self, seat: int, fractions: Floats, truthful: Bools) -> Floats:
+    def _as_bids(self, seat: int, fractions: Floats, truthful: Bools) -> Floats:
         """float32 cannot hold a value, so an action that repeats the observed one stands for the value itself."""
-        bids = np.minimum(np.maximum(fractions, 0.0, dtype=float), 1.0) * self.config.market.max_bid
-        return np.where(truthful, self.values[:, self.columns[seat]], bids)
+        bids: Floats = np.minimum(np.maximum(fractions, _ZERO), _ONE) * self.config.market.max_bid
+        return np.where(truthful, self.values[:, self.columns[seat]], bids) if np.count_nonzero(truthful) else bids
+
+    def _make_draws(self, count: int) -> list[Draw]:
+        draw = self.auction.draw(self.source, count * self.batch, self.rng)
+        return draw.split(count) if count > 1 else [draw]
+
+    def _make_values(self, count: int) -> list[tuple[Floats, Floats]]:
+        """(batch, ads) values, and the same as an observation has them."""
+        market = self.config.market
+        values = np.tile(market.values[:, None], (count, 1, self.batch))
+        values[:, self._drawn_ads] = self.rng.random((count, len(self._drawn_ads), self.batch)) * market.max_bid
+        values = values.transpose(0, 2, 1)
+        return list(zip(values, self._scaled(values / market.max_bid), strict=True))
 
     def _extra_fields(self, seat: int, observe: frozenset[str]) -> list[Floats]:
         fields: list[Floats] = []
@@ -195,7 +209,7 @@ class Game:
             values = (self.values[:, self.columns[seat]] / self.config.market.max_bid).astype(np.float32)
             extras = self._extra_fields(seat, self.config.observe - {"rival_bids"})
             actions = policy._act(np.hstack([values, *extras], dtype=np.float32), self.sizes[seat], self.rng)
-            bids[:, self.columns[seat]] = self.as_bids(seat, actions, actions == values)
+            bids[:, self.columns[seat]] = self._as_bids(seat, actions, actions == values)
         self.bids[rows] = bids[rows]
 
     def _let_rivals_learn(self, utilities: Floats) -> None:

@@ -19,7 +19,7 @@ class Implicit(Payment):
         return resample(uniforms, self.delta)
 
     def charge(self, outcome: Outcome, setting: Setting) -> Floats:
-        declared = setting.per_advertiser(outcome.bids * outcome.clicks)
+        declared = setting.per_advertiser(outcome.bids * outcome.clicks.astype(float))
         return implicit_payment(declared, outcome.resampled, self.delta)
 
     def bounds(self, setting: Setting) -> tuple[float, float]:

@@ -27,7 +27,7 @@ def resample(uniforms: Floats, delta: float) -> tuple[Floats, Bools]:
 
 def implicit_payment(declared: Floats, resampled: Bools, delta: float) -> Floats:
     """The declared value of the outcome, at the original bids, or a rebate of (1/δ − 1) times it if resampled."""
-    return declared - declared * resampled / delta
+    return np.where(resampled, declared * (1 - 1 / delta), declared)
 
 
 def mean_factor(delta: float) -> float:

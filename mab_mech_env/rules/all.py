@@ -12,6 +12,6 @@ class All(TwoPhaseRule):
     _affine = True
 
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
-        earned = bids * clicks / max(setting.explore, 1)
-        remainder = np.maximum(1 - earned.sum(axis=1, keepdims=True), 0)
+        earned = bids * clicks.astype(float) / (setting.explore or 1.0)
+        remainder = np.maximum(1.0 - earned.dot(setting._ones), 0.0)
         return np.asarray(earned + remainder * self._share(setting))

@@ -17,6 +17,8 @@ Rows: TypeAlias = slice | Ints
 Randomness: TypeAlias = np.random.Generator | Array
 """A generator, or (batch,) keys where two runs must stay paired."""
 
+_FEW_ADS, _ROUNDING = 12, 1e-15
+
 
 class ClickSource(ABC):
     """The clicks of a batch of auctions. Arrays have one row per auction, or one row for all."""
@@ -70,7 +72,7 @@ class ClickSource(ABC):
         batch, ads = chances.shape
         counts: Any = None
         for index, (rounds, rates) in enumerate(self.stretches(start, stop)):
-            cells = np.zeros((batch, 2 * ads + 1))
+            cells = np.zeros((batch, 2 * ads + 1), order="F")
             hits = cells[:, :ads] = chances * rates
             cells[:, ads:-1] = chances - hits
             drawn: Ints
@@ -82,8 +84,13 @@ class ClickSource(ABC):
             counts = drawn if counts is None else counts + drawn
         if counts is None:
             counts = np.zeros((batch, 2 * ads + 1), dtype=np.int64)
-        clicks = counts[:, :ads]
-        return clicks, clicks + counts[:, ads:-1]
+        return _by_ad(counts, ads)
+
+
+def _by_ad(counts: Ints, ads: int) -> tuple[Ints, Ints]:
+    """(clicks, impressions), column-major, from counts of each ad's clicks, each ad's misses, and skips."""
+    counts = np.asfortranarray(counts)
+    return counts[:, :ads], counts[:, :ads] + counts[:, ads:-1]
 
 
 class ClickRates(ClickSource):
@@ -105,6 +112,23 @@ class ClickRates(ClickSource):
     def stretches(self, start: int, stop: int, step: int = 1) -> Iterator[tuple[int, Floats]]:
         if start < stop:
             yield -((start - stop) // step), self._rates
+
+    def explore(self, share: float, rounds: int, batch: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        ads = self._rates.shape[1]
+        cells = share * np.hstack([self._rates, 1 - self._rates, np.zeros((len(self._rates), 1))])
+        return _by_ad(rng.multinomial(rounds, cells[0] if len(cells) == 1 else cells, size=batch), ads)
+
+    def show(self, chances: Floats, start: int, stop: int, randomness: Randomness) -> tuple[Ints, Ints]:
+        if len(chances) > 1 or chances.size > _FEW_ADS or not isinstance(randomness, np.random.Generator):
+            return super().show(chances, start, stop, randomness)
+        # For one small auction, NumPy's multinomial spends longer checking its input than binomials take to draw it.
+        binomial, rounds, rest, clicks, impressions = randomness.binomial, stop - start, 1.0, [], []
+        for chance, rate in zip(*chances.tolist(), *self._rates.tolist(), strict=True):
+            shown = rounds if chance >= rest - _ROUNDING else binomial(rounds, chance / rest)
+            clicks.append(binomial(shown, rate))
+            impressions.append(shown)
+            rounds, rest = rounds - shown, rest - chance
+        return np.array([clicks]), np.array([impressions])
 
     def total(self, start: int, stop: int) -> Floats:
         return (stop - start) * self._rates

@@ -28,7 +28,7 @@ def _epsilon_greedy(
     impressions: Ints,
 ) -> None:
     batch, ads = bids.shape
-    scores = np.zeros(ads)
+    scores = np.zeros((batch, ads))
     for row in range(batch):
         coins, picks = subkey(keys[row], ads), subkey(keys[row], ads + 1)
         for t in range(horizon):
@@ -37,7 +37,7 @@ def _epsilon_greedy(
             elif uniform_at(coins, t) < epsilon:
                 ad = int(uniform_at(picks, t) * ads)
             else:
-                ad = best(scores)
+                ad = best(scores, row)
             clicks[row, ad] += is_clicked(keys[row], rates, table, table_rows, row, ad, impressions[row, ad], t)
             impressions[row, ad] += 1
-            scores[ad] = bids[row, ad] * clicks[row, ad] / impressions[row, ad]
+            scores[row, ad] = bids[row, ad] * clicks[row, ad] / impressions[row, ad]

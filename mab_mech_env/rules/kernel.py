@@ -17,15 +17,16 @@ Kernel = Callable[[Floats, Array, Floats, Bools, Ints, int, float, Ints, Ints], 
 """(bids, keys, rates, table, table_rows, horizon, parameter, clicks, impressions): fills the last two."""
 
 
-def best(scores: Floats) -> int:
-    """The first index whose score ties with the highest."""
-    top = scores[0]
-    for ad in range(1, len(scores)):
-        top = max(top, scores[ad])
+def best(scores: Floats, row: int) -> int:
+    """The first ad whose score in that row ties with the highest."""
+    ads, top = scores.shape[1], scores[row, 0]
+    for ad in range(1, ads):
+        top = max(top, scores[row, ad])
     top *= 1 - TIE
-    first = 0
-    for ad in range(len(scores) - 1, -1, -1):
-        first = ad if scores[ad] >= top else first
+    first, behind = 0, True
+    for ad in range(ads):  # Without branches, which the processor could not predict.
+        behind &= bool(scores[row, ad] < top)
+        first += behind
     return first
 
 

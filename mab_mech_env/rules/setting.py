@@ -44,6 +44,11 @@ class Setting:
         return np.add.reduceat(amounts[:, order], starts, axis=1)
 
     @cached_property
+    def _ones(self) -> Floats:
+        """(ads, 1). A product with it sums rows sooner than `sum` does."""
+        return np.ones((self.n_ads, 1))
+
+    @cached_property
     def _membership(self) -> Floats:
         return np.eye(self.n_advertisers)[self.owners]
 

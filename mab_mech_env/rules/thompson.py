@@ -51,13 +51,13 @@ def _thompson(
     impressions: Ints,
 ) -> None:
     batch, ads = bids.shape
-    scores = np.zeros(ads)
+    scores = np.zeros((batch, ads))
     for row in range(batch):
         samples = subkey(keys[row], ads)
         for t in range(horizon):
             for ad in range(ads):
                 hits, misses = clicks[row, ad], impressions[row, ad] - clicks[row, ad]
-                scores[ad] = bids[row, ad] * _beta(subkey(samples, t * ads + ad), prior + hits, prior + misses)
-            ad = best(scores)
+                scores[row, ad] = bids[row, ad] * _beta(subkey(samples, t * ads + ad), prior + hits, prior + misses)
+            ad = best(scores, row)
             clicks[row, ad] += is_clicked(keys[row], rates, table, table_rows, row, ad, impressions[row, ad], t)
             impressions[row, ad] += 1

@@ -6,6 +6,8 @@ from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .kernel import Kernel, KernelRule, best, is_clicked
 
+_INTERLEAVED = 16  # Auctions that advance together, so that none waits for its own square root.
+
 
 class Ucb1(KernelRule):
     """Each ad once, then the highest bid × observed click rate + √(width · ln horizon / impressions)."""
@@ -32,11 +34,12 @@ def _ucb1(
 ) -> None:
     batch, ads = bids.shape
     spread = width * math.log(horizon)
-    scores = np.zeros(ads)
-    for row in range(batch):
+    scores = np.zeros((batch, ads))
+    for first in range(0, batch, _INTERLEAVED):
         for t in range(horizon):
-            ad = t if t < ads else best(scores)
-            clicks[row, ad] += is_clicked(keys[row], rates, table, table_rows, row, ad, impressions[row, ad], t)
-            impressions[row, ad] += 1
-            shown = impressions[row, ad]
-            scores[ad] = bids[row, ad] * clicks[row, ad] / shown + math.sqrt(spread / shown)
+            for row in range(first, min(first + _INTERLEAVED, batch)):
+                ad = t if t < ads else best(scores, row)
+                shown = impressions[row, ad] + 1
+                hits = clicks[row, ad] + is_clicked(keys[row], rates, table, table_rows, row, ad, shown - 1, t)
+                clicks[row, ad], impressions[row, ad] = hits, shown
+                scores[row, ad] = bids[row, ad] * hits / shown + math.sqrt(spread / shown)
