@@ -11,7 +11,15 @@ import typer
 
 from .._base.errors import InputError, MissingExtraError
 from .._base.version import __version__
-from . import audit_command, import_command, list_command, probe_command, reproduce_command, simulate_command
+from . import (
+    audit_command,
+    benchmark_command,
+    import_command,
+    list_command,
+    probe_command,
+    reproduce_command,
+    simulate_command,
+)
 from .console import note
 
 _app = typer.Typer(
@@ -25,6 +33,7 @@ _app.command("probe")(probe_command.run)
 _app.command("audit")(audit_command.run)
 _app.command("simulate")(simulate_command.run)
 _app.command("reproduce")(reproduce_command.run)
+_app.command("benchmark")(benchmark_command.run)
 _app.command("import")(import_command.run)
 _app.command("list")(list_command.run)
 

@@ -1,0 +1,72 @@
+"""`mab-mech benchmark`: rank mechanisms by regret and welfare."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from .._base.errors import InputError
+from . import options
+from .console import note, say, say_json, say_table
+
+_RULE_HELP = "Repeatable: a rule that enters the suite, such as greedy,explore=8, my.module:Mine or mine.py:Mine."
+_INSTEAD = "Repeatable: in place of the suite's {}."
+_CONFIDENCE_HELP = "The chance that all intervals in the table hold. Default: the suite's, 0.95."
+
+
+def run(
+    quick: Annotated[bool, Option("--quick", help="The quick suite: minutes, where the full one takes hours.")] = False,
+    suite_file: Annotated[str | None, Option("--suite", metavar="FILE", help="A suite file in TOML.")] = None,
+    rules: Annotated[list[str] | None, Option("--rule", help=_RULE_HELP)] = None,
+    markets: Annotated[list[str] | None, Option("--market", help=_INSTEAD.format("markets"))] = None,
+    payments: Annotated[list[str] | None, Option("--payment", help=_INSTEAD.format("payments"))] = None,
+    deltas: Annotated[list[float] | None, Option("--delta", help=_INSTEAD.format("values of δ"))] = None,
+    seeds: Annotated[list[int] | None, Option("--seed", help=_INSTEAD.format("seeds"))] = None,
+    confidence: Annotated[float | None, Option("--confidence", help=_CONFIDENCE_HELP)] = None,
+    max_episodes: options.MaxEpisodesFlag = None,
+    learners: Annotated[bool, Option("--learners", help="Train PPO, A2C and SAC where lying pays.")] = False,
+    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
+    out: options.OutFlag = options.OUT / "benchmark",
+    file_format: options.FormatFlag = "png",
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Rank mechanisms by regret and welfare. A rerun resumes from --out. Exits 1 if a cell fails."""
+    from .._base import checks
+    from .._base.text import count
+    from ..experiments.sweeps.runner import run_suite
+    from ..experiments.sweeps.suite import load_suite
+    from ..reporting.figures import FORMATS
+    from ..reporting.leaderboard import save_leaderboard
+    from ..reporting.leaderboard_tables import headline, leaderboard_table, place_title, ranked
+
+    checks.choice("format", file_format, FORMATS)
+    if quick and suite_file is not None:
+        raise InputError("give --quick or --suite, not both")
+    suite = load_suite(("quick" if quick else "full") if suite_file is None else suite_file)
+    axes = {"rules": rules, "markets": markets, "payments": payments, "deltas": deltas, "seeds": seeds}
+    suite = suite.changed(**axes, confidence=confidence, max_episodes=max_episodes)
+    try:
+        sweep = run_suite(suite, learners=learners, out=out, workers=workers, scheduler=scheduler, progress=note)
+    except KeyboardInterrupt:
+        note("interrupted; finished cells are kept, and the same command resumes")
+        raise typer.Exit(130) from None
+    document, rows = sweep.document, sweep.document["results"]
+    save_leaderboard(document, out, file_format)
+
+    if as_json:
+        say_json(document)
+    else:
+        say(headline(document))
+        for place, points in ranked(rows).items():
+            say()
+            say(f"{place_title(place)}:")
+            say_table(leaderboard_table(points))
+    note(f"wrote benchmark.html, benchmark.json, benchmark.csv and the figures to {out}")
+    for line in "".join(sweep.tracebacks).splitlines():
+        note(line)
+    failures = [(row["rule"], row["reason"]) for row in rows if row["verdict"] == "error"]
+    for rule, reason in dict.fromkeys(failures):
+        note(f"error in {count(failures.count((rule, reason)), 'cell')} of {rule}: {reason}")
+    if failures:
+        raise typer.Exit(1)

@@ -1,0 +1,63 @@
+"""Cells on a Dask cluster.
+
+This uses Dask's own client. joblib's backend for it runs the cells in the caller when the cluster has one thread,
+and passes on no error for a task that Dask gives up on.
+"""
+
+import contextlib
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from ..._base.errors import InputError, require
+from .cell import Cell, Result, run_cell
+
+_CONNECT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 30, 0.05
+_RESUME = "finished cells are kept, so run the sweep again"
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Any]:
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+    with client:
+        yield client
+
+
+def run_on_cluster(cells: Sequence[Cell], client: Any) -> Iterator[tuple[Cell, Result]]:
+    """In the order of finishing. Dask moves a dead worker's cell to another, and gives up on one that keeps killing.
+
+    Only one cell per worker is under way, so that none is blamed for a death while it waits its turn.
+    """
+    waiting, running, staffed = deque(cells), dict[Any, Cell](), time.monotonic()
+    while waiting or running:
+        if workers := _count_workers(client):
+            staffed = time.monotonic()
+        elif time.monotonic() - staffed > _WORKERLESS_SECONDS:
+            raise InputError(f"the Dask scheduler has had no worker for {_WORKERLESS_SECONDS} s; {_RESUME}")
+        while waiting and len(running) < max(1, workers):  # An adaptive cluster starts no worker without a task.
+            cell = waiting.popleft()
+            running[client.submit(run_cell, cell.for_worker(), pure=False)] = cell
+        time.sleep(_POLL_SECONDS)
+        for future in [future for future in running if future.done()]:
+            cell = running.pop(future)
+            yield cell, _result(future)
+
+
+def _count_workers(client: Any) -> int:
+    with contextlib.suppress(OSError, AttributeError):  # A client that is reconnecting has no scheduler.
+        if client.status == "running":
+            return len(client.nthreads())
+    raise InputError(f"lost the Dask scheduler; {_RESUME}")
+
+
+def _result(future: Any) -> Result:
+    try:
+        result: Result = future.result(timeout=_WORKERLESS_SECONDS)
+    except Exception as error:  # Dask gave up on the cell, or the worker could not load it.
+        return Result({}, f"Dask could not run this cell: {type(error).__name__}: {error}")
+    return result

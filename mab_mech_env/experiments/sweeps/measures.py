@@ -1,0 +1,115 @@
+"""What is measured in a cell: regret, monotonicity, welfare, revenue, and what learners find."""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.errors import NotExactError
+from ..._base.files import to_json
+from ...auditing.auditor import audit
+from ...auditing.monotonicity import check_monotonicity
+from ...auditing.reports import AuditReport
+from ...learning.probing import probe
+from ...learning.training import ALGORITHMS
+from ...markets.market import Market
+from ...mechanisms.mechanism import Mechanism
+from ...rules.clicks import click_source
+from ...simulation.auction import Auction
+from ...simulation.exact import expected_within
+from ..summary import summarize
+
+VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
+"""From best to worst."""
+
+COLUMNS = (
+    *("verdict", "gain", "gain_low", "gain_high", "regret_share", "advertiser", "tolerance"),
+    *("monotonicity", "regret_floor", "fault", "welfare_share", "welfare_share_se"),
+    *("revenue", "revenue_low", "revenue_high", "payment_std", "episodes", "reason"),
+)
+LEARNER_COLUMNS = tuple(f"{algo}_{part}" for algo in ALGORITHMS for part in ("share", "gain", "gain_low", "gain_high"))
+
+_CHEAP_TERMS = 3e6
+_WELFARE_TIME, _WELFARE_EPISODES = 2e9, (200, 100_000)  # The time is in the rough nanoseconds of `Auction.cost`.
+
+
+class Effort(NamedTuple):
+    """`risk` is the chance that any of a cell's intervals fails."""
+
+    risk: float
+    max_episodes: int | None
+    learners: bool
+    learner_steps: int | None
+
+
+def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> dict[str, Any]:
+    """Half of the risk goes to the audits, a quarter to the cycles, and a quarter to the learners, if any."""
+    limits = {"seed": seed, "max_episodes": effort.max_episodes}
+    reports = audit(mechanism, market, advertiser=None, confidence=1 - effort.risk / 2, **limits)
+    worst = max(reports, key=lambda report: (report.gain, VERDICTS.index(report.verdict)))
+    deciding = max(reports, key=lambda report: (VERDICTS.index(report.verdict), report.gain))
+    measured = {
+        "verdict": deciding.verdict,
+        "gain": worst.gain,
+        "gain_low": max(report.gain_low for report in reports),
+        "gain_high": max(report.gain_high for report in reports),
+        "regret_share": max(0.0, worst.gain) / market.best_welfare if market.best_welfare else 0.0,
+        "advertiser": worst.advertiser,
+        "tolerance": worst.tolerance,
+        "fault": deciding.fault,
+        "revenue": sum(report.checks.mean_payment for report in reports),
+        "revenue_low": sum(report.checks.mean_payment_low for report in reports),
+        "revenue_high": sum(report.checks.mean_payment_high for report in reports),
+        "payment_std": max(report.checks.payment_std for report in reports),
+        "episodes": sum(report.episodes for report in reports),
+        "reason": f"Advertiser {deciding.advertiser}: {deciding.reason}",
+    }
+    measured |= _monotonicity(mechanism, market, reports, effort.risk / 4, limits)
+    measured |= _welfare(mechanism, market, seed, effort.max_episodes)
+    if effort.learners and worst.verdict == "manipulable":
+        measured |= _learned(mechanism, market, worst, effort.risk / 4, limits | {"steps": effort.learner_steps})
+    return dict(json.loads(to_json(measured)))  # As it will be read back.
+
+
+def _monotonicity(
+    mechanism: Mechanism, market: Market, reports: Sequence[AuditReport], risk: float, limits: dict[str, Any]
+) -> dict[str, Any]:
+    """Audits that found a lie have checked their seats already. One violation settles the question."""
+    cycles = [report.cycle for report in reports if report.cycle]
+    for seat in (report.advertiser for report in reports if not report.cycle):
+        if all(cycle.verdict != "violated" for cycle in cycles):
+            confidence = 1 - risk / len(reports)
+            cycles.append(check_monotonicity(mechanism, market, advertiser=seat, confidence=confidence, **limits))
+    worst = max(cycles, key=lambda cycle: (cycle.regret_floor, not cycle.settled))
+    # A lie under M_δ implies a negative cycle, so a search that found none has cleared nothing.
+    missed = worst.verdict != "violated" and any(report.fault == "rule" for report in reports)
+    return {
+        "monotonicity": worst.verdict if worst.settled and not missed else "inconclusive",
+        "regret_floor": worst.regret_floor,
+    }
+
+
+def _welfare(mechanism: Mechanism, market: Market, seed: int, max_episodes: int | None) -> dict[str, Any]:
+    if not market.best_welfare:
+        return {}
+    try:
+        clicks = expected_within(_CHEAP_TERMS, mechanism, market, market.values, click_source(market, None)).clicks
+    except NotExactError:
+        episodes = int(np.clip(_WELFARE_TIME / Auction(mechanism, market).cost(), *_WELFARE_EPISODES))
+        share = summarize(mechanism, market, episodes=min(episodes, max_episodes or episodes), seed=seed).welfare_share
+        return {"welfare_share": share.mean, "welfare_share_se": share.se}
+    return {"welfare_share": market.values @ clicks / market.best_welfare, "welfare_share_se": 0.0}
+
+
+def _learned(
+    mechanism: Mechanism, market: Market, worst: AuditReport, risk: float, limits: dict[str, Any]
+) -> dict[str, Any]:
+    """Each learner takes the worst seat with the market's values, so that it faces the question that the audit did."""
+    game: dict[str, Any] = vars(mechanism) | {"market": market, "advertiser": worst.advertiser, "values": "market"}
+    confidence, measured = 1 - risk / len(ALGORITHMS), {}
+    for algo in ALGORITHMS:
+        report = probe(algo=algo, confidence=confidence, **game, **limits)
+        measured[f"{algo}_share"] = report.gain / worst.gain
+        measured |= {f"{algo}_{part}": getattr(report, part) for part in ("gain", "gain_low", "gain_high")}
+    return measured

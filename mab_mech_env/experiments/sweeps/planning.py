@@ -1,0 +1,115 @@
+"""From a suite to its cells. Everything that can be refused is refused here, before any work."""
+
+import contextlib
+import itertools
+import os
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Generic, TypeVar
+
+from ..._base.errors import InputError, require
+from ..._base.plugins import option_names
+from ...auditing.verifier import risk_of
+from ...markets.loading import load_market_with_notes
+from ...markets.market import Market
+from ...mechanisms.mechanism import _make_payment
+from ...rules.registry import make_rule
+from ...simulation.auction import Auction
+from .cell import USUAL_DELTA, Cell
+from .entries import Entry, enter
+from .measures import Effort
+from .suite import Grid, Suite
+
+Made = TypeVar("Made")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`left_out` gives the reason for each rule and payment, or rule and market, that do not fit together."""
+
+    cells: tuple[Cell, ...]
+    left_out: tuple[str, ...]
+    markets: dict[str, Market]
+
+
+class _Labelled(Generic[Made]):
+    """Makes each item once, and keeps the labels of different items apart."""
+
+    def __init__(self, make: Callable[[Any], tuple[str, Made]]) -> None:
+        self._make = make
+        self._labels: dict[object, str] = {}
+        self.made: dict[str, Made] = {}
+
+    def label(self, item: Any) -> str:
+        identity = os.fspath(item) if isinstance(item, str | os.PathLike) else id(item)
+        if identity not in self._labels:
+            name, made = self._make(item)
+            numbered = itertools.chain([name], (f"{name} #{number}" for number in itertools.count(2)))
+            self._labels[identity] = label = next(label for label in numbered if label not in self.made)
+            self.made[label] = made
+        return self._labels[identity]
+
+
+def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object]) -> Plan:
+    if learners:
+        require("stable_baselines3", "train")
+    effort = Effort(0.0, suite.max_episodes, learners, suite.learner_steps if learners else None)
+    with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it loads.
+        planner = _Planner(suite, effort, progress)
+        cells = {tuple(cell.coordinates().values()): cell for grid in suite.grids for cell in planner.cells(grid)}
+    left_out = tuple(planner.left_out)
+    if not cells:
+        raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules'}")
+    # Sharing the risk among the next power of two lets most cells be reused when one more rule enters.
+    effort = effort._replace(risk=risk_of(suite.confidence) / 2 ** (len(cells) - 1).bit_length())
+    return Plan(tuple(replace(cell, effort=effort) for cell in cells.values()), left_out, planner.markets.made)
+
+
+class _Planner:
+    def __init__(self, suite: Suite, effort: Effort, progress: Callable[[str], object]) -> None:
+        self._effort, self._progress = effort, progress
+        self._deltas = list(dict.fromkeys(delta for grid in suite.grids for delta in grid.deltas))
+        self.rules, self.payments, self.markets = _Labelled(self._rule), _Labelled(self._payment), _Labelled(self._load)
+        self.left_out: dict[str, None] = {}
+
+    def _rule(self, rule: Any) -> tuple[str, Entry]:
+        entry = enter(lambda: make_rule(rule), from_spec=isinstance(rule, str))
+        return entry.label, entry
+
+    def _payment(self, payment: Any) -> tuple[str, dict[float, tuple[float | None, Entry]]]:
+        """For each δ of the suite, the payment and the δ that it really has: None if it takes none."""
+
+        def at(delta: float) -> Entry:
+            return enter(lambda: _make_payment(payment, delta), from_spec=isinstance(payment, str))
+
+        entry = at(USUAL_DELTA)
+        if isinstance(payment, str) and "delta" in option_names(type(entry.live)):
+            return entry.label, {delta: (delta, at(delta)) for delta in self._deltas}
+        own = getattr(entry.live, "delta", None)
+        return entry.label, dict.fromkeys(self._deltas, (float(own) if isinstance(own, float) else None, entry))
+
+    def _load(self, market: Any) -> tuple[str, Market]:
+        loaded, notes = load_market_with_notes(market)
+        for line in notes:
+            self._progress(line)
+        return os.fspath(market) if isinstance(market, str | os.PathLike) else "custom", loaded
+
+    def cells(self, grid: Grid) -> Iterable[Cell]:
+        places = [
+            (label, market.replace(horizon=horizon))
+            for label in map(self.markets.label, grid.markets)
+            for market in [self.markets.made[label]]
+            for horizon in grid.horizons or [market.horizon]
+        ]
+        rules, payments = list(map(self.rules.label, grid.rules)), list(map(self.payments.label, grid.payments))
+        for place, rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
+            delta, entry = self.payments.made[payment][asked]
+            entries = replace(self.rules.made[rule], label=rule), replace(entry, label=payment)
+            cell = Cell(*entries, delta, *place, 0, self._effort)
+            try:
+                Auction(cell.mechanism(), cell.market)
+            except InputError as error:
+                self.left_out[str(error)] = None
+            else:
+                yield from (replace(cell, seed=seed) for seed in grid.seeds)

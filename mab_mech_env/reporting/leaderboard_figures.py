@@ -1,0 +1,154 @@
+"""The benchmark's two figures: welfare against regret, and the trade-off in δ."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+
+from .._base.errors import InputError
+from .figures import COLOURS, label, new_figure
+from .leaderboard_tables import Place, Row, place_title, ranked, rule_title
+
+PANEL = {"width": 8.0, "height": 4.8}
+_MARKERS = "os^DvP*X"
+_LINEAR_BELOW = 1e-5  # Regret, as a share of the best welfare.
+
+
+def plot_frontier(
+    rows: Iterable[Row], *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Welfare against regret for the rows of `benchmark`, on the first market and horizon that match.
+
+    A line joins the mechanisms that no other beats on both, ceilings aside. Where no gain was found, the regret is
+    drawn as 0.
+    """
+    rows = list(rows)
+    place, points = _chosen(rows, market, horizon)
+    ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
+    for row in points:
+        colour = colours[row["rule"]]
+        face = colour if row["verdict"] == "no-gain-found" else "none"
+        style = {"marker": markers[row["payment"]], "markeredgecolor": colour, "markerfacecolor": face}
+        ax.plot(_regret(row), row["welfare_share"], linestyle="", markersize=7, markeredgewidth=1.5, **style)
+    right = max([2 * _regret(row) for row in points] + [100 * _LINEAR_BELOW])
+    if frontier := _frontier(points):
+        regrets, shares = zip(*frontier, (right, frontier[-1][1]), strict=True)
+        ax.step(regrets, shares, where="post", color="#888888", linewidth=1, zorder=1)
+    ax.set_xscale("symlog", linthresh=_LINEAR_BELOW)
+    ax.set(xlim=(-0.3 * _LINEAR_BELOW, right), xlabel="regret, as a share of the best welfare")
+    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
+
+    titles = {row["rule"]: rule_title(row) for row in points}
+    keys = [(titles[rule], {"color": colours[rule], "linewidth": 5}) for rule in _drawn(colours, points, "rule")]
+    grey = {"color": "#555555", "linestyle": ""}
+    keys += [(payment, grey | {"marker": markers[payment]}) for payment in _drawn(markers, points, "payment")]
+    keys += [("hollow: gain found, or unsure", grey | {"marker": "o", "markerfacecolor": "none"})]
+    _legend(ax, [*keys, ("frontier", {"color": "#888888", "linewidth": 1})])
+    return ax
+
+
+def plot_delta_tradeoff(
+    rows: Iterable[Row], *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Welfare against the spread of payments as δ varies, on the first market and horizon that match."""
+    rows = list(rows)
+    place, points = _chosen(rows, market, horizon)
+    ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
+    lines = delta_lines(points)
+    deltas = sorted({row["delta"] for line in lines for row in line})
+    sizes = {delta: 3.5 + 6.5 * index / max(1, len(deltas) - 1) for index, delta in enumerate(deltas)}
+    keys: list[tuple[str, dict[str, Any]]] = []
+    for line in lines:
+        rule, payment = line[0]["rule"], line[0]["payment"]
+        style = {"color": colours[rule], "marker": markers[payment]}
+        ax.plot([row["payment_std"] for row in line], [row["welfare_share"] for row in line], color=colours[rule])
+        for row in line:
+            ax.plot(row["payment_std"], row["welfare_share"], markersize=sizes[row["delta"]], **style)
+        keys.append((f"{label(rule, 26)}, {payment}", style))
+    grey = {"color": "#555555", "linestyle": "", "marker": "o"}
+    keys += [(f"δ = {delta:g}", grey | {"markersize": size}) for delta, size in sizes.items()]
+    ax.set_xlabel("standard deviation of a payment, in money per auction")
+    if not lines:
+        ax.text(0.5, 0.5, "No mechanism ran at two values of δ.", ha="center", transform=ax.transAxes)
+        return ax
+    spreads = [row["payment_std"] for line in lines for row in line]
+    if min(spreads) > 0 and max(spreads) > 5 * min(spreads):
+        ax.set_xscale("log")
+        ax.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+    _legend(ax, keys)
+    return ax
+
+
+def drawable(rows: Iterable[Row]) -> list[Row]:
+    return [row for row in rows if row["welfare_share"] is not None]
+
+
+def delta_lines(points: Iterable[Row]) -> list[list[Row]]:
+    """Of one market's rows, those of each rule and payment that ran at several δ, in the order of δ."""
+    lines: dict[tuple[str, str], list[Row]] = {}
+    for row in drawable(points):
+        if row["delta"] is not None:
+            lines.setdefault((row["rule"], row["payment"]), []).append(row)
+    return [sorted(line, key=lambda row: row["delta"]) for line in lines.values() if len(line) > 1]
+
+
+def _chosen(rows: Sequence[Row], market: str | None, horizon: int | None) -> tuple[Place, list[Row]]:
+    places = ranked(rows)
+    for place, points in places.items():
+        if market in (None, place[0]) and horizon in (None, place[1]):
+            return place, drawable(points)
+    present = "; ".join(map(place_title, places)) or "nothing"
+    raise InputError(f"no row has market={market!r} and horizon={horizon!r}; the rows hold {present}")
+
+
+def _regret(row: Row) -> float:
+    return 0.0 if row["verdict"] == "no-gain-found" else float(row["regret_share"])
+
+
+def _frontier(points: Iterable[Row]) -> list[tuple[float, float]]:
+    """An inconclusive cell's regret is unknown, so it beats nothing; nor does a rule that cannot be deployed."""
+    corners: list[tuple[float, float]] = []
+    for row in sorted(points, key=lambda row: (_regret(row), -row["welfare_share"])):
+        if (
+            row["verdict"] != "inconclusive"
+            and not row["ceiling"]
+            and (not corners or row["welfare_share"] > corners[-1][1])
+        ):
+            corners.append((_regret(row), row["welfare_share"]))
+    return corners
+
+
+def _axes(ax: Axes | None, place: Place) -> Axes:
+    ax = ax or new_figure(1, 1, **PANEL)[1][0][0]
+    ax.set_title(place_title((label(place[0]), place[1])), fontsize="medium")
+    ax.set_ylabel("share of the best welfare, at truthful bids")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(alpha=0.25)
+    return ax
+
+
+def _colours(rows: Iterable[Row]) -> dict[str, Any]:
+    """From all rows, so that a rule has one colour on every market."""
+    rules = dict.fromkeys(row["rule"] for row in rows)
+    many = [colormaps["tab20"](shade) for shade in (*range(0, 20, 2), *range(1, 20, 2))]
+    palette = COLOURS if len(rules) <= len(COLOURS) else [*many, "#000000", "#393b79", "#637939", "#7b4173"]
+    return dict(zip(rules, itertools.cycle(palette)))
+
+
+def _markers(rows: Iterable[Row]) -> dict[str, Any]:
+    return dict(zip(dict.fromkeys(row["payment"] for row in rows), itertools.cycle(_MARKERS)))
+
+
+def _drawn(names: Iterable[str], points: Sequence[Row], column: str) -> list[str]:
+    return [name for name in names if any(row[column] == name for row in points)]
+
+
+def _legend(ax: Axes, keys: Sequence[tuple[str, Any]]) -> None:
+    handles, labels = [Line2D([], [], **style) for _, style in keys], [label(name) for name, _ in keys]
+    size = "small" if len(keys) <= 20 else "x-small"
+    ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=size)
