@@ -158,6 +158,8 @@ class Game:
                     outcome.resampled[:, seat],
                 )
             )
+        if config.render_mode:  # Frames are drawn from these arrays later, and callers may overwrite theirs.
+            return [Result._make(map(np.copy, result)) for result in results]
         return results
 
     def _quiet_reward(self, seat: int, bids: Floats, draw: Draw) -> Floats:
