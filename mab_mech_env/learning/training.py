@@ -85,16 +85,6 @@ def default_steps(config: Config, algo: str) -> int:
     return min(ALGORITHMS[algo].steps, int(_SAMPLING_TIME / (3 * auction.cost() + auction.draw_cost())))
 
 
-class FallingRate:
-    """A learning rate that falls to 0 as `progress` goes to 1, however many calls of `learn` that takes."""
-
-    def __init__(self, start: float) -> None:
-        self.start, self.progress = start, 0.0
-
-    def __call__(self, _: float) -> float:
-        return self.start * (1 - self.progress)
-
-
 class Learner:
     """An SB3 model that trains in stages, so that it can be measured, or face other learners, in between."""
 
@@ -110,12 +100,11 @@ class Learner:
         environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
         if "n_epochs" in keywords:
             keywords["batch_size"] = max(environments, 64)
-        self._rate, self._steps = FallingRate(recipe.learning_rate), steps
-        self._stage = environments * 8
+        self._steps, self._stage = steps, environments * 8
         self.model = getattr(baselines, recipe.class_name)(
             "MlpPolicy",
             BatchVecEnv(config, environments),
-            learning_rate=self._rate,
+            learning_rate=recipe.learning_rate,
             gamma=0.0 if config.auctions is None else 1.0,
             seed=int(rng.integers(2**31)),
             device="cpu",
@@ -128,7 +117,10 @@ class Learner:
         return min(1.0, self.model.num_timesteps / self._steps) if self._steps else 1.0
 
     def advance(self) -> None:
-        self._rate.progress = self.progress
+        """Train for one stage. SB3's own schedules span one call of `learn`, so the rate is lowered here."""
+        from stable_baselines3.common.utils import FloatSchedule
+
+        self.model.lr_schedule = FloatSchedule(self.model.learning_rate * (1 - self.progress))
         self.model.learn(self._stage, reset_num_timesteps=False, log_interval=None)
 
 
