@@ -11,7 +11,7 @@ from .intervals import ConfidenceSequence, next_size
 Verdict: TypeAlias = Literal["manipulable", "no-gain-found", "inconclusive"]
 
 _PRECISION = 0.02  # A proven gain is sampled on until it is known this well, relatively, if that is cheap.
-_REFINING_TIME, _VERIFYING_TIME = 2e9, 25e9  # In the rough nanoseconds of `Auction.cost`.
+_REFINING_TIME, _VERIFYING_TIME = 2e9, 45e9  # In the rough nanoseconds of `Auction.cost`.
 _LARGEST_FORECAST = 10**15
 
 

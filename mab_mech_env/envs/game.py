@@ -81,7 +81,10 @@ class Game:
         if len(self._drawn_ads):
             values, shown = self._fresh_values.take()
             if rows is not None:
-                values, shown = np.where(rows[:, None], values, self.values), np.where(rows[:, None], shown, self._shown)
+                values, shown = (
+                    np.where(rows[:, None], values, self.values),
+                    np.where(rows[:, None], shown, self._shown),
+                )
             self.values, self._shown = values, shown
         if config.draw_ctrs:
             rates = self.source.rates.copy()

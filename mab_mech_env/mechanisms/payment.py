@@ -21,6 +21,7 @@ class Payment(ABC):
 
     def __init_subclass__(cls) -> None:
         cls._built_in = cls.__module__.startswith(f"{__package__}.")
+        cls._truthful_if_monotone &= cls._built_in
 
     @abstractmethod
     def charge(self, outcome: Outcome, setting: Setting) -> Floats:

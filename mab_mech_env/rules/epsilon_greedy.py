@@ -3,7 +3,7 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.streams import subkey, uniform_at
-from .kernel import Kernel, KernelRule, best, is_clicked
+from .kernel import INTERLEAVED, Kernel, KernelRule, best, is_clicked
 
 
 class EpsilonGreedy(KernelRule):
@@ -29,15 +29,12 @@ def _epsilon_greedy(
 ) -> None:
     batch, ads = bids.shape
     scores = np.zeros((batch, ads))
-    for row in range(batch):
-        coins, picks = subkey(keys[row], ads), subkey(keys[row], ads + 1)
+    for first in range(0, batch, INTERLEAVED):
         for t in range(horizon):
-            if t < ads:
-                ad = t
-            elif uniform_at(coins, t) < epsilon:
-                ad = int(uniform_at(picks, t) * ads)
-            else:
-                ad = best(scores, row)
-            clicks[row, ad] += is_clicked(keys[row], rates, table, table_rows, row, ad, impressions[row, ad], t)
-            impressions[row, ad] += 1
-            scores[row, ad] = bids[row, ad] * clicks[row, ad] / impressions[row, ad]
+            for row in range(first, min(first + INTERLEAVED, batch)):
+                coin = uniform_at(subkey(keys[row], ads), t)  # Given that it is below epsilon, it is uniform there.
+                ad = t if t < ads else min(int(coin / epsilon * ads), ads - 1) if coin < epsilon else best(scores, row)
+                shown = impressions[row, ad] + 1
+                hits = clicks[row, ad] + is_clicked(keys[row], rates, table, table_rows, row, ad, shown - 1, t)
+                clicks[row, ad], impressions[row, ad] = hits, shown
+                scores[row, ad] = bids[row, ad] * hits / shown

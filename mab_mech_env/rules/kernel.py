@@ -13,6 +13,9 @@ from .base import TIE, Chance
 from .sequential import SequentialRule
 from .setting import Setting
 
+INTERLEAVED = 16
+"""Auctions that advance together, so that the processor need not wait for one round's result to begin the next."""
+
 Kernel = Callable[[Floats, Array, Floats, Bools, Ints, int, float, Ints, Ints], None]
 """(bids, keys, rates, table, table_rows, horizon, parameter, clicks, impressions): fills the last two."""
 

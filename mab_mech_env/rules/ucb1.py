@@ -4,9 +4,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
-from .kernel import Kernel, KernelRule, best, is_clicked
-
-_INTERLEAVED = 16  # Auctions that advance together, so that none waits for its own square root.
+from .kernel import INTERLEAVED, Kernel, KernelRule, best, is_clicked
 
 
 class Ucb1(KernelRule):
@@ -35,9 +33,9 @@ def _ucb1(
     batch, ads = bids.shape
     spread = width * math.log(horizon)
     scores = np.zeros((batch, ads))
-    for first in range(0, batch, _INTERLEAVED):
+    for first in range(0, batch, INTERLEAVED):
         for t in range(horizon):
-            for row in range(first, min(first + _INTERLEAVED, batch)):
+            for row in range(first, min(first + INTERLEAVED, batch)):
                 ad = t if t < ads else best(scores, row)
                 shown = impressions[row, ad] + 1
                 hits = clicks[row, ad] + is_clicked(keys[row], rates, table, table_rows, row, ad, shown - 1, t)
