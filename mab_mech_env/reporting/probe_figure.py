@@ -29,7 +29,7 @@ def _panel(ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_bids(report: ProbeReport, ax: Axes | None = None) -> Axes:
+def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
     """The trained bidder's bid against its value, for each own ad."""
     ax, market = _panel(ax), report.settings["market"]
     names = [
@@ -47,7 +47,7 @@ def plot_bids(report: ProbeReport, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_gains(reports: Sequence[Judgement], ax: Axes | None = None) -> Axes:
+def plot_gains(reports: Sequence[Judgement], *, ax: Axes | None = None) -> Axes:
     """Each gain over truthful bidding with its interval, for the reports of `probe`, `audit` or `evaluate_bidder`."""
     ax = _panel(ax)
     for row, report in enumerate(reports):
@@ -65,7 +65,7 @@ def plot_gains(reports: Sequence[Judgement], ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_learning(reports: Sequence[ProbeReport], ax: Axes | None = None) -> Axes:
+def plot_learning(reports: Sequence[ProbeReport], *, ax: Axes | None = None) -> Axes:
     """Estimated gain during training."""
     ax = _panel(ax)
     curves = [np.array(report.curve) for report in reports]
@@ -87,9 +87,9 @@ def probe_figure(reports: Sequence[ProbeReport]) -> Figure:
     grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, 3.2])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     for at, (report, name) in enumerate(zip(reports, _names(reports), strict=True), start=1):
-        plot_bids(report, top.add_subplot(rows, columns, at)).set(title=name, box_aspect=0.9)
-    plot_gains(reports, bottom.add_subplot(1, 2, 1)).set_title("Held-out gain")
-    plot_learning(reports, bottom.add_subplot(1, 2, 2)).set_title("Learning curve")
+        plot_bids(report, ax=top.add_subplot(rows, columns, at)).set(title=name, box_aspect=0.9)
+    plot_gains(reports, ax=bottom.add_subplot(1, 2, 1)).set_title("Held-out gain")
+    plot_learning(reports, ax=bottom.add_subplot(1, 2, 2)).set_title("Learning curve")
     return figure
 
 

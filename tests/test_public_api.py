@@ -1,0 +1,50 @@
+import ast
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mab_mech_env as mme
+
+ROOT = Path(__file__).parents[1]
+PUBLIC = sorted(mme._HOMES)
+
+
+def test_the_reference_lists_exactly_the_public_names():
+    listed = re.findall(
+        r"^\| `(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("## Results")[0], re.M
+    )
+    assert sorted(listed) == sorted([*PUBLIC, "assert_truthful"])
+
+
+def test_type_checkers_see_the_names_that_load_lazily():
+    imports = [node for node in ast.walk(ast.parse(Path(mme.__file__).read_text())) if isinstance(node, ast.ImportFrom)]
+    seen = {alias.name: node.module for node in imports for alias in node.names}
+    assert seen == mme._HOMES | {"__version__": "_base.version"}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_name_loads_and_is_documented(name):
+    assert getattr(mme, name).__doc__
+
+
+def test_no_public_name_is_also_a_modules():
+    modules = {module.name.rpartition(".")[2] for module in pkgutil.walk_packages(mme.__path__, "mab_mech_env.")}
+    assert not modules & set(PUBLIC)
+
+
+@pytest.mark.parametrize(
+    ("statement", "allowed"),
+    [("import mab_mech_env", set()), ("import mab_mech_env.cli", {"typer", "annotated_doc", "shellingham"})],
+)
+def test_importing_loads_little_beyond_gymnasium(statement, allowed):
+    script = f"import sys, gymnasium; before = set(sys.modules); {statement}; print(*set(sys.modules) - before)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert {name.partition(".")[0] for name in loaded} - sys.stdlib_module_names - allowed == {"mab_mech_env"}
+
+
+def test_the_citation_is_for_this_version():
+    assert f"\nversion: {mme.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
