@@ -1,0 +1,180 @@
+"""Every speed ratio, each against a baseline in the same run. It needs two idle cores and the `train` extra.
+
+python benchmarks/speed.py [NAME ...]
+"""
+
+import functools
+import math
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+from sweep_speed import two_worker_ratio
+
+import mab_mech_env as mme
+
+ID, BATCH = "mab_mech_env/Bidder-v0", 4096
+DEMO = mme.load_market("demo")
+Work = Callable[[], object]
+
+
+def time_ratio(first: Work, second: Work, rounds: int = 15) -> float:
+    """The median of time(first) ÷ time(second). They take turns, so that a slow spell hits both."""
+
+    def seconds(work: Work) -> float:
+        calls, start = 0, time.perf_counter()
+        while (elapsed := time.perf_counter() - start) < 0.15:
+            work()
+            calls += 1
+        return elapsed / calls
+
+    first(), second()
+    return float(np.median([seconds(first) / seconds(second) for _ in range(rounds)]))
+
+
+def native(**keywords: object) -> Work:
+    envs = gym.make_vec(ID, BATCH, **keywords)
+    actions, _ = envs.reset(seed=0)
+    return lambda: envs.step(actions)
+
+
+def batch() -> float:
+    rng, cells = np.random.default_rng(0), np.full(8, 1 / 8)
+    return time_ratio(lambda: (rng.multinomial(100, cells, BATCH), rng.multinomial(900, cells, BATCH)), native())
+
+
+def sb3() -> float:
+    envs = mme.make_sb3_env(ID, n_envs=BATCH, seed=0)
+    actions = envs.reset()
+    return time_ratio(native(), lambda: envs.step(actions))
+
+
+def single() -> float:
+    ours, cartpole = gym.make(ID), gym.make("CartPole-v1")
+    action, _ = ours.reset(seed=0)
+    cartpole.reset(seed=0)
+    pushes = np.random.default_rng(0).integers(2, size=200).tolist()
+
+    def auctions() -> None:
+        for _ in pushes:
+            ours.reset()
+            ours.step(action)
+
+    def steps() -> None:
+        for push in pushes:
+            if any(cartpole.step(push)[2:4]):
+                cartpole.reset()
+
+    return time_ratio(steps, auctions)
+
+
+def horizon() -> float:
+    return time_ratio(native(market=DEMO.replace(horizon=10**9)), native())
+
+
+def wide_market(ads: int) -> mme.Market:
+    """The demo's ads repeated, two to an advertiser."""
+    return mme.Market(np.resize(DEMO.values, ads), np.resize(DEMO.ctrs, ads), np.arange(ads) // 2, DEMO.horizon)
+
+
+def ads_time() -> float:
+    return time_ratio(native(market=wide_market(400)), native(market=wide_market(40)), rounds=7)
+
+
+def ads_memory() -> float:
+    def peak(ads: int) -> int:
+        tracemalloc.start()
+        native(market=wide_market(ads))()
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    peak(4)  # Imports would count otherwise.
+    return peak(400) / peak(40)
+
+
+class NumpyUcb1(mme.SequentialRule):
+    """`ucb1` as a careful user would write it: only the shown ad's score is updated."""
+
+    def start(self, bids, setting, rng):
+        clicks, shown, scores = np.zeros((3, bids.size))
+        return bids, clicks, shown, scores, np.arange(len(bids)) * setting.n_ads, 8 * math.log(setting.horizon)
+
+    def select(self, state, t):
+        bids, _, _, scores, *_ = state
+        return np.full(len(bids), t) if t < bids.shape[1] else scores.reshape(bids.shape).argmax(axis=1)
+
+    def observe(self, state, ads, clicked):
+        bids, clicks, shown, scores, row_starts, spread = state
+        cells = row_starts + ads
+        hits, count = clicks[cells] + clicked, shown[cells] + 1
+        clicks[cells], shown[cells] = hits, count
+        scores[cells] = bids.ravel()[cells] * hits / count + np.sqrt(spread / count)
+
+
+def kernel() -> float:
+    rules = (NumpyUcb1(), "ucb1")
+    runs = [functools.partial(mme.simulate, mme.make_mechanism(rule), DEMO, episodes=BATCH) for rule in rules]
+    if not np.allclose(*(run().clicks.mean(axis=0) for run in runs), rtol=1e-3):
+        raise SystemExit("the two versions of ucb1 differ")
+    return time_ratio(*runs, rounds=7)
+
+
+def pairing() -> float:
+    def variance(reward: str, shade: float) -> float:
+        envs = gym.make_vec(ID, 2**18, values="market", reward=reward)
+        values, _ = envs.reset(seed=int(10 * shade))
+        return float(np.mean([envs.step(shade * values)[1].var() for _ in range(8)]))
+
+    return (variance("realized", 0.7) + variance("realized", 1)) / variance("paired", 0.7)
+
+
+def start_up(*arguments: str) -> float:
+    def python(*words: str) -> Work:
+        return lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True)
+
+    return time_ratio(python(*arguments), python("-c", "import gymnasium"))
+
+
+MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
+    "batch": ("native batch ÷ two bare multinomial draws", batch, "≥", 0.65),
+    "sb3": ("SB3 face ÷ native batch", sb3, "≥", 0.5),
+    "single": ("single environment, step and reset ÷ CartPole-v1 steps", single, "≥", 0.2),
+    "horizon": ("time at horizon 10⁹ ÷ at 10³", horizon, "≤", 2),
+    "ads-time": ("time with 400 ads ÷ with 40", ads_time, "≤", 12),
+    "ads-memory": ("memory with 400 ads ÷ with 40", ads_memory, "≤", 12),
+    "kernel": ("ucb1 kernel ÷ the same rule in batched NumPy", kernel, "≥", 4),
+    "pairing": ("episodes for one standard error: two realised samples ÷ paired", pairing, "≥", 10_000),
+    "sweep": ("sweep on two workers ÷ on one", two_worker_ratio, "≥", 1.7),
+    "import": (
+        "time of import mab_mech_env ÷ import gymnasium",
+        lambda: start_up("-c", "import mab_mech_env"),
+        "≤",
+        1.3,
+    ),
+    "help": ("time of mab-mech --help ÷ import gymnasium", lambda: start_up("-m", "mab_mech_env", "--help"), "≤", 2.5),
+}
+
+
+def main() -> int:
+    if unknown := set(sys.argv[1:]) - set(MEASURES):
+        raise SystemExit(f"unknown measure {', '.join(sorted(unknown))}; there are {', '.join(MEASURES)}")
+    missed = 0
+    print("| measure | ratio | target |\n|---|---|---|")
+    for name in sys.argv[1:] or MEASURES:
+        title, measure, sense, target = MEASURES[name]
+        ratio = measure()
+        met = ratio >= target if sense == "≥" else ratio <= target
+        missed += not met
+        print(
+            f"| {title} | {ratio:,.{2 * (ratio < 100)}f} | {sense} {target:,}{'' if met else ', missed'} |", flush=True
+        )
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
