@@ -54,13 +54,13 @@ class Game:
         self.ledger = None if config.auctions is None else Ledger(config, batch)
         self.finished = np.ones((batch, market.n_advertisers), dtype=bool)
         self.last: tuple[Outcome, Floats] | None = None
-        self._shown = self._scaled(self.values / market.max_bid)  # The values as an observation has them.
+        self.shown = self._scaled(self.values / market.max_bid)  # The values as an observation has them.
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `seed`.
 
     def seed(self, rng: np.random.Generator) -> None:
         """Start afresh from this generator. Rivals forget what they have learned."""
         self.rng = rng
-        self._draws = Stock(self._make_draws, self.values.size)
+        self.draws = Stock(self._make_draws, self.values.size)
         self._fresh_values = Stock(self._make_values, self.values.size)
         self._policies = {seat: bidder._restarted() for seat, bidder in self.config.rivals.policies.items()}
 
@@ -83,9 +83,9 @@ class Game:
             if rows is not None:
                 values, shown = (
                     np.where(rows[:, None], values, self.values),
-                    np.where(rows[:, None], shown, self._shown),
+                    np.where(rows[:, None], shown, self.shown),
                 )
-            self.values, self._shown = values, shown
+            self.values, self.shown = values, shown
         if config.draw_ctrs:
             rates = self.source.rates.copy()
             rates[where] = self.rng.random(rates[where].shape)
@@ -100,7 +100,7 @@ class Game:
 
     def observe(self, seat: int) -> Floats:
         """(batch, size) float32, in a new array."""
-        values = self._shown[:, self.columns[seat]]
+        values = self.shown[:, self.columns[seat]]
         if self.ledger is None and not self.config.observe:
             return values.copy()
         extras = [self._scaled(field) for field in self._extra_fields(seat, self.config.observe)]
@@ -115,14 +115,9 @@ class Game:
 
     def decode(self, seat: int, actions: Any, shape: tuple[int, ...], name: str = "action") -> Floats:
         """The seat's bids in money, from actions of that shape. Changes nothing."""
-        array = checks.floats(name, actions)
-        if array.shape != shape:
-            raise InputError(f"{name} must have shape {shape}, one bid per own ad, got {array.shape}")
-        if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # The first test is quicker.
-            raise checks.refuse(name, array, "finite")
-        array = np.asfortranarray(array.reshape(self.batch, -1))
+        array = np.asfortranarray(checked_actions(actions, shape, name).reshape(self.batch, -1))
         fractions = (array + _ONE) / 2 if self.config.symmetric else array
-        return self._as_bids(seat, fractions, array == self._shown[:, self.columns[seat]].astype(float))
+        return self._as_bids(seat, fractions, array == self.shown[:, self.columns[seat]].astype(float))
 
     def play(self, own_bids: Sequence[Floats], *, keyed: bool = False) -> list[Result]:
         """Run one auction in every row. `keyed` makes equally seeded games share their clicks at any bids."""
@@ -133,7 +128,7 @@ class Game:
         playing = None if self.ledger is None else ~self.finished
         if playing is not None:
             bids *= playing[:, config.market.owners]  # One whose budget is spent has left.
-        draw = self._make_draws(1)[0] if config.draw_ctrs else self._draws.take()
+        draw = self._make_draws(1)[0] if config.draw_ctrs else self.draws.take()
         outcome, payments = self.last = self.auction.run(bids, draw, None if keyed else self.rng)
         gained = self.auction.setting.per_advertiser(self.values * outcome.clicks.astype(float))
 
@@ -222,6 +217,15 @@ class Game:
         for seat, policy in self._policies.items():
             values, bids = (array[:, self.columns[seat]][rows] / max_bid for array in (self.values, self.bids))
             policy.learn(values, bids, utilities[rows, seat])
+
+
+def checked_actions(actions: Any, shape: tuple[int, ...], name: str = "action") -> Floats:
+    array = checks.floats(name, actions)
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, one bid per own ad, got {array.shape}")
+    if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # The first test is quicker.
+        raise checks.refuse(name, array, "finite")
+    return array
 
 
 def _as_slice(ads: Ints) -> Array | slice:

@@ -38,6 +38,7 @@ def load_policy(path: PathLike) -> Any:
         raise InputError(f"{path} is not a saved Stable-Baselines3 model") from None
     # The schedules matter only to training, and were pickled for the Python that saved them.
     unused = {"lr_schedule": lambda _: 0.0, "learning_rate": 0.0, "clip_range": 0.2, "buffer_size": 1}
+    unused["seed"] = None  # SB3 would reseed the global generators with it.
     return _algorithm(family, data).load(Path(path), device="cpu", custom_objects=unused)
 
 

@@ -9,6 +9,7 @@ from .._base.arrays import Array, Floats
 from . import frames
 from .config import RENDER_MODES, make_config
 from .game import Game, Result
+from .solo import Solo
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 2}
 
@@ -46,7 +47,7 @@ class BidderEnv(gym.Env[Any, Any]):
         self._game = Game(config, 1)
         (self._seat,) = config.seats
         self._shape = (self._game.sizes[self._seat],)
-        self._running = False
+        self._running, self._solo = False, Solo.of(self._game)
         self.observation_space, self.action_space = self._game.spaces(self._seat)
         self.render_mode = config.render_mode
         self.metadata = dict(METADATA)  # Gymnasium 1.2's vectorisers write their autoreset mode into it.
@@ -65,6 +66,10 @@ class BidderEnv(gym.Env[Any, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
         game = self._game
+        if self._solo:
+            reward, info = self._solo.play(action)
+            self._running = False
+            return game.observe(self._seat)[0], reward, True, False, info
         (result,) = game.play([game.decode(self._seat, action, self._shape)])
         terminated = result.finished.item()
         self._running = not terminated

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
-_MOST_CELLS = 2048
+_MOST_CELLS = 4096
 
 
 class Stock(Generic[Item]):

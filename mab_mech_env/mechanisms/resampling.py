@@ -1,9 +1,13 @@
 """The two steps of M_δ around the allocation rule. The bandit mechanism and `transform` both use these."""
 
+from typing import Any, TypeVar
+
 import numpy as np
 
 from .._base import checks
 from .._base.arrays import Bools, Floats
+
+Money = TypeVar("Money", float, Floats)
 
 MAX_DELTA = 0.95  # Beyond this, χ underflows.
 
@@ -25,9 +29,10 @@ def resample(uniforms: Floats, delta: float) -> tuple[Floats, Bools]:
     return factors, resampled
 
 
-def implicit_payment(declared: Floats, resampled: Bools, delta: float) -> Floats:
+def implicit_payment(declared: Money, resampled: Any, delta: float) -> Money:
     """The declared value of the outcome, at the original bids, or a rebate of (1/δ − 1) times it if resampled."""
-    return np.where(resampled, declared * (1 - 1 / delta), declared)
+    payment: Money = declared * (1 - resampled / delta)
+    return payment
 
 
 def mean_factor(delta: float) -> float:

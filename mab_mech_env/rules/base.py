@@ -42,7 +42,9 @@ class Chance:
         size, absent = len(self.keys) // pieces, [None] * pieces
         arrays = (self.keys, self.clicks, self.impressions, self.weights, self.kept, self.chosen)
         parts = (absent if array is None else array.reshape(pieces, size, *array.shape[1:]) for array in arrays)
-        sources = [self.source.take(slice(start, start + size)) for start in range(0, len(self.keys), size)]
+        sources = [self.source] * pieces
+        if len(self.source.rates) > 1:
+            sources = [self.source.take(slice(start, start + size)) for start in range(0, len(self.keys), size)]
         return list(map(Chance, sources, *parts, self.inner.split(pieces) if self.inner else absent))
 
 

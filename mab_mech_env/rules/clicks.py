@@ -17,7 +17,8 @@ Rows: TypeAlias = slice | Ints
 Randomness: TypeAlias = np.random.Generator | Array
 """A generator, or (batch,) keys where two runs must stay paired."""
 
-_FEW_ADS, _ROUNDING = 12, 1e-15
+FEW_ADS = 12
+_ROUNDING = 1e-15
 
 
 class ClickSource(ABC):
@@ -119,16 +120,20 @@ class ClickRates(ClickSource):
         return _by_ad(rng.multinomial(rounds, cells[0] if len(cells) == 1 else cells, size=batch), ads)
 
     def show(self, chances: Floats, start: int, stop: int, randomness: Randomness) -> tuple[Ints, Ints]:
-        if len(chances) > 1 or chances.size > _FEW_ADS or not isinstance(randomness, np.random.Generator):
+        if len(chances) > 1 or chances.size > FEW_ADS or not isinstance(randomness, np.random.Generator):
             return super().show(chances, start, stop, randomness)
-        # For one small auction, NumPy's multinomial spends longer checking its input than binomials take to draw it.
-        binomial, rounds, rest, clicks, impressions = randomness.binomial, stop - start, 1.0, [], []
-        for chance, rate in zip(*chances.tolist(), *self._rates.tolist(), strict=True):
+        clicks, impressions = self.show_one(chances, stop - start, randomness)
+        return np.array([clicks]), np.array([impressions])
+
+    def show_one(self, chances: Floats, rounds: int, rng: np.random.Generator) -> tuple[list[int], list[int]]:
+        """`show` for one row of few ads, where NumPy's multinomial spends longer checking than binomials drawing."""
+        binomial, rest, clicks, impressions = rng.binomial, 1.0, [], []
+        for chance, rate in zip(chances.tolist()[0], self._rates.tolist()[0], strict=True):
             shown = rounds if chance >= rest - _ROUNDING else binomial(rounds, chance / rest)
             clicks.append(binomial(shown, rate))
             impressions.append(shown)
             rounds, rest = rounds - shown, rest - chance
-        return np.array([clicks]), np.array([impressions])
+        return clicks, impressions
 
     def total(self, start: int, stop: int) -> Floats:
         return (stop - start) * self._rates
