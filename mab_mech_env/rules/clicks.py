@@ -10,6 +10,7 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.errors import InputError
+from .._base.small_multinomial import MOST_TRIALS, small_multinomial
 from .._base.streams import keyed_multinomial, subkey, uniform_at
 from ..markets.market import Market
 
@@ -18,6 +19,7 @@ Randomness: TypeAlias = np.random.Generator | Array
 """A generator, or (batch,) keys where two runs must stay paired."""
 
 FEW_ADS = 12
+_WORTH_TABLES = 2048
 _ROUNDING = 1e-15
 
 
@@ -117,6 +119,8 @@ class ClickRates(ClickSource):
     def explore(self, share: float, rounds: int, batch: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         ads = self._rates.shape[1]
         cells = share * np.hstack([self._rates, 1 - self._rates, np.zeros((len(self._rates), 1))])
+        if len(cells) == 1 and 0 < rounds <= MOST_TRIALS and ads <= FEW_ADS and batch >= _WORTH_TABLES:
+            return _by_ad(small_multinomial(rounds, cells[0], batch, rng), ads)
         return _by_ad(rng.multinomial(rounds, cells[0] if len(cells) == 1 else cells, size=batch), ads)
 
     def show(self, chances: Floats, start: int, stop: int, randomness: Randomness) -> tuple[Ints, Ints]:
