@@ -60,7 +60,7 @@ def writable_folder(path: PathLike) -> Path:
     return folder
 
 
-def _plain(value: object) -> object:
+def _encodable(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else repr(value)
@@ -68,7 +68,12 @@ def _plain(value: object) -> object:
 
 def to_json(data: object) -> str:
     """Strict JSON, with arrays as lists and any other object as its `repr`."""
-    return json.dumps(data, default=_plain, indent=1, allow_nan=False)
+    return json.dumps(data, default=_encodable, indent=1, allow_nan=False)
+
+
+def plain(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The same data in JSON's own types."""
+    return dict(json.loads(to_json(data)))
 
 
 def load_result(path: PathLike) -> dict[str, Any]:

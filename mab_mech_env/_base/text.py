@@ -15,6 +15,12 @@ def printable(text: object) -> str:
     )
 
 
+def shortened(text: object, longest: int) -> str:
+    """`printable`, cut in the middle, since the names in an account often differ only at the end."""
+    whole, tail = printable(text), (longest - 3) // 2
+    return whole if len(whole) <= longest else f"{whole[: longest - 3 - tail]}...{whole[-tail:]}"
+
+
 def amount(value: float) -> str:
     """Four significant digits, and no exponent for the sums of money that real markets have."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"

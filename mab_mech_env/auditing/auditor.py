@@ -1,52 +1,30 @@
 """The audit: search for the best lie, verify it on samples that the search never saw, and find the fault."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any, overload
 
 import numpy as np
 
-from .._base import checks
 from .._base.arrays import Floats
 from .._base.streams import Seed, generator
-from .._base.text import amount
-from ..envs.config import SOURCES
 from ..markets.loading import MarketLike, load_market
 from ..markets.market import Market
 from ..mechanisms.mechanism import Mechanism, as_mechanism
-from ..simulation.exact import ACCURACY
+from .measuring import computed_gain, measure_gain
 from .monotonicity import CycleReport, find_cycle
-from .reports import AuditReport, seat_notes, unsettled
-from .search import Found, Search
+from .options import AuditOptions
+from .reasons import audit_reason, blame, seat_notes
+from .reports import AuditReport, Fault, judgement_fields
+from .search import Search
 from .seat import Seat, truthful_field
-from .truthful_play import play_truthfully, truthful_episodes
+from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
 from .types import TypeSearch, draw_types
-from .verifier import Evidence, Gate, Question, check_limits, default_tolerance, risk_of, verify
+from .verifier import Evidence, Question, ask, risk_of
 
 _SEARCH_SHARE = 0.8  # Of a budget that the user sets; the rest is kept for verifying.
 _SEARCHING_TIME, _POLISHING_TIME = 40e9, 4e9  # Without one, in the rough nanoseconds of `Auction.cost`.
+_SLOW = 1e7  # Episodes that cost more are too few for a verdict.
 _NEGLIGIBLE = 0.01  # A lie estimated below this share of the tolerance is no better than the truth.
-
-
-@dataclass(frozen=True, kw_only=True)
-class AuditOptions:
-    """The keywords of `audit`."""
-
-    confidence: float = 0.95
-    tolerance: float | None = None
-    max_episodes: int | None = None
-    exact: bool = True
-    values: str = "market"
-    rival_values: str = "market"
-    max_gain: float | str | None = None
-
-    def __post_init__(self) -> None:
-        risk_of(self.confidence)
-        check_limits(self.tolerance, self.max_episodes)
-        checks.choice("values", self.values, SOURCES)
-        checks.choice("rival_values", self.rival_values, SOURCES)
-        if self.max_gain is not None:
-            Gate.parse(self.max_gain)
 
 
 @overload
@@ -110,31 +88,11 @@ def audit_all(
     entropy, reports = int(generator(seed).integers(2**63)), []
     for number, seat in enumerate(seats, start=1):
         if progress:
-            progress(f"[{number}/{len(seats)}] auditing {seat.mechanism.rule}, advertiser {seat.advertiser}")
+            slow = f"; an episode takes about {seat.cost / 1e9:.2g} s, so try a shorter horizon" * (seat.cost > _SLOW)
+            progress(f"[{number}/{len(seats)}] auditing {seat.mechanism.rule}, advertiser {seat.advertiser}{slow}")
         rng = np.random.default_rng([entropy, seat.advertiser])
         reports.append(_Audit(seat, options, risk_of(options.confidence) / len(seats), rng).run())
     return reports
-
-
-def measure_gain(
-    seat: Seat,
-    rows: tuple[Floats, Floats, Floats],
-    question: Question,
-    risk: float,
-    budget: int | None,
-    rng: np.random.Generator,
-) -> Evidence:
-    """The mean gain over `rows` of (values, lies, baselines): exact where that is cheap, else from fresh samples."""
-    values, lies, baselines = rows
-    gain = error = 0.0
-    for own_values, lie, baseline in zip(values, lies, baselines, strict=True):
-        for sign, bids in () if np.array_equal(lie, baseline) else ((1, lie), (-1, baseline)):
-            if (expectation := seat.computed(bids)) is None:
-                return verify(seat.gains(values, lies, baselines, rng), question, risk, budget)
-            clicks = expectation.clicks[seat.ads]
-            gain += sign * float(own_values @ clicks - expectation.payments[seat.advertiser]) / len(values)
-            error += ACCURACY * float(np.maximum(own_values, bids) @ clicks) / len(values)
-    return Evidence(gain, gain - error, gain + error)
 
 
 class _Audit:
@@ -161,81 +119,54 @@ class _Audit:
         seat, options = self.seat, self.options
         drawn = options.values == "uniform"
         types = draw_types(seat, self.rng) if drawn else seat.market.values[None, seat.ads]
-        self.planned = pilot = truthful_episodes(seat)
-        if self.budget is not None:
-            pilot = min(pilot, max(1, self.budget // 10))
-        truthful = play_truthfully(seat, types, pilot, self.side_risk, self.rng)
-        if not drawn and (known := seat.computed(types[0])):
-            value = seat.market.values * known.clicks
-            truthful = truthful._replace(
-                utility=float(known.utilities[seat.advertiser]),
-                click_value=float(value[seat.ads].sum()),
-                market_click_value=float(value.sum()),
-            )
-        tolerance = options.tolerance
-        if tolerance is None:
-            tolerance = default_tolerance(truthful.click_value, truthful.market_click_value)
-        max_gain = None if options.max_gain is None else Gate.parse(options.max_gain).money(truthful.click_value)
-        question = Question(tolerance, max_gain=max_gain)
+        truthful = self.play_truthfully(types)
+        question = ask(options.tolerance, options.max_gain, truthful.click_value, truthful.market_click_value)
 
-        lies, worst = types, 0
+        pilot, lies, worst = seat.episodes, types, 0
         if drawn:
             type_search = TypeSearch(seat, types, types, self.rng)
             lies, gains = type_search.run(self.allow(type_search.plan, _SEARCH_SHARE / 2))
             worst = int(gains.argmax())
         values = types[worst]
         search = Search(seat, values, self.rng, hints=lies[[worst]])
-        found = search.run(self.allow(search.plan, _SEARCH_SHARE))
-        if self.finished:
-            spare = min(int(_POLISHING_TIME / seat.cost), 3 * search.plan)
-            found = search.polished(found, spare if (left := self.left()) is None else min(spare, left // 3))
-        best = self.choose(values, found, question)
-        searched = seat.episodes - pilot
+        winners = self.winners(search, values, question)
+        searched = {"types": len(types), "episodes": seat.episodes - pilot, "finished": self.finished}
 
-        rows = (values[None], best[None], values[None])
-        evidence = measure_gain(seat, rows, question, self.risk, self.left(), self.fresh_rng)
+        best, evidence = self.verify(winners, values, question)
         verdict = question.verdict(evidence)
         if verdict == "no-gain-found" and not self.finished:
             verdict = "inconclusive"
         needed = None
-        if verdict == "inconclusive" or evidence.needed or not self.finished:
-            needed = int(self.planned / _SEARCH_SHARE) * (2 if drawn else 1) + (evidence.needed or evidence.episodes)
+        if evidence.needed or not self.finished:
+            needed = int(self.planned / _SEARCH_SHARE) * (2 if drawn else 1) + len(winners) * (
+                evidence.needed or evidence.episodes
+            )
 
         mean = cycle = None
         if drawn:
-            lies = np.where(np.arange(len(types))[:, None] == worst, best, lies)
-            rows = (types, lies, types)
-            mean = measure_gain(seat, rows, Question(tolerance), self.side_risk, self.left(), self.fresh_rng)
+            rows = (types, np.where(np.arange(len(types))[:, None] == worst, best, lies), types)
+            mean = measure_gain(seat, rows, Question(question.tolerance), self.side_risk, self.left(), self.fresh_rng)
         if verdict == "manipulable":
             cycle = find_cycle(seat, self.side_risk, self.left(), self.fresh_rng, hints=np.array([best, values]))
         fault = self.fault(cycle)
 
         notes = seat_notes(truthful.click_value)
-        if not self.finished:
+        if verdict == "manipulable" and not self.finished:
             notes.append(f"The budget cut the search short; its full plan needs max_episodes of about {needed:,}.")
         return AuditReport(
-            rule=str(seat.mechanism.rule),
-            payment=str(seat.mechanism.payment),
-            delta=seat.mechanism.delta,
-            advertiser=seat.advertiser,
-            advertiser_name=seat.market.advertiser_names[seat.advertiser],
+            **judgement_fields(seat.mechanism, seat.market, seat.advertiser, question, evidence),
             verdict=verdict,
-            gain=evidence.mean,
-            gain_low=evidence.low,
-            gain_high=evidence.high,
-            truthful_utility=truthful.utility,
+            truthful_utility=truthful.utility if abs(truthful.utility) > 1e-12 * truthful.click_value else 0.0,
             click_value=truthful.click_value,
-            tolerance=tolerance,
             confidence=options.confidence,
-            max_gain=max_gain,
             episodes=seat.episodes,
             episodes_needed=needed,
-            reason=_reason(verdict, evidence, tolerance, seat.episodes, needed, self.finished) + _blame(fault, cycle),
+            reason=audit_reason(verdict, evidence, question.tolerance, needed, self.finished) + blame(fault, cycle),
             notes=tuple(notes),
             values=values,
             best_bids=best,
             exact=not evidence.episodes and not evidence.needed and seat.computed(values) is not None,
-            search=search.description | {"types": len(types), "episodes": searched, "finished": self.finished},
+            search=search.description | searched,
             mean_gain=mean and mean.mean,
             mean_gain_low=mean and mean.low,
             mean_gain_high=mean and mean.high,
@@ -244,49 +175,49 @@ class _Audit:
             checks=truthful.checks,
         )
 
-    def choose(self, values: Floats, found: Found, question: Question) -> Floats:
-        """The best finalist, or the truth if none is worth verifying."""
-        gains, errors = found.gains, found.errors
-        if self.seat.computed(values) is not None:
-            computed = [self.seat.computed(bids) for bids in (values, *found.bids)]
-            utilities = [values @ e.clicks[self.seat.ads] - e.payments[self.seat.advertiser] for e in computed if e]
-            if len(utilities) == len(computed):
-                gains, errors = np.array(utilities[1:]) - utilities[0], np.zeros(len(gains))
-        threshold = _NEGLIGIBLE * min(question.tolerance, np.inf if question.max_gain is None else question.max_gain)
-        if not len(gains) or gains[best := gains.argmax()] + 2 * errors[best] <= threshold:
-            return values
-        return np.asarray(found.bids[best])
+    def play_truthfully(self, types: Floats) -> TruthfulPlay:
+        seat = self.seat
+        self.planned = episodes = truthful_episodes(seat)
+        if self.budget is not None:
+            episodes = min(episodes, max(1, self.budget // 10))
+        truthful = play_truthfully(seat, types, episodes, self.side_risk, self.rng)
+        if len(types) > 1 or (known := seat.computed(types[0])) is None:
+            return truthful
+        value = seat.market.values * known.clicks
+        utility = float(known.utilities[seat.advertiser])
+        return TruthfulPlay(utility, float(value[seat.ads].sum()), float(value.sum()), truthful.checks)
 
-    def fault(self, cycle: CycleReport | None) -> Any:
+    def winners(self, search: Search, values: Floats, question: Question) -> list[Floats]:
+        """The best overbid and the best other lie, if they are worth verifying; failing both, the truth."""
+        seat = self.seat
+        bids, gains, errors = found = search.run(self.allow(search.plan, _SEARCH_SHARE))
+        if self.finished:
+            spare = min(int(_POLISHING_TIME / seat.cost), 3 * search.plan)
+            bids, gains, errors = search.polished(
+                found, spare if (left := self.left()) is None else min(spare, left // 3)
+            )
+        computed = [computed_gain(seat, values[None], lie[None], values[None]) for lie in bids]
+        if all(computed):
+            gains, errors = np.array([gain.mean for gain in computed if gain]), np.zeros(len(bids))
+
+        threshold = _NEGLIGIBLE * min(question.tolerance, np.inf if question.max_gain is None else question.max_gain)
+        rounding = 1e-12 * seat.market.horizon * (bids @ seat.market.ctrs[seat.ads])
+        over = search.overbids(bids)
+        leaders = [np.flatnonzero(kind)[gains[kind].argmax()] for kind in (~over, over) if kind.any()]
+        return [bids[at] for at in leaders if gains[at] + 2 * errors[at] > threshold + rounding[at]] or [values]
+
+    def verify(self, winners: list[Floats], values: Floats, question: Question) -> tuple[Floats, Evidence]:
+        """The winner whose evidence is worst for the mechanism."""
+        risk, measured = self.risk / len(winners), []
+        budget = None if (left := self.left()) is None else left // len(winners)
+        for bids in winners:
+            rows = (values[None], bids[None], values[None])
+            measured.append((bids, measure_gain(self.seat, rows, question, risk, budget, self.fresh_rng)))
+        return max(measured, key=lambda pair: (question.verdict(pair[1]) == "manipulable", pair[1].high))
+
+    def fault(self, cycle: CycleReport | None) -> Fault | None:
         if cycle is None:
             return None
         if cycle.verdict == "violated" or self.seat.mechanism.payment._truthful_if_monotone:
             return "rule"
         return "payment" if cycle.settled else "undetermined"
-
-
-def _reason(verdict: str, gain: Evidence, tolerance: float, episodes: int, needed: int | None, finished: bool) -> str:
-    if verdict == "manipulable":
-        return f"Lying pays: the best lie found gains {amount(gain.mean)} per auction, and at least {amount(gain.low)}."
-    if verdict == "no-gain-found":
-        return (
-            f"No lie was found that gains more than the tolerance, {amount(tolerance)} per auction. "
-            "That is not a proof: a lie that the search missed may pay."
-        )
-    if finished and not gain.needed:
-        return f"The tolerance, {amount(tolerance)}, is finer than the exact computation's own error; raise it."
-    return unsettled(episodes, needed)
-
-
-def _blame(fault: str | None, cycle: CycleReport | None) -> str:
-    if cycle is not None and cycle.verdict == "violated":
-        return (
-            f" The fault is in the rule: a cycle of {len(cycle.bids)} bids has negative weight, so under any payment "
-            f"that leaves the clicks alone, some type gains about {amount(cycle.regret_floor)}."
-        )
-    return {
-        None: "",
-        "rule": " The fault is in the rule: no cycle was verified, but M_δ is truthful for every monotone rule.",
-        "payment": " The fault appears to be in the payment: no negative cycle was found in the rule.",
-        "undetermined": " The budget did not settle whether the rule or the payment is at fault.",
-    }[fault]

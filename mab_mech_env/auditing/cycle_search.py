@@ -9,7 +9,7 @@ from .karp import minimum_mean_cycle
 from .lies import Lies
 from .seat import Seat
 
-_FIRST_NODES, _LATER_NODES, _ROUNDS = 256, 96, 6
+FIRST_NODES, _LATER_NODES, _ROUNDS = 256, 96, 6
 
 
 def steps(cycle: Floats) -> Floats:
@@ -51,7 +51,7 @@ def _first_nodes(seat: Seat, lies: Lies, rng: np.random.Generator, hints: Floats
         ring[:, pair] = max_bid * (0.5 + 0.71 * np.column_stack([np.cos(turns), np.sin(turns)]))
         groups.append(ring)
     structured = rng.permutation(lies.structured())[:48]
-    return lies.within_bounds(*groups, lies.simple()[:48], structured, lies.spread(_FIRST_NODES, rng))[:_FIRST_NODES]
+    return lies.within_bounds(*groups, lies.simple()[:48], structured, lies.spread(FIRST_NODES, rng))[:FIRST_NODES]
 
 
 def _neighbours(cycle: Floats, count: int, max_bid: float, rng: np.random.Generator) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._base.arrays import Floats, chunks
 from .._base.streams import Seed, generator
-from .._base.text import amount
 from ..envs.bidders import Bidder, Truthful
 from ..envs.config import Config, make_config
 from ..envs.game import Game
@@ -17,10 +16,11 @@ from ..markets.market import Market
 from ..mechanisms.mechanism import Mechanism
 from ..rules.clicks import ClickSource
 from ..simulation.auction import Auction
-from .auditor import AuditOptions
-from .reports import BidderReport, seat_notes, unsettled
+from .options import AuditOptions
+from .reasons import bidder_notes, bidder_reason, seat_notes
+from .reports import BidderReport, judgement_fields
 from .seat import Field
-from .verifier import Gate, Question, Source, check_limits, default_tolerance, risk_of, verify
+from .verifier import Source, ask, check_limits, risk_of, verify
 
 _PILOT_EPISODES, _PILOT_TIME = 16_384, 1e9
 _POLICY_COST = 500
@@ -73,48 +73,25 @@ def judge(
     max_gain: float | str | None = None,
 ) -> BidderReport:
     """`confidence` is what the report states, and `risk` this bidder's share of it."""
-    gate = None if max_gain is None else Gate.parse(max_gain)
     trial = Trial(bidder, config, rng)
     source = trial.source()
     pilot = int(np.clip(_PILOT_TIME / source.cost, 1, _PILOT_EPISODES))
     pilot = pilot if budget is None else min(pilot, budget // 10)
     click_value, market_value = trial.click_values(max(pilot, 1))
-    tolerance = default_tolerance(click_value, market_value) if tolerance is None else tolerance
-    question = Question(tolerance, must_match=True, max_gain=gate and gate.money(click_value))
+    question = replace(ask(tolerance, max_gain, click_value, market_value), must_match=True)
     evidence = verify(source, question, risk, None if budget is None else budget - pilot)
 
-    verdict, episodes = question.verdict(evidence), pilot + evidence.episodes
-    needed = evidence.needed and evidence.needed + _PILOT_EPISODES
-    unit = "auction" if config.auctions is None else "campaign"
-    if verdict == "manipulable":
-        reason = f"Lying pays: this bidder gains {amount(evidence.mean)} per {unit} over the truth"
-        reason += f", and at least {amount(evidence.low)}."
-    elif verdict == "no-gain-found":
-        reason = f"No gain found: this bidder does as well as the truth and no better, to within {amount(tolerance)}"
-        reason += f" per {unit}. That is not a proof that no lie pays."
-    elif question.loses(evidence):
-        reason = f"This bidder loses {amount(-evidence.mean)} per {unit} to the truth, so it clears nothing."
-    else:
-        reason = unsettled(episodes, needed)
+    verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + _PILOT_EPISODES
     return BidderReport(
-        rule=str(config.mechanism.rule),
-        payment=str(config.mechanism.payment),
-        delta=config.mechanism.delta,
-        advertiser=trial.seat,
-        advertiser_name=config.market.advertiser_names[trial.seat],
+        **judgement_fields(config.mechanism, config.market, trial.seat, question, evidence),
         verdict=verdict,
-        gain=evidence.mean,
-        gain_low=evidence.low,
-        gain_high=evidence.high,
         truthful_utility=trial.truthful_utility / evidence.episodes,
         click_value=click_value,
-        tolerance=tolerance,
         confidence=confidence,
-        max_gain=question.max_gain,
-        episodes=episodes,
+        episodes=pilot + evidence.episodes,
         episodes_needed=needed,
-        reason=reason,
-        notes=tuple(seat_notes(click_value)),
+        reason=bidder_reason(evidence, question, needed, "auction" if config.auctions is None else "campaign"),
+        notes=(*seat_notes(click_value), *bidder_notes(verdict, trial.bid_error)),
         bid_error=trial.bid_error,
     )
 

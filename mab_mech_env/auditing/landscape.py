@@ -39,8 +39,6 @@ def landscape(
     if samples < _LEAST_SAMPLES and not seat.in_closed_form:
         return []
     sample, slices = seat.sample(samples, rng), []
-    if not seat.stacks(sample[0]) and points * seat.auction.call_cost() > 10 * _TIME:
-        return []
     reach = 2 * np.maximum(report.values, report.best_bids)  # Values may lie far below max_bid.
     tops = np.where(reach > 0, np.minimum(reach, market.max_bid), market.max_bid)
     for ads in groups:

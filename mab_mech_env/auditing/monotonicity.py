@@ -16,7 +16,7 @@ from ..markets.market import Market
 from ..mechanisms.mechanism import Mechanism, make_mechanism
 from ..rules.base import Rule
 from ..simulation.exact import ACCURACY
-from .cycle_search import search_cycle, steps
+from .cycle_search import FIRST_NODES, search_cycle, steps
 from .search import planned_episodes
 from .seat import Seat, truthful_field
 from .verifier import Evidence, Question, Source, check_limits, risk_of, verify
@@ -35,7 +35,7 @@ class CycleReport:
         regret_floor: −weight / length. Some type on the cycle gains that much by lying, under every payment that
             leaves the clicks as they are.
         click_table: (ads, horizon) the clicks on which an ex-post check found it.
-        settled: False if the budget ran out on a suspect cycle, or before the search had one.
+        settled: False if the budget cut the search short, or ran out on a suspect cycle.
     """
 
     verdict: Literal["violated", "no-violation-found"]
@@ -102,9 +102,10 @@ def find_cycle(
     table: Floats | None = None,
 ) -> CycleReport:
     before = seat.episodes
-    found = search_cycle(seat, _search_episodes(seat, budget), rng, hints)
+    episodes = _search_episodes(seat, budget)
+    found = search_cycle(seat, episodes, rng, hints)
     shown = None if table is None else table.astype(np.int64)
-    settled = found is not None
+    settled = episodes == planned_episodes(seat, FIRST_NODES)
     if found and found[1] < 0:
         cycle = found[0]
         left = None if budget is None else budget - (seat.episodes - before)
@@ -113,13 +114,13 @@ def find_cycle(
             interval = (-deficit.mean, -deficit.high, -deficit.low)
             floor = deficit.mean / len(cycle)
             return CycleReport("violated", seat.advertiser, cycle, *interval, floor, shown, True, seat.episodes)
-        settled = deficit.needed is None
+        settled &= deficit.needed is None
     truth = seat.market.values[None, seat.ads]
     return CycleReport("no-violation-found", seat.advertiser, truth, 0.0, 0.0, 0.0, 0.0, None, settled, seat.episodes)
 
 
 def _search_episodes(seat: Seat, budget: int | None) -> int:
-    plan = planned_episodes(seat, 256)
+    plan = planned_episodes(seat, FIRST_NODES)
     return min(plan, int(2 * _SEARCHING_TIME / seat.cost) if budget is None else budget // 2)
 
 

@@ -1,12 +1,17 @@
 """What an audit and the evaluation of a bidder return. Money is per auction."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 from .._base.arrays import Floats
+from .._base.files import plain
+from ..markets.market import Market
+from ..mechanisms.mechanism import Mechanism
 from .monotonicity import CycleReport
 from .truthful_play import PaymentChecks
-from .verifier import Verdict
+from .verifier import Evidence, Question, Verdict
+
+Fault: TypeAlias = Literal["rule", "payment", "undetermined"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +51,8 @@ class Judgement:
         return self.max_gain is None or (self.gain_high <= self.max_gain and self._tried_in_earnest())
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        """As JSON has it."""
+        return plain(asdict(self))
 
     def _tried_in_earnest(self) -> bool:
         return True
@@ -79,7 +85,7 @@ class AuditReport(Judgement):
     mean_gain: float | None
     mean_gain_low: float | None
     mean_gain_high: float | None
-    fault: Literal["rule", "payment", "undetermined"] | None
+    fault: Fault | None
     cycle: CycleReport | None
     checks: PaymentChecks
 
@@ -87,11 +93,19 @@ class AuditReport(Judgement):
         return bool(self.search["finished"])
 
 
-def unsettled(episodes: int, needed: int | None) -> str:
-    return f"The budget ran out after {episodes:,} episodes; about {needed:,} would likely settle it (max_episodes)."
-
-
-def seat_notes(click_value: float) -> list[str]:
-    if click_value > 0:
-        return []
-    return ["This advertiser gets no click value by bidding truthfully, so its tolerance rests on the whole market's."]
+def judgement_fields(
+    mechanism: Mechanism, market: Market, advertiser: int, question: Question, gain: Evidence
+) -> dict[str, Any]:
+    """What was judged, against what, and the interval."""
+    return {
+        "rule": str(mechanism.rule),
+        "payment": str(mechanism.payment),
+        "delta": mechanism.delta,
+        "advertiser": advertiser,
+        "advertiser_name": market.advertiser_names[advertiser],
+        "tolerance": question.tolerance,
+        "max_gain": question.max_gain,
+        "gain": gain.mean,
+        "gain_low": gain.low,
+        "gain_high": gain.high,
+    }

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Bools, Floats
 from .lies import Lies
 from .seat import Seat
 
 _FINALISTS = 8
+_OVERBID = 4  # Times the highest value in the market.
 _POPULATION, _GENERATIONS = 16, 16
 _LEAST_SAMPLES = 100  # Episodes for each first-round candidate, over the whole plan.
 
@@ -59,7 +60,7 @@ class Search:
 
     def polished(self, found: Found, episodes: int) -> Found:
         """Once some lie seems to pay, tell the near-best apart. This is extra to the plan."""
-        if not len(found.bids) or not 0 < 3 * found.errors[0] < found.gains[0]:
+        if not np.any((found.errors > 0) & (3 * found.errors < found.gains)):
             return found
         lies, share = self._lies, episodes // 100
         neighbours = (lies.around(bids, 1.0) for bids in found.bids[:2])
@@ -67,13 +68,23 @@ class Search:
         leaders = self._race(lies.within_bounds(leaders[: 2 * _FINALISTS], found.bids[:2]), 30 * share)
         return self._final(lies.within_bounds(self._values, leaders[:4]), 30 * share) if share else found
 
+    def overbids(self, candidates: Floats) -> Bools:
+        """Which bid far above every value.
+
+        M_δ charges for those only when χ is tiny, which a small sample never sees. They look better than they are,
+        so they must not crowd the others out.
+        """
+        return np.asarray(candidates.max(axis=1) > _OVERBID * max(self._values.max(), self._seat.market.values.max()))
+
     def _race(self, candidates: Floats, episodes: int) -> Floats:
-        """The candidates, best first."""
+        """The candidates, best first, with overbids and the others taking turns."""
         entrants = candidates[:episodes]
         if len(entrants) < 2:
             return candidates
         clicks, payments = self._seat.table(entrants, self._seat.sample(episodes // len(entrants), self._rng))
-        return entrants[np.argsort(payments - clicks @ self._values, kind="stable")]
+        ranked = entrants[np.argsort(payments - clicks @ self._values, kind="stable")]
+        over = self.overbids(ranked)
+        return ranked[np.argsort(np.where(over, np.cumsum(over) + 0.5, np.cumsum(~over)))]
 
     def _combined(self, ranked: Floats) -> Floats:
         """The best single-ad moves that beat the truth, applied one on top of another."""

@@ -78,7 +78,6 @@ class Seat:
         self.least_batch = math.ceil(auction.call_cost() / self.cost)
         cached = chunks(10**6, market.n_ads)[0].stop
         self._batch = max(cached, min(10 * self.least_batch, _HELD_CELLS // market.n_ads))
-        self._stacks: bool | None = None
 
     @property
     def in_closed_form(self) -> bool:
@@ -100,16 +99,10 @@ class Seat:
         starts = range(0, count, self._batch)
         return [self.block(count - start, rng, uniforms[start : start + self._batch]) for start in starts]
 
-    def stacks(self, block: Block) -> bool:
-        """Whether several candidates can share one call of the rule and stay paired."""
-        if self._stacks is None:
-            self._stacks = self.auction.rule._pairs_within_batch(block.draw.chance.take(slice(2)), self.auction.setting)
-        return self._stacks
-
     def _tried(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats, Draw]]:
         """Each group of candidates, with the bids and the draw of its (candidates × auctions) rows."""
         size = len(block.bids)
-        group = max(1, self._batch // size) if self.stacks(block) else 1
+        group = max(1, self._batch // size)
         self.episodes += len(candidates) * size
         for start in range(0, len(candidates), group):
             own = candidates[start : start + group]

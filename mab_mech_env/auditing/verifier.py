@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._base import checks
 from .._base.arrays import Floats
 from .intervals import ConfidenceSequence, next_size
@@ -86,12 +88,17 @@ def verify(source: Source, question: Question, risk: float, budget: int | None) 
     return now._replace(needed=2 * forecast)  # The forecast rests on a mean that is itself uncertain.
 
 
-def default_tolerance(own_click_value: float, market_click_value: float) -> float:
-    return max(1e-3 * own_click_value, 1e-5 * market_click_value)
+def ask(
+    tolerance: float | None, max_gain: float | str | None, click_value: float, market_click_value: float
+) -> Question:
+    """The question in money, given the seat's and the whole market's truthful click value."""
+    default = max(1e-3 * click_value, 1e-5 * market_click_value)
+    gate = None if max_gain is None else Gate.parse(max_gain).money(click_value)
+    return Question(default if tolerance is None else float(tolerance), max_gain=gate)
 
 
 def risk_of(confidence: float) -> float:
-    if not 0 < checks.number("confidence", confidence, high=1, above=True) < 1:
+    if not (isinstance(confidence, float | np.floating) and 0 < confidence < 1):
         raise checks.refuse("confidence", confidence, "a number in (0, 1)")
     return 1 - confidence
 

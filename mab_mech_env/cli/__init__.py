@@ -20,7 +20,7 @@ from . import (
     reproduce_command,
     simulate_command,
 )
-from .console import note
+from .console import answering, note
 
 _app = typer.Typer(
     help="Does lying pay? Train bidders against bandit auctions, audit them and compare them.",
@@ -29,13 +29,13 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_app.command("probe")(probe_command.run)
-_app.command("audit")(audit_command.run)
-_app.command("simulate")(simulate_command.run)
-_app.command("reproduce")(reproduce_command.run)
-_app.command("benchmark")(benchmark_command.run)
-_app.command("import")(import_command.run)
-_app.command("list")(list_command.run)
+_app.command("probe")(answering(probe_command.run))
+_app.command("audit")(answering(audit_command.run))
+_app.command("simulate")(answering(simulate_command.run))
+_app.command("reproduce")(answering(reproduce_command.run))
+_app.command("benchmark")(answering(benchmark_command.run))
+_app.command("import")(answering(import_command.run))
+_app.command("list")(answering(list_command.run))
 
 
 @_app.callback(invoke_without_command=True)

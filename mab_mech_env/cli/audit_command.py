@@ -43,9 +43,10 @@ def run(
     """Search for the best lie, verify it on fresh auctions, and say where the fault lies. The default rule is all."""
     from .._base.files import stamp, to_json, writable_folder, write_atomic
     from .._base.streams import generator
-    from ..auditing.auditor import AuditOptions, audit_all
+    from ..auditing.auditor import audit_all
     from ..auditing.given_bidder import evaluate_on_each
     from ..auditing.landscape import landscape
+    from ..auditing.options import AuditOptions
     from ..mechanisms.mechanism import make_mechanism
     from ..reporting.audit_page import audit_page, detailed
 

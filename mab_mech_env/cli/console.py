@@ -1,9 +1,11 @@
 """What commands print. Users' text is never read as markup or as control codes."""
 
 import contextlib
+import functools
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Any, TextIO
 
 from .._base.text import printable
 
@@ -11,9 +13,27 @@ if TYPE_CHECKING:
     from ..reporting.tables import Table
 
 
+_answers: ContextVar[TextIO | None] = ContextVar("answers", default=None)
+
+
+def answering(command: Callable[..., None]) -> Callable[..., None]:
+    """Keep standard output for the command's answer. What a user's own code prints goes to standard error."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        token = _answers.set(sys.stdout)
+        try:
+            with contextlib.redirect_stdout(sys.stderr):
+                command(**arguments)
+        finally:
+            _answers.reset(token)
+
+    return run
+
+
 def say(line: str = "") -> None:
     """One line of the answer, on standard output."""
-    print(printable(line))
+    print(printable(line), file=_answers.get())
 
 
 def note(line: str) -> None:
@@ -24,13 +44,13 @@ def note(line: str) -> None:
 def say_json(document: Mapping[str, Any]) -> None:
     from .._base.files import to_json
 
-    print(to_json(document))
+    print(to_json(document), file=_answers.get())
 
 
 def say_table(table: "Table") -> None:
     from ..reporting.tables import as_text
 
-    print(as_text(table))
+    print(as_text(table), file=_answers.get())
 
 
 @contextlib.contextmanager

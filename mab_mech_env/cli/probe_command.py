@@ -65,6 +65,8 @@ def run(
     )
     folder, risk = writable_folder(out), risk_of(confidence) / len(rules)
 
+    if values == "uniform":
+        note(f"own values are drawn from [0, {market.max_bid:g}] in each auction; --values market keeps the market's")
     reports: list[ProbeReport] = []
     games, results = [], []
     with progress_bar() as progress:

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.text import amount, printable
+from .._base.text import amount, printable, shortened
 from .game import Game
 
 _COLUMNS = ("ad", "advertiser", "bid", "modified bid", "impressions", "clicks")
 _MOST_ADS = 16
 _WIDTH, _LINE, _MARGIN = 800, 24, 16
 _EDGES = (16, 166, 316, 436, 556, 676)
-_NAME_WIDTH = 140
+_NAME_LENGTH, _NAME_WIDTH = 16, 140
 _BAR = 108
 
 
@@ -42,11 +42,16 @@ def _scene(game: Game, row: int) -> _Scene:
             float(part[row, ad]) for part in (outcome.bids, outcome.modified_bids, outcome.impressions, outcome.clicks)
         ]
         rows.append(
-            (_short(market.ad_names[ad]), _short(market.advertiser_names[market.owners[ad]]), numbers, acting[ad])
+            (
+                shortened(market.ad_names[ad], _NAME_LENGTH),
+                shortened(market.advertiser_names[market.owners[ad]], _NAME_LENGTH),
+                numbers,
+                acting[ad],
+            )
         )
     footer = [f"and {market.n_ads - len(ads):,} more ads"] * (market.n_ads > len(ads))
     for seat in np.unique(market.owners[ads]):
-        name = _short(market.advertiser_names[seat])
+        name = shortened(market.advertiser_names[seat], _NAME_LENGTH)
         if outcome is None or payments is None:
             footer.append(f"{name}: no auction yet")
         else:
@@ -55,12 +60,6 @@ def _scene(game: Game, row: int) -> _Scene:
             )
     delta = f", delta {mechanism.delta:g}" * hasattr(mechanism.payment, "delta")
     return _Scene(printable(f"rule {mechanism.rule}, payment {mechanism.payment}{delta}"), rows, footer)
-
-
-def _short(name: str, length: int = 16) -> str:
-    """Cut in the middle, since the names in an account often differ only at the end."""
-    text, tail = printable(name), (length - 3) // 2
-    return text if len(text) <= length else f"{text[: length - 3 - tail]}...{text[-tail:]}"
 
 
 def _as_text(scene: _Scene) -> str:
@@ -85,7 +84,7 @@ def _font() -> Any:
 
 
 def _fitted(name: str) -> str:
-    shorter = (_short(name, length) for length in range(16, 6, -1))
+    shorter = (shortened(name, length) for length in range(_NAME_LENGTH, 6, -1))
     return next((text for text in shorter if _font().getlength(text) <= _NAME_WIDTH), name[:4])
 
 

@@ -97,7 +97,8 @@ class _Model(_Policy):
         if self._ads not in (None, ads) or self._inputs not in (None, ads, observations.shape[1]):
             raise InputError(
                 f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this seat "
-                f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with"
+                f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with. "
+                "A rival sees no budget and no rival's bids: let such a policy act in parallel_env"
             )
         memory: dict[str, Any] = {} if self._memory is None else {"state": self._memory}
         actions, self._memory = self._model.predict(observations[:, : self._inputs], deterministic=True, **memory)
@@ -129,9 +130,9 @@ def as_bidder(policy: Any, symmetric: bool = False, **options: Any) -> Bidder:
         return as_bidder(_named(os.fspath(policy)), symmetric)
     if hasattr(policy, "predict"):
         return _Model(policy, symmetric)
-    if callable(policy):
+    if callable(policy) and not isinstance(policy, type):
         return _Function(policy, symmetric)
-    raise checks.refuse("a policy", policy, "a ready bidder's name, a number, a callable, an SB3 model or its path")
+    raise checks.refuse("a policy", policy, "a ready bidder's name, a number, a function, an SB3 model or its path")
 
 
 def _named(name: str) -> Any:

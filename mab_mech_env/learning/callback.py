@@ -16,7 +16,7 @@ class GainCallback(BaseCallback):
     """Logs `bidder/gain`, in money over truthful bidding, and `bidder/bid_error` while a model trains.
 
     Args:
-        every: steps between measurements; there is one more at the start and at the end.
+        every: the least steps between measurements. There is one more at the start and at the end.
         episodes: held-out episodes for each; by default as many as take about a tenth of a second.
         env_keywords: the environment to measure in. By default the one that the model trains in.
 
@@ -35,9 +35,12 @@ class GainCallback(BaseCallback):
         self._config = self._given or self._training_config()
         self._measure()
 
-    def _on_step(self) -> bool:
+    def _on_rollout_start(self) -> None:
+        """Only between rollouts has the policy learned from every step so far."""
         if self.model.num_timesteps >= self.history[-1].steps + self._every:
             self._measure()
+
+    def _on_step(self) -> bool:
         return True
 
     def _on_training_end(self) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from .._base.arrays import chunks
 from .._base.errors import InputError
 from .._base.streams import Seed, generator
-from ..auditing.auditor import measure_gain
 from ..auditing.given_bidder import field_of, started
+from ..auditing.measuring import measure_gain
 from ..auditing.seat import Seat
 from ..auditing.types import TypeSearch, draw_types
 from ..auditing.verifier import Evidence, Question, check_limits, risk_of

@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import require
-from .._base.files import PathLike
+from .._base.files import PathLike, plain
 from .._base.streams import Seed, generator
 from ..auditing.given_bidder import judge, started
 from ..auditing.reports import BidderReport
@@ -46,10 +46,10 @@ class ProbeReport(BidderReport):
     settings: dict[str, Any] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {
+        kept = {
             one.name: getattr(self, one.name) for one in fields(self) if one.name not in ("policy", "values", "bids")
         }
-        return plain | {"curve": [point._asdict() for point in self.curve]}
+        return plain(kept | {"curve": [point._asdict() for point in self.curve]})
 
     def save_policy(self, path: PathLike) -> None:
         """An SB3 zip that also records the settings."""

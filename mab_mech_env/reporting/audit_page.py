@@ -77,7 +77,9 @@ def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
     reach = max(float(abs(cut.gains).max()), 10 * report.tolerance) or 1.0
     norm = SymLogNorm(max(report.tolerance, 1e-4 * reach), vmin=-reach, vmax=reach)
     mesh = ax.pcolormesh(*cut.levels, cut.gains.T, cmap="RdBu_r", norm=norm)
-    bar = ax.figure.colorbar(mesh, ax=ax, format=FuncFormatter(lambda value, _: amount(value)))
+    decades = 10.0 ** np.arange(np.ceil(np.log10(norm.linthresh)), np.log10(reach))
+    ticks = [*-decades[::-1], 0, *decades]
+    bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, format=FuncFormatter(lambda value, _: amount(value)))
     bar.set_label("gain over the truth")
     ads = list(cut.ads)
     if report.cycle is not None and report.cycle.verdict == "violated" and len(report.values) == 2:
@@ -87,5 +89,5 @@ def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
 
 
 def _mark(ax: Axes, truth: Sequence[float], lie: Sequence[float]) -> None:
-    ax.plot(*truth, "o", color="white", markeredgecolor="black", markersize=9, label="truth")
+    ax.plot(*truth, "o", color="white", markeredgecolor="black", markersize=9, label="values")
     ax.plot(*lie, "*", color="#F0E442", markeredgecolor="black", markersize=12, label="best bids found")

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.files import write_atomic
-from .._base.text import printable
+from .._base.text import shortened
 from .tables import as_csv
 
 FORMATS = ("png", "svg", "pdf")
@@ -31,8 +31,7 @@ def new_figure(rows: int, columns: int, *, width: float = 4.0, height: float = 3
 
 def label(text: object, longest: int = 40) -> str:
     """A user's name as a plain label: short, on one line, and never read as mathematics."""
-    plain = printable(text)
-    return (plain if len(plain) <= longest else f"{plain[: longest - 1]}…").replace("$", r"\$")
+    return shortened(text, longest).replace("$", r"\$")
 
 
 def rendered(figure: Figure, file_format: str) -> bytes:

@@ -42,7 +42,17 @@ def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
     ]
     truth = ax.plot([0, top], [0, top], color="black", linewidth=0.8, linestyle="--")
     labels = [*(label(name, 20) for name in names[: len(dots)]), "truth"]
-    ax.legend([*dots, *truth], labels, loc="upper left", frameon=False, fontsize="small", markerscale=2)
+    shown = f"{len(dots)} of {len(names)} ads" if len(dots) < len(names) else None
+    ax.legend(
+        [*dots, *truth],
+        labels,
+        title=shown,
+        title_fontsize="small",
+        loc="upper left",
+        edgecolor="none",
+        fontsize="small",
+        markerscale=2,
+    )
     ax.set(xlabel="value per click", ylabel="learned bid")
     return ax
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich.cells import cell_len, set_cell_size
+from rich.cells import cell_len
 
-from .._base.text import printable
+from .._base.text import printable, shortened
 from ..experiments.accounts import Account, Estimate
 from ..experiments.summary import Summary
 from .tables import Table
@@ -80,5 +80,5 @@ def _cells(estimates: Iterable[Estimate]) -> list[object]:
 
 def short_name(name: str) -> str:
     """Cut by width, since some scripts take two columns a character."""
-    plain = printable(name)
-    return plain if cell_len(plain) <= _LONGEST_NAME else f"{set_cell_size(plain, _LONGEST_NAME - 1)}…"
+    cuts = (shortened(name, length) for length in range(_LONGEST_NAME, 4, -1))
+    return next(cut for cut in cuts if cell_len(cut) <= _LONGEST_NAME)

@@ -96,7 +96,7 @@ def lie_ads(report: AuditReport, market: Market) -> list[int]:
 def lie_table(report: AuditReport, market: Market) -> Table:
     own = market.ads_of(report.advertiser)
     rows = [
-        [market.ad_names[own[at]], float(market.ctrs[own[at]]), float(report.values[at]), _bid(report.best_bids[at])]
+        [market.ad_names[own[at]], float(market.ctrs[own[at]]), _bid(report.values[at]), _bid(report.best_bids[at])]
         for at in lie_ads(report, market)
     ]
     return Table(["ad", "click rate", "value", "best bid found"], rows)
@@ -106,8 +106,7 @@ def lie_sentence(report: AuditReport, market: Market) -> str:
     own, moved = market.ads_of(report.advertiser), report.best_bids != report.values
     shown = [at for at in lie_ads(report, market) if moved[at]][:4]
     moves = [
-        f"{_bid(report.best_bids[at])} on {market.ad_names[own[at]]} (value {amount(report.values[at])})"
-        for at in shown
+        f"{_bid(report.best_bids[at])} on {market.ad_names[own[at]]} (value {_bid(report.values[at])})" for at in shown
     ]
     more = f", and moves {count(int(moved.sum()) - len(shown), 'more ad')}" * int(moved.sum() > len(shown))
     return f"{report.rule}, {report.advertiser_name}: the lie bids {', '.join(moves)}{more}."

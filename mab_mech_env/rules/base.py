@@ -128,10 +128,6 @@ class Rule(ABC):
         """The same for each call, whatever its size."""
         return 4e4
 
-    def _pairs_within_batch(self, chance: Chance, setting: Setting) -> bool:
-        """Whether two rows of one batch that have the same `Chance` are paired, as two calls are."""
-        return True
-
     def _reserve(self) -> float:
         """The least bid that competes, in money per click."""
         return 0.0

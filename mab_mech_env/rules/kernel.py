@@ -87,6 +87,3 @@ class KernelRule(SequentialRule):
 
     def _call_cost(self, setting: Setting) -> float:
         return 4e4
-
-    def _pairs_within_batch(self, chance: Chance, setting: Setting) -> bool:
-        return True

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Bools, Floats, Ints
+from .._base.paired_generator import generator_for
 from .base import Allocation, Chance, Rule
 from .setting import Setting
-
-_TRIAL_ROUNDS = 200
 
 
 class SequentialRule(Rule):
@@ -33,15 +32,10 @@ class SequentialRule(Rule):
 
     def _play(self, bids: Floats, chance: Chance, setting: Setting) -> tuple[Ints, Ints]:
         """(batch, ads) clicks and impressions."""
-        return self._loop(bids, chance, setting, np.random.default_rng(chance.keys[0]), setting.horizon)
-
-    def _loop(
-        self, bids: Floats, chance: Chance, setting: Setting, rng: np.random.Generator, rounds: int
-    ) -> tuple[Ints, Ints]:
         clicks, impressions = np.zeros((2, bids.size), dtype=np.int64)
         row_starts = np.arange(len(bids)) * setting.n_ads
-        state = self.start(bids.copy(), setting, rng)
-        for t in range(rounds):
+        state = self.start(bids.copy(), setting, generator_for(chance.keys))
+        for t in range(setting.horizon):
             selected = self._checked_ads(self.select(state, t), bids.shape, t)
             ads, shown = np.maximum(selected, 0), selected >= 0
             cells = row_starts + ads
@@ -76,11 +70,3 @@ class SequentialRule(Rule):
 
     def _call_cost(self, setting: Setting) -> float:
         return 6e4 * setting.horizon
-
-    def _pairs_within_batch(self, chance: Chance, setting: Setting) -> bool:
-        # Rows share one generator, so only a rule that leaves it alone pairs them. A wrong guess adds noise, not bias.
-        rng = np.random.default_rng(chance.keys[0])
-        before = rng.bit_generator.state
-        bids = np.full((len(chance.keys), setting.n_ads), 0.5)
-        self._loop(bids, chance, setting, rng, min(setting.horizon, setting.n_ads + _TRIAL_ROUNDS))
-        return rng.bit_generator.state == before

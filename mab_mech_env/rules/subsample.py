@@ -59,9 +59,6 @@ class SubSample(Rule):
     def _call_cost(self, setting: Setting) -> float:
         return super()._call_cost(setting) + self.inner._call_cost(self._inner_setting(setting))
 
-    def _pairs_within_batch(self, chance: Chance, setting: Setting) -> bool:
-        return self.inner._pairs_within_batch(chance.inner, self._inner_setting(setting, chance.chosen))
-
     def _parts(self, source: ClickSource, setting: Setting, limit: float) -> Iterator[Part]:
         order, starts = setting._groups
         groups = np.split(order, starts[1:])

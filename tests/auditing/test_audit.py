@@ -197,3 +197,22 @@ def test_assert_truthful():
     assert assert_truthful(proportional, advertiser=0, max_gain="1.1%")[0].verdict == "manipulable"
     with pytest.raises(AssertionError, match=r"within 2\.3"):
         assert_truthful(proportional, advertiser=0, max_gain=2.3)
+
+
+@pytest.mark.parametrize(("max_bid", "exact"), [(5000, True), (1e9, True), (5000, False)])
+def test_overbids_that_only_look_free_do_not_hide_the_real_lie(max_bid, exact):
+    market, mechanism = mme.load_market("demo").replace(max_bid=max_bid), mme.make_mechanism("highest-bid")
+    report = mme.audit(mechanism, market, exact=exact, max_episodes=6_000_000)
+    assert report.verdict == "manipulable"
+    assert exact_gain(mechanism, market, report) > 0.95 * 4.992
+
+
+def test_an_overbid_that_does_pay_is_found():
+    market = mme.load_market("demo").replace(max_bid=50)
+    report = mme.audit(mme.make_mechanism("linear", payment="none"), market, exact=False, max_episodes=200_000)
+    assert (report.verdict, report.best_bids.tolist()) == ("manipulable", [50, 50])
+
+
+def test_a_market_without_value_is_cleared_and_the_report_is_plain_data():
+    report = mme.audit(mme.make_mechanism("highest-bid"), mme.load_market("demo").replace(values=[0] * 4), advertiser=1)
+    assert json.loads(json.dumps(report.to_dict()))["verdict"] == "no-gain-found"

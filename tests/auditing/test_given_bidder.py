@@ -73,3 +73,8 @@ def test_a_spent_budget_is_inconclusive(budget):
 def test_a_broken_policy_is_named(policy, fault):
     with pytest.raises(ValueError, match=fault):
         mme.evaluate_bidder(policy)
+
+
+def test_it_says_when_any_bid_would_be_cleared():
+    assert "bids barely matter" in mme.evaluate_bidder(0.0, rule="random").notes[0]
+    assert mme.evaluate_bidder("truthful", rule="random").notes == ()

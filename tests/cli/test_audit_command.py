@@ -22,6 +22,7 @@ class Broken(mme.TwoPhaseRule):
         return int("my own mistake")
 
 def shade(values):
+    print("deciding")
     return 0.5 * values
 """
 

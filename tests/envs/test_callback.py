@@ -24,7 +24,7 @@ def test_it_measures_at_the_start_on_schedule_and_at_the_end_and_logs_it(tmp_pat
     model.set_logger(configure(str(tmp_path), ["csv"]))
     model.learn(96, callback=callback)
     model.logger.close()
-    assert [point.steps for point in callback.history] == [0, 40, 80, 96]
+    assert [point.steps for point in callback.history] == [0, 64, 96]  # Updates come every 32 steps.
     with (tmp_path / "progress.csv").open() as file:
         last = list(csv.DictReader(file))[-1]
     assert (float(last["bidder/gain"]), float(last["bidder/bid_error"])) == callback.history[-1][1:]

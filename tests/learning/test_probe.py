@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 import torch
+from scipy import stats
 
 import mab_mech_env as mme
 
@@ -61,7 +62,11 @@ def test_self_play_finds_the_first_price_equilibrium():
     for seat in played.seats:
         assert np.mean(abs(seat.bids - seat.values / 2)) < 0.05
         assert seat.deviation_gain_high < 0.01
-    assert played.revenue.mean == pytest.approx(1 / 3, abs=0.04)
+    values = np.random.default_rng(0).random((2, 200_000, 1))
+    highest = np.max(
+        [mme.make_bidder(seat.policy)(own) for seat, own in zip(played.seats, values, strict=True)], axis=0
+    )
+    assert abs(played.revenue.mean - highest.mean()) < 4.5 * np.hypot(played.revenue.standard_error, stats.sem(highest))
     for estimate in (played.truthful_revenue, played.truthful_welfare):
         assert abs(estimate.mean - 2 / 3) < 4.5 * estimate.standard_error
 
