@@ -1,6 +1,6 @@
 import pytest
 
-from mab_mech_env.markets.reports.headers import match_columns
+from mab_mech_env.markets.reports.headers import Traits, match_columns
 from mab_mech_env.markets.reports.words import data_table
 
 
@@ -11,7 +11,7 @@ def role_of(header):
 def test_no_listed_header_is_shadowed_by_another():
     for role, tiers in data_table("headers.toml").items():
         for rank, tier in enumerate(tiers):
-            for header in (header for key, headers in tier.items() if key != "percent" for header in headers):
+            for header in (header for key, headers in tier.items() if key not in Traits._fields for header in headers):
                 for spelling in (header, header.upper(), f" {header.replace(' ', chr(0xA0))} "):
                     found = {name: columns[0].rank for name, columns in match_columns([spelling], {}).items()}
                     assert found == {role: rank}, spelling

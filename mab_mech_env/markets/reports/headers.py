@@ -12,6 +12,7 @@ NAME_ROLES = ("advertiser", "campaign", "group", "keyword", "ad", "search_term")
 COUNTS = ("impressions", "clicks")
 NUMBER_ROLES = (*COUNTS, "ctr", "value", "revenue", "cost", "cpc", "quality")
 ROLES = NAME_ROLES + NUMBER_ROLES
+CLICK_ROLES = ("clicks", "ctr", "cpc")  # Meta has each for link clicks and for all clicks.
 
 _UNITS = re.compile(
     rf"{words.CURRENCY_SIGN}|{words.either(words.REMARKS)}"
@@ -22,9 +23,20 @@ _WORD = re.compile(r"[^\W_]+")
 _PERCENT_WORDS = frozenset({"pct", "percent", "percentage", "prozent", "procent"})
 _SCALES = {"micros": 1e-6, "cents": 0.01, "cent": 0.01}
 _IGNORED = words.FILLERS | words.SUMMING | words.COUNTING | words.CURRENCIES | _PERCENT_WORDS | _SCALES.keys()
+_EARNINGS = re.compile(words.either(words.EARNINGS))
 _PER = frozenset({"par", "por", "pro"})
 _LONGEST_HEADER = 200
 _INEXACT = 100  # Added to the rank of a header that matches only without its brackets.
+
+
+class Traits(NamedTuple):
+    """What headers.toml says of a column beyond its role; the head of that file explains each."""
+
+    percent: bool = False
+    link: bool = False
+    unless: Sequence[str] = ()
+    identifies: str = ""
+    repeats: bool = False
 
 
 class Column(NamedTuple):
@@ -33,6 +45,7 @@ class Column(NamedTuple):
     rank: int  # Lower is preferred; a column that the user named has -1.
     percent: bool
     scale: float
+    traits: Traits
 
 
 Columns: TypeAlias = dict[str, list[Column]]
@@ -41,7 +54,7 @@ Columns: TypeAlias = dict[str, list[Column]]
 class _Meaning(NamedTuple):
     role: str
     rank: int
-    percent: bool
+    traits: Traits
 
 
 def _words(header: str) -> list[str]:
@@ -56,11 +69,11 @@ def _key(header: str) -> str:
 @cache
 def _vocabulary() -> dict[str, _Meaning]:
     return {
-        _key(header): _Meaning(role, rank, tier.get("percent", False))
+        _key(header): _Meaning(role, rank, Traits(**{key: tier[key] for key in Traits._fields if key in tier}))
         for role, tiers in words.data_table("headers.toml").items()
         for rank, tier in enumerate(tiers)
         for language, headers in tier.items()
-        if language != "percent"
+        if language not in Traits._fields
         for header in headers
     }
 
@@ -91,9 +104,9 @@ def _meaning(header: str) -> _Meaning | None:
     return found
 
 
-def _column(position: int, header: str, rank: int, percent: bool) -> Column:
+def _column(position: int, header: str, rank: int, traits: Traits) -> Column:
     scale = next((_SCALES[word] for word in _words(header) if word in _SCALES), 1.0)
-    return Column(position, header, rank, percent or _says_percent(header), scale)
+    return Column(position, header, rank, traits.percent or _says_percent(header), scale, traits)
 
 
 def _position(headers: Sequence[str], wanted: str) -> int | None:
@@ -112,13 +125,42 @@ def match_columns(cells: Sequence[object], named: Mapping[str, str]) -> Columns:
     for role, wanted in named.items():
         if (position := _position(headers, wanted)) is not None:
             meaning = _meaning(headers[position])
-            columns[role] = [_column(position, headers[position], -1, bool(meaning and meaning.percent))]
+            traits = meaning.traits._replace(unless=()) if meaning else Traits()
+            columns[role] = [_column(position, headers[position], -1, traits)]
     taken = {found[0].position for found in columns.values()}
     for position, header in enumerate(headers):
         meaning = _meaning(header) if header and position not in taken else None
         if meaning and meaning.role not in named:
-            columns.setdefault(meaning.role, []).append(_column(position, header, meaning.rank, meaning.percent))
-    return {role: sorted(found, key=lambda column: column.rank) for role, found in columns.items()}
+            columns.setdefault(meaning.role, []).append(_column(position, header, meaning.rank, meaning.traits))
+    return _best_first(columns, named)
+
+
+def _best_first(columns: Columns, named: Mapping[str, str]) -> Columns:
+    present = {role for role, found in columns.items() if not all(column.traits.unless for column in found)}
+    present.update(named)
+    ranked = {
+        role: sorted(serving, key=lambda column: column.rank)
+        for role, found in columns.items()
+        if (serving := [column for column in found if present.isdisjoint(column.traits.unless)])
+    }
+    # A rate and a price should be of the same clicks as the count.
+    leader, *followers = [ranked[role] for role in CLICK_ROLES if role in ranked] or [[]]
+    for found in followers:
+        found.sort(key=lambda column: column.traits.link != leader[0].traits.link)
+    return ranked
+
+
+def likely_value_role(header: str) -> str | None:
+    """The role that an unrecognised header hints at: "value" for earnings per click, "revenue" for their sum."""
+    parts = _words(header)
+    if _meaning(header) or _says_percent(header) or not _EARNINGS.search(" ".join(parts)):
+        return None
+    if "per" in parts:
+        return "value" if parts[-1] in words.CLICK else None
+    is_other = not words.OTHER_MEASURES.isdisjoint(parts) or any(
+        found.role == "cost" for found in map(_meaning, parts) if found
+    )
+    return None if is_other else "revenue"
 
 
 def has_click_rate(columns: Columns) -> bool:

@@ -13,8 +13,9 @@ from ..limits import read_limited
 from ..loading import is_market_file
 from ..market import MAX_HORIZON, Market
 from .ads import sum_rows
+from .doubts import doubts
 from .headers import COUNTS, ROLES
-from .measures import choose_roles, read_measures
+from .measures import check_whole, choose_roles, read_measures
 from .rows import Rows, read_rows
 from .shaping import shape_market
 from .table import Table, check_header
@@ -176,10 +177,12 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     if subtotals.any():
         rows.drop(subtotals.tolist())
         numbers = {role: column[~subtotals] for role, column in numbers.items()}
+    check_whole(rows, numbers)
 
     source = roles[-1]
     ads = sum_rows(rows, numbers, source, notes)
     notes.append(_VALUE_NOTES[source].format(header=rows.column(source).header))
+    notes.extend(doubts(rows, roles, ads))
     market = shape_market(
         ads, top=options.top, min_impressions=options.min_impressions, horizon=options.horizon, notes=notes
     )

@@ -1,7 +1,7 @@
 """The number columns that a market needs, read under one decimal mark."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from .table import columns_found
 from .words import quoted
 
 _SUMS = (*COUNTS, "revenue", "cost")
-_MAY_BE_NEGATIVE = ("revenue", "cost")  # Refunds and credits.
 _LARGEST = 1e14
 _SPACED_THOUSANDS = re.compile(r"\d[\s'’]\d{3}")
 _SETTLE = "pass --decimal point or --decimal comma"
@@ -59,14 +58,22 @@ def read_measures(rows: Rows, roles: list[str], decimal: str | None, notes: list
         numbers["ctr"] = _as_fractions(rows, numbers["ctr"], notes)
     for role in roles:
         if role in _SUMS and (blanks := np.flatnonzero(np.isnan(numbers[role]))).size:
-            kind = "blank cell" if rows.table.unit == "line" else "blank or error cell"
-            notes.append(f"Assumed 0 for {count(blanks.size, kind)}, the first in {rows.place(blanks[0], role)}.")
+            place = rows.place(blanks[0], role)
+            notes.append(f"Assumed 0 for {count(blanks.size, 'blank cell')}, the first in {place}.")
     signs = {reading.currency for _, reading in _text_cells(rows, roles[-1:])} - {""}
     for currencies in (set(rows.currencies) - {""}, signs):
         if len(currencies) > 1:
             notes.append(f"Warning: the file mixes the currencies {quoted(sorted(currencies))}; none is converted.")
             break
     return numbers
+
+
+def check_whole(rows: Rows, numbers: Mapping[str, Floats]) -> None:
+    """For data rows only: a row of averages has fractions of a click."""
+    for role in COUNTS:
+        if role in numbers and (broken := np.flatnonzero(numbers[role] % 1 > 0)).size:
+            index = int(broken[0])
+            raise InputError(f"{rows.place(index, role)}: {quoted([rows.cells[role][index]])} is not a whole number")
 
 
 def _text_cells(rows: Rows, roles: list[str]) -> Iterator[tuple[str, Reading]]:
@@ -158,11 +165,11 @@ def _read_column(rows: Rows, role: str, mark: str) -> Floats:
             fault = f"is not a number{f' with a decimal {MARK_NAMES[mark]}' if reading.is_number else ''}"
         elif reading.percent and role != "ctr":
             fault = f"is a percentage, which cannot serve as {role}"
-        elif number < 0 and role not in _MAY_BE_NEGATIVE:
+        elif number < 0 and role not in _SUMS:  # Sums have refunds, and credits for invalid clicks.
             fault = "is negative"
         elif abs(number) > _LARGEST:
             fault = f"is above the limit of {_LARGEST:g}"
-        elif role in COUNTS and (reading.currency or not number.is_integer()):
+        elif role in COUNTS and reading.currency:
             fault = "is not a whole number"
         else:
             numbers[index] = number

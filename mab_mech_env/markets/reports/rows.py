@@ -12,9 +12,9 @@ from ..._base.text import count
 from .headers import NAME_ROLES, NUMBER_ROLES, Column, has_click_rate, match_columns
 from .numbers import BLANK, Reading, read_number
 from .table import Table
-from .words import quoted, tidy
+from .words import ERRORS, either, quoted, tidy
 
-_REMARK = re.compile(r"©|\(c\)|copyright\b|#|//", re.IGNORECASE)
+_REMARK = re.compile(rf"©|\(c\)|copyright\b|(?!{either(ERRORS)})#|//", re.IGNORECASE)
 
 
 class Readings(dict[object, Reading]):
@@ -37,6 +37,7 @@ class Rows:
     segments: list[list[str]]
     labels: list[str]  # The first column, if it has no role: totals are often labelled there.
     currencies: list[str]
+    ids: list[tuple[Column, list[str]]]  # Columns that tell namesakes apart.
     cells: dict[str, list[object]]
     readings: Readings
     faults: dict[int, str] = field(default_factory=dict)  # By line; they matter only if the row is no total.
@@ -50,6 +51,7 @@ class Rows:
     def drop(self, unwanted: Sequence[bool]) -> None:
         keep = [not flag for flag in unwanted]
         columns: list[list[Any]] = [self.lines, self.labels, self.currencies, *self.segments]
+        columns += [cells for _, cells in self.ids]
         for column in (*columns, *self.names.values(), *self.cells.values()):
             column[:] = compress(column, keep)
 
@@ -79,7 +81,8 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
         first, *others = (texts(column.position) for column in sources)
         return [next(filter(None, row), "") for row in zip(first, *others, strict=True)] if others else first
 
-    first_is_free = all(column.position for found in columns.values() for column in found)
+    first_is_free = all(column.position for role, found in columns.items() if role != "account" for column in found)
+    ids = [column for found in columns.values() for column in found if column.traits.identifies in name_roles]
     rows = Rows(
         table,
         lines,
@@ -87,6 +90,7 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
         segments=[texts(column.position) for column in columns.get("segment", [])],
         labels=texts(0) if first_is_free else [],
         currencies=texts(columns["currency"][0].position) if "currency" in columns else [],
+        ids=[(column, texts(column.position)) for column in ids],
         cells={role: cells(columns[role][0].position) for role in NUMBER_ROLES if role in columns},
         readings=scan.readings,
         faults=scan.faults,

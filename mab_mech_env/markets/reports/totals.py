@@ -1,18 +1,22 @@
 """Rows that only add other rows up.
 
 A label alone proves little: "total" is a search term, and "Total Gym" a campaign. So a row is a total outright only
-if it names nothing else. One that does is a subtotal if the rows that it would cover add up to it.
+if it names nothing else. One that does is a subtotal if the rows that it would cover add up to it, and at
+either end of the table a summary if it is the sum or the mean of all the rest.
 """
 
 import re
 from collections.abc import Mapping
 from enum import Enum, auto
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Bools, Floats, Ints
 from ..._base.text import count
 from . import words
+from .headers import COUNTS
 from .rows import Rows
 from .words import fold, quoted
 
@@ -20,6 +24,13 @@ _TOTAL = words.either(words.TOTAL_LABELS)
 _STARTS_WITH_TOTAL = re.compile(rf"[*_ ]*{_TOTAL}(?!\w)[*_. ]*(?P<mark>[-–—:(]?)(?P<rest>.*)")
 _TOTAL_OF_NAME = re.compile(rf"{_TOTAL}[-:– ]+(?:(?:for|of|fur|de|van|по) )?(.+)|(.+?)[-:–( ]+{_TOTAL}\)?")
 _ANY_TOTAL = re.compile(_TOTAL)
+_SUMMED = (*COUNTS, "cost")
+_MOST_SUMMARIES = 3  # At one end of a table.
+
+
+class _Look(NamedTuple):
+    label: str
+    is_mean: bool
 
 
 class _Label(Enum):
@@ -100,7 +111,7 @@ def find_subtotals(rows: Rows, numbers: Mapping[str, Floats], notes: list[str]) 
     claimed = {i for i, text in labelled.items() if _label(text) is _Label.LIKELY and not text.islower()}
 
     found = np.zeros(size, dtype=bool)
-    summed = [role for role in ("impressions", "clicks", "cost") if role in numbers]
+    summed = [role for role in _SUMMED if role in numbers]
     amounts = np.nan_to_num(np.array([numbers[role] for role in summed]).reshape(len(summed), size))
     slack = np.array([0.01 if role == "cost" else 0 for role in summed])[:, None]  # Costs are rounded row by row.
     for pattern in sorted(set(open_cells.tolist()) - {0}, key=int.bit_count):
@@ -122,14 +133,61 @@ def find_subtotals(rows: Rows, numbers: Mapping[str, Floats], notes: list[str]) 
 
     if found.any():
         _note_skipped(rows, {int(i): labelled.get(int(i), "") for i in np.flatnonzero(found)}, "subtotal", notes)
-    if kept := [labelled[index] for index in sorted(claimed) if not found[index]]:
-        notes.append(f"Kept {quoted(kept)} as a name: the rows that it would be the total of do not add up to it.")
+    if summaries := _summaries(rows, numbers, np.flatnonzero(~found)):
+        _note_skipped(rows, summaries, "summary", notes)
+        found[list(summaries)] = True
     remaining = amounts * ~found
     is_half = (2 * remaining[:2] == remaining[:2].sum(axis=1, keepdims=True)).all(axis=0) & remaining.any(axis=0)
     if is_half.sum() == 1:
-        place = f"{rows.table.unit} {rows.lines[int(is_half.argmax())]}"
+        claimed.discard(half := int(is_half.argmax()))
+        place = f"{rows.table.unit} {rows.lines[half]}"
         notes.append(f"Warning: {place} is kept as an ad, but equals the sum of all other rows; delete it if a total.")
+    if kept := [labelled[index] for index in sorted(claimed) if not found[index]]:
+        notes.append(f"Kept {quoted(kept)} as a name: the rows that it would be the total of do not add up to it.")
     return found
+
+
+def _summaries(rows: Rows, numbers: Mapping[str, Floats], left: Ints) -> dict[int, str]:
+    """The rows at either end of `left` that look like a sum or a mean of those between, and are."""
+    ends = {int(index) for index in (*left[:_MOST_SUMMARIES], *left[-_MOST_SUMMARIES:])}
+    looks = {index: look for index in ends if (look := _summary_look(rows, index))}
+    for above, below in product(range(_MOST_SUMMARIES, -1, -1), repeat=2):
+        body = left[above : max(len(left) - below, 0)]
+        edge = [int(index) for index in (*left[:above], *left[above + len(body) :])]
+        if len(body) > 1 and all(i in looks and _sums_up(numbers, i, body, looks[i].is_mean) for i in edge):
+            return {index: looks[index].label for index in edge}
+    return {}
+
+
+def _summary_look(rows: Rows, index: int) -> _Look | None:
+    names = list(rows.names.values())
+    column = next((column for column in names if column[index]), None)
+    if column is None or column.count(label := column[index]) > 1:  # A name with other rows is no label.
+        return None
+    first, *rest = re.findall(r"[^\W\d]+", fold(label)) or [""]
+    is_scoped = all(word in words.TOTAL_SCOPES or word in words.FILLERS for word in rest)
+    is_phrase = not rest or rest[0] in words.FILLERS | {"for", "per"}
+    if first in words.AVERAGES and (is_scoped or is_phrase):
+        return _Look(label, is_mean=True)
+    if _STARTS_WITH_TOTAL.fullmatch(fold(label)):  # "Total for May", but never "total gym".
+        is_sum = _label(label) is _Label.LIKELY or is_phrase
+    else:
+        lacks_ad = not names[-1][index] and sum(map(bool, names[-1])) > 1
+        is_sum = lacks_ad or (is_scoped and first in words.WILDCARDS | words.OVERALL)
+    return _Look(label, is_mean=False) if is_sum else None
+
+
+def _sums_up(numbers: Mapping[str, Floats], index: int, body: Ints, is_mean: bool) -> bool:
+    roles = [role for role in _SUMMED if role in numbers] or (list(numbers) if is_mean else [])
+    for role in roles:
+        expected = float(np.nansum(numbers[role][body])) / (len(body) if is_mean else 1)
+        if role in COUNTS:
+            slack = 0.5 * is_mean
+        else:  # Rounded: a mean perhaps to two digits, costs row by row.
+            slack = 0.05 * abs(expected) if is_mean else 0.01 * (len(body) + abs(expected))
+        if abs(np.nan_to_num(numbers[role][index]) - expected) > slack:
+            return False
+    return any(np.nan_to_num(numbers[role][index]) for role in roles)
 
 
 def _without_total_words(column: list[str]) -> list[str]:

@@ -52,9 +52,14 @@ COUNTING = _folded(_WORDS["counting"])
 REMARKS = _folded(_WORDS["remarks"])
 DAYS = _folded(_WORDS["days"])
 OTHER_MEASURES = _folded(_WORDS["other_measures"])
+EARNINGS = _folded(_WORDS["earnings"])
+CLICK = _folded(_WORDS["click"])
+ERRORS = frozenset(_WORDS["errors"].split())  # As written: "#name?" is a hashtag.
 MISSING = _folded(_WORDS["missing"])
 TOTAL_LABELS = _folded(_WORDS["totals"]["labels"])
 WILDCARDS = _folded(_WORDS["totals"]["wildcards"])
+OVERALL = _folded(_WORDS["totals"]["overall"])
+AVERAGES = _folded(_WORDS["totals"]["averages"])
 TOTAL_SCOPES = _folded(_WORDS["totals"]["scopes"])
 # A sign, with the letters of "US$" or "R$". The cent sign is left out: it changes the amount.
 CURRENCY_SIGN = r"(?:(?<![a-z])[a-z]{1,3})?[$£¤¥฿\u20a0-\u20c0]"

@@ -8,11 +8,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import IO
+from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ..._base.errors import InputError
 from .. import limits
+from .error_cells import error_cells
 from .headers import has_click_rate
 from .table import NumberedRow, Table, find_header
 from .words import quoted
@@ -34,7 +36,7 @@ def read_workbook(content: bytes, named: Mapping[str, str], sheet: str | None) -
             raise InputError(f"there is no sheet {sheet or 'to read'!r}. Sheets found: {quoted(names, limit=20)}")
         tables = []
         for name in sorted(names, key=lambda name: name != _RAW_DATA_SHEET) if sheet is None else [sheet]:
-            rows = partial(_rows, workbook.get_sheet_by_name(name))
+            rows = partial(_rows, workbook.get_sheet_by_name(name), _errors_by_row(content, name))
             description = f"the sheet {name!r}"
             if sheet is None and len(names) > 1:
                 description += f" (--sheet picks another: {quoted(other for other in names if other != name)})"
@@ -52,7 +54,16 @@ def _damage_reported() -> Iterator[None]:
     except InputError:
         raise
     except BaseException as error:
-        damage = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+        damage = (
+            CalamineError,
+            ParseError,
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+            RuntimeError,
+            ValueError,
+        )
         # A panic in calamine's Rust arrives as a class that cannot be imported.
         if not isinstance(error, damage) and type(error).__name__ != "PanicException":
             raise
@@ -100,7 +111,16 @@ def _column_number(letters: bytes) -> int:
     return int(sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))))
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[NumberedRow]:
+def _errors_by_row(content: bytes, sheet: str) -> dict[int, list[tuple[int, str]]]:
+    """Rows and columns count from 0."""
+    errors: dict[int, list[tuple[int, str]]] = {}
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for letters, row, text in error_cells(archive, sheet):
+            errors.setdefault(row - 1, []).append((_column_number(letters) - 1, text))
+    return errors
+
+
+def _rows(sheet: CalamineSheet, errors: Mapping[int, list[tuple[int, str]]]) -> Iterator[NumberedRow]:
     if sheet.start is None:
         return
     with _damage_reported():
@@ -112,6 +132,9 @@ def _rows(sheet: CalamineSheet) -> Iterator[NumberedRow]:
                 merges.setdefault(top, []).append((column - left, bottom))
         running: dict[int, tuple[str, int]] = {}
         for index, cells in enumerate(sheet.iter_rows()):
+            for column, text in errors.get(index, ()):
+                if 0 <= column - left < len(cells):
+                    cells[column - left] = text
             for column, (text, bottom) in running.items():
                 if index <= bottom:
                     cells[column] = text
