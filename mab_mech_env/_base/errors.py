@@ -14,7 +14,7 @@ class NotExactError(ValueError):
     """`expected` cannot reach its accuracy for this mechanism and market; sample with `simulate`."""
 
 
-class MissingExtraError(ImportError):
+class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 
 

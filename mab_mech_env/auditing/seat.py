@@ -15,10 +15,9 @@ from ..mechanisms.mechanism import Mechanism
 from ..rules.base import take_rows
 from ..rules.clicks import ClickSource, click_source
 from ..simulation.auction import Auction, Draw
-from ..simulation.exact import Expectation, expected_within
+from ..simulation.exact import CHEAP_TERMS, Expectation, expected_within
 from .verifier import Source
 
-_CHEAP_TERMS = 3e6
 _HELD_CELLS = 2_000_000
 
 
@@ -149,7 +148,7 @@ class Seat:
         if self._exact and self.rivals.fixed:
             bids = self.with_own(own_bids, self.rivals.top_bids)
             try:
-                return expected_within(_CHEAP_TERMS, self.mechanism, self.market, bids, self.rivals.fixed)
+                return expected_within(CHEAP_TERMS, self.mechanism, self.market, bids, self.rivals.fixed)
             except NotExactError:
                 self._exact = False
         return None

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import typer
 
-from .._base.errors import InputError, MissingExtraError
+from .._base.errors import InputError
 from .._base.version import __version__
 from . import (
     audit_command,
@@ -51,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # A legacy code page cannot show δ or every ad's name.
     try:
         return _app(arguments, prog_name="mab-mech", standalone_mode=False) or 0
-    except (InputError, MissingExtraError) as error:
+    except InputError as error:
         note(f"error: {error}")
     except typer.TyperException as error:
         note(f"error: {getattr(error, 'format_message', error.__str__)()}")

@@ -25,6 +25,9 @@ from .winning import win_chances
 ACCURACY = 1e-6
 """The error of `expected`, as a share of the click value."""
 
+CHEAP_TERMS = 3e6
+"""A `limit` for `expected_within` that takes a small fraction of a second."""
+
 _MAX_TERMS = 2e8  # A few seconds.
 _MAX_OUTCOME_CELLS = 4e6  # What is held in memory at once.
 # Each grid contains the last, so a jump makes the two differ by about the finer one's error, and cannot cancel.

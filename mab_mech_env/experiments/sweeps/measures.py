@@ -1,13 +1,12 @@
 """What is measured in a cell: regret, monotonicity, welfare, revenue, and what learners find."""
 
-import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.errors import NotExactError
-from ..._base.files import to_json
+from ..._base.files import plain
 from ...auditing.auditor import audit
 from ...auditing.monotonicity import check_monotonicity
 from ...auditing.reports import AuditReport
@@ -17,7 +16,7 @@ from ...markets.market import Market
 from ...mechanisms.mechanism import Mechanism
 from ...rules.clicks import click_source
 from ...simulation.auction import Auction
-from ...simulation.exact import expected_within
+from ...simulation.exact import CHEAP_TERMS, expected_within
 from ..summary import summarize
 
 VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
@@ -30,7 +29,6 @@ COLUMNS = (
 )
 LEARNER_COLUMNS = tuple(f"{algo}_{part}" for algo in ALGORITHMS for part in ("share", "gain", "gain_low", "gain_high"))
 
-_CHEAP_TERMS = 3e6
 _WELFARE_TIME, _WELFARE_EPISODES = 2e9, (200, 100_000)  # The time is in the rough nanoseconds of `Auction.cost`.
 
 
@@ -69,7 +67,7 @@ def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> 
     measured |= _welfare(mechanism, market, seed, effort.max_episodes)
     if effort.learners and worst.verdict == "manipulable":
         measured |= _learned(mechanism, market, worst, effort.risk / 4, limits | {"steps": effort.learner_steps})
-    return dict(json.loads(to_json(measured)))  # As it will be read back.
+    return plain(measured)  # As it will be read back.
 
 
 def _monotonicity(
@@ -94,7 +92,7 @@ def _welfare(mechanism: Mechanism, market: Market, seed: int, max_episodes: int 
     if not market.best_welfare:
         return {}
     try:
-        clicks = expected_within(_CHEAP_TERMS, mechanism, market, market.values, click_source(market, None)).clicks
+        clicks = expected_within(CHEAP_TERMS, mechanism, market, market.values, click_source(market, None)).clicks
     except NotExactError:
         episodes = int(np.clip(_WELFARE_TIME / Auction(mechanism, market).cost(), *_WELFARE_EPISODES))
         share = summarize(mechanism, market, episodes=min(episodes, max_episodes or episodes), seed=seed).welfare_share
