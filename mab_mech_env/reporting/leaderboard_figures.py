@@ -29,7 +29,7 @@ def plot_frontier(
     rows = list(rows)
     place, points = _chosen(rows, market, horizon)
     ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
-    for row in points:
+    for row in reversed(points):  # The best on top.
         colour = colours[row["rule"]]
         face = colour if row["verdict"] == "no-gain-found" else "none"
         style = {"marker": markers[row["payment"]], "markeredgecolor": colour, "markerfacecolor": face}

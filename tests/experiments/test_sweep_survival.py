@@ -142,10 +142,11 @@ def test_a_worker_with_other_package_code_refuses():
     assert other.key != cell.key
 
 
-def test_an_unreachable_scheduler_is_named(monkeypatch):
+@pytest.mark.parametrize("scheme", ["tcp", "typo"])
+def test_an_unreachable_scheduler_is_named(monkeypatch, scheme):
     pytest.importorskip("distributed")
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
-    address = free_address()
+    address = free_address().replace("tcp", scheme)
     with pytest.raises(ValueError, match=f"cannot reach a Dask scheduler at {address}"):
         benchmark({"rules": "all"}, scheduler=address)
 

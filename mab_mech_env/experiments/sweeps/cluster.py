@@ -13,7 +13,7 @@ from typing import Any
 from ..._base.errors import InputError, require
 from .cell import Cell, Result, run_cell
 
-_CONNECT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 30, 0.05
+_CONNECT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 30, 0.1
 _RESUME = "finished cells are kept, so run the sweep again"
 
 
@@ -21,6 +21,7 @@ _RESUME = "finished cells are kept, so run the sweep again"
 def connected(address: str) -> Iterator[Any]:
     distributed = require("distributed", "cluster")
     try:
+        distributed.comm.get_address_host(address)  # A client with a malformed address hangs as it is deleted.
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
