@@ -32,11 +32,14 @@ def _ucb1(
 ) -> None:
     batch, ads = bids.shape
     spread = width * math.log(horizon)
-    scores = np.zeros((batch, ads))
+    scores, chosen = np.zeros((batch, ads)), np.zeros(batch, dtype=np.uint64)  # Unsigned indices need no sign check.
     for first in range(0, batch, INTERLEAVED):
+        rows = range(np.uint64(first), np.uint64(min(first + INTERLEAVED, batch)))
         for t in range(horizon):
-            for row in range(first, min(first + INTERLEAVED, batch)):
-                ad = t if t < ads else best(scores, row)
+            for row in rows:
+                chosen[row] = t if t < ads else best(scores, row)
+            for row in rows:
+                ad = chosen[row]
                 shown = impressions[row, ad] + 1
                 hits = clicks[row, ad] + is_clicked(keys[row], rates, table, table_rows, row, ad, shown - 1, t)
                 clicks[row, ad], impressions[row, ad] = hits, shown
