@@ -15,13 +15,13 @@ _CONFIDENCE_HELP = "The chance that all intervals in the table hold. Default: th
 
 
 def run(
-    quick: Annotated[bool, Option("--quick", help="The quick suite: minutes, where the full one takes hours.")] = False,
+    quick: Annotated[bool, Option("--quick", help="The quick suite: about a minute on two cores.")] = False,
     suite_file: Annotated[str | None, Option("--suite", metavar="FILE", help="A suite file in TOML.")] = None,
-    rules: Annotated[list[str] | None, Option("--rule", help=_RULE_HELP)] = None,
-    markets: Annotated[list[str] | None, Option("--market", help=_INSTEAD.format("markets"))] = None,
-    payments: Annotated[list[str] | None, Option("--payment", help=_INSTEAD.format("payments"))] = None,
-    deltas: Annotated[list[float] | None, Option("--delta", help=_INSTEAD.format("values of δ"))] = None,
-    seeds: Annotated[list[int] | None, Option("--seed", help=_INSTEAD.format("seeds"))] = None,
+    rules: Annotated[list[str] | None, Option("--rule", metavar="RULE", help=_RULE_HELP)] = None,
+    markets: Annotated[list[str] | None, Option("--market", metavar="NAME", help=_INSTEAD.format("markets"))] = None,
+    payments: Annotated[list[str] | None, Option("--payment", metavar="NAME", help=_INSTEAD.format("payments"))] = None,
+    deltas: Annotated[list[float] | None, Option("--delta", metavar="X", help=_INSTEAD.format("values of δ"))] = None,
+    seeds: Annotated[list[int] | None, Option("--seed", metavar="N", help=_INSTEAD.format("seeds"))] = None,
     confidence: Annotated[float | None, Option("--confidence", help=_CONFIDENCE_HELP)] = None,
     max_episodes: options.MaxEpisodesFlag = None,
     learners: Annotated[bool, Option("--learners", help="Train PPO, A2C and SAC where lying pays.")] = False,

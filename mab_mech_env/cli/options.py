@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 MarketFlag = Annotated[str, Option("--market", help="A preset, a market file or an ad report.")]
 RulesFlag = Annotated[
     list[str] | None,
-    Option("--rule", help="Repeatable: all, greedy,explore=8, my.module:Mine,explore=5 or mine.py:Mine."),
+    Option(
+        "--rule", metavar="RULE", help="Repeatable: all, greedy,explore=8, my.module:Mine,explore=5 or mine.py:Mine."
+    ),
 ]
 PaymentFlag = Annotated[str, Option("--payment", help="A payment, in the same forms as a rule.")]
 DeltaFlag = Annotated[float, Option("--delta", help="The chance that an advertiser is resampled, in (0, 0.95].")]

@@ -153,3 +153,14 @@ def test_the_stored_samples_of_format_1_still_open():
     assert [cell.coordinates() for cell in cells] == [{key: row[key] for key in cells[0].coordinates()} for row in rows]
     stored = [read_cell(path) for path in (SAMPLES / "sweep" / "cells").iterdir()]
     assert sorted(cell["gain"] for cell in stored) == sorted(row["gain"] for row in rows)
+
+
+def test_a_rule_without_any_cell_is_pointed_out():
+    with pytest.warns(UserWarning, match="no cell for all,explore=5000.*horizon"):
+        rows = mme.benchmark({"rules": ["linear"]}, rules=["all,explore=5000"], workers=1)
+    assert [row["rule"] for row in rows] == ["linear"]
+
+
+def test_a_misspelt_ceiling_is_refused():
+    with pytest.raises(ValueError, match="did you mean 'oracle'"):
+        mme.benchmark({"rules": ["oracle"], "ceilings": ["orcale"]})

@@ -151,6 +151,13 @@ def test_an_unreachable_scheduler_is_named(monkeypatch, scheme):
         benchmark({"rules": "all"}, scheduler=address)
 
 
+def test_a_port_that_stays_silent_is_named(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(ValueError, match="no answer"):
+        benchmark({"rules": "all"}, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
 def test_a_dask_cluster_through_the_death_of_its_workers_and_its_scheduler(
     folder, suite, unbroken, tmp_path, monkeypatch
 ):

@@ -4,10 +4,12 @@ This uses Dask's own client. joblib's backend for it runs the cells in the calle
 and passes on no error for a task that Dask gives up on.
 """
 
+import asyncio
 import contextlib
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ..._base.errors import InputError, require
@@ -22,11 +24,19 @@ def connected(address: str) -> Iterator[Any]:
     distributed = require("distributed", "cluster")
     try:
         distributed.comm.get_address_host(address)  # A client with a malformed address hangs as it is deleted.
+        with ThreadPoolExecutor(1) as thread:  # A notebook's own event loop is already running in this one.
+            thread.submit(asyncio.run, _greet(distributed, address)).result()
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {str(error) or 'no answer'}") from error
     with client:
         yield client
+
+
+async def _greet(distributed: Any, address: str) -> None:
+    """Dask's client would wait for ever on a port that accepts and then says nothing, as a dead tunnel does."""
+    greeting = distributed.comm.connect(address, **distributed.Security().get_connection_args("client"))
+    await (await asyncio.wait_for(greeting, _CONNECT_SECONDS)).close()
 
 
 def run_on_cluster(cells: Sequence[Cell], client: Any) -> Iterator[tuple[Cell, Result]]:

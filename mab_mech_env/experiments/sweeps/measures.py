@@ -45,23 +45,22 @@ def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> 
     """Half of the risk goes to the audits, a quarter to the cycles, and a quarter to the learners, if any."""
     limits = {"seed": seed, "max_episodes": effort.max_episodes}
     reports = audit(mechanism, market, advertiser=None, confidence=1 - effort.risk / 2, **limits)
-    worst = max(reports, key=lambda report: (report.gain, VERDICTS.index(report.verdict)))
-    deciding = max(reports, key=lambda report: (VERDICTS.index(report.verdict), report.gain))
+    worst = max(reports, key=lambda report: (VERDICTS.index(report.verdict), report.gain))
     measured = {
-        "verdict": deciding.verdict,
+        "verdict": worst.verdict,
         "gain": worst.gain,
         "gain_low": max(report.gain_low for report in reports),
         "gain_high": max(report.gain_high for report in reports),
         "regret_share": max(0.0, worst.gain) / market.best_welfare if market.best_welfare else 0.0,
         "advertiser": worst.advertiser,
         "tolerance": worst.tolerance,
-        "fault": deciding.fault,
+        "fault": worst.fault,
         "revenue": sum(report.checks.mean_payment for report in reports),
         "revenue_low": sum(report.checks.mean_payment_low for report in reports),
         "revenue_high": sum(report.checks.mean_payment_high for report in reports),
         "payment_std": max(report.checks.payment_std for report in reports),
         "episodes": sum(report.episodes for report in reports),
-        "reason": f"Advertiser {deciding.advertiser}: {deciding.reason}",
+        "reason": f"Advertiser {worst.advertiser}: {worst.reason}",
     }
     measured |= _monotonicity(mechanism, market, reports, effort.risk / 4, limits)
     measured |= _welfare(mechanism, market, seed, effort.max_episodes)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
+from ..._base import checks
 from ..._base.errors import InputError, require
 from ..._base.plugins import option_names
 from ...auditing.verifier import risk_of
@@ -30,6 +31,7 @@ class Plan:
 
     cells: tuple[Cell, ...]
     left_out: tuple[str, ...]
+    absent: tuple[str, ...]  # The rules that this leaves without any cell.
     markets: dict[str, Market]
 
 
@@ -61,9 +63,12 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
     left_out = tuple(planner.left_out)
     if not cells:
         raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules'}")
+    for ceiling in suite.ceilings:
+        checks.choice("ceiling", ceiling, planner.rules.made)
+    absent = tuple(label for label in planner.rules.made if all(cell.rule.label != label for cell in cells.values()))
     # Sharing the risk among the next power of two lets most cells be reused when one more rule enters.
     effort = effort._replace(risk=risk_of(suite.confidence) / 2 ** (len(cells) - 1).bit_length())
-    return Plan(tuple(replace(cell, effort=effort) for cell in cells.values()), left_out, planner.markets.made)
+    return Plan(tuple(replace(cell, effort=effort) for cell in cells.values()), left_out, absent, planner.markets.made)
 
 
 class _Planner:
