@@ -80,7 +80,7 @@ def play_truthfully(seat: Seat, values: Floats, episodes: int, risk: float, rng:
         individually_rational=least_utility >= -rounding,
         least_utility=0.0 if abs(least_utility) <= rounding else least_utility,
         no_positive_transfers=high >= -rounding,
-        mean_payment=sequence.mean,
+        mean_payment=0.0 if abs(sequence.mean) <= rounding else sequence.mean,
         mean_payment_low=low,
         mean_payment_high=high,
         payment_std=math.sqrt(max(0, square - mean**2)),
