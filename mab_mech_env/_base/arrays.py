@@ -20,7 +20,12 @@ def frozen(array: Array) -> Array:
     return copy
 
 
+def rows_per_chunk(width: int) -> int:
+    """How many rows of `width` numbers stay in the processor's cache."""
+    return max(1, _CELLS_PER_CHUNK // max(1, width))
+
+
 def chunks(rows: int, width: int) -> list[slice]:
     """Split `rows` rows of `width` numbers into pieces small enough to stay in the processor's cache."""
-    step = max(1, _CELLS_PER_CHUNK // max(1, width))
+    step = rows_per_chunk(width)
     return [slice(start, min(rows, start + step)) for start in range(0, rows, step)]

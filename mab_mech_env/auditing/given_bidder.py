@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Floats, chunks
+from .._base.arrays import Floats, rows_per_chunk
 from .._base.streams import Seed, generator
 from ..envs.bidders import Bidder, Truthful
 from ..envs.config import Config, make_config
@@ -123,7 +123,7 @@ class Trial:
         self._config = replace(config, symmetric=False, reward=reward, reward_scale=1.0, rivals_learn=False)
         self._bidder, self._rng = bidder, rng
         self._auction = Auction(config.mechanism, config.market)
-        self._batch = max(256, chunks(10**6, config.market.n_ads)[0].stop)
+        self._batch = max(256, rows_per_chunk(config.market.n_ads))
         (self.seat,) = config.seats
         self.truthful_utility = self._error = 0.0
         self._bids = 0
@@ -136,7 +136,7 @@ class Trial:
         config, auction, market = self._config, self._auction, self._config.market
         own, field = auction.ads_of[self.seat], field_of(config)
         top_bids = np.where(market.owners == self.seat, market.max_bid, field.top_bids)
-        cost = 2 * auction.cost() + auction.draw_cost() + _POLICY_COST
+        cost = auction.paired_cost() + _POLICY_COST
         auctions = config.auctions or 1
         if config.budgets is None:
             values = None if config.draw_values else market.values[own]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats, chunks
+from .._base.arrays import Floats, rows_per_chunk
 from .._base.errors import NotExactError
 from ..markets.market import Market
 from ..mechanisms.mechanism import Mechanism
@@ -75,8 +75,7 @@ class Seat:
         self._exact = exact and rivals.fixed is not None
         self._mean_draw = auction.mean_draw(rivals.fixed) if exact and rivals.fixed else None
         self.least_batch = math.ceil(auction.call_cost() / self.cost)
-        cached = chunks(10**6, market.n_ads)[0].stop
-        self._batch = max(cached, min(10 * self.least_batch, _HELD_CELLS // market.n_ads))
+        self._batch = max(rows_per_chunk(market.n_ads), min(10 * self.least_batch, _HELD_CELLS // market.n_ads))
 
     @property
     def in_closed_form(self) -> bool:
@@ -172,8 +171,7 @@ class Seat:
 
         low, high = over_truth(lies)
         baseline_low, baseline_high = (0, 0) if np.array_equal(baselines, values) else over_truth(baselines)
-        cost = 2 * self.cost + self.auction.draw_cost()
-        return Source(draw, low - baseline_high, high - baseline_low, cost, self.least_batch)
+        return Source(draw, low - baseline_high, high - baseline_low, self.auction.paired_cost(), self.least_batch)
 
 
 def space_filling(count: int, dimensions: int, rng: np.random.Generator) -> Floats:

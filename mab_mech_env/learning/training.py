@@ -1,6 +1,7 @@
 """Training one bidder with Stable-Baselines3, from a start that knows nothing of the truth."""
 
 import contextlib
+import copy
 import random
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +17,6 @@ from ..simulation.auction import Auction
 _PILOT_EPISODES, _PILOT_TIME = 8192, 1e9  # Times are in the rough nanoseconds of `Auction.cost`.
 _SAMPLING_TIME_PER_STEP, _MOST_SAMPLES = 8000, 16
 _SAMPLING_TIME = 60e9
-_TARGET_SPREAD = 1.0
 
 
 class Recipe(NamedTuple):
@@ -37,7 +37,6 @@ ALGORITHMS = {
         6e-3,
         {
             "n_steps": 8,
-            "batch_size": 1024,
             "n_epochs": 4,
             "policy_kwargs": {"net_arch": {"pi": [64, 64], "vf": [32, 32]}, "log_std_init": -1.0},
         },
@@ -67,7 +66,7 @@ ALGORITHMS = {
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
     auction, scale = Auction(config.mechanism, config.market), config.keywords["reward_scale"]
-    cost = 2 * auction.cost() + auction.draw_cost()
+    cost = auction.paired_cost()
     samples = 1 if config.reward == "realized" else int(np.clip(_SAMPLING_TIME_PER_STEP / cost, 1, _MOST_SAMPLES))
     config = replace(config, symmetric=True, reward_samples=samples, reward_scale=scale or 1.0, render_mode=None)
     if scale:
@@ -76,7 +75,7 @@ def training_config(config: Config, rng: np.random.Generator) -> Config:
     (seat,) = config.seats
     bids = rng.random((game.batch, game.sizes[seat])) * config.market.max_bid
     spread = float(np.sqrt(np.mean(game.play([bids])[0].reward ** 2)))
-    return replace(config, reward_scale=_TARGET_SPREAD / spread if spread else 1.0)
+    return replace(config, reward_scale=1 / spread if spread else 1.0)
 
 
 def default_steps(config: Config, algo: str) -> int:
@@ -95,7 +94,7 @@ class Learner:
         from ..envs.sb3_vec_env import BatchVecEnv
 
         recipe = ALGORITHMS[algo]
-        keywords = {key: dict(value) if isinstance(value, dict) else value for key, value in recipe.keywords.items()}
+        keywords = copy.deepcopy(recipe.keywords)  # SB3 writes to policy_kwargs.
         # A short run gets smaller batches, so that it still makes many updates.
         environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
         if "n_epochs" in keywords:

@@ -131,6 +131,10 @@ class Auction:
         """Rough nanoseconds for one row of `smoothed`."""
         return self.payment._cost(self.rule._cost(self.setting), self.setting)
 
+    def paired_cost(self) -> float:
+        """The same for one row of `paired`, with its draw."""
+        return 2 * self.cost() + self.draw_cost()
+
     def call_cost(self) -> float:
         return 2 * self.rule._call_cost(self.setting)
 
