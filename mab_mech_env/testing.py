@@ -4,16 +4,15 @@ from typing import Any
 
 from .auditing.auditor import audit
 from .auditing.reports import AuditReport
-from .markets.loading import MarketLike, load_market
-from .mechanisms.mechanism import Mechanism, make_mechanism
-from .rules.base import Rule
+from .factories.markets import MarketLike
+from .factories.subjects import RuleOrSubject, as_domain, is_domain, with_payment
 
 __all__ = ["assert_truthful"]
 
 
 def assert_truthful(
-    mechanism: Mechanism | Rule | str,
-    market: MarketLike = "demo",
+    mechanism: RuleOrSubject,
+    market: MarketLike | None = None,
     *,
     advertiser: int | None = None,
     max_gain: float | str | None = None,
@@ -22,7 +21,8 @@ def assert_truthful(
     """Audit every advertiser, or the one named, and fail unless every verdict is `no-gain-found`.
 
     Args:
-        mechanism: a mechanism, or a rule to run under M_δ.
+        mechanism: a mechanism, a rule to run under M_δ, or a domain.
+        market: for the first two; by default "demo".
         max_gain: money, or a share of the click value such as "0.5%". With it, fail instead unless every
             `gain_high` is at most that.
         audit_keywords: those of `audit`.
@@ -33,18 +33,18 @@ def assert_truthful(
     __tracebackhide__ = True
     from .reporting.verdicts import lie_sentence, sentences
 
-    mechanism = mechanism if isinstance(mechanism, Mechanism) else make_mechanism(mechanism)
-    market = load_market(market)
-    found = audit(mechanism, market, advertiser=advertiser, max_gain=max_gain, **audit_keywords)
+    subject = with_payment(mechanism, "implicit")
+    domain = as_domain(subject, "demo" if market is None and not is_domain(subject) else market)
+    found = audit(domain, advertiser=advertiser, max_gain=max_gain, **audit_keywords)
     reports = found if isinstance(found, list) else [found]
-    failed = [
-        one for one in reports if not (one.verdict == "no-gain-found" if max_gain is None else one.within_max_gain)
-    ]
+    if max_gain is None:
+        failed, claim = [one for one in reports if one.verdict != "no-gain-found"], "be truthful"
+    else:
+        failed, claim = [one for one in reports if not one.within_max_gain], f"keep gains within {max_gain}"
     if failed:
-        headline = (
-            "is not shown to be truthful" if max_gain is None else f"is not shown to keep gains within {max_gain}"
-        )
-        seats = ", ".join(f"advertiser {one.advertiser} is {one.verdict}" for one in failed)
-        lies = [lie_sentence(one, market) for one in failed if one.verdict == "manipulable"]
-        raise AssertionError("\n".join([f"{mechanism!r} {headline}: {seats}", *sentences(failed), *lies]))
+        words = domain.spec.words
+        verdicts = ", ".join(f"{words.agent} {one.advertiser} is {one.verdict}" for one in failed)
+        lies = [lie_sentence(one, domain) for one in failed if one.verdict == "manipulable"]
+        headline = f"{subject!r} is not shown to {claim}: {verdicts}"
+        raise AssertionError("\n".join([headline, *sentences(failed, words), *lies]))
     return reports

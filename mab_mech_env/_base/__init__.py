@@ -1,1 +1,1 @@
-"""Errors, argument checks, random streams and stored files."""
+"""Errors, argument checks, random streams, stored files, progress and workers."""

@@ -9,6 +9,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = slice | Ints
 
 _CELLS_PER_CHUNK = 1 << 16
 
@@ -18,6 +19,16 @@ def frozen(array: Array) -> Array:
     copy = np.array(array)
     copy.flags.writeable = False
     return copy
+
+
+def take_rows(array: Array, rows: Rows) -> Array:
+    """`array[rows]`. Copies are column-major: with few columns, NumPy is several times quicker along the batch."""
+    return array[rows] if isinstance(rows, slice) else array.T.take(rows, axis=-1).T
+
+
+def split_rows(array: Array, pieces: int) -> Array:
+    """Equal batches along a new first axis. Iterating over them is much quicker than slicing for each."""
+    return array.reshape(pieces, -1, *array.shape[1:])
 
 
 def rows_per_chunk(width: int) -> int:

@@ -54,13 +54,21 @@ def floats(name: str, value: Any) -> Floats:
     raise refuse(name, value, "an array of numbers")
 
 
-def vector(name: str, value: Any, *, size: int | None = None, high: float = math.inf, limit: str = "") -> Floats:
-    """One finite number in [0, high] per ad. `limit` is the name of the upper end, if it has one."""
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(name, value, "True or False")
+    return bool(value)
+
+
+def vector(
+    name: str, value: Any, *, size: int | None = None, high: float = math.inf, limit: str = "", per: str = "ad"
+) -> Floats:
+    """One finite number in [0, high] per ad or item. `limit` is the name of the upper end, if it has one."""
     array = floats(name, value)
     if array.ndim != 1 or not array.size:
-        raise refuse(name, value, "a list with one number per ad")
+        raise refuse(name, value, f"a list with one number per {per}")
     if size is not None and array.size != size:
-        raise InputError(f"{name} must have length {size}, one entry per ad, got {array.size}")
+        raise InputError(f"{name} must have length {size}, one entry per {per}, got {array.size}")
     bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0) & (array <= high)))
     if bad.size:
         top = f"{limit} = {high:g}" if limit else f"{high:g}"

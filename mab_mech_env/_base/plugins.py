@@ -14,6 +14,21 @@ from .errors import InputError, unknown_name
 
 Built = TypeVar("Built")
 
+FILE_MODULE_PREFIX = "_mab_mech_user_"
+"""Of the module that a `file.py` is loaded as. No other process can import it."""
+
+
+class Named:
+    """Prints as the spec that it was built from, or else as its class's name."""
+
+    _spec: str | None = None
+
+    def __str__(self) -> str:
+        return self._spec or type(self).__name__
+
+    def remember_spec(self, name: str, options: Mapping[str, Any]) -> None:
+        vars(self)["_spec"] = format_spec(name, options)  # A user's class may be a frozen dataclass.
+
 
 def _split_at_outer_commas(spec: str) -> list[str]:
     parts: list[str] = []
@@ -116,7 +131,7 @@ def _load_file(path: Path) -> ModuleType:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     path = path.resolve()
     # Naming the module by its content makes an edited file load afresh.
-    name = f"_mab_mech_user_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
+    name = f"{FILE_MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name not in sys.modules:
         _search_in(path.parent)
         module = sys.modules[name] = ModuleType(name)

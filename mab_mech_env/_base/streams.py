@@ -1,8 +1,11 @@
 """Random streams. Keyed streams give the same number for the same (key, position), which is what pairs two runs."""
 
+import math
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from . import checks
 from .arrays import Array, Floats, Ints
@@ -39,6 +42,47 @@ def uniform_at(key: Any, position: Any) -> Any:
     return np.int64((subkey(key, position) >> _11) | np.uint64(1)) * 2.0**-53  # Signed converts sooner.
 
 
+def keyed_generators(keys: Array) -> Iterator[np.random.Generator]:
+    """A fresh generator for each key. Equal keys give equal streams."""
+    for words in subkey(keys[:, None], np.arange(4)):
+        yield np.random.Generator(np.random.PCG64(_MixedSeed(words)))  # type: ignore[arg-type]
+
+
+class _MixedSeed(ISpawnableSeedSequence):
+    """Four words that are well mixed already. `SeedSequence` would take 8 µs to mix them again."""
+
+    def __init__(self, words: Array) -> None:
+        self._words = words
+        self._parent: np.random.SeedSequence | None = None
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        if n_words == len(self._words) and dtype is np.uint64:  # What PCG64 asks for.
+            return self._words
+        return np.random.SeedSequence(self._words).generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        self._parent = self._parent or np.random.SeedSequence(self._words)
+        return self._parent.spawn(n_children)
+
+
+def beta_at(key: Any, hits: float, misses: float) -> float:
+    """A Beta(hits, misses) sample for shapes of at least 1, by Cheng's rejection method BA.
+
+    Each sample has a stream of its own, so a rejection cannot put two paired runs out of step.
+    """
+    total = hits + misses
+    spread = 1.0 if min(hits, misses) <= 1 else math.sqrt((total - 2) / (2 * hits * misses - total))
+    position = 0
+    while True:
+        first, second = uniform_at(key, position), uniform_at(key, position + 1)
+        logit = spread * math.log(first / (1 - first))
+        odds = hits * math.exp(logit)
+        gap = total * math.log(total / (misses + odds)) + (hits + 1 / spread) * logit
+        if gap >= math.log(4 * first * first * second):
+            return odds / (misses + odds)
+        position += 2
+
+
 def binomial_quantile(uniforms: Floats, trials: Ints, chances: Floats) -> Ints:
     """Binomial samples by inversion, so that equal uniforms give close counts at close chances.
 
@@ -54,9 +98,9 @@ def binomial_quantile(uniforms: Floats, trials: Ints, chances: Floats) -> Ints:
     # The Cornish-Fisher expansion. Only where it lands too near an integer does the distribution function decide.
     guess = total * chance + np.sqrt(variance) * normal + (2 + 2 * chance + (1 - 2 * chance) * square) / 6
     guess += normal * (14 * product - 2 - (1 + 2 * product) * square) / (72 * deviation)
-    doubt = np.where(variance < 1, 1, (0.1 + square * square / 40) / deviation**2 + 1e-14 * guess)
+    margin = np.where(variance < 1, 1, (0.1 + square * square / 40) / deviation**2 + 1e-14 * guess)
     counts = np.where(chance >= 1, total, np.clip(guess, 0, total) * (chance > 0)).astype(np.int64)
-    undecided = (variance > 0) & (np.abs(guess - np.rint(guess)) < doubt)
+    undecided = (variance > 0) & (np.abs(guess - np.rint(guess)) < margin)
 
     def reached(at: Ints, offset: int) -> Array:
         below = counts[at] + offset

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from .._base.arrays import Floats
+from .estimator import Estimator
 from .karp import minimum_mean_cycle
 from .lies import Lies
-from .seat import Seat
 
 FIRST_NODES, _LATER_NODES, _ROUNDS = 256, 96, 6
 
@@ -18,30 +18,30 @@ def steps(cycle: Floats) -> Floats:
 
 
 def search_cycle(
-    seat: Seat, episodes: int, rng: np.random.Generator, hints: Floats | None = None, rounds: int = _ROUNDS
+    estimator: Estimator, episodes: int, rng: np.random.Generator, hints: Floats | None = None, rounds: int = _ROUNDS
 ) -> tuple[Floats, float] | None:
-    """The (length, own ads) cycle of least mean weight that it finds, and an estimate of that mean."""
-    lies = Lies(seat, seat.market.values[seat.ads])
-    nodes, found = _first_nodes(seat, lies, rng, hints), None
+    """The (length, own items) cycle of least mean weight that it finds, and an estimate of that mean."""
+    lies = Lies(estimator, estimator.spec.values[estimator.items])
+    nodes, found = _first_nodes(estimator, lies, rng, hints), None
     for round_number in range(rounds):
         share = episodes // rounds
         if len(nodes := nodes[:share]) < 2:
             break
-        sample, clicks = seat.sample(share // len(nodes), rng), np.zeros(nodes.shape)
+        sample, amounts = estimator.sample(share // len(nodes), rng), np.zeros(nodes.shape)
         for block in sample:
-            for group, own_clicks in seat.clicks(nodes, block):
-                clicks[group] += own_clicks.sum(axis=2).T
-        clicks /= sum(len(block.bids) for block in sample)
-        value_of = nodes @ clicks.T
+            for group, own_amounts in estimator.amounts(nodes, block):
+                amounts[group] += own_amounts.sum(axis=2).T
+        amounts /= sum(map(len, sample))
+        value_of = nodes @ amounts.T
         order = minimum_mean_cycle(value_of.diagonal()[:, None] - value_of)
-        found = nodes[order], float(np.sum(steps(nodes[order]) * clicks[order]) / len(order))
+        found = nodes[order], float(np.sum(steps(nodes[order]) * amounts[order]) / len(order))
         later = _LATER_NODES if round_number < rounds - 2 else max(16, 2 * len(order))  # Fewer nodes, less noise.
-        nodes = lies.within_bounds(found[0], _neighbours(found[0], later, seat.market.max_bid, rng))
+        nodes = lies.within_bounds(found[0], _neighbours(found[0], later, estimator.spec.max_bid, rng))
     return found
 
 
-def _first_nodes(seat: Seat, lies: Lies, rng: np.random.Generator, hints: Floats | None) -> Floats:
-    values, max_bid = seat.market.values[seat.ads], seat.market.max_bid
+def _first_nodes(estimator: Estimator, lies: Lies, rng: np.random.Generator, hints: Floats | None) -> Floats:
+    values, max_bid = estimator.spec.values[estimator.items], estimator.spec.max_bid
     groups = [values[None]]
     if hints is not None:  # Under M_δ, a lie closes a negative cycle with the truth, along their rays to 0.
         groups += [np.outer(np.linspace(1, 0, 13), bids) for bids in hints]
@@ -55,13 +55,13 @@ def _first_nodes(seat: Seat, lies: Lies, rng: np.random.Generator, hints: Floats
 
 
 def _neighbours(cycle: Floats, count: int, max_bid: float, rng: np.random.Generator) -> Floats:
-    """Nodes nudged, midpoints, and the whole cycle stretched or flattened along some ads."""
-    length, ads = cycle.shape
+    """Nodes nudged, midpoints, and the whole cycle stretched or flattened along some items."""
+    length, items = cycle.shape
     size = np.maximum(np.ptp(cycle, axis=0), 0.02 * cycle.max() or max_bid)
     picked = cycle[rng.integers(length, size=count // 2)]
     nudged = picked + size * rng.normal(size=picked.shape) * rng.choice([0.02, 0.1, 0.4], (len(picked), 1))
-    nudged = np.where(rng.random(picked.shape) < max(0.5, 1 / ads), nudged, picked)
+    nudged = np.where(rng.random(picked.shape) < max(0.5, 1 / items), nudged, picked)
     centre = cycle.mean(axis=0)
-    stretches = rng.choice([0, 0.7, 1, 1.5], (max(1, count // 2 // length), 1, ads))
-    reshaped = (centre + (cycle - centre) * stretches).reshape(-1, ads)
+    stretches = rng.choice([0, 0.7, 1, 1.5], (max(1, count // 2 // length), 1, items))
+    reshaped = (centre + (cycle - centre) * stretches).reshape(-1, items)
     return np.vstack([nudged, reshaped, cycle - steps(cycle) / 2])

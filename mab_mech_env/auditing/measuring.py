@@ -3,31 +3,40 @@
 import numpy as np
 
 from .._base.arrays import Floats
-from ..simulation.exact import ACCURACY
-from .seat import Seat
-from .verifier import Evidence, Question, verify
+from ..core.utility import QUASI_LINEAR, value_of
+from .estimator import Estimator
+from .verifier import Evidence, Question, computed_evidence, verify
 
 
-def computed_gain(seat: Seat, values: Floats, lies: Floats, baselines: Floats) -> Evidence | None:
-    """The mean over rows of the gain from `lies` over `baselines`, widened by the error of `expected`."""
-    gain = error = 0.0
-    for own_values, lie, baseline in zip(values, lies, baselines, strict=True):
-        for sign, bids in () if np.array_equal(lie, baseline) else ((1, lie), (-1, baseline)):
-            if (expectation := seat.computed(bids)) is None:
-                return None
-            clicks = expectation.clicks[seat.ads]
-            gain += sign * float(own_values @ clicks - expectation.payments[seat.advertiser]) / len(values)
-            error += ACCURACY * float(np.maximum(own_values, bids) @ clicks) / len(values)
-    return Evidence(gain, gain - error, gain + error)
+def computed_gains(estimator: Estimator, values: Floats, lies: Floats, baselines: Floats) -> list[Evidence] | None:
+    """For each row, the exact gain from `lies` over `baselines`. None if that cannot be computed cheaply."""
+    values, lies, baselines = np.broadcast_arrays(values, lies, baselines)
+    evidence = [Evidence(0.0, 0.0, 0.0)] * len(lies)
+    rows = np.flatnonzero((lies != baselines).any(axis=1))
+    if not rows.size:
+        return evidence
+    distinct, places = np.unique(np.vstack([lies[rows], baselines[rows]]), axis=0, return_inverse=True)
+    if (means := estimator.computed(distinct)) is None:
+        return None
+    places = places.reshape(2, -1)  # The lies, and then the baselines.
+    amounts, payments = means.amounts[:, estimator.items][places], means.payments[places, estimator.agent]
+    utilities = QUASI_LINEAR(value_of(values[rows], amounts), payments)
+    sizes = np.maximum(value_of(np.maximum(values[rows], distinct[places]), amounts), abs(payments)).sum(axis=0)
+    for row, gain, size in zip(rows, utilities[0] - utilities[1], sizes, strict=True):
+        evidence[row] = computed_evidence(float(gain), float(size), means.error)
+    return evidence
 
 
 def measure_gain(
-    seat: Seat,
+    estimator: Estimator,
     rows: tuple[Floats, Floats, Floats],
     question: Question,
     risk: float,
     budget: int | None,
     rng: np.random.Generator,
 ) -> Evidence:
-    """The same for `rows` of (values, lies, baselines), sampling if need be."""
-    return computed_gain(seat, *rows) or verify(seat.gains(*rows, rng), question, risk, budget)
+    """The mean gain over `rows` of (values, lies, baselines), sampling if need be."""
+    if computed := computed_gains(estimator, *rows):
+        mean, low, high, rounding = np.mean([evidence[:4] for evidence in computed], axis=0).tolist()
+        return Evidence(mean, low, high, rounding)
+    return verify(estimator.gains(*rows, rng), question, risk, budget)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from .._base import checks
-from ..envs.config import SOURCES
+from ..core.domain import VALUE_SOURCES
 from .verifier import Gate, check_limits, risk_of
 
 
@@ -22,7 +22,7 @@ class AuditOptions:
     def __post_init__(self) -> None:
         risk_of(self.confidence)
         check_limits(self.tolerance, self.max_episodes)
-        checks.choice("values", self.values, SOURCES)
-        checks.choice("rival_values", self.rival_values, SOURCES)
+        checks.choice("values", self.values, VALUE_SOURCES)
+        checks.choice("rival_values", self.rival_values, VALUE_SOURCES)
         if self.max_gain is not None:
             Gate.parse(self.max_gain)

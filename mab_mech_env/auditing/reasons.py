@@ -1,6 +1,8 @@
 """Each verdict in plain words."""
 
 from .._base.text import amount
+from ..core.domain import Domain, pairing_notes
+from ..core.ownership import Words
 from .monotonicity import CycleReport
 from .verifier import Evidence, Question
 
@@ -30,12 +32,12 @@ def audit_reason(verdict: str, gain: Evidence, tolerance: float, needed: int | N
     return _unsettled("narrow the interval" if finished else "finish the search, so a better lie may exist", needed)
 
 
-def blame(fault: str | None, cycle: CycleReport | None) -> str:
+def blame(fault: str | None, cycle: CycleReport | None, words: Words) -> str:
     if cycle is None or cycle.verdict != "violated":
         return _BLAME[fault]
     return (
         f" The fault is in the rule: a cycle of {len(cycle.bids)} bids has negative weight, so under any payment "
-        f"that leaves the clicks alone, some type gains about {amount(cycle.regret_floor)}."
+        f"that leaves the {words.amounts} alone, some type gains about {amount(cycle.regret_floor)}."
     )
 
 
@@ -56,10 +58,15 @@ def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: 
     return _unsettled("narrow the interval", needed)
 
 
-def seat_notes(click_value: float) -> list[str]:
-    if click_value > 0:
-        return []
-    return ["This advertiser gets no click value by bidding truthfully, so its tolerance rests on the whole market's."]
+def agent_notes(domain: Domain, value: float) -> list[str]:
+    """`value` is what the agent gets by bidding the truth."""
+    notes, words = pairing_notes(domain), domain.spec.words
+    if value <= 0:
+        notes.append(
+            f"This {words.agent} gets no {words.value} by bidding truthfully, so its tolerance rests on the whole "
+            "market's."
+        )
+    return notes
 
 
 def bidder_notes(verdict: str, bid_error: float) -> list[str]:

@@ -1,12 +1,14 @@
-"""What an audit and the evaluation of a bidder return. Money is per auction."""
+"""What an audit and the evaluation of a bidder return. Money is per auction.
+
+Fields keep their names in every domain: `advertiser` is the agent, and `click_value` the value of its amounts.
+"""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
 from .._base.arrays import Floats
 from .._base.files import plain
-from ..markets.market import Market
-from ..mechanisms.mechanism import Mechanism
+from ..core.spec import Spec
 from .monotonicity import CycleReport
 from .truthful_play import PaymentChecks
 from .verifier import Evidence, Question, Verdict
@@ -93,16 +95,14 @@ class AuditReport(Judgement):
         return bool(self.search["finished"])
 
 
-def judgement_fields(
-    mechanism: Mechanism, market: Market, advertiser: int, question: Question, gain: Evidence
-) -> dict[str, Any]:
+def judgement_fields(spec: Spec, agent: int, question: Question, gain: Evidence) -> dict[str, Any]:
     """What was judged, against what, and the interval."""
     return {
-        "rule": str(mechanism.rule),
-        "payment": str(mechanism.payment),
-        "delta": mechanism.delta,
-        "advertiser": advertiser,
-        "advertiser_name": market.advertiser_names[advertiser],
+        "rule": spec.label.rule,
+        "payment": spec.label.payment,
+        "delta": spec.label.delta,
+        "advertiser": agent,
+        "advertiser_name": spec.agent_names[agent],
         "tolerance": question.tolerance,
         "max_gain": question.max_gain,
         "gain": gain.mean,

@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Bools, Floats
+from ..core import budgets
+from ..core.utility import QUASI_LINEAR
+from .estimator import Block, Estimator
 from .lies import Lies
-from .seat import Seat
 
 _FINALISTS = 8
-_OVERBID = 4  # Times the highest value in the market.
+_OVERBID = 4  # Times the highest value in the domain.
 _POPULATION, _GENERATIONS = 16, 16
 _LEAST_SAMPLES = 100  # Episodes for each first-round candidate, over the whole plan.
 
@@ -22,23 +24,24 @@ class Found(NamedTuple):
     errors: Floats
 
 
-def planned_episodes(seat: Seat, candidates: int) -> int:
-    """A search's full plan. It takes longer for a slower rule or more ads, but far from proportionally."""
-    if seat.in_closed_form:
+def planned_episodes(estimator: Estimator, candidates: int) -> int:
+    """A search's full plan."""
+    if estimator.is_noiseless:
         return 8 * candidates + 16 * _POPULATION * _GENERATIONS
-    time = min(15e9, 0.6e9 * (seat.cost / 200) ** 0.5 * (len(seat.ads) / 2) ** 0.3)
-    return max(_LEAST_SAMPLES * candidates, int(time / seat.cost))
+    return max(_LEAST_SAMPLES * candidates, budgets.search_plan(estimator.cost, len(estimator.items)))
 
 
 class Search:
     """Common random numbers within each round, fresh ones between rounds, and more samples for the leaders."""
 
-    def __init__(self, seat: Seat, values: Floats, rng: np.random.Generator, hints: Floats | None = None) -> None:
-        self._seat, self._values, self._rng = seat, values, rng
-        self._lies = lies = Lies(seat, values)
+    def __init__(
+        self, estimator: Estimator, values: Floats, rng: np.random.Generator, hints: Floats | None = None
+    ) -> None:
+        self._estimator, self._values, self._rng = estimator, values, rng
+        self._lies = lies = Lies(estimator, values)
         structured = lies.structured()
         self._first = lies.within_bounds(values, values if hints is None else hints, structured, lies.spread(256, rng))
-        self.plan = planned_episodes(seat, len(self._first))
+        self.plan = planned_episodes(estimator, len(self._first))
         self.description = {
             "structured_lies": len(structured) - 1,
             "space_filling_points": 256,
@@ -74,20 +77,26 @@ class Search:
         M_δ charges for those only when χ is tiny, which a small sample never sees. They look better than they are,
         so they must not crowd the others out.
         """
-        return np.asarray(candidates.max(axis=1) > _OVERBID * max(self._values.max(), self._seat.market.values.max()))
+        return np.asarray(
+            candidates.max(axis=1) > _OVERBID * max(self._values.max(), self._estimator.spec.values.max())
+        )
 
     def _race(self, candidates: Floats, episodes: int) -> Floats:
         """The candidates, best first, with overbids and the others taking turns."""
         entrants = candidates[:episodes]
         if len(entrants) < 2:
             return candidates
-        clicks, payments = self._seat.table(entrants, self._seat.sample(episodes // len(entrants), self._rng))
-        ranked = entrants[np.argsort(payments - clicks @ self._values, kind="stable")]
+        sample = self._estimator.sample(episodes // len(entrants), self._rng)
+        ranked = entrants[np.argsort(-self._mean_utilities(entrants, sample), kind="stable")]
         over = self.overbids(ranked)
         return ranked[np.argsort(np.where(over, np.cumsum(over) + 0.5, np.cumsum(~over)))]
 
+    def _mean_utilities(self, candidates: Floats, sample: list[Block]) -> Floats:
+        amounts, payments = self._estimator.table(candidates, sample)
+        return QUASI_LINEAR(amounts @ self._values, payments)
+
     def _combined(self, ranked: Floats) -> Floats:
-        """The best single-ad moves that beat the truth, applied one on top of another."""
+        """The best single-item moves that beat the truth, applied one on top of another."""
         moves = ranked != self._values
         bids, combined = self._values.copy(), [self._values]
         for candidate, moved in zip(ranked, moves, strict=True):
@@ -105,18 +114,17 @@ class Search:
         count = episodes // (_POPULATION * (_GENERATIONS + 1))
         if not count:
             return leaders[:1]
-        seat, max_bid = self._seat, self._seat.market.max_bid
-        sample = seat.sample(count, self._rng)
+        estimator, max_bid = self._estimator, self._estimator.spec.max_bid
+        sample = estimator.sample(count, self._rng)
 
         def loss(fractions: Floats) -> Floats:
-            clicks, payments = seat.table(np.clip(fractions.T, 0, 1) * max_bid, sample)
-            return payments - clicks @ self._values
+            return -self._mean_utilities(np.clip(fractions.T, 0, 1) * max_bid, sample)
 
-        start = np.resize(leaders[: _POPULATION // 2], (_POPULATION, len(seat.ads))) / max_bid
+        start = np.resize(leaders[: _POPULATION // 2], (_POPULATION, len(estimator.items))) / max_bid
         start[_POPULATION // 2 :] *= self._rng.lognormal(0, 0.2, start[_POPULATION // 2 :].shape)
         result = differential_evolution(
             loss,
-            [(0, 1)] * len(seat.ads),
+            [(0, 1)] * len(estimator.items),
             init=np.clip(start, 0, 1),
             maxiter=_GENERATIONS,
             tol=0,
@@ -132,8 +140,8 @@ class Search:
         entrants = candidates[:episodes]
         if len(entrants) < 2:
             return Found(candidates[:0], np.zeros(0), np.zeros(0))
-        sample = self._seat.sample(episodes // len(entrants), self._rng)
-        utilities = self._seat.utilities(self._values, entrants, sample)
+        sample = self._estimator.sample(episodes // len(entrants), self._rng)
+        utilities = self._estimator.utilities(self._values, entrants, sample)
         gains = utilities[1:] - utilities[0]
         order = np.argsort(-gains.mean(axis=1), kind="stable")
         errors = gains.std(axis=1) / np.sqrt(gains.shape[1])

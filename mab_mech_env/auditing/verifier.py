@@ -8,12 +8,13 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Floats
+from ..core import budgets, progress
 from .intervals import ConfidenceSequence, next_size
 
 Verdict: TypeAlias = Literal["manipulable", "no-gain-found", "inconclusive"]
 
 _PRECISION = 0.02  # A proven gain is sampled on until it is known this well, relatively, if that is cheap.
-_REFINING_TIME, _VERIFYING_TIME = 2e9, 45e9  # In the rough nanoseconds of `Auction.cost`.
+_ROUNDING = 1e-6  # Of the money at stake: what a mechanism that computes in float32 may be off by.
 _LARGEST_FORECAST = 10**15
 
 
@@ -26,6 +27,11 @@ class Evidence(NamedTuple):
     rounding: float = 0.0
     episodes: int = 0
     needed: int | None = None
+
+
+def computed_evidence(mean: float, size: float, error: float) -> Evidence:
+    """For a difference of sums of that total `size`, computed with that relative `error`."""
+    return Evidence(mean, mean - error * size, mean + error * size, max(0.0, _ROUNDING - error) * size)
 
 
 @dataclass(frozen=True)
@@ -65,20 +71,22 @@ class Source(NamedTuple):
 
 def verify(source: Source, question: Question, risk: float, budget: int | None) -> Evidence:
     """Sample until the question is settled or the budget is spent."""
-    budget = max(2, int(_VERIFYING_TIME / source.cost)) if budget is None else budget
+    budget = budgets.VERIFICATION.episodes(source.cost) if budget is None else budget
     sequence = ConfidenceSequence(source.low, source.high, risk)
 
     def evidence(count: int) -> Evidence:
         return Evidence(sequence.mean, *sequence.interval(count), sequence.rounding, sequence.count)
 
-    while sequence.count < budget:
-        goal = min(budget, max(next_size(sequence.count), sequence.count + source.least_batch))
-        while sequence.count < goal:
-            sequence.add(source.draw(goal - sequence.count))
-        now = evidence(sequence.count)
-        sharp = now.high - now.low <= 2 * _PRECISION * abs(now.mean) or sequence.count * source.cost >= _REFINING_TIME
-        if question.settled(now) and (sharp or question.verdict(now) == "no-gain-found"):
-            return now
+    with progress.detour(budget * source.cost):
+        while sequence.count < budget:
+            goal = min(budget, max(next_size(sequence.count), sequence.count + source.least_batch))
+            while sequence.count < goal:
+                sequence.add(source.draw(goal - sequence.count))
+            now = evidence(sequence.count)
+            precise = now.high - now.low <= 2 * _PRECISION * abs(now.mean)
+            sharp = precise or sequence.count >= budgets.SHARPENING.episodes(source.cost)
+            if question.settled(now) and (sharp or question.verdict(now) == "no-gain-found"):
+                return now
 
     now, forecast = evidence(sequence.count), next_size(sequence.count)
     if question.settled(now):
@@ -88,12 +96,10 @@ def verify(source: Source, question: Question, risk: float, budget: int | None) 
     return now._replace(needed=2 * forecast)  # The forecast rests on a mean that is itself uncertain.
 
 
-def ask(
-    tolerance: float | None, max_gain: float | str | None, click_value: float, market_click_value: float
-) -> Question:
-    """The question in money, given the seat's and the whole market's truthful click value."""
-    default = max(1e-3 * click_value, 1e-5 * market_click_value)
-    gate = None if max_gain is None else Gate.parse(max_gain).money(click_value)
+def ask(tolerance: float | None, max_gain: float | str | None, value: float, total_value: float) -> Question:
+    """The question in money, given the value that the agent, and that everyone, gets from truthful bids."""
+    default = max(1e-3 * value, 1e-5 * total_value)
+    gate = None if max_gain is None else Gate.parse(max_gain).money(value)
     return Question(default if tolerance is None else float(tolerance), max_gain=gate)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import typer
 
 from .._base.errors import InputError
+from .._base.progress_bar import note
 from .._base.version import __version__
 from . import (
     audit_command,
@@ -20,7 +21,7 @@ from . import (
     reproduce_command,
     simulate_command,
 )
-from .console import answering, note
+from .console import answering
 
 _app = typer.Typer(
     help="Does lying pay? Train bidders against bandit auctions, audit them and compare them.",

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base.progress_bar import note
 from .._base.text import amount
 from . import options
-from .console import note, say, say_json, say_table
+from .console import say, say_json, say_table
 
 if TYPE_CHECKING:
     from ..auditing.reports import Judgement
-    from ..markets.market import Market
+    from ..core.domain import Domain
 
-_SEAT_HELP = "One seat. Default: every seat, or seat 0 with --bidder."
+_AGENT_HELP = "One advertiser or agent. Default: all of them, or 0 with --bidder."
 _VALUES_HELP = "Own values: market or uniform. Default: market, or uniform with --bidder."
 _BIDDER_HELP = "Judge this bidder instead of searching: a saved SB3 policy, module:function, or a ready bidder."
 _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percentage of click value such as 0.5%."
@@ -22,11 +23,12 @@ _TRUTHFUL_HELP = "Exit 1 unless every verdict is no-gain-found."
 
 
 def run(
-    market_spec: options.MarketFlag = "demo",
+    market: options.MarketFlag = None,
     rules: options.RulesFlag = None,
-    payment: options.PaymentFlag = "implicit",
-    delta: options.DeltaFlag = 0.1,
-    advertiser: Annotated[int | None, typer.Option(metavar="N", help=_SEAT_HELP)] = None,
+    domains: options.DomainsFlag = None,
+    payment: options.PaymentFlag = None,
+    delta: options.DeltaFlag = None,
+    advertiser: Annotated[int | None, typer.Option(metavar="N", help=_AGENT_HELP)] = None,
     values: Annotated[str | None, typer.Option(help=_VALUES_HELP)] = None,
     rival_values: Annotated[str, typer.Option(help="The rivals' values: market or uniform.")] = "market",
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
@@ -37,6 +39,7 @@ def run(
     confidence: options.ConfidenceFlag = 0.95,
     max_episodes: options.MaxEpisodesFlag = None,
     seed: options.SeedFlag = 0,
+    workers: options.WorkersFlag = None,
     out: options.OutFlag = options.OUT / "audit",
     as_json: options.JsonFlag = False,
 ) -> None:
@@ -44,11 +47,12 @@ def run(
     from .._base.files import stamp, to_json, writable_folder, write_atomic
     from .._base.streams import generator
     from ..auditing.auditor import audit_all
-    from ..auditing.given_bidder import evaluate_on_each
     from ..auditing.landscape import landscape
     from ..auditing.options import AuditOptions
-    from ..mechanisms.mechanism import make_mechanism
+    from ..factories.subjects import recorded_items
+    from ..learning.evaluation import evaluate_on_each
     from ..reporting.audit_page import audit_page, detailed
+    from .subjects import open_subjects
 
     plan = AuditOptions(
         values=values or ("uniform" if bidder else "market"),
@@ -59,30 +63,28 @@ def run(
         confidence=confidence,
         max_episodes=max_episodes,
     )
-    rng, market, rules = generator(seed), options.open_market(market_spec), rules or ["all"]
-    mechanisms = {rule: make_mechanism(rule, payment=payment, delta=delta) for rule in rules}
+    rng, (chosen, flags) = generator(seed), open_subjects(market, rules, domains, payment, delta, workers)
     folder = writable_folder(out)
-    settings = {"market": market_spec, "rule": rules, "payment": payment, "delta": delta, "advertiser": advertiser}
-    settings |= {"bidder": bidder, **vars(plan), "require_truthful": require_truthful}
+    settings = flags | {"advertiser": advertiser, "bidder": bidder, **vars(plan), "require_truthful": require_truthful}
     command = _command(settings | {"seed": seed})
 
     reports: Sequence[Judgement]
-    chosen, slices = [mechanisms[rule] for rule in rules], {}
+    slices = {}
     if bidder:
-        reports = evaluate_on_each(bidder, chosen, market, advertiser or 0, seed, plan)
+        reports = evaluate_on_each(bidder, chosen, advertiser or 0, seed, plan)
     else:
-        reports = audits = audit_all(chosen, market, advertiser, seed, plan, note)
+        reports = audits = audit_all(chosen, advertiser, seed, plan, note)
         for at in detailed(audits):
-            slices[at] = landscape(audits[at], chosen[at * len(chosen) // len(audits)], market, rival_values, rng)
+            slices[at] = landscape(audits[at], chosen[at * len(chosen) // len(audits)], rival_values, rng)
 
     document = stamp() | {"command": "audit", "seed": seed, "settings": settings, "repeat": command}
-    document |= {"market": market.to_dict(), "results": [report.to_dict() for report in reports]}
+    document |= recorded_items(chosen[0]) | {"results": [report.to_dict() for report in reports]}
     write_atomic(folder / "audit.json", to_json(document))
-    write_atomic(folder / "audit.html", audit_page(reports, market, slices, command))
+    write_atomic(folder / "audit.html", audit_page(reports, chosen[0], slices, command))
     if as_json:
         say_json(document)
     else:
-        _describe(reports, market)
+        _describe(reports, chosen[0])
     note(f"wrote audit.json and audit.html to {folder}")
     if failures := _failures(reports, require_truthful):
         for failure in failures:
@@ -94,32 +96,34 @@ def _command(settings: Mapping[str, Any]) -> str:
     words = ["mab-mech", "audit"]
     for name, setting in settings.items():
         flag = f"--{name.replace('_', '-')}"
-        if isinstance(setting, bool):
-            words += ["--no-exact"] * (not setting) if name == "exact" else [flag] * setting
-        elif setting is not None:
-            words += [
-                word for one in (setting if isinstance(setting, list) else [setting]) for word in (flag, str(one))
-            ]
+        if name == "exact":
+            flag, setting = "--no-exact", not setting
+        if setting is True:
+            words.append(flag)
+        elif setting is not None and setting is not False:
+            for one in setting if isinstance(setting, list) else [setting]:
+                words += [flag, str(one)]
     return shlex.join(words)
 
 
-def _describe(reports: "Sequence[Judgement]", market: "Market") -> None:
+def _describe(reports: "Sequence[Judgement]", domain: "Domain") -> None:
     from ..auditing.reports import AuditReport
     from ..reporting import verdicts
 
-    say(verdicts.caption(reports))
+    words = domain.spec.words
+    say(verdicts.caption(reports, domain.spec.label))
     say()
-    say_table(verdicts.verdict_table(reports))
+    say_table(verdicts.verdict_table(reports, words))
     say()
     audits = [report for report in reports if isinstance(report, AuditReport)]
-    lies = [verdicts.lie_sentence(report, market) for report in audits if report.verdict == "manipulable"]
-    for sentence in verdicts.sentences(reports) + lies:
+    lies = [verdicts.lie_sentence(report, domain) for report in audits if report.verdict == "manipulable"]
+    for sentence in verdicts.sentences(reports, words) + lies:
         say(sentence)
     if audits:
         say(verdicts.effort_sentence(audits))
         say()
         say("When everyone bids the truth:")
-        say_table(verdicts.checks_table(audits))
+        say_table(verdicts.checks_table(audits, words))
 
 
 def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[str]:

@@ -6,8 +6,9 @@ import typer
 from typer import Option
 
 from .._base.errors import InputError
+from .._base.progress_bar import note
 from . import options
-from .console import note, say, say_json, say_table
+from .console import say, say_json, say_table
 
 _RULE_HELP = "Repeatable: a rule that enters the suite, such as greedy,explore=8, my.module:Mine or mine.py:Mine."
 _INSTEAD = "Repeatable: in place of the suite's {}."
@@ -43,7 +44,8 @@ def run(
     checks.choice("format", file_format, FORMATS)
     if quick and suite_file is not None:
         raise InputError("give --quick or --suite, not both")
-    suite = load_suite(("quick" if quick else "full") if suite_file is None else suite_file)
+    built_in = "quick" if quick else "full"
+    suite = load_suite(built_in if suite_file is None else suite_file)
     axes = {"rules": rules, "markets": markets, "payments": payments, "deltas": deltas, "seeds": seeds}
     suite = suite.changed(**axes, confidence=confidence, max_episodes=max_episodes)
     try:

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from .._base.errors import InputError
+from .._base.progress_bar import note
 from .._base.text import count
-from .console import note, say, say_json
+from .console import say, say_json
 
 _COLUMN_HELP = (
     "Name a column that is not recognised; repeatable. Roles: advertiser, campaign, group, keyword, ad, search_term, "
@@ -36,8 +37,8 @@ def run(
     """Turn an ad-platform report, or a table typed by hand, into a market file."""
     from .._base import checks
     from .._base.files import stamp
-    from ..markets.market_file import save_market
-    from ..markets.reports.importing import import_report
+    from ..ads.market_file import save_market
+    from ..importing.reports import import_report
 
     _check_target(report, out, force)
     imported = import_report(

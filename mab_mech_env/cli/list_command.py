@@ -1,11 +1,11 @@
-"""`mab-mech list`: the rules, payments and presets."""
+"""`mab-mech list`: the rules, payments, presets and domains."""
 
 from . import options
 from .console import say, say_json, say_table
 
 
 def run(as_json: options.JsonFlag = False) -> None:
-    """List the rules with their options and stated guarantees, the payments and the preset markets."""
+    """List the rules with their options and stated guarantees, the payments, preset markets and domains."""
     from .._base.files import stamp
     from ..reporting.catalogue import catalogue, catalogue_tables
 

@@ -1,24 +1,25 @@
 """Flags that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from .console import note
+_DOMAIN_HELP = "Repeatable, in place of --rule: a built-in domain such as assignment, my.module:name or mine.py:name."
 
-if TYPE_CHECKING:
-    from ..markets.market import Market
-
-MarketFlag = Annotated[str, Option("--market", help="A preset, a market file or an ad report.")]
+MarketFlag = Annotated[str | None, Option("--market", help="A preset, a market file or an ad report. Default: demo.")]
+DomainsFlag = Annotated[list[str] | None, Option("--domain", metavar="DOMAIN", help=_DOMAIN_HELP)]
+WorkersFlag = Annotated[
+    int | None, Option("--workers", metavar="N", help="With --domain: calls of the function at once. Default: 1.")
+]
 RulesFlag = Annotated[
     list[str] | None,
     Option(
         "--rule", metavar="RULE", help="Repeatable: all, greedy,explore=8, my.module:Mine,explore=5 or mine.py:Mine."
     ),
 ]
-PaymentFlag = Annotated[str, Option("--payment", help="A payment, in the same forms as a rule.")]
-DeltaFlag = Annotated[float, Option("--delta", help="The chance that an advertiser is resampled, in (0, 0.95].")]
+PaymentFlag = Annotated[str | None, Option("--payment", help="In the same forms as a rule. Default: implicit.")]
+DeltaFlag = Annotated[float | None, Option("--delta", help="The chance of resampling, in (0, 0.95]. Default: 0.1.")]
 SeedFlag = Annotated[int, Option("--seed", help="The same seed gives the same result.")]
 OutFlag = Annotated[Path, Option("--out", metavar="DIR", help="The folder for results; files in it are replaced.")]
 JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON object.")]
@@ -31,13 +32,3 @@ ConfidenceFlag = Annotated[float, Option("--confidence", help="The chance that a
 MaxEpisodesFlag = Annotated[int | None, Option("--max-episodes", help="The most auctions to sample for one verdict.")]
 
 OUT = Path("mab-mech-out")
-
-
-def open_market(spec: str) -> "Market":
-    """Load `--market`, saying what an import assumed."""
-    from ..markets.loading import load_market_with_notes
-
-    market, notes = load_market_with_notes(spec)
-    for line in notes:
-        note(line)
-    return market

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base.progress_bar import note, progress_bar
 from . import options
-from .console import note, progress_bar, say, say_json, say_table
+from .console import say, say_json, say_table
 
 if TYPE_CHECKING:
     from ..learning.probing import ProbeReport
@@ -16,11 +17,12 @@ _DEFAULT_RULES = ("all", "highest-bid", "proportional", "greedy,explore=8")
 
 
 def run(
-    market_spec: options.MarketFlag = "demo",
+    market: options.MarketFlag = None,
     rules: options.RulesFlag = None,
-    payment: options.PaymentFlag = "implicit",
-    delta: options.DeltaFlag = 0.1,
-    advertiser: Annotated[int | None, typer.Option(metavar="N", help="The learner's seat. Default: 0.")] = None,
+    domains: options.DomainsFlag = None,
+    payment: options.PaymentFlag = None,
+    delta: options.DeltaFlag = None,
+    advertiser: Annotated[int | None, typer.Option(metavar="N", help="The one who learns. Default: 0.")] = None,
     values: Annotated[str, typer.Option(help="Own values: uniform or market.")] = "uniform",
     reward: Annotated[str, typer.Option(help="What it trains on: paired, smoothed or realized.")] = "paired",
     algo: Annotated[str, typer.Option(help="ppo, a2c or sac.")] = "ppo",
@@ -30,6 +32,7 @@ def run(
     confidence: options.ConfidenceFlag = 0.95,
     max_episodes: options.MaxEpisodesFlag = None,
     seed: options.SeedFlag = 0,
+    workers: options.WorkersFlag = None,
     out: options.OutFlag = options.OUT / "probe",
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
@@ -42,19 +45,22 @@ def run(
     from .._base.files import stamp, to_json, writable_folder, write_atomic
     from .._base.streams import generator
     from ..auditing.verifier import risk_of
+    from ..factories.subjects import recorded_items
     from ..learning.joint_training import play_and_judge
     from ..learning.probing import ProbeOptions, probe_config, train_and_judge
     from ..reporting import verdicts
     from ..reporting.figures import FORMATS, save_figure
     from ..reporting.probe_figure import probe_data, probe_figure
+    from .subjects import open_subjects
 
     checks.choice("format", file_format, FORMATS)
     checks.integer("seed", seed)
-    market, rules = options.open_market(market_spec), rules or list(_DEFAULT_RULES)
-    shared: dict[str, Any] = {"payment": payment, "delta": delta, "values": values, "reward": reward}
+    subjects = open_subjects(market, rules, domains, payment, delta, workers, _DEFAULT_RULES)
+    spec = subjects.domains[0].spec
+    shared: dict[str, Any] = {"values": values, "reward": reward}
     if advertiser is not None:
         shared["advertiser"] = advertiser
-    keywords = [shared | {"market": market, "rule": rule} for rule in rules]
+    keywords = [shared | {"domain": domain} for domain in subjects.domains]
     configs = [probe_config(each) for each in keywords]
     plan = ProbeOptions(
         algo=algo,
@@ -63,10 +69,10 @@ def run(
         tolerance=tolerance,
         max_episodes=max_episodes,
     )
-    folder, risk = writable_folder(out), risk_of(confidence) / len(rules)
+    folder, risk = writable_folder(out), risk_of(confidence) / len(configs)
 
     if values == "uniform":
-        note(f"own values are drawn from [0, {market.max_bid:g}] in each auction; --values market keeps the market's")
+        note(f"own values are drawn from [0, {spec.max_bid:g}] in each auction; --values market keeps the given ones")
     reports: list[ProbeReport] = []
     games, results = [], []
     with progress_bar() as progress:
@@ -81,8 +87,8 @@ def run(
     document = stamp() | {
         "command": "probe",
         "seed": seed,
-        "settings": shared | vars(plan) | {"rules": rules, "self_play": self_play},
-        "market": market.to_dict(),
+        "settings": subjects.settings() | shared | vars(plan) | {"self_play": self_play},
+        **recorded_items(subjects.domains[0]),
         "results": results,
         "self_play": [{"rule": game.seats[0].rule} | game.outcome() for game in games],
     }
@@ -91,12 +97,14 @@ def run(
     if as_json:
         say_json(document)
     else:
-        say(verdicts.caption(reports))
-        for table in [verdicts.verdict_table(reports)] + [verdicts.self_play_table(games)] * self_play:
-            say()
-            say_table(table)
+        say(verdicts.caption(reports, spec.label))
         say()
-        for sentence in verdicts.sentences(reports):
+        say_table(verdicts.verdict_table(reports, spec.words))
+        if self_play:
+            say()
+            say_table(verdicts.self_play_table(games, spec.words))
+        say()
+        for sentence in verdicts.sentences(reports, spec.words):
             say(sentence)
     note(f"wrote probe.json, probe.{file_format}, probe.csv and the policies to {folder}")
 

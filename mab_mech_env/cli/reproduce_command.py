@@ -2,8 +2,9 @@
 
 import typer
 
+from .._base.progress_bar import note
 from . import options
-from .console import note, say, say_json
+from .console import say, say_json
 
 
 def run(

@@ -1,1 +1,1 @@
-"""One batched game, its Gymnasium, vector, SB3 and PettingZoo faces, and ready bidders."""
+"""One batched game, its Gymnasium, vector, SB3 and PettingZoo adapters, and ready bidders."""

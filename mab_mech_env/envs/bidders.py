@@ -19,22 +19,27 @@ class Bidder(ABC):
 
     def __call__(self, observation: ArrayLike) -> Floats:
         observations = np.atleast_2d(np.asarray(observation, dtype=np.float32))
-        actions = self._act(observations, self._ads or observations.shape[1], self._rng).astype(np.float32)
+        actions = self.act(observations, self._ads or observations.shape[1], self._rng).astype(np.float32)
         return actions if np.ndim(observation) == 2 else actions[0]
 
     def learn(self, observation: ArrayLike, action: ArrayLike, reward: ArrayLike) -> None:  # noqa: B027
         """Take in what the latest action, or batch of actions, earned. Only the no-regret bidder uses it."""
 
     @abstractmethod
-    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         """(batch, ads) actions. An observation begins with the bidder's values."""
 
-    def _restarted(self) -> "Bidder":
+    def restarted(self) -> "Bidder":
         """A bidder in this one's state, whose learning and memory leave this one alone."""
         return self
 
-    def _as_rival(self) -> "Bidder":
+    def as_rival(self) -> "Bidder":
+        """The same bidder, for a place in which it observes less."""
         return self
+
+    def stand_alone(self, ads: int | None, rng: np.random.Generator) -> None:
+        """Give it what it needs to be called outside a game."""
+        self._ads, self._rng = ads or self._ads, rng
 
 
 class Shading(Bidder):
@@ -43,7 +48,7 @@ class Shading(Bidder):
     def __init__(self, factor: float = 0.8) -> None:
         self.factor = checks.number("the shading factor", factor)
 
-    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         return np.asarray(np.minimum(observations[:, :ads] * self.factor, 1))
 
 
@@ -57,7 +62,7 @@ class Truthful(Shading):
 class RandomBids(Bidder):
     """Bids uniformly at random."""
 
-    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         return rng.random((len(observations), ads))
 
 
@@ -79,7 +84,7 @@ class NoRegret(Bidder):
         floor = min(1.0, math.sqrt(arms * math.log(arms) / (self._plays + 1)))
         return np.asarray((1 - floor) * weights / weights.sum() + floor / arms)
 
-    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         factors = rng.choice(self.factors, size=(len(observations), 1), p=self.probabilities)
         return np.asarray(observations[:, :ads] * factors)
 
@@ -100,5 +105,5 @@ class NoRegret(Bidder):
         self._plays += len(rewards)
         self._mean += float(advantages.sum()) / self._plays
 
-    def _restarted(self) -> Bidder:
+    def restarted(self) -> Bidder:
         return copy.deepcopy(self)

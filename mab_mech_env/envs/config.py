@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,135 +10,120 @@ from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.plugins import check_options
-from ..markets.loading import load_market
-from ..markets.market import Market
-from ..mechanisms.mechanism import Mechanism, make_mechanism
+from ..core.domain import VALUE_SOURCES, Domain, Revealing
+from ..core.spec import Spec
+from ..factories.subjects import MECHANISM_KEYWORDS, domain_from_keywords, recorded_keywords
 from .rivals import Rivals, make_rivals
 
 RENDER_MODES = ["ansi", "rgb_array"]
 REWARDS = ("realized", "smoothed", "paired")
-SOURCES = ("market", "uniform")
 
-_AUCTION: dict[str, Any] = {
-    "market": "demo",
-    "rule": "all",
-    "rule_kwargs": None,
-    "payment": "implicit",
-    "delta": 0.1,
+_GAME: dict[str, Any] = {
     "values": "uniform",
-    "ctrs": "market",
     "observe": ("values",),
     "reward": "realized",
     "reward_scale": None,
     "symmetric": False,
     "render_mode": None,
 }
-_ONE_SEAT: dict[str, Any] = {"advertiser": 0, "rival_values": "market", "rivals": "truthful"}
+_ONE_AGENT: dict[str, Any] = {"advertiser": 0, "rival_values": "market", "rivals": "truthful"}
 _CAMPAIGN: dict[str, Any] = {"auctions": 20, "budget": None}
+
+
+class Reward(NamedTuple):
+    kind: str
+    scale: float
+    samples: int = 1  # How many auctions a smoothed or paired reward averages.
+
+
+class CampaignTerms(NamedTuple):
+    auctions: int
+    budgets: Floats | None  # (agents,), infinite for those without one.
 
 
 @dataclass(frozen=True)
 class Config:
-    market: Market
-    mechanism: Mechanism
-    seats: tuple[int, ...]  # The advertisers who act.
+    domain: Domain
+    players: tuple[int, ...]  # The agents who act. The others are rivals.
     rivals: Rivals
     draw_values: bool
     draw_rival_values: bool
-    draw_ctrs: bool
     observe: frozenset[str]  # Besides own values.
-    reward: str
-    reward_scale: float
     symmetric: bool
+    reward: Reward
+    campaign: CampaignTerms | None
     render_mode: str | None
-    auctions: int | None  # None is the one-auction game, which observes no history.
-    budgets: Floats | None  # (advertisers,), infinite for those without one.
-    keywords: dict[str, Any]  # As given, with the defaults filled in.
-    reward_samples: int = 1  # How many auctions a smoothed or paired reward averages.
-    rivals_learn: bool = True
+    keywords: dict[str, Any]  # As given, with the defaults of those that are not the mechanism's.
+
+    @property
+    def spec(self) -> Spec:
+        return self.domain.spec
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings to store with a result."""
+        own = {name: value for name, value in self.keywords.items() if name not in MECHANISM_KEYWORDS}
+        return recorded_keywords(self.domain, self.keywords) | own
 
 
-def asks_for_campaign(keywords: Mapping[str, Any]) -> bool:
-    return any(keywords.get(name) is not None for name in _CAMPAIGN)
-
-
-def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, every_seat: bool = False) -> Config:
-    """With `campaign` None, it is one if the keywords give `auctions` or `budget`."""
+def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, everyone: bool = False) -> Config:
+    """With `campaign` None, it is one if the keywords give `auctions` or `budget`. With `everyone`, all agents act."""
     if campaign is None:
-        campaign = asks_for_campaign(keywords)
+        campaign = any(keywords.get(name) is not None for name in _CAMPAIGN)
         keywords = {name: value for name, value in keywords.items() if name not in _CAMPAIGN or value is not None}
     elif not campaign and keywords.keys() & _CAMPAIGN:
         raise InputError("auctions and budget are keywords of mab_mech_env/Campaign-v0, not of a single auction")
-    defaults = _AUCTION | ({} if every_seat else _ONE_SEAT) | (_CAMPAIGN if campaign else {})
-    check_options("the environment", keywords, defaults)
+    defaults = dict(_GAME)
+    if not everyone:
+        defaults |= _ONE_AGENT
+    if campaign:
+        defaults |= _CAMPAIGN
+    check_options("the environment", keywords, [*MECHANISM_KEYWORDS, *defaults])
     given = defaults | dict(keywords)
 
-    market = load_market(given["market"])
-    options = given["rule_kwargs"] or {}
-    if not isinstance(options, Mapping) or options.keys() & {"rule", "payment", "delta"}:
-        raise checks.refuse("rule_kwargs", options, "a dict of the rule's own options")
-    mechanism = make_mechanism(given["rule"], payment=given["payment"], delta=given["delta"], **options)
-    seats = tuple(range(market.n_advertisers))
-    if not every_seat:
-        seats = (checks.integer("advertiser", given["advertiser"], 0, seats[-1]),)
-
+    domain = domain_from_keywords(given)
+    spec = domain.spec
+    players = tuple(range(spec.n_agents)) if everyone else (spec.checked_agent(given["advertiser"]),)
     reward = checks.choice("reward", given["reward"], REWARDS)
-    budgets = _budgets(given.get("budget"), seats, market)
+    budgets = _budgets(given.get("budget"), players, spec)
     if budgets is not None and reward != "realized":
         raise InputError(f"with a budget only reward='realized' is unbiased, got reward={reward!r}")
-    scale = 1 / (market.horizon * market.max_bid) if given["reward_scale"] is None else given["reward_scale"]
-    if not isinstance(given["symmetric"], bool | np.bool_):
-        raise checks.refuse("symmetric", given["symmetric"], "True or False")
+    scale = 1 / spec.money_scale if given["reward_scale"] is None else given["reward_scale"]
     mode = given["render_mode"]
 
     def drawn(name: str) -> bool:
-        return checks.choice(name, given.get(name, "market"), SOURCES) == "uniform"
+        return checks.choice(name, given.get(name, "market"), VALUE_SOURCES) == "uniform"
 
     return Config(
-        market=market,
-        mechanism=mechanism,
-        seats=seats,
-        rivals=make_rivals(given.get("rivals", "truthful"), market, seats),
+        domain=domain,
+        players=players,
+        rivals=make_rivals(given.get("rivals", "truthful"), spec, players),
         draw_values=drawn("values"),
         draw_rival_values=drawn("rival_values"),
-        draw_ctrs=drawn("ctrs"),
-        observe=_observed(given["observe"], every_seat),
-        reward=reward,
-        reward_scale=checks.number("reward_scale", scale, above=True),
-        symmetric=bool(given["symmetric"]),
+        observe=_observed(given["observe"], domain, everyone),
+        symmetric=checks.flag("symmetric", given["symmetric"]),
+        reward=Reward(reward, checks.number("reward_scale", scale, above=True)),
+        campaign=CampaignTerms(checks.integer("auctions", given["auctions"], 1, 10**9), budgets) if campaign else None,
         render_mode=None if mode is None else checks.choice("render_mode", mode, RENDER_MODES),
-        auctions=checks.integer("auctions", given["auctions"], 1, 10**9) if campaign else None,
-        budgets=budgets,
         keywords=given,
     )
 
 
-def _observed(observe: Any, every_seat: bool) -> frozenset[str]:
+def _observed(observe: Any, domain: Domain, everyone: bool) -> frozenset[str]:
     if not isinstance(observe, list | tuple):
         raise checks.refuse("observe", observe, "a list such as ['values', 'ctrs']")
-    fields = frozenset(checks.choice("observe field", field, ("values", "ctrs", "rival_bids")) for field in observe)
-    if every_seat and "rival_bids" in fields:
-        raise InputError("observe cannot hold 'rival_bids' when every advertiser bids at the same time")
+    known = ("values", *(domain.fact_names if isinstance(domain, Revealing) else ()), "rival_bids")
+    fields = frozenset(checks.choice("observe field", field, known) for field in observe)
+    if everyone and "rival_bids" in fields:
+        raise InputError(f"observe cannot hold 'rival_bids' when every {domain.spec.words.agent} bids at the same time")
     return fields - {"values"}
 
 
-def _budgets(budget: Any, seats: tuple[int, ...], market: Market) -> Floats | None:
+def _budgets(budget: Any, players: tuple[int, ...], spec: Spec) -> Floats | None:
     if budget is None:
         return None
-    each = list(budget) if isinstance(budget, list | tuple) or np.ndim(budget) else [budget] * len(seats)
-    if len(each) != len(seats):
-        raise checks.refuse("budget", budget, f"a number, or a list of {len(seats)} with one per agent")
-    budgets = np.full(market.n_advertisers, np.inf)
-    budgets[list(seats)] = [np.inf if one is None else checks.number("budget", one, above=True) for one in each]
+    each = list(budget) if isinstance(budget, list | tuple) or np.ndim(budget) else [budget] * len(players)
+    if len(each) != len(players):
+        raise checks.refuse("budget", budget, f"a number, or a list of {len(players)} with one per agent")
+    budgets = np.full(spec.n_agents, np.inf)
+    budgets[list(players)] = [np.inf if one is None else checks.number("budget", one, above=True) for one in each]
     return budgets if np.isfinite(budgets).any() else None
-
-
-def recorded(config: Config) -> dict[str, Any]:
-    """The settings to store with a result."""
-    mechanism = config.mechanism
-    return config.keywords | {
-        "market": config.market.to_dict(),
-        "rule": str(mechanism.rule),
-        "rule_kwargs": None,
-        "payment": str(mechanism.payment),
-    }

@@ -9,67 +9,81 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.text import amount, printable, shortened
+from ..ads.auction import AdAuction
 from .game import Game
 
-_COLUMNS = ("ad", "advertiser", "bid", "modified bid", "impressions", "clicks")
-_MOST_ADS = 16
+_MOST_ITEMS = 16
 _WIDTH, _LINE, _MARGIN = 800, 24, 16
 _EDGES = (16, 166, 316, 436, 556, 676)
 _NAME_LENGTH, _NAME_WIDTH = 16, 140
 _BAR = 108
 
 
+class _Row(NamedTuple):
+    item: str
+    agent: str
+    numbers: list[float] | None  # None before the first auction.
+    plays: bool
+
+
 class _Scene(NamedTuple):
     title: str
-    rows: list[tuple[str, str, list[float] | None, bool]]  # Ad, advertiser, the four numbers, and whether it acts.
+    columns: tuple[str, ...]
+    rows: list[_Row]
     footer: list[str]
 
 
 def render(game: Game, row: int) -> str | Array | None:
-    mode = game.config.render_mode
-    return None if mode is None else (_as_text if mode == "ansi" else _as_picture)(_scene(game, row))
+    if game.config.render_mode is None:
+        return None
+    scene = _scene(game, row)
+    return _as_text(scene) if game.config.render_mode == "ansi" else _as_picture(scene)
 
 
 def _scene(game: Game, row: int) -> _Scene:
-    """Its size depends on the market alone, as videos need. Of many ads, the agents' own come first."""
-    market, mechanism, seats = game.config.market, game.config.mechanism, game.config.seats
-    acting = np.isin(market.owners, seats)
-    ads = np.sort(np.argsort(~acting, kind="stable")[:_MOST_ADS])
-    outcome, payments = game.last or (None, None)
-    rows = []
-    for ad in ads:
-        numbers = outcome and [
-            float(part[row, ad]) for part in (outcome.bids, outcome.modified_bids, outcome.impressions, outcome.clicks)
-        ]
-        rows.append(
-            (
-                shortened(market.ad_names[ad], _NAME_LENGTH),
-                shortened(market.advertiser_names[market.owners[ad]], _NAME_LENGTH),
-                numbers,
-                acting[ad],
-            )
+    """Its size depends on the domain alone, as videos need. Of many items, the players' own come first."""
+    spec, words, last = game.spec, game.spec.words, game.last
+    playing = np.isin(spec.owners, game.config.players)
+    items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
+    headers = ("impressions", "clicks") if isinstance(game.domain, AdAuction) else ("amount",)
+    parts = []
+    if last:
+        counts = [last.result.impressions, last.result.amounts][-len(headers) :]
+        parts = [last.bids, last.result.modified_bids, *counts]
+    rows = [
+        _Row(
+            shortened(spec.item_names[item], _NAME_LENGTH),
+            shortened(spec.agent_names[spec.owners[item]], _NAME_LENGTH),
+            [float(part[row, item]) for part in parts] or None,
+            playing[item],
         )
-    footer = [f"and {market.n_ads - len(ads):,} more ads"] * (market.n_ads > len(ads))
-    for seat in np.unique(market.owners[ads]):
-        name = shortened(market.advertiser_names[seat], _NAME_LENGTH)
-        if outcome is None or payments is None:
-            footer.append(f"{name}: no auction yet")
-        else:
-            footer.append(
-                f"{name}: payment {amount(payments[row, seat])}{', resampled' * outcome.resampled[row, seat].item()}"
-            )
-    delta = f", delta {mechanism.delta:g}" * hasattr(mechanism.payment, "delta")
-    return _Scene(printable(f"rule {mechanism.rule}, payment {mechanism.payment}{delta}"), rows, footer)
+        for item in items
+    ]
+    footer = [_payment_line(game, row, agent) for agent in np.unique(spec.owners[items])]
+    if spec.n_items > len(items):
+        footer.insert(0, f"and {spec.n_items - len(items):,} more {words.item}s")
+    title = f"{words.rule} {spec.label.rule}, payment {spec.label.payment}"
+    if spec.label.uses_delta:
+        title += f", delta {spec.label.delta:g}"
+    return _Scene(printable(title), (words.item, words.agent, "bid", "modified bid", *headers), rows, footer)
+
+
+def _payment_line(game: Game, row: int, agent: int) -> str:
+    name = shortened(game.spec.agent_names[agent], _NAME_LENGTH)
+    if game.last is None:
+        return f"{name}: no auction yet"
+    line = f"{name}: payment {amount(game.last.result.payments[row, agent])}"
+    return f"{line}, resampled" if game.last.result.resampled[row, agent] else line
 
 
 def _as_text(scene: _Scene) -> str:
-    def line(mark: str, cells: Any) -> str:
-        ad, advertiser, *numbers = cells
-        return f"{mark} {ad:<17}{advertiser:<17}" + " ".join(f"{number:>13}" for number in numbers)
+    def line(mark: str, item: str, agent: str, *cells: str) -> str:
+        return f"{mark} {item:<17}{agent:<17}" + " ".join(f"{cell:>13}" for cell in cells)
 
-    lines = [scene.title, line(" ", _COLUMNS)]
-    for ad, advertiser, numbers, acts in scene.rows:
-        lines.append(line("*" if acts else " ", [ad, advertiser, *(map(amount, numbers) if numbers else "----")]))
+    lines, blanks = [scene.title, line(" ", *scene.columns)], ["-" for _ in scene.columns[2:]]
+    for row in scene.rows:
+        cells = map(amount, row.numbers) if row.numbers else blanks
+        lines.append(line("*" if row.plays else " ", row.item, row.agent, *cells))
     return "\n".join([*lines, *scene.footer, ""])
 
 
@@ -99,17 +113,17 @@ def _as_picture(scene: _Scene) -> Array:
         pen.text((left, _MARGIN + line * _LINE), text, fill=colour, font=font)
 
     write(_MARGIN, 0, scene.title)
-    for left, column in zip(_EDGES, _COLUMNS, strict=True):
+    for left, column in zip(_EDGES, scene.columns, strict=False):
         write(left, 1, column, "#666666")
-    most = np.max([numbers or [0] * 4 for _, _, numbers, _ in scene.rows], axis=0)
+    most = np.max([row.numbers or [0.0] * 4 for row in scene.rows], axis=0)
     full = np.repeat(most[[0, 2]], 2)  # Bids share one scale, and counts another.
-    for line, (ad, advertiser, numbers, acts) in enumerate(scene.rows, start=2):
-        write(_EDGES[0], line, _fitted(ad))
-        write(_EDGES[1], line, _fitted(advertiser))
+    for line, (item, agent, numbers, plays) in enumerate(scene.rows, start=2):
+        write(_EDGES[0], line, _fitted(item))
+        write(_EDGES[1], line, _fitted(agent))
         for left, number, scale in zip(_EDGES[2:], numbers or [], full, strict=False):
             top = _MARGIN + line * _LINE
             if number:
-                pen.rectangle((left, top, left + _BAR * number / scale, top + 18), "#9ecae9" if acts else "#dddddd")
+                pen.rectangle((left, top, left + _BAR * number / scale, top + 18), "#9ecae9" if plays else "#dddddd")
             write(left + 3, line, amount(number))
     for line, text in enumerate(scene.footer, start=2 + len(scene.rows)):
         write(_MARGIN, line, text)

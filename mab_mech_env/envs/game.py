@@ -1,4 +1,4 @@
-"""The one batched game behind every face. A single environment is a batch of one."""
+"""The one batched game behind every adapter. A single environment is a batch of one."""
 
 import math
 from collections.abc import Sequence
@@ -10,224 +10,265 @@ from gymnasium.spaces import Box
 from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.errors import InputError
-from ..mechanisms.outcome import Outcome
-from ..rules.clicks import ClickRates
-from ..simulation.auction import Auction, Draw
+from .._base.prefetch import Prefetcher
+from ..core.domain import Result, Revealing, Situation, State, take_state
+from ..core.estimates import QuietEstimates
+from ..core.utility import QUASI_LINEAR, value_of
+from .bidders import Bidder
 from .config import Config
-from .ledger import Ledger
-from .stock import Stock
 
 _ALL = slice(None)
-_ZERO, _ONE = np.zeros(()), np.ones(())  # NumPy converts a Python number anew at each call.
 
 
-class Result(NamedTuple):
-    """One seat's share of an auction, with a row per game. The last five fields are the `info`."""
+class Step(NamedTuple):
+    """One player's share of an auction, with a row per game. The last five fields are the `info`."""
 
     reward: Floats
     finished: Bools
-    clicks: Ints
-    impressions: Ints
+    clicks: Array  # The amounts.
+    impressions: Array
     value: Floats
     payment: Floats
     resampled: Bools
 
 
-INFO_KEYS = Result._fields[2:]
+INFO_KEYS = Step._fields[2:]
+
+
+class Record(NamedTuple):
+    """An auction that has been played."""
+
+    bids: Floats
+    result: Result
 
 
 class Game:
-    """A batch of independent episodes in which the advertisers in `config.seats` act."""
+    """A batch of independent episodes of one auction each, in which the agents in `config.players` act.
+
+    Only its own methods change it. Bids that they take are a list with (batch, own items) money for each player.
+
+    Attributes:
+        values: (batch, items) in the episodes under way.
+        finished: (batch, agents)
+        last: the latest auction, until `begin`.
+    """
 
     def __init__(self, config: Config, batch: int) -> None:
-        market = config.market
         self.config, self.batch = config, batch
-        self.auction = Auction(config.mechanism, market)
-        self.sizes = [len(ads) for ads in self.auction.ads_of]
-        self.columns = [_as_slice(ads) for ads in self.auction.ads_of]
-        acting = np.isin(market.owners, config.seats)
-        self._drawn_ads = np.flatnonzero(np.where(acting, config.draw_values, config.draw_rival_values))
+        self.domain, self.spec = config.domain, config.spec
+        self.sizes = [len(items) for items in self.spec.ownership.items]
+        self.finished = np.ones((batch, self.spec.n_agents), dtype=bool)
+        self.last: Record | None = None
+        self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `begin`.
+        self._estimates = QuietEstimates(self.domain)
+        self._revealing = self.domain if isinstance(self.domain, Revealing) else None
+        self._columns = [_as_slice(items) for items in self.spec.ownership.items]
+        playing = np.isin(self.spec.owners, config.players)
+        self._drawn_items = np.flatnonzero(np.where(playing, config.draw_values, config.draw_rival_values))
 
-        self.values = np.asfortranarray(np.tile(market.values, (batch, 1)))
-        self.bids = config.rivals.bids(self.values)  # The rivals', for the coming auction.
-        self.source = ClickRates(np.tile(market.ctrs, (batch if config.draw_ctrs else 1, 1)))
-        self.ledger = None if config.auctions is None else Ledger(config, batch)
-        self.finished = np.ones((batch, market.n_advertisers), dtype=bool)
-        self.last: tuple[Outcome, Floats] | None = None
-        self.shown = self._scaled(self.values / market.max_bid)  # The values as an observation has them.
-        self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `seed`.
+        self.values = np.asfortranarray(np.tile(self.spec.values, (batch, 1)))
+        self._shown = self._scaled(self.values / self.spec.max_bid)  # The values as an observation has them.
+        self._bids = config.rivals.bids(self.values)  # The rivals', for the coming auction.
+        self._state: State = self.domain.start(batch, np.random.default_rng(0))  # Only its shape matters yet.
 
-    def seed(self, rng: np.random.Generator) -> None:
-        """Start afresh from this generator. Rivals forget what they have learned."""
-        self.rng = rng
-        self.draws = Stock(self._make_draws, self.values.size)
-        self._fresh_values = Stock(self._make_values, self.values.size)
-        self._policies = {seat: bidder._restarted() for seat, bidder in self.config.rivals.policies.items()}
-
-    def spaces(self, seat: int) -> tuple[Box, Box]:
-        """One game's observation space and action space."""
-        low = -1.0 if self.config.symmetric else 0.0
-        width = sum(field.shape[1] for field in self._extra_fields(seat, self.config.observe))
-        return Box(low, 1.0, (self.sizes[seat] + width,), np.float32), Box(low, 1.0, (self.sizes[seat],), np.float32)
-
-    def over(self) -> Bools:
-        """(batch,) whether every acting seat has finished."""
-        return np.asarray(self.finished[:, self.config.seats].all(axis=1))
+    def begin(self, rng: np.random.Generator, rows: Bools | None = None) -> None:
+        """`reset`, from this generator. If it is a new one, rivals forget what they have learned."""
+        if rng is not self.rng:
+            self.rng = rng
+            self._noises = Prefetcher(self._draw_noises, self.values.size)
+            self._fresh_values = Prefetcher(self._draw_values, self.values.size)
+            self._policies = {agent: bidder.restarted() for agent, bidder in self.config.rivals.policies.items()}
+        self.reset(rows)
+        if rows is None:
+            self.last = None
 
     def reset(self, rows: Bools | None = None) -> None:
         """Begin new episodes in those rows, or in all."""
-        config = self.config
         where: Any = _ALL if rows is None else rows
-        if len(self._drawn_ads):
+        if len(self._drawn_items):
             values, shown = self._fresh_values.take()
-            if rows is not None:
-                values, shown = (
-                    np.where(rows[:, None], values, self.values),
-                    np.where(rows[:, None], shown, self.shown),
-                )
-            self.values, self.shown = values, shown
-        if config.draw_ctrs:
-            rates = self.source.rates.copy()
-            rates[where] = self.rng.random(rates[where].shape)
-            self.source = ClickRates(rates)
-        if self.ledger:
-            self.ledger.reset(where)
+            self.values, self._shown = _renewed(self.values, values, rows), _renewed(self._shown, shown, rows)
+        if self._state:
+            fresh = self.domain.start(self.batch, self.rng)
+            self._state = {name: _renewed(part, fresh[name], rows) for name, part in self._state.items()}
         self.finished[where] = False
-        if config.draw_rival_values:
-            self.bids[where] = config.rivals.bids(self.values[where])
+        if self.config.draw_rival_values:
+            self._bids[where] = self.config.rivals.bids(self.values[where])
         if self._policies:
             self._let_rivals_act(where)
 
-    def observe(self, seat: int) -> Floats:
-        """(batch, size) float32, in a new array."""
-        values = self.shown[:, self.columns[seat]]
-        if self.ledger is None and not self.config.observe:
-            return values.copy()
-        extras = [self._scaled(field) for field in self._extra_fields(seat, self.config.observe)]
-        return np.ascontiguousarray(np.hstack([values, *extras]))
+    def set_values(self, agent: int, values: Floats) -> None:
+        """Replace a player's (batch, own items) values in the episodes under way."""
+        self.values = self.values.copy("F")
+        self.values[:, self._columns[agent]] = values
+        self._shown = self._scaled(self.values / self.spec.max_bid)
 
-    def blank(self, seat: int) -> Result:
-        """The result of no auction."""
-        clicks, impressions = np.zeros((2, self.batch, self.sizes[seat]), dtype=np.int64)
+    def own_values(self, agent: int) -> Floats:
+        return self.values[:, self._columns[agent]]
+
+    def situation(self) -> Situation:
+        return Situation(self.values.copy("F"), self._bids.copy("F"), self._state)
+
+    def over(self) -> Bools:
+        """(batch,) whether every player has finished."""
+        return np.asarray(self.finished[:, self.config.players].all(axis=1))
+
+    def spaces(self, agent: int) -> tuple[Box, Box]:
+        """One game's observation space and action space."""
+        low, size = -1.0 if self.config.symmetric else 0.0, self.sizes[agent]
+        width = sum(field.shape[1] for field in self._extra_fields(agent, self.config.observe))
+        return Box(low, 1.0, (size + width,), np.float32), Box(low, 1.0, (size,), np.float32)
+
+    def observe(self, agent: int) -> Floats:
+        """(batch, size) float32, in a new array."""
+        values = self._shown[:, self._columns[agent]]
+        extras = self._extra_fields(agent, self.config.observe)
+        if not extras:
+            return values.copy()
+        return np.ascontiguousarray(np.hstack([values, *map(self._scaled, extras)]))
+
+    def decode(self, agent: int, actions: Any, shape: tuple[int, ...], name: str = "action") -> Floats:
+        """The player's bids, from actions of that shape. Changes nothing."""
+        array = checks.floats(name, actions)
+        if array.shape != shape:
+            item = self.spec.words.item
+            raise InputError(f"{name} must have shape {shape}, one bid per own {item}, got {array.shape}")
+        if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # The first test is quicker.
+            raise checks.refuse(name, array, "finite")
+        array = np.asfortranarray(array.reshape(self.batch, -1))
+        fractions = (array + 1) / 2 if self.config.symmetric else array
+        return self._as_bids(agent, fractions, array == self._shown[:, self._columns[agent]])
+
+    def ask(self, agent: int, bidder: Bidder, rng: np.random.Generator) -> Floats:
+        """The bids that a bidder would make in a player's place."""
+        return self._bids_of(agent, bidder, self.config.observe, rng)
+
+    def blank(self, agent: int) -> Step:
+        """The step of no auction."""
+        amounts, impressions = np.zeros((2, self.batch, self.sizes[agent]), dtype=self.spec.amount_type)
         reward, value, payment = np.zeros((3, self.batch))
         finished, resampled = np.zeros((2, self.batch), dtype=bool)
-        return Result(reward, finished, clicks, impressions, value, payment, resampled)
+        return Step(reward, finished, amounts, impressions, value, payment, resampled)
 
-    def decode(self, seat: int, actions: Any, shape: tuple[int, ...], name: str = "action") -> Floats:
-        """The seat's bids in money, from actions of that shape. Changes nothing."""
-        array = np.asfortranarray(checked_actions(actions, shape, name).reshape(self.batch, -1))
-        fractions = (array + _ONE) / 2 if self.config.symmetric else array
-        return self._as_bids(seat, fractions, array == self.shown[:, self.columns[seat]].astype(float))
+    def play(self, own_bids: Sequence[Floats], *, paired: bool = False) -> list[Step]:
+        """Run one auction in every row. `paired` makes equally seeded games share their luck at any bids."""
+        config, state = self.config, self._state
+        bids = self._joined(own_bids)
+        noise = self._draw_noises(1)[0] if state else self._noises.take()  # Noise may depend on the state.
+        result, self._state = self.domain.run(bids, noise, state, None if paired else self.rng)
+        self.last = Record(bids, result)
+        gained = self.spec.ownership.per_agent(self.values * result.amounts)
+        utilities = QUASI_LINEAR(gained, result.payments)
+        if self._policies and config.rivals.learn:
+            self._let_rivals_learn(utilities)
+        self._conclude(self.last)
 
-    def play(self, own_bids: Sequence[Floats], *, keyed: bool = False) -> list[Result]:
-        """Run one auction in every row. `keyed` makes equally seeded games share their clicks at any bids."""
-        config = self.config
-        bids = self.bids.copy("F")
-        for seat, submitted in zip(config.seats, own_bids, strict=True):
-            bids[:, self.columns[seat]] = submitted
-        playing = None if self.ledger is None else ~self.finished
-        if playing is not None:
-            bids *= playing[:, config.market.owners]  # One whose budget is spent has left.
-        draw = self._make_draws(1)[0] if config.draw_ctrs else self.draws.take()
-        outcome, payments = self.last = self.auction.run(bids, draw, None if keyed else self.rng)
-        gained = self.auction.setting.per_advertiser(self.values * outcome.clicks.astype(float))
-
-        if self._policies and config.rivals_learn:
-            self._let_rivals_learn(gained - payments)
-        if self.ledger is None or playing is None:
-            self.finished.fill(True)
-        else:
-            self.finished = self.ledger.record(outcome, payments, playing)
-            if self._policies:
-                self._let_rivals_act(~self.over())
-
-        results = []
-        for seat in config.seats:
-            own, value, payment = self.columns[seat], gained[:, seat], payments[:, seat]
-            money = value - payment if config.reward == "realized" else self._quiet_reward(seat, bids, draw)
-            results.append(
-                Result(
-                    money * config.reward_scale,
-                    self.finished[:, seat].copy(),
-                    outcome.clicks[:, own],
-                    outcome.impressions[:, own],
-                    value,
-                    payment,
-                    outcome.resampled[:, seat],
-                )
+        steps = []
+        for agent in config.players:
+            own, realized = self._columns[agent], config.reward.kind == "realized"
+            money = utilities[:, agent] if realized else self._quiet_reward(agent, bids, noise, state)
+            step = Step(
+                money * config.reward.scale,
+                self.finished[:, agent].copy(),
+                result.amounts[:, own],
+                result.impressions[:, own],
+                gained[:, agent],
+                result.payments[:, agent],
+                result.resampled[:, agent],
             )
-        if config.render_mode:  # Frames are drawn from these arrays later, and callers may overwrite theirs.
-            return [Result._make(map(np.copy, result)) for result in results]
-        return results
+            # Frames are drawn from these arrays later, and callers may overwrite theirs.
+            steps.append(Step._make(map(np.copy, step)) if config.render_mode else step)
+        return steps
 
-    def _quiet_reward(self, seat: int, bids: Floats, draw: Draw) -> Floats:
-        values, samples = self.values[:, self.columns[seat]], self.config.reward_samples
+    def gains(self, agent: int, own_bids: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """Without playing: (batch,) paired samples of a player's gain over the truth, and the utility of the truth."""
+        noise = self.domain.draw(self.batch, self.rng, self._state)
+        return self._estimates.paired(self.own_values(agent), self._joined(own_bids), noise, self._state, agent)
+
+    def welfare_and_revenue(self, own_bids: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """Without playing: (batch,) quiet estimates of both."""
+        auction = (self._joined(own_bids), self.domain.draw(self.batch, self.rng, self._state), self._state)
+        payments = [self._estimates.share(*auction, agent)[1] for agent in range(self.spec.n_agents)]
+        return value_of(self.values, self._estimates.amounts(*auction)), np.sum(payments, axis=0)
+
+    def _joined(self, own_bids: Sequence[Floats]) -> Floats:
+        """Everyone's bids."""
+        bids = self._bids.copy("F")
+        for agent, submitted in zip(self.config.players, own_bids, strict=True):
+            bids[:, self._columns[agent]] = submitted
+        return bids
+
+    def _conclude(self, auction: Record) -> None:
+        self.finished.fill(True)
+
+    def _extra_fields(self, agent: int, observe: frozenset[str]) -> list[Floats]:
+        """What is observed after the values, in [0, 1]."""
+        fields: list[Floats] = []
+        if observe and self._revealing:
+            names = (name for name in self._revealing.fact_names if name in observe)
+            fields += [np.broadcast_to(self._revealing.fact(name, self._state), self.values.shape) for name in names]
+        if "rival_bids" in observe:
+            fields.append(np.delete(self._bids, self._columns[agent], axis=1) / self.spec.max_bid)
+        return fields
+
+    def _quiet_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
+        values, (kind, _, samples) = self.own_values(agent), self.config.reward
         if samples > 1:
-            rows = np.tile(np.arange(self.batch), samples)
-            values, bids = np.tile(values.T, samples).T, np.tile(bids.T, samples).T
-            strata = self.rng.permuted(np.indices((len(self.sizes), samples, self.batch))[1], axis=1)
-            uniforms = ((strata + self.rng.random(strata.shape)) / samples).reshape(len(self.sizes), -1).T
-            draw = self.auction.draw(self.source.take(rows), len(rows), self.rng, uniforms)
-        if self.config.reward == "paired":
-            money = self.auction.paired(values, bids, draw, seat)[0]
+            rows, agents = np.tile(np.arange(self.batch), samples), self.spec.n_agents
+            values, bids, state = np.tile(values.T, samples).T, np.tile(bids.T, samples).T, take_state(state, rows)
+            strata = self.rng.permuted(np.indices((agents, samples, self.batch))[1], axis=1)
+            coins = ((strata + self.rng.random(strata.shape)) / samples).reshape(agents, -1).T
+            noise = self.domain.draw(len(rows), self.rng, state, coins)
+        if kind == "paired":
+            money = self._estimates.paired(values, bids, noise, state, agent)[0]
         else:
-            money = self.auction.smoothed_utility(values, bids, draw, seat)
+            money = self._estimates.utility(values, bids, noise, state, agent)
         return np.asarray(money.reshape(samples, -1).mean(axis=0))
 
     def _scaled(self, fractions: Floats) -> Floats:
         return (2 * fractions - 1 if self.config.symmetric else fractions).astype(np.float32)
 
-    def _as_bids(self, seat: int, fractions: Floats, truthful: Bools) -> Floats:
+    def _as_bids(self, agent: int, fractions: Floats, truthful: Bools) -> Floats:
         """float32 cannot hold a value, so an action that repeats the observed one stands for the value itself."""
-        bids: Floats = np.minimum(np.maximum(fractions, _ZERO), _ONE) * self.config.market.max_bid
-        return np.where(truthful, self.values[:, self.columns[seat]], bids) if np.count_nonzero(truthful) else bids
+        bids: Floats = np.minimum(np.maximum(fractions, 0.0), 1.0) * self.spec.max_bid
+        return np.where(truthful, self.own_values(agent), bids)
 
-    def _make_draws(self, count: int) -> list[Draw]:
-        draw = self.auction.draw(self.source, count * self.batch, self.rng)
-        return draw.split(count) if count > 1 else [draw]
+    def _bids_of(self, agent: int, bidder: Bidder, observe: frozenset[str], rng: np.random.Generator) -> Floats:
+        values = (self.own_values(agent) / self.spec.max_bid).astype(np.float32)
+        observations = np.hstack([values, *self._extra_fields(agent, observe)], dtype=np.float32)
+        actions = bidder.act(observations, self.sizes[agent], rng).astype(float)
+        return self._as_bids(agent, actions, actions == values)
 
-    def _make_values(self, count: int) -> list[tuple[Floats, Floats]]:
-        """(batch, ads) values, and the same as an observation has them."""
-        market = self.config.market
-        values = np.tile(market.values[:, None], (count, 1, self.batch))
-        values[:, self._drawn_ads] = self.rng.random((count, len(self._drawn_ads), self.batch)) * market.max_bid
+    def _draw_noises(self, count: int) -> Sequence[Any]:
+        noise = self.domain.draw(count * self.batch, self.rng, self._state)
+        return noise.split(count) if count > 1 else [noise]
+
+    def _draw_values(self, count: int) -> list[tuple[Floats, Floats]]:
+        """(batch, items) values, and the same as an observation has them."""
+        drawn, max_bid = self._drawn_items, self.spec.max_bid
+        values = np.tile(self.spec.values[:, None], (count, 1, self.batch))
+        values[:, drawn] = self.rng.random((count, len(drawn), self.batch)) * max_bid
         values = values.transpose(0, 2, 1)
-        return list(zip(values, self._scaled(values / market.max_bid), strict=True))
-
-    def _extra_fields(self, seat: int, observe: frozenset[str]) -> list[Floats]:
-        fields: list[Floats] = []
-        if "ctrs" in observe:
-            fields.append(np.broadcast_to(self.source.rates, self.values.shape))
-        if "rival_bids" in observe:
-            fields.append(np.delete(self.bids, self.columns[seat], axis=1) / self.config.market.max_bid)
-        return fields + self.ledger.fields(seat, self.columns[seat]) if self.ledger else fields
+        return list(zip(values, self._scaled(values / max_bid), strict=True))
 
     def _let_rivals_act(self, rows: Bools | slice) -> None:
         """Every row is asked, so that the randomness used does not depend on which episodes have ended."""
-        bids = self.bids.copy()
-        for seat, policy in self._policies.items():
-            values = (self.values[:, self.columns[seat]] / self.config.market.max_bid).astype(np.float32)
-            extras = self._extra_fields(seat, self.config.observe - {"rival_bids"})
-            actions = policy._act(np.hstack([values, *extras], dtype=np.float32), self.sizes[seat], self.rng)
-            bids[:, self.columns[seat]] = self._as_bids(seat, actions, actions == values)
-        self.bids[rows] = bids[rows]
+        bids, observe = self._bids.copy(), self.config.observe - {"rival_bids"}
+        for agent, policy in self._policies.items():
+            bids[:, self._columns[agent]] = self._bids_of(agent, policy, observe, self.rng)
+        self._bids[rows] = bids[rows]
 
     def _let_rivals_learn(self, utilities: Floats) -> None:
-        rows, max_bid = ~self.over(), self.config.market.max_bid
-        for seat, policy in self._policies.items():
-            values, bids = (array[:, self.columns[seat]][rows] / max_bid for array in (self.values, self.bids))
-            policy.learn(values, bids, utilities[rows, seat])
+        rows, max_bid = ~self.over(), self.spec.max_bid
+        for agent, policy in self._policies.items():
+            values, bids = (array[:, self._columns[agent]][rows] / max_bid for array in (self.values, self._bids))
+            policy.learn(values, bids, utilities[rows, agent])
 
 
-def checked_actions(actions: Any, shape: tuple[int, ...], name: str = "action") -> Floats:
-    array = checks.floats(name, actions)
-    if array.shape != shape:
-        raise InputError(f"{name} must have shape {shape}, one bid per own ad, got {array.shape}")
-    if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # The first test is quicker.
-        raise checks.refuse(name, array, "finite")
-    return array
+def _renewed(old: Array, new: Array, rows: Bools | None) -> Array:
+    return new if rows is None else np.where(rows[:, None], new, old)
 
 
-def _as_slice(ads: Ints) -> Array | slice:
-    """Slices are several times quicker than index arrays, where the ads lie together."""
-    return slice(int(ads[0]), int(ads[-1]) + 1) if len(ads) and ads[-1] - ads[0] + 1 == len(ads) else ads
+def _as_slice(items: Ints) -> Array | slice:
+    """Slices are several times quicker than index arrays, where the items lie together."""
+    return slice(int(items[0]), int(items[-1]) + 1) if items[-1] - items[0] + 1 == len(items) else items

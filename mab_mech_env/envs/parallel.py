@@ -1,4 +1,4 @@
-"""The PettingZoo face."""
+"""The PettingZoo adapter."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ from pettingzoo import ParallelEnv
 from .._base.arrays import Array, Floats
 from . import frames
 from .config import Config
-from .parallel_batch import EverySeat
+from .parallel_batch import Everyone
 from .single import blank_info, first_info
 
 
-class AuctionParallelEnv(EverySeat, ParallelEnv):  # type: ignore[misc]
+class AuctionParallelEnv(Everyone, ParallelEnv):  # type: ignore[misc]
     """One agent per advertiser. One whose budget is spent leaves, and bids 0 from then on."""
 
     def __init__(self, config: Config) -> None:
@@ -21,13 +21,13 @@ class AuctionParallelEnv(EverySeat, ParallelEnv):  # type: ignore[misc]
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         self._begin(seed)
-        infos = {agent: blank_info(self._game.sizes[seat]) for agent, seat in self._seats.items()}
+        infos = {agent: blank_info(self._game, player) for agent, player in self._players.items()}
         return {agent: self._observation(agent) for agent in self.agents}, infos
 
     def step(
         self, actions: dict[str, Floats]
     ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], dict[str, dict[str, Any]]]:
-        alive = [agent for agent, seat in self._seats.items() if not self._game.finished[0, seat]]
+        alive = [agent for agent, player in self._players.items() if not self._game.finished[0, player]]
         results = self._play(actions, alive, ())
         terminations = {agent: result.finished.item() for agent, result in results.items()}
         self.agents = [agent for agent in alive if not terminations[agent]]
@@ -43,5 +43,5 @@ class AuctionParallelEnv(EverySeat, ParallelEnv):  # type: ignore[misc]
         return frames.render(self._game, 0)
 
     def _observation(self, agent: str) -> Floats:
-        observation: Floats = self._game.observe(self._seats[agent])[0]
+        observation: Floats = self._game.observe(self._players[agent])[0]
         return observation

@@ -13,18 +13,19 @@ from .._base.errors import InputError
 from .._base.streams import generator
 from . import frames
 from .config import Config
-from .game import INFO_KEYS, Game, Result
+from .game import INFO_KEYS, Step
+from .games import make_game
 from .single import METADATA
 
 
-class EverySeat:
+class Everyone:
     """What the PettingZoo environment and its batch share: agents `advertiser_0`, `advertiser_1`, …"""
 
     def __init__(self, config: Config, batch: int) -> None:
-        self._game = Game(config, batch)
-        self._seats = {f"advertiser_{seat}": seat for seat in config.seats}
-        self._spaces = {agent: self._game.spaces(seat) for agent, seat in self._seats.items()}
-        self.possible_agents = list(self._seats)
+        self._game = make_game(config, batch)
+        self._players = {f"advertiser_{player}": player for player in config.players}
+        self._spaces = {agent: self._game.spaces(player) for agent, player in self._players.items()}
+        self.possible_agents = list(self._players)
         self.agents: list[str] = []
         self.metadata = METADATA | {"name": "mab_mech_env_v0"}
         self.render_mode = config.render_mode
@@ -39,13 +40,11 @@ class EverySeat:
         """There is nothing to release."""
 
     def _begin(self, seed: int | None) -> None:
-        if seed is not None or self._game.rng is None:
-            self._game.seed(generator(seed))
-        self._game.reset()
-        self._game.last = None
-        self.agents = list(self._seats)
+        game = self._game
+        game.begin(generator(seed) if seed is not None or not game.rng else game.rng)
+        self.agents = list(self._players)
 
-    def _play(self, actions: Any, agents: Sequence[str], batch_shape: tuple[int, ...]) -> dict[str, Result]:
+    def _play(self, actions: Any, agents: Sequence[str], batch_shape: tuple[int, ...]) -> dict[str, Step]:
         """Check every action before anything changes, then run one auction."""
         game = self._game
         if not agents:
@@ -54,20 +53,20 @@ class EverySeat:
             raise checks.refuse("actions", actions, "a dict by agent")
         for agent in actions:
             if agent not in agents:
-                reason = "has finished" if agent in self._seats else "does not exist"
+                reason = "has finished" if agent in self._players else "does not exist"
                 raise InputError(f"there is an action for agent {agent!r}, which {reason}; agents: {', '.join(agents)}")
         if missing := [agent for agent in agents if agent not in actions]:
             raise InputError(f"an action is missing for {', '.join(missing)}")
         bids = [
-            game.decode(seat, actions[agent], (*batch_shape, game.sizes[seat]), f"the action of {agent}")
+            game.decode(player, actions[agent], (*batch_shape, game.sizes[player]), f"the action of {agent}")
             if agent in agents
-            else np.zeros(game.sizes[seat])
-            for agent, seat in self._seats.items()
+            else np.zeros(game.sizes[player])
+            for agent, player in self._players.items()
         ]
-        return {agent: result for agent, result in zip(self._seats, game.play(bids), strict=True) if agent in agents}
+        return {agent: result for agent, result in zip(self._players, game.play(bids), strict=True) if agent in agents}
 
 
-class ParallelBatch(EverySeat):
+class ParallelBatch(Everyone):
     """`parallel_env` with a leading batch axis on everything, and same-step autoreset. The spaces are one game's.
 
     An agent whose budget is spent sits out, with its actions ignored and no reward, until all in its game finish.
@@ -82,19 +81,19 @@ class ParallelBatch(EverySeat):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         self._begin(seed)
-        return self._observations(), {agent: _info(self._game.blank(seat)) for agent, seat in self._seats.items()}
+        return self._observations(), {agent: _info(self._game.blank(player)) for agent, player in self._players.items()}
 
     def step(
         self, actions: Mapping[str, Floats]
     ) -> tuple[dict[str, Floats], dict[str, Floats], dict[str, Bools], dict[str, Bools], dict[str, dict[str, Any]]]:
         game = self._game
         idle = game.finished.copy()
-        results = self._play(actions, [] if game.rng is None else list(self._seats), (self.num_envs,))
+        results = self._play(actions, [] if game.rng is None else list(self._players), (self.num_envs,))
         infos = {}
-        for agent, seat in self._seats.items():
+        for agent, player in self._players.items():
             for part in results[agent]:
-                part[idle[:, seat]] = 0
-            infos[agent] = _info(results[agent]) | {"active": ~idle[:, seat], "final_obs": game.observe(seat)}
+                part[idle[:, player]] = 0
+            infos[agent] = _info(results[agent]) | {"active": ~idle[:, player], "final_obs": game.observe(player)}
         if (over := game.over()).any():
             game.reset(None if over.all() else over)
         rewards = {agent: result.reward for agent, result in results.items()}
@@ -106,8 +105,8 @@ class ParallelBatch(EverySeat):
         return tuple(frames.render(self._game, row) for row in range(self.num_envs)) if self.render_mode else None
 
     def _observations(self) -> dict[str, Floats]:
-        return {agent: self._game.observe(seat) for agent, seat in self._seats.items()}
+        return {agent: self._game.observe(player) for agent, player in self._players.items()}
 
 
-def _info(result: Result) -> dict[str, Any]:
+def _info(result: Step) -> dict[str, Any]:
     return dict(zip(INFO_KEYS, result[2:], strict=True))

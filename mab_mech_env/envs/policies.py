@@ -3,6 +3,7 @@
 import copy
 import numbers
 import os
+from abc import abstractmethod
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ class _Policy(Bidder):
 
     _sees_symmetric = _acts_symmetric = False
 
-    def _act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         shown = 2 * observations - 1 if self._sees_symmetric else observations
         actions = checks.floats("a policy's action", self._decide(shown.copy(), ads))
         if actions.shape != (len(shown), ads):
@@ -42,8 +43,8 @@ class _Policy(Bidder):
             actions = np.where(actions == 2 * values - 1, values, (actions + 1) / 2)
         return np.clip(actions, 0, 1)
 
-    def _decide(self, observations: Floats, ads: int) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def _decide(self, observations: Floats, ads: int) -> Any: ...
 
 
 class _Function(_Policy):
@@ -78,7 +79,7 @@ class _Function(_Policy):
             return True
         return apart.shape != together.shape or np.allclose(apart, together, atol=1e-6)
 
-    def _as_rival(self) -> Bidder:
+    def as_rival(self) -> Bidder:
         return _Function(self._function, symmetric=False, values_only=True)
 
 
@@ -96,7 +97,7 @@ class _Model(_Policy):
     def _decide(self, observations: Floats, ads: int) -> Any:
         if self._ads not in (None, ads) or self._inputs not in (None, ads, observations.shape[1]):
             raise InputError(
-                f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this seat "
+                f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this bidder "
                 f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with. "
                 "A rival sees no budget and no rival's bids: let such a policy act in parallel_env"
             )
@@ -104,12 +105,16 @@ class _Model(_Policy):
         actions, self._memory = self._model.predict(observations[:, : self._inputs], deterministic=True, **memory)
         return actions
 
-    def _restarted(self) -> Bidder:
+    def restarted(self) -> Bidder:
         fresh = copy.copy(self)
-        fresh._memory = None
+        fresh.forget()
         return fresh
 
-    def _as_rival(self) -> Bidder:
+    def forget(self) -> None:
+        """Drop a recurrent model's memory."""
+        self._memory = None
+
+    def as_rival(self) -> Bidder:
         if hasattr(getattr(self._model, "policy", None), "lstm_actor"):
             raise InputError("a recurrent policy cannot be a rival; let it act in parallel_env")
         return self
@@ -155,8 +160,6 @@ def make_bidder(bidder: Any, /, *, ads: int | None = None, seed: Seed = 0, **opt
         ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
         seed: for its own random choices when it is called directly.
     """
-    made = copy.copy(as_bidder(bidder, **options)._restarted())
-    made._rng = generator(seed)
-    if ads is not None:
-        made._ads = checks.integer("ads", ads, 1)
+    made = copy.copy(as_bidder(bidder, **options).restarted())
+    made.stand_alone(None if ads is None else checks.integer("ads", ads, 1), generator(seed))
     return made

@@ -1,4 +1,4 @@
-"""The Stable-Baselines3 face. Importing this module loads PyTorch."""
+"""The Stable-Baselines3 adapter. Importing this module loads PyTorch."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from .._base import checks
 from .._base.arrays import Array, Floats
 from . import frames
 from .config import Config
-from .game import Game
+from .games import make_game
 from .single import METADATA, blank_info
 
 
@@ -20,23 +20,20 @@ class BatchVecEnv(VecEnv):
     """The batched game as a `VecEnv`. Its environments share one generator and all attributes."""
 
     def __init__(self, config: Config, n_envs: int) -> None:
-        self._config = config
-        self._game = Game(config, checks.integer("n_envs", n_envs, 1))
-        (self._seat,) = config.seats
+        self.game_config = config
+        self._game = make_game(config, checks.integer("n_envs", n_envs, 1))
+        (self._player,) = config.players
         self.render_mode = config.render_mode
-        super().__init__(self._game.batch, *self._game.spaces(self._seat))
+        super().__init__(self._game.batch, *self._game.spaces(self._player))
         self.metadata = dict(METADATA)
 
     def reset(self) -> Floats:
         game = self._game
-        if self._seeds[0] is not None or game.rng is None:
-            game.seed(np.random.default_rng(self._seeds[0]))
+        game.begin(np.random.default_rng(self._seeds[0]) if self._seeds[0] is not None or not game.rng else game.rng)
         self._reset_seeds()
         self._reset_options()
-        game.reset()
-        game.last = None
-        self.reset_infos = [blank_info(game.sizes[self._seat]) for _ in range(self.num_envs)]
-        return game.observe(self._seat)
+        self.reset_infos = [blank_info(game, self._player) for _ in range(self.num_envs)]
+        return game.observe(self._player)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Store a seed for the next reset. The base class would take a missing one from NumPy's global state."""
@@ -45,7 +42,7 @@ class BatchVecEnv(VecEnv):
     def step_async(self, actions: Array) -> None:
         if self._game.rng is None:
             raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
-        self._bids = self._game.decode(self._seat, actions, (self.num_envs, self._game.sizes[self._seat]))
+        self._bids = self._game.decode(self._player, actions, (self.num_envs, self._game.sizes[self._player]))
 
     def step_wait(self) -> VecEnvStepReturn:
         game = self._game
@@ -62,7 +59,7 @@ class BatchVecEnv(VecEnv):
                 "terminal_observation": observation,
             }
             for clicks, impressions, value, payment, resampled, observation in zip(
-                result.clicks, result.impressions, *scalars, game.observe(self._seat), strict=True
+                result.clicks, result.impressions, *scalars, game.observe(self._player), strict=True
             )
         ]
         running = np.flatnonzero(~result.finished).tolist()
@@ -70,7 +67,7 @@ class BatchVecEnv(VecEnv):
             del infos[row]["terminal_observation"]
         if len(running) < self.num_envs:
             game.reset(result.finished if running else None)
-        return game.observe(self._seat), result.reward.astype(np.float32), result.finished, infos
+        return game.observe(self._player), result.reward.astype(np.float32), result.finished, infos
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -79,11 +76,9 @@ class BatchVecEnv(VecEnv):
         return [frames.render(self._game, row) for row in range(self.num_envs)]
 
     def render(self, mode: str | None = None) -> Any:
-        return (
-            "\n".join(self.get_images())
-            if (mode or self.render_mode) == "ansi" == self.render_mode
-            else super().render(mode)
-        )
+        if self.render_mode == "ansi" and mode in (None, "ansi"):
+            return "\n".join(self.get_images())
+        return super().render(mode)
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         value = getattr(self, attr_name)

@@ -1,4 +1,4 @@
-"""The Gymnasium face: one game."""
+"""The Gymnasium adapter: one game."""
 
 from typing import Any, ClassVar
 
@@ -8,26 +8,26 @@ import numpy as np
 from .._base.arrays import Array, Floats
 from . import frames
 from .config import RENDER_MODES, make_config
-from .game import Game, Result
-from .solo import Solo
+from .game import Game, Step
+from .games import make_game
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 2}
 
 
-def first_info(result: Result) -> dict[str, Any]:
+def first_info(step: Step) -> dict[str, Any]:
     """The `info` of a batch of one."""
     return {
-        "clicks": result.clicks[0],
-        "impressions": result.impressions[0],
-        "value": result.value.item(),
-        "payment": result.payment.item(),
-        "resampled": result.resampled.item(),
+        "clicks": step.clicks[0],
+        "impressions": step.impressions[0],
+        "value": step.value.item(),
+        "payment": step.payment.item(),
+        "resampled": step.resampled.item(),
     }
 
 
-def blank_info(ads: int) -> dict[str, Any]:
+def blank_info(game: Game, agent: int) -> dict[str, Any]:
     """The `info` of a reset. Minari needs the same keys as at a step."""
-    clicks = np.zeros(ads, dtype=np.int64)
+    clicks = np.zeros(game.sizes[agent], dtype=game.spec.amount_type)
     return {"clicks": clicks, "impressions": clicks.copy(), "value": 0.0, "payment": 0.0, "resampled": False}
 
 
@@ -43,12 +43,12 @@ class BidderEnv(gym.Env[Any, Any]):
     _campaign: ClassVar[bool] = False
 
     def __init__(self, **keywords: Any) -> None:
-        config = self._config = make_config(keywords, campaign=self._campaign)
-        self._game = Game(config, 1)
-        (self._seat,) = config.seats
-        self._shape = (self._game.sizes[self._seat],)
-        self._running, self._solo = False, Solo.of(self._game)
-        self.observation_space, self.action_space = self._game.spaces(self._seat)
+        config = self.game_config = make_config(keywords, campaign=self._campaign)
+        self._game = make_game(config, 1)
+        (self._player,) = config.players
+        self._shape = (self._game.sizes[self._player],)
+        self._running = False
+        self.observation_space, self.action_space = self._game.spaces(self._player)
         self.render_mode = config.render_mode
         self.metadata = dict(METADATA)  # Gymnasium 1.2's vectorisers write their autoreset mode into it.
 
@@ -56,24 +56,18 @@ class BidderEnv(gym.Env[Any, Any]):
         game = self._game
         if seed is not None:
             super().reset(seed=plain_seed(seed))
-        if game.rng is not self.np_random:
-            game.seed(self.np_random)
-        game.reset()
-        game.last, self._running = None, True
-        return game.observe(self._seat)[0], blank_info(self._shape[0])
+        game.begin(self.np_random)
+        self._running = True
+        return game.observe(self._player)[0], blank_info(game, self._player)
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
         game = self._game
-        if self._solo:
-            reward, info = self._solo.play(action)
-            self._running = False
-            return game.observe(self._seat)[0], reward, True, False, info
-        (result,) = game.play([game.decode(self._seat, action, self._shape)])
-        terminated = result.finished.item()
+        (step,) = game.play([game.decode(self._player, action, self._shape)])
+        terminated = step.finished.item()
         self._running = not terminated
-        return game.observe(self._seat)[0], result.reward.item(), terminated, False, first_info(result)
+        return game.observe(self._player)[0], step.reward.item(), terminated, False, first_info(step)
 
     def render(self) -> str | Array | None:
         return frames.render(self._game, 0)

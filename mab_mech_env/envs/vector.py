@@ -1,4 +1,4 @@
-"""The native Gymnasium vector face."""
+"""The native Gymnasium vector adapter."""
 
 from typing import Any, ClassVar
 
@@ -11,7 +11,8 @@ from .._base import checks
 from .._base.arrays import Bools, Floats
 from . import frames
 from .config import make_config
-from .game import INFO_KEYS, Game, Result
+from .game import INFO_KEYS, Step
+from .games import make_game
 from .single import METADATA, plain_seed
 
 
@@ -25,12 +26,12 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
     ) -> None:
         config = make_config(keywords, campaign=self._campaign)
         self.num_envs = checks.integer("num_envs", num_envs, 1)
-        self._game = Game(config, self.num_envs)
-        (self._seat,) = config.seats
+        self._game = make_game(config, self.num_envs)
+        (self._player,) = config.players
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = config.render_mode
-        self.single_observation_space, self.single_action_space = self._game.spaces(self._seat)
+        self.single_observation_space, self.single_action_space = self._game.spaces(self._player)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
@@ -46,21 +47,17 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
             seeds = [checks.integer("seed", one) for one in seed if one is not None]
             seed = int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
         super().reset(seed=plain_seed(seed))
-        if game.rng is not self.np_random:
-            game.seed(self.np_random)
-        game.reset(rows)
-        if rows is None:
-            game.last = None
-        return game.observe(self._seat), _masked(game.blank(self._seat), self._everyone() if rows is None else rows)
+        game.begin(self.np_random, rows)
+        return game.observe(self._player), _masked(game.blank(self._player), self._everyone() if rows is None else rows)
 
     def step(self, actions: Floats) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
-        game, seat, mode = self._game, self._seat, self.autoreset_mode
-        waiting = game.finished[:, seat].copy()
+        game, player, mode = self._game, self._player, self.autoreset_mode
+        waiting = game.finished[:, player].copy()
         any_waiting = waiting.any()
         if game.rng is None or (any_waiting and mode is not AutoresetMode.NEXT_STEP):
             raise gym.error.ResetNeeded("an episode is not under way: call reset(), with options={'reset_mask': ...}")
-        bids = game.decode(seat, actions, (self.num_envs, game.sizes[seat]))
-        result = game.blank(seat) if waiting.all() else game.play([bids])[0]
+        bids = game.decode(player, actions, (self.num_envs, game.sizes[player]))
+        result = game.blank(player) if waiting.all() else game.play([bids])[0]
         if any_waiting:
             for part in result:
                 part[waiting] = 0
@@ -68,12 +65,12 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
 
         info = _masked(result, self._everyone())
         if mode is AutoresetMode.SAME_STEP and result.finished.any():
-            final = np.fromiter(game.observe(seat), dtype=object, count=self.num_envs)
+            final = np.fromiter(game.observe(player), dtype=object, count=self.num_envs)
             final[~result.finished] = None
             info |= {"final_obs": final, "_final_obs": result.finished.copy()}
             info |= {"final_info": _masked(result, result.finished, copy=True), "_final_info": result.finished.copy()}
             game.reset(None if result.finished.all() else result.finished)
-        return game.observe(seat), result.reward, result.finished, ~self._everyone(), info
+        return game.observe(player), result.reward, result.finished, ~self._everyone(), info
 
     def render(self) -> tuple[Any, ...] | None:
         return tuple(frames.render(self._game, row) for row in range(self.num_envs)) if self.render_mode else None
@@ -96,7 +93,7 @@ def _mode(mode: str | AutoresetMode) -> AutoresetMode:
     return mode if isinstance(mode, AutoresetMode) else modes[checks.choice("autoreset_mode", mode, modes)]
 
 
-def _masked(result: Result, rows: Bools, *, copy: bool = False) -> dict[str, Any]:
+def _masked(result: Step, rows: Bools, *, copy: bool = False) -> dict[str, Any]:
     info = {}
     for key, values in zip(INFO_KEYS, result[2:], strict=True):
         info[key], info[f"_{key}"] = values.copy() if copy else values, rows.copy()

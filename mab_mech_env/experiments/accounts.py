@@ -60,10 +60,11 @@ class _Moments:
         return np.asarray(errors * varied * self.unit)
 
     def estimates(self, supported: Bools) -> list[Estimate]:
-        return [
-            Estimate(float(mean) if count else None, float(error) if count and known else None)
-            for count, mean, error, known in zip(self.count, self.means(), self.errors(), supported, strict=True)
-        ]
+        estimates = [Estimate(None, None)] * len(self.count)
+        means, errors = self.means().tolist(), self.errors().tolist()
+        for column in np.flatnonzero(self.count):
+            estimates[column] = Estimate(means[column], errors[column] if supported[column] else None)
+        return estimates
 
 
 class Tally:

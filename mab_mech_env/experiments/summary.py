@@ -8,17 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
-from .._base.arrays import chunks
+from .._base.arrays import rows_per_chunk
 from .._base.streams import Seed, generator
 from .._base.text import count
-from ..markets.loading import MarketLike, load_market
-from ..mechanisms.mechanism import Mechanism, as_mechanism
-from ..simulation.auction import Auction
-from ..simulation.sampling import checked_bids, simulate
+from ..ads.auction import AdAuction
+from ..core import budgets
+from ..core.domain import Branching, Domain
+from ..core.ownership import Words
+from ..core.progress import tracking
+from ..core.spec import Spec
+from ..factories.markets import MarketLike
+from ..factories.simulation import run_auctions
+from ..factories.subjects import Subject, as_domain
 from .accounts import MIN_EVENTS, Account, Estimate, Tally
 
-_MOST_DEFAULT_EPISODES = 100_000
-_USUAL_SECONDS, _LONGEST_SECONDS, _SECONDS_PER_BLOCK = 15, 45, 4
+_TIME_PER_BLOCK, _TIME_PER_LINE, _WORTH_SAYING = 4 * budgets.SECOND, 15 * budgets.SECOND, 5 * budgets.SECOND
 _CELLS_PER_BLOCK = 1 << 20
 
 
@@ -30,11 +34,12 @@ class Summary:
     payment: str
     delta: float
     episodes: int
-    best_welfare: float
+    best_welfare: float | None  # Known only for an ad auction.
     total: Account
     advertisers: tuple[Account, ...] = field(repr=False)
     names: tuple[str, ...] = field(repr=False)
     notes: tuple[str, ...]
+    words: Words = field(repr=False)
 
     @property
     def welfare_share(self) -> Estimate:
@@ -49,9 +54,9 @@ class Summary:
             for key, number in self.total.to_dict().items()
         }
         accounts = [
-            {"advertiser": seat, "name": self.names[seat]} | account.to_dict()
-            for seat, account in enumerate(self.advertisers)
-            if advertiser in (None, seat)
+            {"advertiser": agent, "name": self.names[agent]} | account.to_dict()
+            for agent, account in enumerate(self.advertisers)
+            if advertiser in (None, agent)
         ]
         settings = {name: getattr(self, name) for name in ("rule", "payment", "delta", "episodes", "best_welfare")}
         share = {"welfare_share": self.welfare_share.mean, "welfare_share_se": self.welfare_share.se}
@@ -59,8 +64,8 @@ class Summary:
 
 
 def summarize(
-    mechanism: Mechanism,
-    market: MarketLike,
+    mechanism: Subject,
+    market: MarketLike | None = None,
     bids: ArrayLike | None = None,
     *,
     episodes: int | None = None,
@@ -74,74 +79,73 @@ def summarize(
             where standard errors need more.
         progress: called with a line now and then.
     """
-    market, mechanism = load_market(market), as_mechanism(mechanism)
-    auction, bids, rng = Auction(mechanism, market), checked_bids(bids, market), generator(seed)
-    per_episode, per_call = _seconds(auction)
-    resamples = _may_resample(auction)
+    domain = as_domain(mechanism, market)
+    spec, label = domain.spec, domain.spec.label
+    bids, rng, cost, resamples = spec.checked_bids(bids), generator(seed), _episode_cost(spec), _may_resample(domain)
     if episodes is None:
-        episodes = _default_episodes(per_episode, 2 * MIN_EVENTS / mechanism.delta if resamples else MIN_EVENTS)
+        episodes = _default_episodes(cost, 2 * MIN_EVENTS / label.delta if resamples else MIN_EVENTS)
     episodes = checks.integer("episodes", episodes, 1)
-    affordable = int(max(_SECONDS_PER_BLOCK, 10 * per_call) / per_episode)
-    block = max(1, min(_CELLS_PER_BLOCK // market.n_ads, affordable))
+    block = max(1, min(_CELLS_PER_BLOCK // spec.n_items, int(max(_TIME_PER_BLOCK, 5 * spec.cost.call) / cost)))
     report = progress or (lambda line: None)
-    seconds = episodes * per_episode + per_call
-    report(f"{mechanism.rule}: {count(episodes, 'auction')}" + (f", roughly {seconds:,.0f} s" if seconds > 5 else ""))
+    line = f"{label.rule}: {count(episodes, 'auction')}"
+    if episodes * cost > _WORTH_SAYING and isinstance(domain, AdAuction):  # A function's cost is only a guess.
+        line += f", roughly {episodes * cost / budgets.SECOND:,.0f} s"
+    report(line)
 
-    tally, reported = Tally(market.n_advertisers, market.max_bid), 0
-    for done in range(0, episodes, block):
-        if (done - reported) * per_episode >= _USUAL_SECONDS:
-            report(f"{mechanism.rule}: {done:,} of {episodes:,} done")
-            reported = done
-        runs = simulate(mechanism, market, bids, episodes=min(block, episodes - done), seed=rng)
-        clicks, values = (auction.setting.per_advertiser(runs.clicks * worth) for worth in (1.0, market.values))
-        tally.add(clicks, values, runs.payments, runs.resampled)
+    tally, reported = Tally(spec.n_agents, spec.max_bid), 0
+    with tracking(spec, "the simulation", episodes * spec.cost.run):
+        for done in range(0, episodes, block):
+            if (done - reported) * cost >= _TIME_PER_LINE:
+                report(f"{label.rule}: {done:,} of {episodes:,} done")
+                reported = done
+            runs = run_auctions(domain, bids, min(block, episodes - done), rng)
+            clicks, values = (spec.ownership.per_agent(runs.clicks * worth) for worth in (1.0, spec.values))
+            tally.add(clicks, values, runs.payments, runs.resampled)
 
     resamples |= bool(tally.resampled.any())
-    may_rebate = auction.payment.bounds(auction.setting)[0] < 0
-    *accounts, total = tally.accounts(mechanism.delta if resamples else 0, may_rebate)
+    may_rebate = any(spec.bounds.payments.payment_range(agent)[0] < 0 for agent in range(spec.n_agents))
+    *accounts, total = tally.accounts(label.delta if resamples else 0, may_rebate)
     return Summary(
-        str(mechanism.rule),
-        str(mechanism.payment),
-        mechanism.delta,
+        label.rule,
+        label.payment,
+        label.delta,
         episodes,
-        market.best_welfare,
+        domain.market.best_welfare if isinstance(domain, AdAuction) else None,
         total,
         tuple(accounts),
-        market.advertiser_names,
-        _notes(accounts, total, episodes, resamples),
+        spec.agent_names,
+        _notes(accounts, total, episodes, resamples, spec.words),
+        spec.words,
     )
 
 
-def _seconds(auction: Auction) -> tuple[float, float]:
-    """Rough seconds per realised auction, and per batch. No clock is read, so a seed fixes the result."""
-    setting = auction.setting
-    per_call = auction.rule._call_cost(setting)
-    batch = chunks(_MOST_DEFAULT_EPISODES, setting.n_ads)[0].stop
-    return (auction.rule._cost(setting) + 2 * auction.draw_cost() + per_call / batch) / 1e9, per_call / 1e9
+def _episode_cost(spec: Spec) -> float:
+    """Nominal nanoseconds for a realised auction, with its share of its batch's."""
+    return spec.cost.draw + spec.cost.run + spec.cost.call / 2 / rows_per_chunk(spec.n_items)
 
 
-def _default_episodes(per_episode: float, enough_for_errors: float) -> int:
-    episodes = max(_USUAL_SECONDS / per_episode, min(_LONGEST_SECONDS / per_episode, enough_for_errors), 1)
-    return int(float(f"{min(episodes, _MOST_DEFAULT_EPISODES):.2g}"))
+def _default_episodes(cost: float, enough_for_errors: float) -> int:
+    episodes = max(budgets.SUMMARY.episodes(cost), min(budgets.LONGEST_SUMMARY.episodes(cost), enough_for_errors))
+    return int(float(f"{episodes:.2g}"))
 
 
-def _may_resample(auction: Auction) -> bool:
-    """Ask the payment about both ends of the unit interval, where a tiny chance that no sample met would lie."""
-    ends = np.repeat([[0.0], [np.nextafter(1, 0)]], auction.setting.n_advertisers, axis=1)
-    return bool(auction.payment._perturbed(ends)[1].any())
+def _may_resample(domain: Domain) -> bool:
+    """Even with a chance so tiny that no sample meets it."""
+    rng = np.random.default_rng(0)
+    return isinstance(domain, Branching) and len(domain.branches(domain.draw(1, rng, domain.start(1, rng)), 0)) > 1
 
 
-def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool) -> tuple[str, ...]:
+def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool, words: Words) -> tuple[str, ...]:
     if episodes < MIN_EVENTS:
         return (f"{count(episodes, 'auction')} cannot give standard errors; use more episodes.",)
     notes = []
     if unclicked := sum(account.clicks.mean == 0 for account in accounts):
-        notes.append(f"{count(unclicked, 'advertiser')} got no click in any auction.")
+        notes.append(f"{count(unclicked, words.agent)} got no {words.amounts.removesuffix('s')} in any auction.")
     unsure = sum(account.payment.se is None and account.payment.mean != 0 for account in accounts)
     if unsure and resamples:
         affected = "their payments and utilities" + (", and the revenue," if total.payment.se is None else "")
         notes.append(
-            f"Rebates are too rarely sampled: for {count(unsure, 'advertiser')}, fewer than {MIN_EVENTS} of the "
+            f"Rebates are too rarely sampled: for {count(unsure, words.agent)}, fewer than {MIN_EVENTS} of the "
             f"{episodes:,} auctions moved money after resampling. Those auctions weigh 1/δ, so {affected} may be far "
             "off. Use more episodes or a larger δ."
         )

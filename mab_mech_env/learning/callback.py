@@ -48,9 +48,9 @@ class GainCallback(BaseCallback):
         self.logger.dump(self.model.num_timesteps)
 
     def _training_config(self) -> Config:
-        if not self.training_env.has_attr("_config"):
+        if not self.training_env.has_attr("game_config"):
             raise InputError("the model trains in another package's environment; give GainCallback the keywords")
-        config: Config = self.training_env.get_attr("_config", 0)[0]
+        config: Config = self.training_env.get_attr("game_config", 0)[0]
         return config
 
     def _measure(self) -> None:

@@ -9,19 +9,20 @@ import numpy as np
 from .._base.arrays import chunks
 from .._base.errors import InputError
 from .._base.streams import Seed, generator
-from ..auditing.given_bidder import field_of, started
+from ..auditing.estimator import Estimator
 from ..auditing.measuring import measure_gain
-from ..auditing.seat import Seat
 from ..auditing.types import TypeSearch, draw_types
 from ..auditing.verifier import Evidence, Question, check_limits, risk_of
+from ..core import budgets
+from ..core.progress import tracking
 from ..envs.bidders import Bidder, Truthful
 from ..envs.config import Config, make_config
+from ..envs.games import started
 from ..envs.policies import as_bidder
-from ..simulation.auction import Auction
+from .evaluation import rival_distribution
 from .probing import ProbeOptions, ProbeReport, Progress, judged, probe_config, train
-from .training import Learner, isolated_torch, training_config
+from .training import Learner, isolated_torch, step_cost, training_config
 
-_OUTCOME_EPISODES, _OUTCOME_TIME = 400_000, 2e9
 _NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", "auctions", "budget")
 
 
@@ -87,12 +88,13 @@ def play_and_judge(
 ) -> SelfPlayReport:
     if refused := [name for name in _NOT_FOR_SELF_PLAY if name in keywords]:
         raise InputError(f"self-play is one auction in which every advertiser learns, so it takes no {refused[0]}")
-    everyone = make_config(keywords, every_seat=True)
+    everyone = make_config(keywords, everyone=True)
     shared = {**keywords, "rival_values": everyone.keywords["values"]}
     training_rng, judging_rng = rng.spawn(2)
-    with isolated_torch():
+    work = len(everyone.players) * options.steps_for(everyone) * step_cost(everyone)
+    with isolated_torch(), tracking(everyone.spec, "self-play", work, bar=progress is None):
         configs = [
-            training_config(probe_config(shared | {"advertiser": seat}), training_rng) for seat in everyone.seats
+            training_config(probe_config(shared | {"advertiser": seat}), training_rng) for seat in everyone.players
         ]
         learners = [Learner(config, options.algo, options.steps_for(config), training_rng) for config in configs]
         bidders = [as_bidder(learner.model) for learner in learners]
@@ -115,36 +117,27 @@ def _deviation(
     bidder: Bidder, config: Config, tolerance: float, risk: float, budget: int | None, rng: np.random.Generator
 ) -> Evidence:
     """The mean gain of each drawn type's best response over the policy's bid."""
-    market, (advertiser,) = config.market, config.seats
+    (agent,) = config.players
     if config.observe:  # Its bids then depend on the click rates, so compare on the market's own.
-        config = replace(config, draw_ctrs=False)
-    seat = Seat(config.mechanism, market, advertiser, field_of(config), exact=False)
-    values = draw_types(seat, rng) if config.draw_values else market.values[None, seat.ads]
-    extras = np.tile(market.ctrs, (len(values), int(bool(config.observe))))
-    views = np.hstack([values / market.max_bid, extras], dtype=np.float32)
-    bids = bidder._act(views, len(seat.ads), rng) * market.max_bid
-    search = TypeSearch(seat, values, bids, rng)
+        config = replace(config, domain=make_config(config.keywords | {"ctrs": "market"}).domain)
+    estimator = Estimator(config.domain, agent, rival_distribution(config), exact=False)
+    values = draw_types(estimator, rng) if config.draw_values else config.spec.values[None, estimator.items]
+    game = started(config, len(values), rng)
+    game.set_values(agent, values)
+    bids = game.ask(agent, bidder, rng)
+    search = TypeSearch(estimator, values, bids, rng)
     responses, _ = search.run(search.plan if budget is None else min(search.plan, budget // 2))
-    left = None if budget is None else budget - seat.episodes
-    return measure_gain(seat, (values, responses, bids), Question(tolerance), risk, left, rng)
+    left = None if budget is None else budget - estimator.episodes
+    return measure_gain(estimator, (values, responses, bids), Question(tolerance), risk, left, rng)
 
 
 def _outcome(everyone: Config, bidders: list[Bidder], rng: np.random.Generator) -> tuple[Estimate, Estimate]:
-    """Welfare and revenue when each seat follows its bidder."""
-    config = replace(everyone, symmetric=False, reward="smoothed", reward_scale=1.0)
-    auction = Auction(config.mechanism, config.market)
-    episodes = int(
-        np.clip(_OUTCOME_TIME / (len(bidders) * auction.cost() + auction.draw_cost()), 64, _OUTCOME_EPISODES)
-    )
+    """Welfare and revenue when each agent follows its bidder."""
+    cost = everyone.spec.cost
+    episodes = budgets.SELF_PLAY_OUTCOME.episodes(len(bidders) * cost.estimate + cost.draw)
     samples = []
-    for rows in chunks(episodes, config.market.n_ads):
-        game = started(config, rows.stop - rows.start, rng)
-        for seat, bidder in enumerate(bidders):
-            actions = bidder._act(game.observe(seat), game.sizes[seat], rng)
-            game.bids[:, game.columns[seat]] = game.decode(seat, actions, actions.shape)
-        draw = auction.draw(game.source, game.batch, rng)
-        welfare = np.sum(game.values * auction.expected_clicks(game.bids, draw), axis=1)
-        revenue = np.sum([auction.smoothed(game.bids, draw, seat)[1] for seat in config.seats], axis=0)
-        samples.append(np.array([welfare, revenue]))
+    for rows in chunks(episodes, everyone.spec.n_items):
+        game = started(everyone, rows.stop - rows.start, rng)
+        samples.append(game.welfare_and_revenue([game.ask(agent, bidder, rng) for agent, bidder in enumerate(bidders)]))
     welfare, revenue = (Estimate(float(one.mean()), float(one.std() / episodes**0.5)) for one in np.hstack(samples))
     return welfare, revenue

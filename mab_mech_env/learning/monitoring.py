@@ -4,11 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..auditing.given_bidder import Trial
+from ..core import budgets
 from ..envs.config import Config
 from ..envs.policies import as_bidder
-
-_TIME = 1e8  # In the rough nanoseconds of `Auction.cost`.
+from .evaluation import PolicyEvaluation
 
 
 class Checkpoint(NamedTuple):
@@ -19,10 +18,10 @@ class Checkpoint(NamedTuple):
 
 def checkpoint(model: Any, config: Config, seed: int, episodes: int | None = None) -> Checkpoint:
     """The same seed gives the same auctions at each checkpoint, so the curve shows learning rather than luck."""
-    trial = Trial(as_bidder(model), config, np.random.default_rng(seed))
-    left = episodes = episodes or int(np.clip(_TIME / trial.source().cost, 16, 32_768))
+    evaluation = PolicyEvaluation(as_bidder(model), config, np.random.default_rng(seed))
+    left = episodes = episodes or budgets.CHECKPOINT.episodes(evaluation.source().cost)
     total = 0.0
     while left:
-        gains = trial.gains(left)
+        gains = evaluation.gains(left)
         total, left = total + float(gains.sum()), left - len(gains)
-    return Checkpoint(int(model.num_timesteps), total / episodes, trial.bid_error)
+    return Checkpoint(int(model.num_timesteps), total / episodes, evaluation.bid_error)

@@ -11,14 +11,16 @@ from .._base.arrays import Floats
 from .._base.errors import require
 from .._base.files import PathLike, plain
 from .._base.streams import Seed, generator
-from ..auditing.given_bidder import judge, started
 from ..auditing.reports import BidderReport
 from ..auditing.verifier import check_limits, risk_of
-from ..envs.config import Config, make_config, recorded
+from ..core.progress import tracking
+from ..envs.config import Config, make_config
+from ..envs.games import started
 from ..envs.policies import as_bidder
 from ..envs.policy_files import save_policy
+from .evaluation import judge
 from .monitoring import Checkpoint, checkpoint
-from .training import ALGORITHMS, Learner, default_steps, isolated_torch, training_config
+from .training import ALGORITHMS, Learner, default_steps, isolated_torch, step_cost, training_config
 
 Progress = Callable[[str, float], None]
 """Told what is under way, and the share of it that is done."""
@@ -105,16 +107,15 @@ def probe(
 
 
 def probe_config(keywords: Mapping[str, Any]) -> Config:
-    config = make_config({"reward": "paired" if keywords.get("budget") is None else "realized", **keywords})
-    config.mechanism.rule._setting(config.market)  # Refuse a rule that does not fit the market before any training.
-    return config
+    return make_config({"reward": "paired" if keywords.get("budget") is None else "realized", **keywords})
 
 
 def train_and_judge(
     config: Config, options: ProbeOptions, risk: float, rng: np.random.Generator, progress: Progress | None
 ) -> ProbeReport:
     training_rng, judging_rng = rng.spawn(2)
-    with isolated_torch():
+    work = options.steps_for(config) * step_cost(config)
+    with isolated_torch(), tracking(config.spec, "the probe", work, bar=progress is None):
         trained_in = training_config(config, training_rng)
         learner = Learner(trained_in, options.algo, options.steps_for(config), training_rng)
         (curve,) = train([learner], [config], training_rng, progress)
@@ -125,7 +126,7 @@ def train(
     learners: list[Learner], configs: list[Config], rng: np.random.Generator, progress: Progress | None
 ) -> list[list[Checkpoint]]:
     """The learners take turns until all are done. Returns each one's learning curve."""
-    seed, rule = int(rng.integers(2**63)), configs[0].mechanism.rule
+    seed, rule = int(rng.integers(2**63)), configs[0].spec.label.rule
     curves: list[list[Checkpoint]] = [[] for _ in learners]
     while True:
         done = learners[0].progress
@@ -149,19 +150,19 @@ def judged(
     rng: np.random.Generator,
     progress: Progress | None,
 ) -> ProbeReport:
+    (agent,) = config.players
     if progress:
-        progress(f"judging advertiser {config.seats[0]} against {config.mechanism.rule}", 0)
+        progress(f"judging {config.spec.words.agent} {agent} against {config.spec.label.rule}", 0)
     model, limits = learner.model, check_limits(options.tolerance, options.max_episodes)
     report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits)
-    game, (seat,) = started(config, _SHOWN_BIDS, rng), config.seats
-    actions = model.predict(game.observe(seat), deterministic=True)[0]
+    game = started(config, _SHOWN_BIDS, rng)
     return ProbeReport(
         **vars(report),
         policy=model,
         algo=options.algo,
         steps=int(model.num_timesteps),
         curve=tuple(curve),
-        values=game.values[:, game.columns[seat]].copy(),
-        bids=game.decode(seat, actions, actions.shape),
-        settings=recorded(config) | {"reward_scale": config.reward_scale, "symmetric": True},
+        values=game.own_values(agent).copy(),
+        bids=game.ask(agent, as_bidder(model), rng),
+        settings=config.recorded() | {"reward_scale": config.reward.scale, "symmetric": True},
     )

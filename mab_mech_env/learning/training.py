@@ -10,13 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.errors import require
-from ..auditing.given_bidder import started
-from ..envs.config import Config
-from ..simulation.auction import Auction
-
-_PILOT_EPISODES, _PILOT_TIME = 8192, 1e9  # Times are in the rough nanoseconds of `Auction.cost`.
-_SAMPLING_TIME_PER_STEP, _MOST_SAMPLES = 8000, 16
-_SAMPLING_TIME = 60e9
+from ..core import budgets
+from ..envs.config import Config, Reward
+from ..envs.games import started
 
 
 class Recipe(NamedTuple):
@@ -65,23 +61,26 @@ ALGORITHMS = {
 
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
-    auction, scale = Auction(config.mechanism, config.market), config.keywords["reward_scale"]
-    cost = auction.paired_cost()
-    samples = 1 if config.reward == "realized" else int(np.clip(_SAMPLING_TIME_PER_STEP / cost, 1, _MOST_SAMPLES))
-    config = replace(config, symmetric=True, reward_samples=samples, reward_scale=scale or 1.0, render_mode=None)
+    cost, kind, scale = config.spec.cost.paired, config.reward.kind, config.keywords["reward_scale"]
+    samples = 1 if kind == "realized" else budgets.REWARD_SAMPLES.episodes(cost)
+    config = replace(config, symmetric=True, reward=Reward(kind, scale or 1.0, samples), render_mode=None)
     if scale:
         return config
-    game = started(config, int(np.clip(_PILOT_TIME / cost, 16, _PILOT_EPISODES)), rng)
-    (seat,) = config.seats
-    bids = rng.random((game.batch, game.sizes[seat])) * config.market.max_bid
+    game = started(config, budgets.REWARD_PILOT.episodes(cost), rng)
+    (agent,) = config.players
+    bids = rng.random((game.batch, game.sizes[agent])) * config.spec.max_bid
     spread = float(np.sqrt(np.mean(game.play([bids])[0].reward ** 2)))
-    return replace(config, reward_scale=1 / spread if spread else 1.0)
+    return replace(config, reward=Reward(kind, 1 / spread if spread else 1.0, samples))
+
+
+def step_cost(config: Config) -> float:
+    """Nominal nanoseconds: the auction itself, and a paired reward."""
+    return config.spec.cost.estimate + config.spec.cost.paired
 
 
 def default_steps(config: Config, algo: str) -> int:
     """The recipe's, or fewer where the simulator is slow."""
-    auction = Auction(config.mechanism, config.market)
-    return min(ALGORITHMS[algo].steps, int(_SAMPLING_TIME / (3 * auction.cost() + auction.draw_cost())))
+    return min(ALGORITHMS[algo].steps, budgets.TRAINING.episodes(step_cost(config)))
 
 
 class Learner:
@@ -104,7 +103,7 @@ class Learner:
             "MlpPolicy",
             BatchVecEnv(config, environments),
             learning_rate=recipe.learning_rate,
-            gamma=0.0 if config.auctions is None else 1.0,
+            gamma=1.0 if config.campaign else 0.0,
             seed=int(rng.integers(2**31)),
             device="cpu",
             **keywords,

@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from .._base.text import amount
+from ..ads.auction import AdAuction
 from ..auditing.landscape import Slice
 from ..auditing.reports import AuditReport, Judgement
-from ..markets.market import Market
+from ..core.domain import Domain
 from . import verdicts
 from .figures import COLOURS, label, new_figure
 from .pages import render_page
 
-_DETAILED_SEATS = 6
+_DETAILED_AGENTS = 6
 
 
 def detailed(reports: Sequence[Judgement]) -> list[int]:
@@ -26,42 +27,50 @@ def detailed(reports: Sequence[Judgement]) -> list[int]:
     ranked = sorted(
         audits, key=lambda at: (reports[at].verdict != "manipulable", -reports[at].gain, -reports[at].click_value)
     )
-    return sorted(ranked[:_DETAILED_SEATS])
+    return sorted(ranked[:_DETAILED_AGENTS])
 
 
-def audit_page(reports: Sequence[Judgement], market: Market, slices: Mapping[int, list[Slice]], command: str) -> str:
+def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int, list[Slice]], command: str) -> str:
     """`slices` has the landscape for each position in `detailed(reports)`."""
     audits = {at: report for at, report in enumerate(reports) if isinstance(report, AuditReport)}
+    words = domain.spec.words
     return render_page(
         "audit.html",
         reports=reports,
-        market=market,
-        caption=verdicts.caption(reports),
-        table=verdicts.verdict_table(reports),
-        sentences=verdicts.sentences(reports),
-        checks=verdicts.checks_table(list(audits.values())) if audits else None,
-        sections=[_section(audits[at], market, cuts) for at, cuts in slices.items()],
+        size=_size(domain),
+        words=words,
+        caption=verdicts.caption(reports, domain.spec.label),
+        table=verdicts.verdict_table(reports, words),
+        sentences=verdicts.sentences(reports, words),
+        checks=verdicts.checks_table(list(audits.values()), words) if audits else None,
+        sections=[_section(audits[at], domain, cuts) for at, cuts in slices.items()],
         command=command,
     )
 
 
-def _section(report: AuditReport, market: Market, slices: list[Slice]) -> dict[str, Any]:
+def _size(domain: Domain) -> str:
+    spec = domain.spec
+    size = f"{spec.words.item.title()}s: {spec.n_items:,}. {spec.words.agent.title()}s: {spec.n_agents:,}."
+    return f"{size} Rounds per auction: {domain.market.horizon:,}." if isinstance(domain, AdAuction) else size
+
+
+def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[str, Any]:
     violated = report.cycle is not None and report.cycle.verdict == "violated"
     return {
         "report": report,
         "searched": verdicts.search_sentence(report),
-        "lie": verdicts.lie_table(report, market),
-        "figure": _landscape_figure(report, market, slices) if slices else None,
-        "cycle": verdicts.cycle_table(report, market) if violated else None,
+        "lie": verdicts.lie_table(report, domain),
+        "figure": _landscape_figure(report, domain, slices) if slices else None,
+        "cycle": verdicts.cycle_table(report, domain) if violated else None,
     }
 
 
-def _landscape_figure(report: AuditReport, market: Market, slices: list[Slice]) -> Figure:
+def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) -> Figure:
     figure, (panels,) = new_figure(1, len(slices), width=5.6 if len(slices) == 1 else 4.4, height=4.2)
-    names = [f"bid on {label(market.ad_names[ad], 32)}" for ad in market.ads_of(report.advertiser)]
+    names = [f"bid on {label(domain.spec.item_names[item], 32)}" for item in domain.spec.items_of(report.advertiser)]
     for ax, cut in zip(panels, slices, strict=True):
-        (_draw_line if len(cut.ads) == 1 else _draw_map)(ax, cut, report)
-        ax.set(xlabel=names[cut.ads[0]], ylabel=names[cut.ads[1]] if len(cut.ads) == 2 else "gain over the truth")
+        (_draw_line if len(cut.items) == 1 else _draw_map)(ax, cut, report)
+        ax.set(xlabel=names[cut.items[0]], ylabel=names[cut.items[1]] if len(cut.items) == 2 else "gain over the truth")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False)
     return figure
 
@@ -81,11 +90,11 @@ def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
     ticks = [*-decades[::-1], 0, *decades]
     bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, format=FuncFormatter(lambda value, _: amount(value)))
     bar.set_label("gain over the truth")
-    ads = list(cut.ads)
+    items = list(cut.items)
     if report.cycle is not None and report.cycle.verdict == "violated" and len(report.values) == 2:
         ring = np.vstack([report.cycle.bids, report.cycle.bids[:1]])
         ax.plot(*ring.T, ".-", color=COLOURS[4], linewidth=1.2, label="negative cycle")
-    _mark(ax, report.values[ads].tolist(), report.best_bids[ads].tolist())
+    _mark(ax, report.values[items].tolist(), report.best_bids[items].tolist())
 
 
 def _mark(ax: Axes, truth: Sequence[float], lie: Sequence[float]) -> None:

@@ -1,13 +1,14 @@
-"""What the package ships: rules, payments and presets."""
+"""What the package ships: rules, payments, presets and domains."""
 
 import inspect
 from typing import Any
 
 from .._base.plugins import option_names
-from ..markets.presets import PRESETS
-from ..mechanisms.mechanism import PAYMENTS
-from ..rules.base import Rule
-from ..rules.registry import RULES, make_rule
+from ..ads.mechanism import PAYMENTS
+from ..ads.presets import PRESETS
+from ..ads.rules.base import Rule
+from ..ads.rules.registry import RULES, make_rule
+from ..domains.registry import DOMAINS
 from .tables import Table
 
 
@@ -23,6 +24,10 @@ def catalogue() -> dict[str, list[dict[str, Any]]]:
             {"name": name, "ads": market.n_ads, "advertisers": market.n_advertisers}
             | {"horizon": market.horizon, "max_bid": market.max_bid, "summary": summary}
             for name, (summary, market) in PRESETS.items()
+        ],
+        "domains": [
+            {"name": name, "options": option_names(domain), "summary": _summary(domain)}
+            for name, domain in DOMAINS.items()
         ],
     }
 
@@ -41,6 +46,8 @@ def catalogue_tables(records: dict[str, list[dict[str, Any]]]) -> list[Table]:
             [[payment["name"], "used" if payment["uses_delta"] else None, payment["summary"]] for payment in payments],
         ),
         Table(["preset", *sizes[1:-1], "what it is"], [[preset[key] for key in sizes] for preset in presets]),
+        Table(["domain", "what it is"], [[domain["name"], domain["summary"]] for domain in records["domains"]]),
+        Table(["domain", "options"], [[one["name"], ", ".join(one["options"])] for one in records["domains"]]),
     ]
 
 
@@ -52,12 +59,14 @@ def _rule(name: str) -> dict[str, Any]:
     return {"name": name, "guarantee": rule.guarantee, "options": options, "summary": _summary(type(rule))}
 
 
-def _summary(kind: type) -> str:
+def _summary(kind: object) -> str:
     return " ".join((inspect.getdoc(kind) or "").partition("\n\n")[0].split())
 
 
 def _written(options: dict[str, Any]) -> str:
     def shown(value: object) -> str:
-        return "auto" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+        if value is None:
+            return "auto"
+        return f"{value:g}" if isinstance(value, float) else str(value)
 
     return ",".join(f"{option}={shown(value)}" for option, value in options.items())

@@ -68,7 +68,9 @@ def leaderboard_table(rows: Sequence[Row]) -> Table:
 
 def _rounded(row: Row, key: str) -> float | None:
     """Without the dust of rounding errors, which would print as 1.137e-13."""
-    return None if row[key] is None else 0.0 if abs(row[key]) < 1e-9 * row["tolerance"] else float(row[key])
+    if row[key] is None:
+        return None
+    return 0.0 if abs(row[key]) < 1e-9 * row["tolerance"] else float(row[key])
 
 
 def _regret(row: Row, key: str) -> float | None:

@@ -16,9 +16,9 @@ _PER_ROW, _MOST_PANELS, _MOST_ADS = 4, 12, 6
 
 
 def _names(reports: Sequence[Judgement]) -> list[str]:
-    one_seat = len({report.advertiser for report in reports}) == 1
+    one_agent = len({report.advertiser for report in reports}) == 1
     return [
-        label(one.rule, 28) if one_seat else f"{label(one.rule, 20)}, {label(one.advertiser_name, 16)}"
+        label(one.rule, 28) if one_agent else f"{label(one.rule, 20)}, {label(one.advertiser_name, 16)}"
         for one in reports
     ]
 
@@ -30,19 +30,18 @@ def _panel(ax: Axes | None) -> Axes:
 
 
 def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
-    """The trained bidder's bid against its value, for each own ad."""
-    ax, market = _panel(ax), report.settings["market"]
-    names = [
-        name for name, owner in zip(market["ad_names"], market["owners"], strict=True) if owner == report.advertiser
-    ]
-    top = market["max_bid"]
+    """The trained bidder's bid against its value, for each own ad or item."""
+    ax, is_ads = _panel(ax), "market" in report.settings
+    sold, item = report.settings["market" if is_ads else "domain"], "ad" if is_ads else "item"
+    owned = zip(sold[f"{item}_names"], sold["owners"], strict=True)
+    names, top = [name for name, owner in owned if owner == report.advertiser], sold["max_bid"]
     dots = [
         ax.scatter(values, bids, s=7, alpha=0.6, linewidths=0, color=colour)
         for values, bids, colour in zip(report.values.T[:_MOST_ADS], report.bids.T, COLOURS, strict=False)
     ]
     truth = ax.plot([0, top], [0, top], color="black", linewidth=0.8, linestyle="--")
     labels = [*(label(name, 20) for name in names[: len(dots)]), "truth"]
-    shown = f"{len(dots)} of {len(names)} ads" if len(dots) < len(names) else None
+    shown = f"{len(dots)} of {len(names)} {item}s" if len(dots) < len(names) else None
     ax.legend(
         [*dots, *truth],
         labels,
@@ -53,7 +52,7 @@ def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
         fontsize="small",
         markerscale=2,
     )
-    ax.set(xlabel="value per click", ylabel="learned bid")
+    ax.set(xlabel="value per click" if is_ads else "value", ylabel="learned bid")
     return ax
 
 

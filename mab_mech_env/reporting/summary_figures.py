@@ -16,7 +16,7 @@ from .summary_tables import short_name, shown_advertisers, summary_rows
 
 # Each measure's title for the whole market, and for one advertiser.
 _TITLES = {
-    "value": ("welfare (dashed: the best)", "click value"),
+    "value": ("welfare", "value"),
     "payment": ("revenue", "payment"),
     "utility": ("total utility", "utility"),
     "rebate_chance": ("chance of any rebate", "chance of a rebate"),
@@ -32,7 +32,8 @@ def plot_totals(summaries: Sequence[Summary], measure: str = "value", *, ax: Axe
     ax = ax or new_figure(1, 1, width=6, height=1.2 + 0.3 * len(summaries))[1][0][0]
     for index, summary in enumerate(summaries):
         _draw(ax, index, [index], [getattr(summary.total, measure)])
-    if measure == "value":
+    if measure == "value" and summaries[0].best_welfare is not None:
+        title += " (dashed: the best)"
         ax.axvline(summaries[0].best_welfare, color="grey", linestyle="--", linewidth=1)
     _finish(ax, title, [label(summary.rule) for summary in summaries])
     return _scale(ax, [getattr(summary.total, measure).mean for summary in summaries])
@@ -43,23 +44,25 @@ def plot_advertisers(
 ) -> Axes:
     """One row per advertiser, with a mark for each rule. The measures are those of `plot_totals`."""
     _, title = _TITLES[checks.choice("measure", measure, _TITLES)]
-    seats = shown_advertisers(summaries, advertiser)
+    if measure == "value":
+        title = summaries[0].words.value
+    agents = shown_advertisers(summaries, advertiser)
     own_axes = ax is None
-    ax = ax or new_figure(1, 1, width=6, height=1.2 + _height(len(seats), len(summaries)))[1][0][0]
+    ax = ax or new_figure(1, 1, width=6, height=1.2 + _height(len(agents), len(summaries)))[1][0][0]
     for index, summary in enumerate(summaries):
         offset = 0.8 * ((index + 0.5) / len(summaries) - 0.5)
-        estimates = [getattr(summary.advertisers[seat], measure) for seat in seats]
-        _draw(ax, index, [row + offset for row in range(len(seats))], estimates, label(summary.rule))
+        estimates = [getattr(summary.advertisers[agent], measure) for agent in agents]
+        _draw(ax, index, [row + offset for row in range(len(agents))], estimates, label(summary.rule))
     if own_axes:
         ax.legend(frameon=False, fontsize="small")
-    _finish(ax, title, [_numbered(summaries[0].names[seat], seat) for seat in seats])
-    means = [getattr(summary.advertisers[seat], measure).mean for summary in summaries for seat in seats]
+    _finish(ax, title, [_numbered(summaries[0].names[agent], agent) for agent in agents])
+    means = [getattr(summary.advertisers[agent], measure).mean for summary in summaries for agent in agents]
     return _scale(ax, means)
 
 
 def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: int | None = None) -> None:
-    seats = shown_advertisers(summaries, advertiser)
-    heights = [0.2 + 0.25 * len(summaries), 0.2 + _height(len(seats), len(summaries))]
+    agents = shown_advertisers(summaries, advertiser)
+    heights = [0.2 + 0.25 * len(summaries), 0.2 + _height(len(agents), len(summaries))]
     figure, (above, below) = new_figure(2, len(_TITLES), width=2.8, height=(sum(heights) + 1.7) / 2)
     grid = above[0].get_gridspec()
     assert grid is not None
@@ -71,9 +74,9 @@ def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: in
     save_figure(figure, path, summary_rows(summaries, advertiser))
 
 
-def _numbered(name: str, seat: int) -> str:
+def _numbered(name: str, agent: int) -> str:
     """The number still tells advertisers apart where the font lacks their script."""
-    return name if name == f"advertiser {seat}" else f"{label(short_name(name))}  #{seat}"
+    return name if name in (f"advertiser {agent}", f"agent {agent}") else f"{label(short_name(name))}  #{agent}"
 
 
 def _scale(ax: Axes, means: Sequence[float | None]) -> Axes:

@@ -19,8 +19,8 @@ def shown_advertisers(summaries: Sequence[Summary], advertiser: int | None = Non
     """The one asked for, or all; of too many for a page, those with the most click value."""
     if advertiser is not None:
         return [advertiser]
-    seats = range(len(summaries[0].advertisers))
-    ranked = sorted(seats, key=lambda seat: -sum(summary.advertisers[seat].value.mean or 0 for summary in summaries))
+    agents = range(len(summaries[0].advertisers))
+    ranked = sorted(agents, key=lambda agent: -sum(summary.advertisers[agent].value.mean or 0 for summary in summaries))
     return sorted(ranked[:MOST_ADVERTISERS])
 
 
@@ -31,20 +31,23 @@ def money_unit(summaries: Sequence[Summary]) -> int:
 
 
 def totals_table(summaries: Sequence[Summary], unit: int = 1) -> Table:
-    measures = ("welfare", "of best", "revenue", "utility", "rebate chance", "mean rebate")
-    rows = []
-    for summary in summaries:
-        _, welfare, *rest = _in_units(summary.total, unit)
-        rows.append([summary.rule, summary.episodes, *_cells([welfare, summary.welfare_share, *rest])])
-    return Table(["rule", "auctions", *_headers(measures)], rows)
+    measures = ["welfare", "revenue", "utility", "rebate chance", "mean rebate"]
+    estimates = [list(_in_units(summary.total, unit)[1:]) for summary in summaries]
+    if summaries[0].best_welfare is not None:
+        measures.insert(1, "of best")
+        for row, summary in zip(estimates, summaries, strict=True):
+            row.insert(1, summary.welfare_share)
+    rows = [[summary.rule, summary.episodes, *_cells(row)] for summary, row in zip(summaries, estimates, strict=True)]
+    return Table([summaries[0].words.rule, "auctions", *_headers(measures)], rows)
 
 
-def advertisers_table(summary: Summary, seats: Iterable[int], unit: int = 1) -> Table:
-    measures = ("clicks", "value", "payment", "utility", "rebate chance", "mean rebate")
+def advertisers_table(summary: Summary, agents: Iterable[int], unit: int = 1) -> Table:
+    measures = (summary.words.amounts, "value", "payment", "utility", "rebate chance", "mean rebate")
     rows = [
-        [seat, short_name(summary.names[seat]), *_cells(_in_units(summary.advertisers[seat], unit))] for seat in seats
+        [agent, short_name(summary.names[agent]), *_cells(_in_units(summary.advertisers[agent], unit))]
+        for agent in agents
     ]
-    return Table(["#", "advertiser", *_headers(measures)], rows)
+    return Table(["#", summary.words.agent, *_headers(measures)], rows)
 
 
 def summary_rows(summaries: Sequence[Summary], advertiser: int | None = None) -> list[dict[str, Any]]:
@@ -53,9 +56,9 @@ def summary_rows(summaries: Sequence[Summary], advertiser: int | None = None) ->
     for summary in summaries:
         run = {"rule": printable(summary.rule), "episodes": summary.episodes}
         rows.append(run | {"advertiser": None, "name": None} | summary.total.to_dict())
-        for seat, (name, account) in enumerate(zip(summary.names, summary.advertisers, strict=True)):
-            if advertiser in (None, seat):
-                rows.append(run | {"advertiser": seat, "name": printable(name)} | account.to_dict())
+        for agent, (name, account) in enumerate(zip(summary.names, summary.advertisers, strict=True)):
+            if advertiser in (None, agent):
+                rows.append(run | {"advertiser": agent, "name": printable(name)} | account.to_dict())
     return rows
 
 
@@ -74,7 +77,10 @@ def _headers(measures: Iterable[str]) -> list[str]:
 def _cells(estimates: Iterable[Estimate]) -> list[object]:
     cells: list[object] = []
     for mean, error in estimates:
-        cells += [mean, None if mean is None else "?" if error is None else float(f"{error:.2g}")]
+        if mean is None:
+            cells += [None, None]
+        else:
+            cells += [mean, "?" if error is None else float(f"{error:.2g}")]
     return cells
 
 

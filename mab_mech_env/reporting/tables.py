@@ -26,7 +26,9 @@ class Table(NamedTuple):
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return amount(value)
-    return "" if value is None else f"{value:,}" if type(value) is int else printable(value)
+    if type(value) is int:
+        return f"{value:,}"
+    return "" if value is None else printable(value)
 
 
 def as_text(table: Table) -> str:

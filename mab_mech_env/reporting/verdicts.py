@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.text import amount, count
+from ..ads.auction import AdAuction
 from ..auditing.reports import AuditReport, Judgement
+from ..core.domain import Domain, hints_for
+from ..core.ownership import Words
+from ..core.spec import Label
 from ..learning.joint_training import SelfPlayReport
-from ..markets.market import Market
 from .tables import Table
 
-_MOST_ADS = 12
+_MOST_ITEMS, _MOST_LISTED = 12, 8
 _EXTRA_COLUMNS = {
     "bid_error": "bid error",
     "mean_gain": "mean gain",
@@ -19,9 +22,9 @@ _EXTRA_COLUMNS = {
 }
 
 
-def verdict_table(reports: Sequence[Judgement]) -> Table:
+def verdict_table(reports: Sequence[Judgement], words: Words) -> Table:
     extras = [name for name in _EXTRA_COLUMNS if any(getattr(report, name, None) is not None for report in reports)]
-    columns = ["rule", "advertiser", "verdict", "gain", "low", "high", "tolerance", "truthful utility"]
+    columns = [words.rule, words.agent, "verdict", "gain", "low", "high", "tolerance", "truthful utility"]
     rows = [
         [
             *(report.rule, report.advertiser_name, report.verdict),
@@ -33,32 +36,30 @@ def verdict_table(reports: Sequence[Judgement]) -> Table:
     return Table(columns + [_EXTRA_COLUMNS[name] for name in extras], rows)
 
 
-def caption(reports: Sequence[Judgement]) -> str:
-    first = reports[0]
+def caption(reports: Sequence[Judgement], label: Label) -> str:
+    payment = "its own payments" if label.payment == "own" else f"payment {label.payment}"
+    if label.uses_delta:
+        payment += f" (delta {label.delta:g})"
     return (
-        f"Gain over truthful bidding, in money per auction, under payment {first.payment} (delta {first.delta:g}). "
-        f"The intervals hold together with {100 * first.confidence:g}% confidence."
+        f"Gain over truthful bidding, in money per auction, under {payment}. "
+        f"The intervals hold together with {100 * reports[0].confidence:g}% confidence."
     )
 
 
-def sentences(reports: Sequence[Judgement]) -> list[str]:
-    """One for each report. Of many seats, those with no gain are counted rather than listed."""
-    one_seat = len({report.advertiser for report in reports}) == 1
-    listed = [report for report in reports if one_seat or len(reports) <= 8 or report.verdict != "no-gain-found"]
-    lines = [
-        " ".join(
-            [
-                f"{report.rule}:" if one_seat else f"{report.rule}, {report.advertiser_name}:",
-                report.reason,
-                *report.notes,
-            ]
-        )
-        for report in listed
-    ]
-    if unlisted := [report for report in reports if all(report is not other for other in listed)]:
-        lines.append(f"For {count(len(unlisted), 'seat')} no lie was found that pays. That is not a proof.")
+def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
+    """One for each report. Of many agents, those with no gain are counted rather than listed."""
+    one_agent = len({report.advertiser for report in reports}) == 1
+    lines, unlisted = [], []
+    for report in reports:
+        if one_agent or len(reports) <= _MOST_LISTED or report.verdict != "no-gain-found":
+            who = report.rule if one_agent else f"{report.rule}, {report.advertiser_name}"
+            lines.append(" ".join([f"{who}:", report.reason, *report.notes]))
+        else:
+            unlisted.append(report)
+    if unlisted:
+        lines.append(f"For {count(len(unlisted), words.agent)} no lie was found that pays. That is not a proof.")
         if idle := sum(not report.click_value for report in unlisted):
-            lines.append(f"Of those, {idle} get no click value by bidding truthfully.")
+            lines.append(f"Of those, {idle} get no {words.value} by bidding truthfully.")
     return lines
 
 
@@ -87,41 +88,43 @@ def _bid(bid: float) -> str:
     return f"{bid:.7g}"  # Enough digits to tell a bid from the tie that it lies beside.
 
 
-def lie_ads(report: AuditReport, market: Market) -> list[int]:
-    """Positions among the advertiser's own ads: all, or of many those that the lie moves most."""
-    moved = abs(report.best_bids - report.values) * market.ctrs[market.ads_of(report.advertiser)]
-    return sorted(np.argsort(-moved, kind="stable")[:_MOST_ADS].tolist())
+def _lie_items(report: AuditReport, domain: Domain) -> list[int]:
+    """Positions among the agent's own items: all, or of many those that the lie moves most."""
+    moved = abs(report.best_bids - report.values) * hints_for(domain).sizes[domain.spec.items_of(report.advertiser)]
+    return sorted(np.argsort(-moved, kind="stable")[:_MOST_ITEMS].tolist())
 
 
-def lie_table(report: AuditReport, market: Market) -> Table:
-    own = market.ads_of(report.advertiser)
-    rows = [
-        [market.ad_names[own[at]], float(market.ctrs[own[at]]), _bid(report.values[at]), _bid(report.best_bids[at])]
-        for at in lie_ads(report, market)
-    ]
-    return Table(["ad", "click rate", "value", "best bid found"], rows)
+def lie_table(report: AuditReport, domain: Domain) -> Table:
+    shown = _lie_items(report, domain)
+    items = domain.spec.items_of(report.advertiser)[shown]
+    columns: dict[str, Sequence[object]] = {domain.spec.words.item: [domain.spec.item_names[item] for item in items]}
+    if isinstance(domain, AdAuction):
+        columns["click rate"] = domain.market.ctrs[items].tolist()
+    columns["value"] = list(map(_bid, report.values[shown]))
+    columns["best bid found"] = list(map(_bid, report.best_bids[shown]))
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def lie_sentence(report: AuditReport, market: Market) -> str:
-    own, moved = market.ads_of(report.advertiser), report.best_bids != report.values
-    shown = [at for at in lie_ads(report, market) if moved[at]][:4]
-    moves = [
-        f"{_bid(report.best_bids[at])} on {market.ad_names[own[at]]} (value {_bid(report.values[at])})" for at in shown
-    ]
-    more = f", and moves {count(int(moved.sum()) - len(shown), 'more ad')}" * int(moved.sum() > len(shown))
-    return f"{report.rule}, {report.advertiser_name}: the lie bids {', '.join(moves)}{more}."
+def lie_sentence(report: AuditReport, domain: Domain) -> str:
+    spec, moved = domain.spec, report.best_bids != report.values
+    names = [spec.item_names[item] for item in spec.items_of(report.advertiser)]
+    shown = [at for at in _lie_items(report, domain) if moved[at]][:4]
+    moves = [f"{_bid(report.best_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
+    if more := int(moved.sum()) - len(shown):
+        moves.append(f"and moves {count(more, f'more {spec.words.item}')}")
+    return f"{report.rule}, {report.advertiser_name}: the lie bids {', '.join(moves)}."
 
 
-def cycle_table(report: AuditReport, market: Market) -> Table:
+def cycle_table(report: AuditReport, domain: Domain) -> Table:
     assert report.cycle is not None
-    own, bids = market.ads_of(report.advertiser), report.cycle.bids
-    shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * market.ctrs[own], kind="stable")[:6])
+    own, bids = domain.spec.items_of(report.advertiser), report.cycle.bids
+    shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * hints_for(domain).sizes[own], kind="stable")[:6])
     rows = [[step, *map(_bid, row[shown])] for step, row in enumerate(bids, start=1)]
-    return Table(["step", *(market.ad_names[ad] for ad in own[shown])], rows)
+    return Table(["step", *(domain.spec.item_names[item] for item in own[shown])], rows)
 
 
-def checks_table(reports: Sequence[AuditReport]) -> Table:
-    columns = ["rule", "advertiser", "individually rational", "no positive transfers", "mean payment", "payment sd"]
+def checks_table(reports: Sequence[AuditReport], words: Words) -> Table:
+    columns = [words.rule, words.agent, "individually rational", "no positive transfers", "mean payment", "payment sd"]
     rows = [
         [
             *(report.rule, report.advertiser_name),
@@ -134,7 +137,7 @@ def checks_table(reports: Sequence[AuditReport]) -> Table:
     return Table([*columns, "rebate chance", "largest rebate"], rows)
 
 
-def self_play_table(reports: Sequence[SelfPlayReport]) -> Table:
+def self_play_table(reports: Sequence[SelfPlayReport], words: Words) -> Table:
     rows = [
         [report.seats[0].rule]
         + [
@@ -143,4 +146,4 @@ def self_play_table(reports: Sequence[SelfPlayReport]) -> Table:
         ]
         for report in reports
     ]
-    return Table(["rule", "welfare", "if truthful", "revenue", "if truthful"], rows)
+    return Table([words.rule, "welfare", "if truthful", "revenue", "if truthful"], rows)

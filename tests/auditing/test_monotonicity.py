@@ -5,8 +5,8 @@ import pytest
 from support.planted import Rotation
 
 import mab_mech_env as mme
+from mab_mech_env.ads.rules.registry import RULES, rule_class
 from mab_mech_env.auditing.karp import minimum_mean_cycle
-from mab_mech_env.rules.registry import RULES, rule_class
 
 MONOTONE = [name for name in RULES if rule_class(name).guarantee in ("ex post", "stochastically")]
 

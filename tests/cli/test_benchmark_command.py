@@ -6,8 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import mab_mech_env as mme
+from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.cli import main
-from mab_mech_env.markets.market_file import save_market
 from mab_mech_env.reporting.leaderboard import leaderboard_page
 from mab_mech_env.reporting.leaderboard_figures import plot_delta_tradeoff, plot_frontier
 from mab_mech_env.reporting.leaderboard_tables import ranked

@@ -3,10 +3,10 @@ import subprocess
 import sys
 
 from mab_mech_env import make_mechanism
+from mab_mech_env.ads.mechanism import PAYMENTS
+from mab_mech_env.ads.presets import PRESETS
+from mab_mech_env.ads.rules.registry import RULES
 from mab_mech_env.cli import main
-from mab_mech_env.markets.presets import PRESETS
-from mab_mech_env.mechanisms.mechanism import PAYMENTS
-from mab_mech_env.rules.registry import RULES
 
 
 def test_json_lists_every_rule_payment_and_preset(capsys):

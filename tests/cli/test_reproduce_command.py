@@ -5,8 +5,8 @@ import pytest
 
 from mab_mech_env import load_result
 from mab_mech_env.cli import main
+from mab_mech_env.core import m_delta
 from mab_mech_env.experiments.claims import CurvePoint, curves, payments, runner
-from mab_mech_env.mechanisms import resampling
 from mab_mech_env.reporting.welfare_curves import plot_welfare
 
 
@@ -49,7 +49,7 @@ def test_text_shows_both_forms_of_an_erratum_and_claims_no_proof(capsys):
     ],
 )
 def test_a_broken_payment_exits_1_and_still_reports(monkeypatch, capsys, tmp_path, broken, flags, shown):
-    monkeypatch.setattr(resampling.implicit_payment, "__code__", broken.__code__)
+    monkeypatch.setattr(m_delta.implicit_payment, "__code__", broken.__code__)
     assert main(["reproduce", "--out", "results", *flags]) == 1
     assert shown in capsys.readouterr().out
     assert load_result(tmp_path / "results" / "reproduce.json")["holds"] is False

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mab_mech_env as mme
+from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.cli import main
 from mab_mech_env.experiments.summary import summarize
-from mab_mech_env.markets.market_file import save_market
 from mab_mech_env.reporting import summary_figures
 from mab_mech_env.reporting.summary_figures import plot_advertisers, plot_totals
 from mab_mech_env.reporting.summary_tables import MOST_ADVERTISERS, shown_advertisers

@@ -72,7 +72,7 @@ def test_ties_go_to_the_lowest_ad_though_float32_cannot_hold_the_value(advertise
 
 
 def test_a_market_may_be_a_name_a_dict_an_object_or_a_file(tmp_path):
-    from mab_mech_env.markets.market_file import save_market
+    from mab_mech_env.ads.market_file import save_market
 
     save_market(mme.load_market("demo"), path := tmp_path / "demo.toml")
     for market in (DEMO, mme.Market(**DEMO), path, str(path)):

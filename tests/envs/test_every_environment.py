@@ -14,8 +14,8 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 from support.env_play import BIDDER, CAMPAIGN, SHORT, UNEVEN, identical, play, rollout
 
 import mab_mech_env as mme
+from mab_mech_env.ads.rules.registry import RULES
 from mab_mech_env.envs.config import RENDER_MODES
-from mab_mech_env.rules.registry import RULES
 
 # Files that other tests left open may be collected during these.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")

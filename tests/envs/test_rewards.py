@@ -6,8 +6,8 @@ from support.env_play import BIDDER, CAMPAIGN, DEMO, SHORT, UNEVEN, sample, star
 from support.laws import assert_mean, assert_same_law, assert_same_mean
 
 import mab_mech_env as mme
+from mab_mech_env.ads.rules.registry import RULES
 from mab_mech_env.envs.config import REWARDS
-from mab_mech_env.rules.registry import RULES
 
 LIE = [0.35, 0.95]
 TINY = SHORT | {"horizon": 6}

@@ -7,6 +7,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mab_mech_env.ads.rules.all import All
+from mab_mech_env.ads.rules.linear import Linear
+from mab_mech_env.ads.vetting import Fact, vetted
+from mab_mech_env.core import m_delta
+from mab_mech_env.core.m_delta import shrink_factor
 from mab_mech_env.experiments.claims import (
     Claim,
     Comparison,
@@ -19,10 +24,6 @@ from mab_mech_env.experiments.claims import (
     performance,
     reproduce,
 )
-from mab_mech_env.mechanisms import resampling
-from mab_mech_env.mechanisms.resampling import shrink_factor
-from mab_mech_env.rules.all import All
-from mab_mech_env.rules.linear import Linear
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +108,7 @@ def half_as_often(uniforms, delta):
 )
 def test_breaking_the_transformation_fails_a_claim(monkeypatch, function, broken, topic):
     # Swapping the code reaches every module that imported the function, as an edit of its file would.
-    monkeypatch.setattr(getattr(resampling, function), "__code__", broken.__code__)
+    monkeypatch.setattr(getattr(m_delta, function), "__code__", broken.__code__)
     assert not all(claim.holds for claim in topic.claims(np.random.default_rng(0)))
 
 
@@ -120,7 +121,7 @@ def test_breaking_the_transformation_fails_a_claim(monkeypatch, function, broken
     ],
 )
 def test_breaking_a_rule_fails_a_claim(monkeypatch, rule, broken, topic):
-    monkeypatch.setattr(rule, "probabilities", broken)
+    monkeypatch.setattr(rule, "probabilities", vetted(Fact.AFFINE)(broken))  # As an edit of its file would leave it.
     assert not all(claim.holds for claim in topic.claims(np.random.default_rng(0)))
 
 

@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 import mab_mech_env as mme
+from mab_mech_env.ads.market_file import save_market
+from mab_mech_env.ads.rules.registry import RULES, make_rule
 from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.cell import run_cell
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.store import read_cell
 from mab_mech_env.experiments.sweeps.suite import load_suite
-from mab_mech_env.markets.market_file import save_market
-from mab_mech_env.rules.registry import RULES, make_rule
 
 SAMPLES = Path(__file__).parents[1] / "data" / "format-1"
 
@@ -115,7 +115,7 @@ def test_objects_with_one_name_get_different_labels():
 
 def test_a_suite_file_finds_files_beside_it(tmp_path):
     save_market(mme.load_market("skewed"), tmp_path / "ours.toml")
-    (tmp_path / "beside.py").write_text("from mab_mech_env.rules.all import All\n")
+    (tmp_path / "beside.py").write_text("from mab_mech_env.ads.rules.all import All\n")
     (tmp_path / "grid.toml").write_text('format = 1\nrules = ["beside.py:All,explore=3"]\nmarkets = ["ours.toml"]')
     (cell,) = plan(tmp_path / "grid.toml").cells
     assert (cell.market, cell.mechanism().rule.explore) == (mme.load_market("skewed"), 3)

@@ -3,7 +3,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from mab_mech_env.markets.reports.importing import import_report
+from mab_mech_env.importing.reports import import_report
 
 
 @pytest.fixture

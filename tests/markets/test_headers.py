@@ -1,7 +1,7 @@
 import pytest
 
-from mab_mech_env.markets.reports.headers import Traits, match_columns
-from mab_mech_env.markets.reports.words import data_table
+from mab_mech_env.importing.headers import Traits, match_columns
+from mab_mech_env.importing.words import data_table
 
 
 def role_of(header):

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from mab_mech_env.cli import main
-from mab_mech_env.markets.loading import load_market
+from mab_mech_env.factories.markets import load_market
 
 
 def run(*arguments):

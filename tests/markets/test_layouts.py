@@ -4,8 +4,8 @@ import zipfile
 
 import pytest
 
-from mab_mech_env.markets import limits
-from mab_mech_env.markets.reports.importing import import_report
+from mab_mech_env._base import limits
+from mab_mech_env.importing.reports import import_report
 
 HEAD = "Campaign,Ad,Impressions,Clicks,Cost\n"
 ROWS = "A,x,100,2,3\nB,y,200,4,8\n"

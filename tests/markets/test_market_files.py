@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 
-from mab_mech_env.markets import limits
-from mab_mech_env.markets.loading import load_market
-from mab_mech_env.markets.market import Market
-from mab_mech_env.markets.market_file import save_market
-from mab_mech_env.markets.presets import PRESETS
+from mab_mech_env._base import limits
+from mab_mech_env.ads.market import Market
+from mab_mech_env.ads.market_file import save_market
+from mab_mech_env.ads.presets import PRESETS
+from mab_mech_env.factories.markets import load_market
 
 BY_HAND = """\
 format = 1
@@ -120,5 +120,5 @@ def test_ipinyou_preset():
 def test_a_preset_loads_no_file_reader():
     code = "import sys, mab_mech_env; mab_mech_env.load_market('demo'); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "mab_mech_env.markets.loading" in loaded
+    assert "mab_mech_env.factories.markets" in loaded
     assert not {"pydantic", "python_calamine", "tomli_w", "charset_normalizer"} & set(loaded)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from mab_mech_env.markets.reports.importing import import_report
+from mab_mech_env.importing.reports import import_report
 
 COUNTS = "Impressions,Clicks,Cost"
 BODY = f"Campaign,Keyword,{COUNTS}\nS,a,1200,120,150\nS,b,250,5,4\nT,c,80,2,2\n"

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from mab_mech_env._base.errors import InputError
-from mab_mech_env.markets.loading import load_market
-from mab_mech_env.markets.reports.importing import import_report
+from mab_mech_env.factories.markets import load_market
+from mab_mech_env.importing.reports import import_report
 
 # Headers for campaign, group, keyword, device, impressions, clicks, cost and a bid; a total's label; a name.
 LANGUAGES = [

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from mab_mech_env.markets.loading import load_market, load_market_with_notes
-from mab_mech_env.markets.reports.importing import import_report
+from mab_mech_env.factories.markets import load_market, load_market_with_notes
+from mab_mech_env.importing.reports import import_report
 
 EXPECTED = json.loads((Path(__file__).parent / "data" / "expected.json").read_bytes())
 

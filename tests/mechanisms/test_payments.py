@@ -8,7 +8,7 @@ from support.laws import LEVEL, assert_mean
 from support.mechanism_cases import random_market
 
 import mab_mech_env as mme
-from mab_mech_env.mechanisms.resampling import mean_factor, resample
+from mab_mech_env.core.m_delta import mean_factor, resample
 
 
 @pytest.mark.parametrize(

@@ -5,20 +5,20 @@ import pytest
 from support.core_checks import check_law, check_reference_case
 from support.mechanism_cases import REFERENCE
 
-from mab_mech_env.mechanisms import resampling
-from mab_mech_env.mechanisms.implicit import Implicit
-from mab_mech_env.simulation.auction import Auction
+from mab_mech_env.ads.auction import AdAuction
+from mab_mech_env.ads.payments.implicit import Implicit
+from mab_mech_env.core import m_delta
 
 
 def factor_drawn_per_ad(monkeypatch):
-    draw_properly = Auction.draw
+    draw_properly = AdAuction.draw
 
-    def draw(self, source, batch, rng):
-        proper = draw_properly(self, source, batch, rng)
-        own = resampling.shrink_factor(rng.random(proper.factors.shape), self.payment.delta)
+    def draw(self, batch, rng, state):
+        proper = draw_properly(self, batch, rng, state)
+        own = m_delta.shrink_factor(rng.random(proper.factors.shape), self.mechanism.delta)
         return proper._replace(factors=np.where(proper.resampled[:, self.setting.owners], own, 1))
 
-    monkeypatch.setattr(Auction, "draw", draw)
+    monkeypatch.setattr(AdAuction, "draw", draw)
 
 
 def _charge_on(monkeypatch, change):
@@ -31,7 +31,7 @@ def payment_on_the_modified_bid(monkeypatch):
 
 
 def exponent_inverted(monkeypatch):
-    monkeypatch.setattr(resampling, "shrink_factor", lambda gamma, delta: gamma ** (1 - delta))
+    monkeypatch.setattr(m_delta, "shrink_factor", lambda gamma, delta: gamma ** (1 - delta))
 
 
 def exploration_left_unpaid(monkeypatch):

@@ -16,8 +16,8 @@ def charging(amounts):
 
 
 def estimate(payment):
-    auction, draw = drawn(mme.make_mechanism("all", payment=payment), SMALL, 5)
-    return auction.smoothed(np.ones((5, 3)), draw, 1)
+    quiet, noise = drawn(mme.make_mechanism("all", payment=payment), SMALL, 5)
+    return quiet.share(np.ones((5, 3)), noise, {}, 1)
 
 
 def test_a_users_copy_of_the_implicit_payment_has_its_law():

@@ -3,7 +3,7 @@ import pytest
 from support.mechanism_cases import RULE_SPECS, drawn
 
 import mab_mech_env as mme
-from mab_mech_env.rules.registry import RULES, make_rule
+from mab_mech_env.ads.rules.registry import RULES, make_rule
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -31,8 +31,8 @@ def _assert_sound(mechanism, market):
     assert not runs.clicks[:, market.ctrs == 0].any()
     np.testing.assert_array_equal(runs.clicks[:, market.ctrs == 1], runs.impressions[:, market.ctrs == 1])
     assert np.all(np.isfinite(runs.payments) & (runs.utilities >= 0))
-    auction, draw = drawn(mechanism, market, 20)
-    clicks, payments = auction.smoothed(np.tile(market.values, (20, 1)), draw, 0)
+    quiet, noise = drawn(mechanism, market, 20)
+    clicks, payments = quiet.share(np.tile(market.values, (20, 1)), noise, {}, 0)
     assert np.all((clicks >= 0) & (clicks <= market.horizon * (1 + 1e-12)))
     assert np.isfinite(payments).all()
     return runs
@@ -106,4 +106,4 @@ def test_a_reserve_is_money_per_click_and_meeting_it_is_enough(bids, shown):
 )
 def test_rounds_of_exploration(spec, ads, horizon, rounds):
     market = mme.Market([1] * ads, [1] * ads, [0] * ads, horizon)
-    assert make_rule(spec)._setting(market).explore == rounds
+    assert make_rule(spec).rounds_of_exploration(market.horizon, market.n_ads) == rounds

@@ -9,7 +9,7 @@ from support.literal import LITERAL_RULES, literal_runs
 from support.mechanism_cases import SMALL
 
 import mab_mech_env as mme
-from mab_mech_env.rules.thompson import _beta
+from mab_mech_env._base.streams import beta_at
 
 VARIANTS = [
     "all,explore=5",
@@ -89,8 +89,8 @@ def test_score_rules_and_second_prices_equal_plain_python_on_tables(rule, option
 
 
 @pytest.mark.parametrize("shapes", [(1, 1), (1, 40), (7, 1), (2, 2), (3, 900), (5000, 2000)])
-def test_thompsons_sampler_is_beta(shapes):
+def test_thompsons_sampler_isbeta_at(shapes):
     keys = np.random.default_rng(0).integers(0, 2**64, 4000, dtype=np.uint64)
     with np.errstate(over="ignore"):  # The keyed stream wraps around by design.
-        samples = [_beta(key, *shapes) for key in keys]
+        samples = [beta_at(key, *shapes) for key in keys]
     assert stats.kstest(samples, stats.beta(*shapes).cdf).pvalue > LEVEL

@@ -8,8 +8,9 @@ from support.laws import ERRORS, standard_error
 from support.mechanism_cases import PAIRS, RULE_SPECS, SMALL, paired_gains, random_market
 
 import mab_mech_env as mme
-from mab_mech_env.mechanisms.mechanism import PAYMENTS
-from mab_mech_env.rules.registry import RULES, make_rule, rule_class
+from mab_mech_env.ads.auction import AdAuction
+from mab_mech_env.ads.mechanism import PAYMENTS
+from mab_mech_env.ads.rules.registry import RULES, make_rule, rule_class
 
 GUARANTEES = {spec: make_rule(spec).guarantee for spec in RULE_SPECS}
 CLAIMS_CMON = [spec for spec, claim in GUARANTEES.items() if claim != "not claimed"]
@@ -41,7 +42,7 @@ def test_counts_are_ordered_and_money_adds_up(rule, payment):
     assert runs.impressions.sum(axis=1).max() <= SMALL.horizon
     worth = runs.clicks * SMALL.values
     np.testing.assert_allclose(runs.utilities + runs.payments, np.c_[worth[:, 1], worth[:, 0] + worth[:, 2]], atol=1e-9)
-    low, high = mechanism.payment.bounds(mechanism.rule._setting(SMALL))
+    low, high = mechanism.payment.bounds(AdAuction(mechanism, SMALL).setting)
     assert low - 1e-9 <= runs.payments.min() <= runs.payments.max() <= high + 1e-9
 
 

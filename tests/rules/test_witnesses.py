@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import mab_mech_env as mme
-from mab_mech_env.rules.thinned_softmax import ThinnedSoftmax
+from mab_mech_env.ads.rules.thinned_softmax import ThinnedSoftmax
+from mab_mech_env.ads.vetting import Fact, vetted
 
 STAGGERED = [[1, 0], [0, 1], [0, 0]]  # Only ad 0 is clickable in the first round, and only ad 1 in the second.
 THREE_ADS = mme.Market([1, 1, 1], [1, 1, 1], [0, 0, 1], 2)
@@ -85,5 +86,5 @@ def test_near_misses_of_thinned_softmax_are_not_monotone(
     market = mme.Market([1, 1], [1, 1], [0, 0], explore + 1)
     spec = f"thinned-softmax,explore={explore},sharpness={sharpness}"
     assert two_cycle(spec, market, *bids) == pytest.approx(real_weight, abs=5e-5)
-    monkeypatch.setattr(ThinnedSoftmax, "probabilities", near_miss)
+    monkeypatch.setattr(ThinnedSoftmax, "probabilities", vetted(Fact.KEPT_CLICKS_ONLY)(near_miss))
     assert two_cycle(spec, market, *bids) == pytest.approx(weight, abs=1e-9)

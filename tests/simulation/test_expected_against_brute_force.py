@@ -8,7 +8,7 @@ from support.literal import softmax_chances
 from support.users_rules import Laplace, OwnAll
 
 import mab_mech_env as mme
-from mab_mech_env.rules.all_dummy import AllDummy
+from mab_mech_env.ads.rules.all_dummy import AllDummy
 
 pytestmark = pytest.mark.filterwarnings("error")
 each_delta = pytest.mark.parametrize("delta", [1e-6, 0.3, 0.95])
@@ -109,6 +109,9 @@ def test_enumerating_a_users_copy_of_all_gives_the_closed_form(delta):
 def test_an_exploration_that_skips_rounds_is_enumerated_whole():
     class Enumerated(AllDummy):
         smooth = True
+
+        def probabilities(self, *arguments):  # No longer known to be affine.
+            return super().probabilities(*arguments)
 
     exact = mme.expected(mme.make_mechanism("all-dummy"), MARKET)
     assert_exact(mme.make_mechanism(Enumerated), MARKET, MARKET.values, exact.clicks, exact.payments)

@@ -8,7 +8,7 @@ from support.users_rules import Laplace, OwnAll
 
 import mab_mech_env as mme
 from mab_mech_env._base.plugins import option_names
-from mab_mech_env.rules.registry import RULES, make_rule, rule_class
+from mab_mech_env.ads.rules.registry import RULES, make_rule, rule_class
 
 EPISODES = 6000
 TWO_PHASE = {name for name in RULES if isinstance(make_rule(name), mme.TwoPhaseRule)}

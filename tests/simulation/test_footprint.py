@@ -10,7 +10,7 @@ from support.mechanism_cases import SMALL
 from support.users_rules import OwnEpsilonGreedy
 
 import mab_mech_env as mme
-from mab_mech_env.rules.registry import RULES, make_rule
+from mab_mech_env.ads.rules.registry import RULES, make_rule
 
 
 def in_a_new_process(script):
@@ -23,7 +23,7 @@ def test_numba_loads_only_when_a_kernel_runs():
     loaded = in_a_new_process("""
 import json, sys
 import mab_mech_env as mme
-from mab_mech_env.rules.registry import RULES
+from mab_mech_env.ads.rules.registry import RULES
 for mechanism in map(mme.make_mechanism, RULES):
     if isinstance(mechanism.rule, mme.TwoPhaseRule):
         mme.simulate(mechanism, "demo", episodes=2)

@@ -5,7 +5,7 @@ import pytest
 from support.users_rules import CappedFirstPrice, OwnEpsilonGreedy
 
 import mab_mech_env as mme
-from mab_mech_env.mechanisms.explicit import FirstPrice
+from mab_mech_env.ads.payments.explicit import FirstPrice
 
 ALL = mme.make_mechanism("all")
 
@@ -75,6 +75,6 @@ def test_expected_refuses_a_sum_that_is_exponential_in_the_advertisers(rule, pay
 
 
 def test_expected_refuses_a_polynomial_of_huge_degree_before_seeking_its_nodes(monkeypatch):
-    monkeypatch.delattr("mab_mech_env.simulation.quadrature.for_polynomial")
+    monkeypatch.delattr("mab_mech_env.ads.exact.quadrature.for_polynomial")
     with pytest.raises(mme.NotExactError, match="too many terms"):
         mme.expected(mme.make_mechanism("thinned-softmax"), mme.Market([1], [1], [0], 10**7))

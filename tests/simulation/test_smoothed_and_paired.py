@@ -5,8 +5,7 @@ from support.mechanism_cases import PAIRS, RULE_SPECS, SMALL, drawn, paired_gain
 from support.users_rules import CappedFirstPrice, Laplace, OwnAll, OwnEpsilonGreedy, OwnImplicit
 
 import mab_mech_env as mme
-from mab_mech_env.rules.clicks import click_source
-from mab_mech_env.simulation.auction import Auction
+from mab_mech_env.ads.auction import AdAuction
 
 USERS = [
     (OwnAll(), "implicit"),
@@ -25,10 +24,10 @@ BATCH = 10_000
 @each_mechanism
 def test_smoothed_and_paired_estimates_are_unbiased(rule, payment):
     mechanism = mme.make_mechanism(rule, payment=payment, delta=0.4)
-    auction, draw = drawn(mechanism, SMALL, BATCH)
+    quiet, noise = drawn(mechanism, SMALL, BATCH)
     bids = np.tile(LIE, (BATCH, 1))
-    clicks, payments = auction.smoothed(bids, draw, 1)
-    gains, utilities = auction.paired(np.tile(SMALL.values[OWN], (BATCH, 1)), bids, draw, 1)
+    clicks, payments = quiet.share(bids, noise, {}, 1)
+    gains, utilities = quiet.paired(np.tile(SMALL.values[OWN], (BATCH, 1)), bids, noise, {}, 1)
     try:
         lying, truthful = (mme.expected(mechanism, SMALL, these) for these in (LIE, None))
     except mme.NotExactError:
@@ -46,8 +45,8 @@ def test_smoothed_and_paired_estimates_are_unbiased(rule, payment):
 @pytest.mark.parametrize("rule", [*RULE_SPECS, OwnEpsilonGreedy()], ids=str)
 def test_smoothed_estimates_are_unbiased_on_a_click_table(rule):
     mechanism, table = mme.make_mechanism(rule, delta=0.4), np.arange(36).reshape(3, 12) % 5 < 2
-    auction, draw = drawn(mechanism, SMALL, BATCH, click_table=table)
-    clicks, payments = auction.smoothed(np.tile(LIE, (BATCH, 1)), draw, 1)
+    quiet, noise = drawn(mechanism, SMALL, BATCH, click_table=table)
+    clicks, payments = quiet.share(np.tile(LIE, (BATCH, 1)), noise, {}, 1)
     runs = mme.simulate(mechanism, SMALL, LIE, episodes=3 * BATCH, seed=1, click_table=table)
     assert_same_mean(np.c_[clicks, payments], np.c_[runs.clicks[:, OWN], runs.payments[:, 1]])
 
@@ -64,10 +63,10 @@ def test_pairing_really_pairs(rule, payment):
 
 @pytest.mark.parametrize("rule", RULE_SPECS)
 def test_a_rows_estimate_does_not_depend_on_the_other_rows(rule):
-    auction, draw = drawn(mme.make_mechanism(rule), SMALL, 40)
+    quiet, noise = drawn(mme.make_mechanism(rule), SMALL, 40)
     bids, rows = np.random.default_rng(0).uniform(0, 2, (40, 3)), np.array([31, 2, 2, 17])
     for whole, part in zip(
-        auction.smoothed(bids, draw, 1), auction.smoothed(bids[rows], draw.take(rows), 1), strict=True
+        quiet.share(bids, noise, {}, 1), quiet.share(bids[rows], noise.take(rows), {}, 1), strict=True
     ):
         np.testing.assert_allclose(part, whole[rows], atol=1e-12)
 
@@ -90,36 +89,36 @@ def test_every_paired_sample_is_inside_the_gain_range(rule, payment):
     for trial in range(12):
         market = SMALL.replace(values=2 * extremes(3), ctrs=extremes(3))
         mechanism = mme.make_mechanism(rule, payment=payment, delta=(1e-6, 0.4, 0.95)[trial % 3])
-        auction, draw = drawn(mechanism, market, batch, seed=trial)
+        quiet, noise = drawn(mechanism, market, batch, seed=trial)
         seat = trial % 2
         own = market.ads_of(seat)
 
         lie = 2 * extremes(3)
-        gains, _ = auction.paired(np.tile(market.values[own], (batch, 1)), np.tile(lie, (batch, 1)), draw, seat)
-        low, high = auction.gain_range(seat, market.ctrs, market.values[own], lie)
+        gains, _ = quiet.paired(np.tile(market.values[own], (batch, 1)), np.tile(lie, (batch, 1)), noise, {}, seat)
+        low, high = AdAuction(mechanism, market).spec.bounds.gain(seat, market.values[own], lie)
         assert low - 1e-9 <= gains.min() <= gains.max() <= high + 1e-9
 
-        gains, _ = auction.paired(2 * extremes(batch, len(own)), 2 * extremes(batch, 3), draw, seat)
-        low, high = auction.gain_range(seat, market.ctrs, None, np.full(3, 2.0))
+        gains, _ = quiet.paired(2 * extremes(batch, len(own)), 2 * extremes(batch, 3), noise, {}, seat)
+        low, high = AdAuction(mechanism, market).spec.bounds.gain(seat, None, np.full(3, 2.0))
         assert low - 1e-9 <= gains.min() <= gains.max() <= high + 1e-9
 
 
 @pytest.mark.parametrize("payment", ["implicit", "first-price", "second-price", "midr", "none"])
 def test_the_gain_range_shrinks_with_the_click_rates(payment):
-    auction, _ = drawn(mme.make_mechanism("oracle", payment=payment), SMALL, 1)
-    wide, narrow = (auction.gain_range(1, ctrs, SMALL.values[OWN], LIE) for ctrs in (SMALL.ctrs, SMALL.ctrs / 1000))
+    mechanism, markets = mme.make_mechanism("oracle", payment=payment), (SMALL, SMALL.replace(ctrs=SMALL.ctrs / 1000))
+    wide, narrow = (AdAuction(mechanism, market).spec.bounds.gain(1, SMALL.values[OWN], LIE) for market in markets)
     assert wide[0] < 0 < wide[1]
     np.testing.assert_allclose(narrow, np.divide(wide, 1000))
 
 
 @each_mechanism
-def test_a_mean_draw_is_exact_or_not_offered(rule, payment):
+def test_mean_noise_is_exact_or_not_offered(rule, payment):
     mechanism = mme.make_mechanism(rule, payment=payment, delta=0.4)
-    auction = Auction(mechanism, SMALL)
-    draw = auction.mean_draw(click_source(SMALL))
-    if draw is None:
+    auction = AdAuction(mechanism, SMALL)
+    noise = auction.mean_noise()
+    if noise is None:
         assert (rule, payment) != ("all", "implicit")
         return
-    clicks, payments = auction.smoothed(LIE[None], draw, 1)
+    clicks, payments = auction.mean_share(LIE[None], noise, {}, 1)
     exact = mme.expected(mechanism, SMALL, LIE)
     np.testing.assert_allclose([*clicks[0], *payments], [*exact.clicks[OWN], exact.payments[1]], atol=1e-9)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 import mab_mech_env as mme
-from mab_mech_env.mechanisms.mechanism import PAYMENTS
-from mab_mech_env.rules.clicks import click_source
-from mab_mech_env.rules.registry import RULES
-from mab_mech_env.simulation.auction import Auction
+from mab_mech_env.ads.auction import AdAuction
+from mab_mech_env.ads.mechanism import PAYMENTS
+from mab_mech_env.ads.rules.registry import RULES
+from mab_mech_env.core.estimates import QuietEstimates
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference-values.json").read_text())
 
@@ -39,16 +39,17 @@ PAIRS = [(rule, payment) for rule in RULE_SPECS + RESERVE_SPECS for payment in P
 
 
 def drawn(mechanism, market, batch, *, seed=0, click_table=None):
-    auction = Auction(mechanism, market)
-    return auction, auction.draw(click_source(market, click_table), batch, np.random.default_rng(seed))
+    """An auction's quiet estimates, and a batch of its noise."""
+    auction = AdAuction(mechanism, market, click_table=click_table)
+    return QuietEstimates(auction), auction.draw(batch, np.random.default_rng(seed), {})
 
 
 def paired_gains(mechanism, market, own_bids, batch, *, advertiser=0, seed=0):
     """(batch,) samples of the gain from `own_bids` over the market's values, against truthful rivals."""
-    auction, draw = drawn(mechanism, market, batch, seed=seed)
+    quiet, noise = drawn(mechanism, market, batch, seed=seed)
     own, bids = market.ads_of(advertiser), np.tile(market.values, (batch, 1))
     bids[:, own] = own_bids
-    return auction.paired(np.tile(market.values[own], (batch, 1)), bids, draw, advertiser)[0]
+    return quiet.paired(np.tile(market.values[own], (batch, 1)), bids, noise, {}, advertiser)[0]
 
 
 def random_market(rng, owners, horizon):

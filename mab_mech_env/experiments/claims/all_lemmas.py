@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Floats
-from ...markets.market import Market
-from ...simulation.sampling import simulate
+from ...ads.market import Market
+from ...factories.simulation import simulate
 from .measures import DEMO, alone, jacobian, moments, outcomes, random_market, sampled, welfare
 from .records import Claim, Comparison
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...markets.loading import load_market
-from ...markets.market import Market
-from ...mechanisms.mechanism import make_mechanism
+from ...ads.market import Market
+from ...ads.mechanism import make_mechanism
+from ...factories.markets import load_market
 from .measures import DELTAS, DEMO, alone, best_gain, kappa, moments, random_market, rounding, skew, welfare
 from .records import Claim, Comparison
 

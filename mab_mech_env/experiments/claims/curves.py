@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...markets.market import Market
-from ...mechanisms.mechanism import make_mechanism
-from ...simulation.sampling import simulate
+from ...ads.market import Market
+from ...ads.mechanism import make_mechanism
+from ...factories.simulation import simulate
 from .all_theorem import BEST_SUBSAMPLE
 from .measures import DEMO, skew, welfare
 from .records import CurvePoint

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ...markets.market import Market
-from ...mechanisms.mechanism import make_mechanism
-from ...rules.setting import Setting
-from ...rules.two_phase import TwoPhaseRule
+from ...ads.market import Market
+from ...ads.mechanism import make_mechanism
+from ...ads.rules.two_phase import TwoPhaseRule
+from ...ads.setting import Setting
 from .measures import (
     ADVERSE_CLICKS,
     TWO_ROUNDS,

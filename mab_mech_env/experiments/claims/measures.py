@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.arrays import Floats
-from ...markets.loading import load_market
-from ...markets.market import Market
-from ...mechanisms.mechanism import Mechanism, make_mechanism
-from ...rules.base import Rule
-from ...simulation.exact import ACCURACY, expected
+from ...ads.exact.sums import ACCURACY
+from ...ads.market import Market
+from ...ads.mechanism import Mechanism, make_mechanism
+from ...ads.rules.base import Rule
+from ...factories.markets import load_market
+from ...factories.simulation import expected
 from .records import Comparison, Relation
 
 DEMO = load_market("demo")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...markets.market import Market
+from ...ads.market import Market
 from .measures import DEMO, alone, welfare
 from .records import Claim, Comparison
 

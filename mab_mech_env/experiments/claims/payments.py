@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Floats
-from ...mechanisms.mechanism import make_mechanism
-from ...mechanisms.transformation import transform
-from ...simulation.exact import expected
-from ...simulation.sampling import simulate
+from ...ads.mechanism import make_mechanism
+from ...core.transformation import transform
+from ...factories.simulation import expected, simulate
 from .measures import ADVERSE_CLICKS, DEMO, TWO_ROUNDS, bid_grid, click_tables, outcomes, rounding
 from .records import Claim, Comparison
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
-from ...markets.market import Market
-from ...mechanisms.mechanism import make_mechanism
-from ...mechanisms.transformation import transform
-from ...rules.setting import Setting
-from ...rules.two_phase import TwoPhaseRule
+from ...ads.market import Market
+from ...ads.mechanism import make_mechanism
+from ...ads.rules.two_phase import TwoPhaseRule
+from ...ads.setting import Setting
+from ...core.transformation import transform
 from .measures import DELTAS, DEMO, alone, kappa, random_market, sampled, welfare
 from .records import Claim, Comparison
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
-from ...markets.market import Market
+from ...ads.market import Market
 
 Relation: TypeAlias = Literal["=", "<", ">", "<=", ">="]
 

@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 
 from ..._base.errors import InputError
 from ..._base.version import __version__
-from ...markets.market import Market
-from ...mechanisms.mechanism import Mechanism
+from ...ads.market import Market
+from ...ads.mechanism import Mechanism, fit_together
+from ...core.m_delta import DEFAULT_DELTA
 from .entries import Entry
 from .fingerprints import PACKAGE_CODE, digest
 from .measures import Effort, measure
 from .sources import importing_from
-
-USUAL_DELTA = 0.1  # For a payment that takes none.
 
 # Imports, standard output and the learners' seeds belong to a whole process, and a Dask worker may have threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -71,8 +70,7 @@ class Cell:
         return replace(self, rule=replace(self.rule, live=None), payment=replace(self.payment, live=None))
 
     def mechanism(self) -> Mechanism:
-        rule = self.rule.opened()
-        return Mechanism(rule, self.payment.opened()._fitted(rule), self.delta or USUAL_DELTA)
+        return fit_together(self.rule.opened(), self.payment.opened(), self.delta or DEFAULT_DELTA)
 
 
 def run_cell(cell: Cell) -> Result:

@@ -13,8 +13,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-from ...mechanisms.payment import Payment
-from ...rules.base import Rule
+from ...ads.payments.base import Payment
+from ...ads.rules.base import Rule
 from .sources import PACKAGE, imported_by, instructions, is_users
 
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
@@ -25,13 +25,13 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _package_digest() -> str:
+def fingerprinted_files() -> list[Path]:
+    """Every module of the package, but those that only parse arguments or show results."""
     root = Path(__file__).parents[2]
-    files = (path for path in root.glob("*/**/*.py") if path.parent.name not in ("cli", "reporting"))
-    return digest(*sorted(digest(path.read_bytes().splitlines()) for path in files))
+    return [path for path in root.rglob("*.py") if path.relative_to(root).parts[0] not in ("cli", "reporting")]
 
 
-PACKAGE_CODE = _package_digest()
+PACKAGE_CODE = digest(*sorted(digest(path.read_bytes().splitlines()) for path in fingerprinted_files()))
 """Of this package's computing parts when it was loaded. A checkout can change while its version stays the same."""
 
 

@@ -1,19 +1,12 @@
 """Cells on this machine's cores, through joblib."""
 
-import os
-import signal
-import sys
-import threading
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
-from pathlib import Path
 
 import joblib
 
+from ..._base.workers import process_pool
 from .cell import Cell, Result, run_cell
-
-_WATCH_SECONDS = 0.5
 
 
 def run_locally(cells: Sequence[Cell], workers: int | None) -> Iterator[tuple[Cell, Result]]:
@@ -39,32 +32,10 @@ def _alone(cell: Cell) -> Result:
 
 def _on_pool(cells: Mapping[int, Cell], workers: int) -> Iterator[tuple[int, Result]]:
     # Even one worker is a process with one BLAS thread: then no crash ends the sweep, and sums round the same way.
-    # joblib would run n_jobs=1 in this process, so pre_dispatch does the limiting.
-    with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(
-            n_jobs=max(2, workers),
-            pre_dispatch=workers,
-            batch_size=1,
-            return_as="generator_unordered",
-            max_nbytes=None,
-            initializer=_start_worker,
-            initargs=(os.getpid(), Path.cwd(), tuple(sys.path)),  # joblib reuses workers only if these are the same.
-        )
+    # joblib would run a pool of one in this process, so pre_dispatch does the limiting.
+    pool = process_pool(max(2, workers), pre_dispatch=workers, return_as="generator_unordered")
     yield from pool(joblib.delayed(_numbered)(number, cell.for_worker()) for number, cell in cells.items())
 
 
 def _numbered(number: int, cell: Cell) -> tuple[int, Result]:
     return number, run_cell(cell)
-
-
-def _start_worker(parent: int, *_surroundings: object) -> None:
-    """Leave Ctrl-C to the sweep, and do not outlive a sweep that was killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_WATCH_SECONDS)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # Elsewhere the parent's id says nothing of its life.
-        threading.Thread(target=watch, daemon=True).start()

@@ -3,20 +3,17 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._base.errors import NotExactError
 from ..._base.files import plain
+from ...ads.auction import AdAuction
+from ...ads.market import Market
+from ...ads.mechanism import Mechanism
 from ...auditing.auditor import audit
 from ...auditing.monotonicity import check_monotonicity
 from ...auditing.reports import AuditReport
+from ...core import budgets
 from ...learning.probing import probe
 from ...learning.training import ALGORITHMS
-from ...markets.market import Market
-from ...mechanisms.mechanism import Mechanism
-from ...rules.clicks import click_source
-from ...simulation.auction import Auction
-from ...simulation.exact import CHEAP_TERMS, expected_within
 from ..summary import summarize
 
 VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
@@ -28,8 +25,6 @@ COLUMNS = (
     *("revenue", "revenue_low", "revenue_high", "payment_std", "episodes", "reason"),
 )
 LEARNER_COLUMNS = tuple(f"{algo}_{part}" for algo in ALGORITHMS for part in ("share", "gain", "gain_low", "gain_high"))
-
-_WELFARE_TIME, _WELFARE_EPISODES = 2e9, (200, 100_000)  # The time is in the rough nanoseconds of `Auction.cost`.
 
 
 class Effort(NamedTuple):
@@ -90,11 +85,12 @@ def _monotonicity(
 def _welfare(mechanism: Mechanism, market: Market, seed: int, max_episodes: int | None) -> dict[str, Any]:
     if not market.best_welfare:
         return {}
+    auction = AdAuction(mechanism, market)
     try:
-        clicks = expected_within(CHEAP_TERMS, mechanism, market, market.values, click_source(market, None)).clicks
+        clicks = auction.means(market.values[None], cheaply=True).amounts[0]
     except NotExactError:
-        episodes = int(np.clip(_WELFARE_TIME / Auction(mechanism, market).cost(), *_WELFARE_EPISODES))
-        share = summarize(mechanism, market, episodes=min(episodes, max_episodes or episodes), seed=seed).welfare_share
+        episodes = budgets.WELFARE.episodes(auction.spec.cost.estimate)
+        share = summarize(auction, episodes=min(episodes, max_episodes or episodes), seed=seed).welfare_share
         return {"welfare_share": share.mean, "welfare_share_se": share.se}
     return {"welfare_share": market.values @ clicks / market.best_welfare, "welfare_share_se": 0.0}
 

@@ -11,13 +11,14 @@ from typing import Any, Generic, TypeVar
 from ..._base import checks
 from ..._base.errors import InputError, require
 from ..._base.plugins import option_names
+from ...ads.auction import AdAuction
+from ...ads.market import Market
+from ...ads.mechanism import make_payment
+from ...ads.rules.registry import make_rule
 from ...auditing.verifier import risk_of
-from ...markets.loading import load_market_with_notes
-from ...markets.market import Market
-from ...mechanisms.mechanism import _make_payment
-from ...rules.registry import make_rule
-from ...simulation.auction import Auction
-from .cell import USUAL_DELTA, Cell
+from ...core.m_delta import DEFAULT_DELTA
+from ...factories.markets import load_market_with_notes
+from .cell import Cell
 from .entries import Entry, enter
 from .measures import Effort
 from .suite import Grid, Suite
@@ -86,9 +87,9 @@ class _Planner:
         """For each δ of the suite, the payment and the δ that it really has: None if it takes none."""
 
         def at(delta: float) -> Entry:
-            return enter(lambda: _make_payment(payment, delta), from_spec=isinstance(payment, str))
+            return enter(lambda: make_payment(payment, delta), from_spec=isinstance(payment, str))
 
-        entry = at(USUAL_DELTA)
+        entry = at(DEFAULT_DELTA)
         if isinstance(payment, str) and "delta" in option_names(type(entry.live)):
             return entry.label, {delta: (delta, at(delta)) for delta in self._deltas}
         own = getattr(entry.live, "delta", None)
@@ -113,7 +114,7 @@ class _Planner:
             entries = replace(self.rules.made[rule], label=rule), replace(entry, label=payment)
             cell = Cell(*entries, delta, *place, 0, self._effort)
             try:
-                Auction(cell.mechanism(), cell.market)
+                AdAuction(cell.mechanism(), cell.market)
             except InputError as error:
                 self.left_out[str(error)] = None
             else:

@@ -11,7 +11,7 @@ from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.files import PathLike, stamp, to_json, write_atomic
 from ..._base.text import count
-from ...simulation.auction import Auction
+from ...ads.auction import AdAuction
 from .cell import Cell, Result, run_cell
 from .cluster import connected, run_on_cluster
 from .local import run_locally
@@ -124,7 +124,7 @@ def _run(cells: Sequence[Cell], workers: int | None, client: Any) -> Iterator[tu
 
 
 def _cost(cell: Cell) -> float:
-    return Auction(cell.mechanism(), cell.market).cost() * cell.market.n_advertisers
+    return AdAuction(cell.mechanism(), cell.market).spec.cost.estimate * cell.market.n_advertisers
 
 
 def _row(suite: Suite, cell: Cell, result: Result) -> Row:

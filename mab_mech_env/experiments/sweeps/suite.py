@@ -15,13 +15,13 @@ import numpy as np
 from ..._base import checks
 from ..._base.errors import InputError, unknown_name
 from ..._base.files import FORMAT, PathLike, check_format
+from ..._base.limits import read_limited
+from ...ads.market import MAX_HORIZON, Market
+from ...ads.payments.base import Payment
+from ...ads.presets import PRESETS
+from ...ads.rules.base import Rule
 from ...auditing.verifier import risk_of
-from ...markets.limits import read_limited
-from ...markets.market import MAX_HORIZON, Market
-from ...markets.presets import PRESETS
-from ...mechanisms.payment import Payment
-from ...mechanisms.resampling import check_delta
-from ...rules.base import Rule
+from ...core.m_delta import check_delta
 
 SUITES = ("quick", "full")
 SuiteLike: TypeAlias = Mapping[str, Any] | PathLike

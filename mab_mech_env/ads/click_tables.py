@@ -1,0 +1,30 @@
+"""The fixed click tables on which an ex-post check looks for a negative cycle."""
+
+import itertools
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .market import Market
+
+_MOST_TABLES, _MOST_CELLS = 64, 10**7
+
+
+def telling_tables(market: Market, advertiser: int, rng: np.random.Generator) -> list[Array]:
+    """Every table, if there are few. Otherwise those where the clickable ad changes once, and random ones."""
+    shape = (market.n_ads, market.horizon)
+    cells = market.n_ads * market.horizon
+    if cells > _MOST_CELLS:
+        raise InputError(f"an ex-post check needs ads × horizon of at most {_MOST_CELLS:,}, got {cells:,}")
+    if cells <= np.log2(_MOST_TABLES):
+        return [np.reshape(bits, shape) for bits in itertools.product((0, 1), repeat=cells)]
+    tables: list[Array] = []
+    switches = sorted({max(1, market.horizon // share) for share in (10, 2)})
+    for early, late in itertools.product(market.ads_of(advertiser)[:3], repeat=2):
+        for switch in switches if early != late else [0]:
+            table = np.zeros(shape, dtype=bool)
+            table[early, :switch] = table[late, switch:] = 1
+            tables.append(table)
+    chances = [market.ctrs[:, None]] * 4 + [np.full((1, 1), chance) for chance in (0.2, 0.5, 0.5, 0.8, 1)]
+    return tables + [rng.random(shape) < chance for chance in chances]

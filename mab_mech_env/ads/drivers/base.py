@@ -1,0 +1,93 @@
+"""The interface between the auction and a rule's driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Array, Floats, Ints, Rows, split_rows, take_rows
+from ..._base.streams import new_keys
+from ..clicks import ClickSource
+from ..rules.base import Rule
+from ..setting import Setting
+
+
+@dataclass(slots=True)
+class RuleNoise:
+    """All that a rule's auctions draw before they see the bids. Each driver fills the fields that it needs."""
+
+    source: ClickSource
+    keys: Array  # (batch,) uint64, from which all later randomness follows in a paired run.
+    clicks: Any = None  # (batch, ads), of the exploration
+    impressions: Any = None
+    weights: Any = None  # (batch, ads), of a score rule
+    kept: Any = None  # (batch, ads) thinned clicks, where they are enumerated rather than drawn
+    chosen: Any = None  # (batch, advertisers) the ads that `inner` is about
+    inner: Any = None
+
+    def take(self, rows: Rows) -> "RuleNoise":
+        arrays: list[Any] = [None if array is None else take_rows(array, rows) for array in self._arrays()]
+        arrays.append(self.inner and self.inner.take(rows))
+        return RuleNoise(self.source.take(rows), *arrays)
+
+    def split(self, pieces: int) -> list["RuleNoise"]:
+        size, absent = len(self.keys) // pieces, [None] * pieces
+        parts = (absent if array is None else split_rows(array, pieces) for array in self._arrays())
+        sources = [self.source] * pieces
+        if len(self.source.rates) > 1:
+            sources = [self.source.take(slice(start, start + size)) for start in range(0, len(self.keys), size)]
+        return list(map(RuleNoise, sources, *parts, self.inner.split(pieces) if self.inner else absent))
+
+    def _arrays(self) -> tuple[Any, ...]:
+        return self.keys, self.clicks, self.impressions, self.weights, self.kept, self.chosen
+
+
+class Allocation(NamedTuple):
+    """Who was shown. Counts are (batch, ads); averaged ones are expectations, and may have one row for all."""
+
+    clicks: Array
+    impressions: Array
+    explore_clicks: Array
+    weights: Floats | None = None
+    winner: Ints | None = None
+
+
+class Part(NamedTuple):
+    """With this probability, an auction is played by `driver` on `ads` alone."""
+
+    probability: float
+    driver: "Driver"
+    ads: Ints
+    source: ClickSource
+
+
+class Driver(ABC):
+    """Plays one rule in one setting. Bids are (batch, ads) fractions of `max_bid`."""
+
+    def __init__(self, rule: Rule, setting: Setting) -> None:
+        self.rule, self.setting = rule, setting
+
+    def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
+        return RuleNoise(source, new_keys(rng, batch))
+
+    @abstractmethod
+    def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
+        """Realised counts. Without `rng`, the rest of the randomness comes from the keys: slower, but paired."""
+
+    @abstractmethod
+    def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
+        """Paired, unbiased estimates of the expected counts. Impressions sum to at most the horizon."""
+
+    def row_cost(self) -> float:
+        """Nominal nanoseconds for one row of `average`."""
+        return 40 + 12 * self.setting.n_ads
+
+    def call_cost(self) -> float:
+        """The same for each call, whatever its size."""
+        return 4e4
+
+    def parts(self, source: ClickSource, limit: float) -> Iterator[Part]:
+        """The simpler auctions of which this one is a mixture, for an exact sum of at most `limit` terms."""
+        yield Part(1.0, self, np.arange(self.setting.n_ads), source)

@@ -1,0 +1,1 @@
+"""Exact expectations, by closed form, enumeration and quadrature. Nothing here samples."""

@@ -1,0 +1,166 @@
+"""The expectation over a rule's exploration and a payment's perturbation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Floats, chunks
+from ..._base.errors import NotExactError
+from ...core.m_delta import mean_factor, mean_resampled_factor
+from ..clicks import ClickSource
+from ..drivers.base import Allocation, Driver, Part
+from ..drivers.two_phase import ScoreDriver, TwoPhaseDriver
+from ..outcome import Outcome
+from ..payments.pricing import Pricing
+from . import quadrature
+from .enumeration import check_size
+from .winning import win_chances
+
+ACCURACY = 1e-6
+"""The error of a sum, as a share of the click value."""
+
+CHEAP_TERMS = 3e6  # A small fraction of a second.
+MAX_TERMS = 2e8  # A few seconds.
+_MAX_OUTCOME_CELLS = 4e6  # What is held in memory at once.
+# Each grid contains the last, so a jump makes the two differ by about the finer one's error, and cannot cancel.
+_STEPS = tuple(0.36 / 2**halvings for halvings in range(8))
+
+
+class _Means(NamedTuple):
+    clicks: Floats
+    impressions: Floats
+    payments: Floats
+
+
+def exact_means(driver: Driver, pricing: Pricing, source: ClickSource, bids: Floats, limit: float) -> _Means:
+    """(ads,) clicks and impressions and (advertisers,) payments. Gives up on a sum of more than `limit` terms."""
+    setting = driver.setting
+    clicks, impressions = np.zeros((2, setting.n_ads))
+    payments = np.zeros(setting.n_advertisers)
+    for part in driver.parts(source, limit):
+        means = _Sum(part, pricing, bids[part.ads], limit * part.probability).means()
+        clicks[part.ads] += part.probability * means.clicks
+        impressions[part.ads] += part.probability * means.impressions
+        payer = np.empty(part.driver.setting.n_advertisers, dtype=int)
+        payer[part.driver.setting.owners] = setting.owners[part.ads]
+        payments[payer] += part.probability * means.payments
+    return _Means(clicks, impressions, payments)
+
+
+class _Sum:
+    def __init__(self, part: Part, pricing: Pricing, bids: Floats, limit: float) -> None:
+        if pricing.analysed is None:
+            raise NotExactError(
+                f"payment {pricing.payment} may not be linear in the clicks, so it has no exact sum; use simulate"
+            )
+        if not isinstance(part.driver, TwoPhaseDriver):
+            raise NotExactError(
+                f"rule {part.driver.rule} acts round by round, so its outcomes cannot be enumerated; use simulate"
+            )
+        self.driver, self.rule, self.setting = part.driver, part.driver.rule, part.driver.setting
+        self.source, self.payment, self.bids, self.limit = part.source, pricing.analysed, bids, limit
+        self.delta, self.shrinks = self.payment.perturbation()
+        self.support = self.driver.support(self.source, min(limit, _MAX_OUTCOME_CELLS) / len(bids))
+        self.outcomes = len(self.support.noise.keys)
+
+    def means(self) -> _Means:
+        if not self.delta:
+            return self._over_grid(np.zeros(0), np.zeros(0))
+        if not self.shrinks:
+            return self._over_grid(np.zeros(1), np.ones(1))
+        if isinstance(self.driver, ScoreDriver):
+            return self._ranked(self.driver.rule.reserve)
+        degree = self.driver.degree()
+        if degree is None:
+            raise NotExactError(
+                f"rule {self.rule} may jump as the bids shrink. Set smooth = True on its class if it does not, "
+                "make it a ScoreRule, or use simulate"
+            )
+        if degree == 1:
+            return self._affine()
+        if math.isfinite(degree):
+            check_size(degree**2, self.limit)  # What finding the nodes costs.
+            return self._over_grid(*quadrature.for_polynomial(int(degree), self.delta))
+        return self._refined()
+
+    def _given(self, modified: Floats) -> tuple[Allocation, Floats]:
+        """The averaged allocation for each row of bids and each outcome, and the (rows, outcomes) probabilities."""
+        fractions = modified / self.setting.max_bid
+        noise = self.support.noise.take(np.tile(np.arange(self.outcomes), len(modified)))
+        allocation = self.driver.average(np.repeat(fractions.T, self.outcomes, axis=1).T, noise)
+        return allocation, np.broadcast_to(self.support.probabilities(fractions), (len(modified), self.outcomes))
+
+    def _over_grid(self, factors: Floats, weights: Floats) -> _Means:
+        """Each advertiser is kept, or has one of `factors` with these conditional weights."""
+        factors, weights = np.append(1, factors), np.append(1 - self.delta, self.delta * weights)
+        agents, width = self.setting.n_advertisers, self.outcomes * len(self.bids)
+        points = len(factors) ** agents
+        check_size(points * width, self.limit)
+        totals = _Means(np.zeros_like(self.bids), np.zeros_like(self.bids), np.zeros(agents))
+        for rows in chunks(points, width):
+            nodes = np.arange(rows.start, rows.stop)[:, None] // len(factors) ** np.arange(agents) % len(factors)
+            modified = self.bids * factors[nodes][:, self.setting.owners]
+            allocation, probabilities = self._given(modified)
+            outcome = Outcome(
+                np.broadcast_to(self.bids, allocation.clicks.shape),
+                np.repeat(modified, self.outcomes, axis=0),
+                np.repeat(nodes > 0, self.outcomes, axis=0),
+                *allocation,
+            )
+            mass = (weights[nodes].prod(axis=1, keepdims=True) * probabilities).ravel()
+            amounts = (outcome.clicks, outcome.impressions, self.payment.charge(outcome, self.setting))
+            for total, amount in zip(totals, amounts, strict=True):
+                total += mass @ amount
+        return totals
+
+    def _refined(self) -> _Means:
+        """Refine the grid until two in a row agree well within the promised accuracy, for every advertiser."""
+        previous = None
+        for step in _STEPS:
+            means = self._over_grid(*quadrature.for_smooth(step, self.delta))
+            if previous is not None:
+                declared = np.bincount(self.setting.owners, self.bids * means.clicks)
+                # Both tests are relative, with a floor for an ad or advertiser that gets next to nothing.
+                pairs = (
+                    (means.impressions, previous.impressions, means.impressions),
+                    (means.payments, previous.payments, declared),
+                )
+                if all(np.all(abs(new - old) <= ACCURACY / 4 * (size + 1e-4 * size.sum())) for new, old, size in pairs):
+                    return means
+            previous = means
+        raise NotExactError(f"the integral for rule {self.rule} does not settle, so it may not be smooth; use simulate")
+
+    def _from_branches(self, kept: Floats, resampled: Floats) -> _Means:
+        """From (2, ads) clicks and impressions given that each ad's owner is kept, and given that it is resampled."""
+        agents = self.setting.n_advertisers
+        branches = np.array([kept[0], resampled[0]])
+        bids = np.broadcast_to(self.bids, branches.shape)
+        flags = np.repeat([[False], [True]], agents, axis=1)
+        outcome = Outcome(bids, bids, flags, branches, branches, branches, None, None)
+        mass = np.array([1 - self.delta, self.delta])
+        clicks, impressions = mass[0] * kept + mass[1] * resampled
+        return _Means(clicks, impressions, mass @ self.payment.charge(outcome, self.setting))
+
+    def _affine(self) -> _Means:
+        """Mean factors stand in for random ones, so this works at any size."""
+        owners, ads = self.setting.owners, len(self.bids)
+        branches = np.empty((2, 2, ads))
+        for branch, factor in zip(branches, (1, mean_resampled_factor(self.delta)), strict=True):
+            for rows in chunks(self.setting.n_advertisers, self.outcomes * ads):
+                own = np.arange(rows.start, rows.stop)[:, None] == owners
+                allocation, probabilities = self._given(self.bids * np.where(own, factor, mean_factor(self.delta)))
+                for mean, counts in zip(branch, allocation[:2], strict=True):
+                    averaged = np.einsum("ro,roa->ra", probabilities, counts.reshape(len(own), self.outcomes, ads))
+                    mean[own.nonzero()[1]] = averaged[own]
+        return self._from_branches(*branches)
+
+    def _ranked(self, reserve: float) -> _Means:
+        setting, noise = self.setting, self.support.noise
+        fractions = self.bids / setting.max_bid
+        mass = self.support.probabilities(fractions[None])[0]
+        explored = np.array([mass @ noise.clicks, mass @ noise.impressions])
+        later_clicks = self.source.total(setting.explore, setting.horizon)[0]
+        later = np.array([later_clicks, np.full(setting.n_ads, setting.horizon - setting.explore)])
+        wins = win_chances(fractions, noise.weights, reserve / setting.max_bid, setting.owners, self.delta, self.limit)
+        return self._from_branches(*(explored + later * (mass @ chances) for chances in wins))

@@ -1,0 +1,120 @@
+"""The market: ads, their owners, values and click rates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.arrays import Floats, Ints, frozen
+from ..core.ownership import Words, checked_names, checked_owners
+
+MAX_HORIZON = 10**15  # Counts up to here are exact as floats.
+AD_WORDS = Words(agent="advertiser", item="ad", amounts="clicks", value="click value", rule="rule")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Market:
+    """One ad slot, sold for `horizon` rounds. Immutable.
+
+    Args:
+        values: (ads,) private value per click, in money, at most `max_bid`.
+        ctrs: (ads,) click rates, which no mechanism is told.
+        owners: (ads,) each ad's advertiser, numbered 0 … n−1, in any order.
+        horizon: the number of rounds.
+        max_bid: the public cap on bids, in money per click.
+        quality: (ads,) a public score per ad; 1 unless given.
+        ad_names, advertiser_names: labels for reports; numbered unless given.
+    """
+
+    values: Floats
+    ctrs: Floats
+    owners: Ints
+    horizon: int
+    max_bid: float
+    quality: Floats
+    ad_names: tuple[str, ...]
+    advertiser_names: tuple[str, ...]
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        ctrs: ArrayLike,
+        owners: ArrayLike,
+        horizon: int,
+        *,
+        max_bid: float = 1.0,
+        quality: ArrayLike | None = None,
+        ad_names: Sequence[str] | None = None,
+        advertiser_names: Sequence[str] | None = None,
+    ) -> None:
+        max_bid = checks.number("max_bid", max_bid, high=1e15, above=True)
+        values = checks.vector("values", values, high=max_bid, limit="max_bid")
+        ads = len(values)
+        owners = checked_owners(owners, ads, AD_WORDS)
+        vars(self).update(
+            values=frozen(values),
+            ctrs=frozen(checks.vector("ctrs", ctrs, size=ads, high=1)),
+            owners=frozen(owners),
+            horizon=checks.integer("horizon", horizon, 1, MAX_HORIZON),
+            max_bid=max_bid,
+            quality=frozen(np.ones(ads) if quality is None else checks.vector("quality", quality, size=ads)),
+            ad_names=checked_names("ad", ad_names, ads),
+            advertiser_names=checked_names("advertiser", advertiser_names, int(owners.max()) + 1),
+        )
+
+    @property
+    def n_ads(self) -> int:
+        return len(self.values)
+
+    @property
+    def n_advertisers(self) -> int:
+        return len(self.advertiser_names)
+
+    @property
+    def best_welfare(self) -> float:
+        """The expected welfare of always showing the best ad, in money per auction."""
+        return float(self.horizon * np.max(self.values * self.ctrs))
+
+    def ads_of(self, advertiser: int) -> Ints:
+        """The indices of one advertiser's ads, in increasing order."""
+        return np.flatnonzero(self.owners == checks.integer("advertiser", advertiser, 0, self.n_advertisers - 1))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The constructor's arguments as plain data."""
+        return {name: _plain(value) for name, value in vars(self).items()}
+
+    def replace(self, **changes: Any) -> "Market":
+        """A copy with some arguments changed."""
+        fields = self.to_dict()
+        for name in changes:
+            checks.choice("market field", name, fields)
+        if "owners" in changes and checked_owners(changes["owners"], None, AD_WORDS).max() + 1 != self.n_advertisers:
+            del fields["advertiser_names"]
+        return Market(**(fields | changes))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickling and deep copies make arrays writable again.
+        vars(self).update(
+            {name: frozen(part) if isinstance(part, np.ndarray) else part for name, part in state.items()}
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Market) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.horizon, self.max_bid, self.ad_names))
+
+    def __repr__(self) -> str:
+        return (
+            f"Market(ads={self.n_ads}, advertisers={self.n_advertisers}, "
+            f"horizon={self.horizon}, max_bid={self.max_bid:g})"
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,175 @@
+"""Market files: TOML that a person can write and read."""
+
+import difflib
+import re
+import reprlib
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Any
+
+import tomli_w
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from .._base import checks, limits
+from .._base.errors import InputError, unknown_name
+from .._base.files import PathLike, check_format, stamp, write_atomic
+from .._base.unicode import evident_encoding
+from .market import Market
+
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_STRICT = ConfigDict(extra="forbid", strict=True)
+_MARKET_FILE_LINE = re.compile(r"^\s*(format\s*=\s*\d|\[\[ads\]\])", re.MULTILINE)
+
+
+class _Ad(BaseModel):
+    model_config = _STRICT
+
+    name: str | None = None
+    advertiser: str | int
+    value: _Amount
+    ctr: Annotated[_Amount, Field(le=1)]
+    quality: _Amount = 1.0
+
+
+class _MarketFile(BaseModel):
+    model_config = _STRICT
+
+    format: int
+    version: str = ""
+    horizon: float
+    max_bid: float = 1.0
+    advertisers: list[str] | None = None
+    ads: Annotated[list[_Ad], Field(min_length=1)]
+
+
+def save_market(market: Market, path: PathLike) -> None:
+    """Write `market` as a TOML file that `load_market` reads back equal. An existing file is replaced whole."""
+    if not isinstance(market, Market):
+        raise checks.refuse("market", market, "a Market")
+    names = market.advertiser_names
+    # A name that two advertisers share cannot say whose an ad is; their numbers can.
+    labels = names if len(set(names)) == len(names) else range(len(names))
+    owner_lines = [_entry("advertiser", label) for label in labels]
+    has_quality = bool((market.quality != 1).any())
+    parts = [tomli_w.dumps(stamp() | {"horizon": market.horizon, "max_bid": market.max_bid, "advertisers": names})]
+    columns = (market.owners, market.values, market.ctrs, market.quality)
+    for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
+        ad = f"[[ads]]\n{_entry('name', name)}{owner_lines[owner]}value = {value!r}\nctr = {ctr!r}\n"
+        parts.append(f"{ad}quality = {quality!r}\n" if has_quality else ad)
+    try:
+        write_atomic(path, "\n".join(parts))
+    except UnicodeEncodeError as error:
+        raise InputError(f"cannot write {path}: a name holds {error.object[error.start]!r}, no character") from error
+
+
+def _entry(key: str, text: str | int) -> str:
+    """Most names need no escapes, and skipping tomli-w for them saves a quarter of a large import's time."""
+    if isinstance(text, str) and text.isprintable() and '"' not in text and "\\" not in text:
+        return f'{key} = "{text}"\n'
+    return tomli_w.dumps({key: text})
+
+
+def is_market_file(content: bytes, path: PathLike) -> bool:
+    start = content[:4096].decode(evident_encoding(content) or "utf-8", errors="replace")
+    return Path(path).suffix.lower() == ".toml" or bool(_MARKET_FILE_LINE.search(start))
+
+
+def parse_market_file(content: bytes, path: PathLike) -> Market:
+    """The market in a file's bytes. Errors name `path`, the key and the cause."""
+    data = _toml(content, path)
+    # A misspelt 'format' is better reported as an unknown key, below.
+    if "format" in data:
+        check_format(data, path)
+    if isinstance(data.get("ads"), list) and len(data["ads"]) > limits.MAX_ADS:
+        raise InputError(f"{path}: {len(data['ads']):,} ads are more than the limit of {limits.MAX_ADS:,}")
+    try:
+        return _market(_MarketFile.model_validate(data))
+    except ValidationError as error:
+        raise InputError(f"{path}: {_explain(error, data)}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _toml(content: bytes, path: PathLike) -> dict[str, Any]:
+    try:
+        text = content.decode(evident_encoding(content) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not {error.encoding.upper()} text; save it as UTF-8") from error
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+
+
+def _ad_label(index: int, name: object) -> str:
+    return f"[[ads]] number {index + 1}" + (f" ({reprlib.repr(name)})" if isinstance(name, str) else "")
+
+
+def _explain(error: ValidationError, data: dict[str, Any]) -> str:
+    # A misspelt key is also a missing one, and the spelling is the cause.
+    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    key, *inner = problem["loc"]
+    place, known = "", _MarketFile.model_fields
+    if key == "ads" and len(inner) > 1:
+        index = int(inner[0])
+        place, key, known = f"{_ad_label(index, data['ads'][index].get('name'))}: ", inner[1], _Ad.model_fields
+    if problem["type"] == "extra_forbidden":
+        if place and key in _MarketFile.model_fields:
+            return f"{place}the key {key!r} belongs above the first [[ads]]"
+        return f"{place}{unknown_name('key', key, known)}"
+    if problem["type"] == "missing":
+        return f"{place}the key {key!r} is missing" + ("; add format = 1 at the top" if key == "format" else "")
+    cause = "should be one or more [[ads]] tables" if key == "ads" else problem["msg"].removeprefix("Input ")
+    return f"{place}{key!r} {cause}, got {reprlib.repr(problem['input'])}"
+
+
+def _market(file: _MarketFile) -> Market:
+    max_bid = checks.number("max_bid", file.max_bid, above=True)
+    for index, ad in enumerate(file.ads):
+        if ad.value > max_bid:
+            raise InputError(f"{_ad_label(index, ad.name)}: 'value' is {ad.value:g}, above max_bid = {max_bid:g}")
+    owners, names = _owners(file)
+    return Market(
+        values=[ad.value for ad in file.ads],
+        ctrs=[ad.ctr for ad in file.ads],
+        owners=owners,
+        horizon=checks.integer("horizon", file.horizon, 1),
+        max_bid=max_bid,
+        quality=[ad.quality for ad in file.ads],
+        ad_names=[f"ad {index}" if ad.name is None else ad.name for index, ad in enumerate(file.ads)],
+        advertiser_names=names,
+    )
+
+
+def _as_seen(name: str) -> str:
+    """Names that look the same on screen are the same."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def _owners(file: _MarketFile) -> tuple[list[int], list[str] | None]:
+    labels = [ad.advertiser for ad in file.ads]
+    names = file.advertisers
+    if names is None:
+        numbered = [label for label in labels if isinstance(label, int)]
+        if len(numbered) == len(labels):
+            return numbered, None
+        if numbered:
+            raise InputError("'advertiser' is a name in some ads and a number in others; use names throughout")
+        names = list(dict.fromkeys(_as_seen(str(label)) for label in labels))
+    numbers: dict[str | int, int] = {_as_seen(name): number for number, name in enumerate(names)}
+    numbers |= {label: number for number, name in enumerate(names) for label in (name, number)}
+    owners = []
+    for index, label in enumerate(labels):
+        owner = numbers.get(label if label in numbers else _as_seen(str(label)))
+        if owner is None:
+            nearest = difflib.get_close_matches(str(label), names, n=1)
+            hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+            place = _ad_label(index, file.ads[index].name)
+            raise InputError(f"{place}: 'advertiser' is {label!r}, which is not in 'advertisers'{hint}")
+        owners.append(owner)
+    if idle := set(range(len(names))) - set(owners):
+        name = names[min(idle)]
+        raise InputError(f"'advertisers' lists {name!r}{' twice' if names.count(name) > 1 else ', who has no ads'}")
+    return owners, names

@@ -1,0 +1,1 @@
+"""What is paid: M_δ and the explicit payments."""

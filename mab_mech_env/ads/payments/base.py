@@ -1,0 +1,112 @@
+"""The bases of every payment."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..._base import returned
+from ..._base.arrays import Bools, Floats
+from ..._base.errors import InputError
+from ..._base.plugins import Named
+from ...core.bounds import Range, Stakes
+from ..outcome import Outcome, Replay
+from ..rules.base import Rule
+from ..setting import Setting
+from ..vetting import is_vetted, vetted
+
+
+class Payment(Named, ABC):
+    """What advertisers pay. Subclasses define `charge`, and may override the other three methods."""
+
+    @abstractmethod
+    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
+        """(batch, advertisers) money per auction, without randomness. A negative payment is a rebate."""
+
+    def bounds(self, setting: Setting) -> tuple[float, float]:
+        """The least and the most that one advertiser can pay. Intervals rest on these, so every sample is checked."""
+        return 0.0, setting.horizon * setting.max_bid
+
+    @vetted()
+    def perturb(self, uniforms: Floats) -> tuple[Floats, Bools]:
+        """From one uniform number per advertiser: factors in [0, 1] for their bids, and `resampled` flags.
+
+        All three arrays are (batch, advertisers). By default the bids reach the rule unchanged.
+        """
+        return np.ones_like(uniforms), np.zeros_like(uniforms, dtype=bool)
+
+    def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
+        """Unbiased estimates of one advertiser's (batch, own ads) clicks and (batch,) payment.
+
+        The default is the realised outcome. If `charge` is linear in the clicks, `replay.expected()` is far quieter.
+        """
+        return own_share(self, replay.realized(), replay)
+
+
+class Perturbation(NamedTuple):
+    """The law of a payment's factors: with this chance an advertiser's is M_δ's χ if `shrinks`, and else 0."""
+
+    chance: float
+    shrinks: bool
+
+
+class AnalysedPayment(Payment):
+    """A built-in payment, linear in the clicks, of which more is known than its bounds.
+
+    What the methods below say is used only while `charge`, `perturb` and `smoothed` are the vetted ones.
+    """
+
+    runs_per_estimate: ClassVar[int] = 1
+    """What `smoothed` costs, in averaged runs of the rule."""
+
+    truthful_if_monotone: ClassVar[bool] = False
+
+    def fitted(self, rule: Rule) -> Payment:
+        """The payment to use with this rule. Refuses a rule that it does not fit."""
+        return self
+
+    @abstractmethod
+    def gain_range(self, stakes: Stakes) -> Range:
+        """Of one sample of smoothed utility at a lie, less the same at the truth."""
+
+    @abstractmethod
+    def smoothed_range(self, stakes: Stakes) -> Range:
+        """Of one sample of the smoothed payment."""
+
+    @abstractmethod
+    def perturbation(self) -> Perturbation: ...
+
+    def mean_perturbation(self) -> tuple[float, float] | None:
+        """The (uniform, factor) at which `smoothed` is exact for a rule that is affine in the bids, if there is one."""
+        return None
+
+
+def own_share(payment: Payment, outcome: Outcome, replay: Replay) -> tuple[Floats, Floats]:
+    return outcome.clicks[:, replay.ads], checked_charge(payment, outcome, replay.setting)[:, replay.advertiser]
+
+
+def checked_charge(payment: Payment, outcome: Outcome, setting: Setting) -> Floats:
+    """A user's `charge` gets copies, and what it returns is checked."""
+    if is_vetted(payment.charge):
+        return payment.charge(outcome, setting)
+    copies: list[Any] = [None if part is None else np.array(part) for part in outcome]
+    who = f"payment {payment}: charge()"
+    payments = returned.finite(who, payment.charge(Outcome(*copies), setting), outcome.resampled.shape)
+    check_within(who, payments, checked_bounds(payment, setting))
+    return payments
+
+
+def checked_bounds(payment: Payment, setting: Setting) -> Range:
+    who = f"payment {payment}: bounds()"
+    low, high = returned.finite(who, payment.bounds(setting), (2,)).tolist()
+    if low > high:
+        raise InputError(f"{who} must return (least, most), got {[low, high]}")
+    return low, high
+
+
+def check_within(who: str, payments: Floats, bounds: Range) -> None:
+    low, high = bounds
+    slack = 1e-9 * max(abs(low), abs(high))
+    for payment in (payments.min(), payments.max()):
+        if not low - slack <= payment <= high + slack:
+            raise InputError(f"{who} returned {payment:g}, outside its bounds() of [{low:g}, {high:g}]")

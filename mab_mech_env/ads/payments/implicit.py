@@ -1,0 +1,54 @@
+import numpy as np
+
+from ..._base.arrays import Bools, Floats
+from ...core import m_delta
+from ...core.bounds import Range, Stakes
+from ..outcome import Outcome, Replay
+from ..setting import Setting
+from ..vetting import vetted
+from .base import AnalysedPayment, Perturbation
+
+
+class Implicit(AnalysedPayment):
+    """M_δ: shrink an advertiser's bids with probability δ; charge its bids per click, or pay a rebate if shrunk."""
+
+    runs_per_estimate = 2
+    truthful_if_monotone = True
+
+    def __init__(self, delta: float) -> None:
+        self.delta = delta
+
+    @vetted()
+    def perturb(self, uniforms: Floats) -> tuple[Floats, Bools]:
+        return m_delta.resample(uniforms, self.delta)
+
+    @vetted()
+    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
+        declared = setting.per_advertiser(outcome.bids * outcome.clicks)
+        return m_delta.implicit_payment(declared, outcome.resampled, self.delta)
+
+    def bounds(self, setting: Setting) -> tuple[float, float]:
+        return m_delta.payment_range(setting.horizon * setting.max_bid, self.delta)
+
+    @vetted()
+    def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
+        """Run both cases and weigh them, so that 1/δ cancels."""
+        delta, own = self.delta, replay.ads
+        outcome = replay.expected(1.0)
+        kept = outcome.clicks[:, own]
+        resampled = replay.expected(m_delta.shrink_factor(1 - replay.uniforms[:, None], delta)).clicks[:, own]
+        lost = kept - resampled
+        return kept - delta * lost, (1 - delta) * np.sum(outcome.bids[:, own] * lost, axis=1)
+
+    def gain_range(self, stakes: Stakes) -> Range:
+        return m_delta.gain_range(stakes, self.delta)
+
+    def smoothed_range(self, stakes: Stakes) -> Range:
+        return m_delta.quiet_payment_range(stakes)
+
+    def perturbation(self) -> Perturbation:
+        return Perturbation(self.delta, shrinks=True)
+
+    def mean_perturbation(self) -> tuple[float, float]:
+        gamma = m_delta.mean_resampled_factor(self.delta) ** (1 - self.delta)
+        return 1 - gamma, m_delta.mean_factor(self.delta)

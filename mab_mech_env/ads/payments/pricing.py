@@ -1,0 +1,70 @@
+"""A payment at work in one setting: checks on a user's, and the tighter ranges of a built-in one."""
+
+import numpy as np
+
+from ..._base import returned
+from ..._base.arrays import Bools, Floats
+from ..._base.errors import InputError
+from ...core.bounds import Range, Stakes, bounded_payment_gain
+from ..outcome import Outcome, Replay
+from ..setting import Setting
+from ..vetting import is_vetted
+from .base import AnalysedPayment, Payment, check_within, checked_bounds, checked_charge
+
+_KEYED_CLICKS_COST = 1500  # Nominal nanoseconds for each ad.
+
+
+class Pricing:
+    """`analysed` is the payment itself if it is a built-in one that no subclass has changed, and else None."""
+
+    def __init__(self, payment: Payment, setting: Setting) -> None:
+        self.payment, self._setting = payment, setting
+        unchanged = all(map(is_vetted, (payment.charge, payment.perturb, payment.smoothed)))
+        self.analysed = payment if isinstance(payment, AnalysedPayment) and unchanged else None
+
+    def perturb(self, coins: Floats) -> tuple[Floats, Bools]:
+        if is_vetted(self.payment.perturb):
+            return self.payment.perturb(coins)
+        who = f"payment {self.payment}: perturb()"
+        results = returned.pair(who, self.payment.perturb(coins.copy()))
+        factors, flags = (returned.finite(who, result, coins.shape) for result in results)
+        if factors.min() < 0 or factors.max() > 1:
+            raise InputError(f"{who} returned a factor outside [0, 1]")
+        return factors, flags.astype(bool)
+
+    def may_resample(self) -> bool:
+        """Asks about both ends of the unit interval, where a chance too tiny for any sample to meet would lie."""
+        ends = np.repeat([[0.0], [np.nextafter(1, 0)]], self._setting.n_advertisers, axis=1)
+        return bool(self.perturb(ends)[1].any())
+
+    def charge(self, outcome: Outcome) -> Floats:
+        return checked_charge(self.payment, outcome, self._setting)
+
+    def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
+        if self.analysed:
+            return self.payment.smoothed(replay)
+        who, batch = f"payment {self.payment}: smoothed()", len(replay.uniforms)
+        clicks, payments = returned.pair(who, self.payment.smoothed(replay))
+        clicks = returned.finite(who, clicks, (batch, len(replay.ads)))
+        payments = returned.finite(who, payments, (batch,))
+        check_within(who, payments, self.payment_range(replay.advertiser))
+        return clicks, payments
+
+    def estimate_cost(self, run_cost: float) -> float:
+        """Nominal nanoseconds for one row of `smoothed`, given those of one averaged run of the rule."""
+        if isinstance(self.payment, AnalysedPayment):
+            return self.payment.runs_per_estimate * run_cost
+        if type(self.payment).smoothed is Payment.smoothed:
+            return run_cost + _KEYED_CLICKS_COST * self._setting.n_ads
+        return run_cost
+
+    def payment_range(self, agent: int) -> Range:
+        return checked_bounds(self.payment, self._setting)
+
+    def quiet_payment_range(self, stakes: Stakes, agent: int) -> Range:
+        return self.analysed.smoothed_range(stakes) if self.analysed else self.payment_range(agent)
+
+    def gain_range(self, stakes: Stakes, agent: int) -> Range:
+        if self.analysed:
+            return self.analysed.gain_range(stakes)
+        return bounded_payment_gain(stakes, self.payment_range(agent))

@@ -1,0 +1,27 @@
+import bisect
+
+import numpy as np
+
+from ..._base import checks
+from ..._base.arrays import Floats, Ints
+from ..setting import Setting
+from .score import ScoreRule
+
+
+class Greedy(ScoreRule):
+    """Show ads in turn, then always the highest bid × (observed click rate + bonus)."""
+
+    guarantee = "one ad each only"
+    exploration = "round-robin"
+
+    def __init__(self, *, explore: int | None = None, bonus: float = 0.0, reserve: float = 0.0) -> None:
+        super().__init__(explore=explore, reserve=reserve)
+        self.bonus = checks.number("bonus", bonus)
+
+    def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
+        turns = setting.explore // setting.n_ads
+        return clicks / turns + self.bonus if turns else np.ones_like(clicks, dtype=float)
+
+    def _default_explore(self, horizon: int, ads: int) -> int:
+        # ⌈(horizon / ads)^(2/3)⌉ turns each, at most ⌊horizon / ads⌋, in integers.
+        return ads * bisect.bisect_left(range(horizon // ads), horizon**2, key=lambda turns: turns**3 * ads**2)

@@ -1,0 +1,15 @@
+import numpy as np
+
+from ..._base.arrays import Floats, Ints
+from ..setting import Setting
+from .score import ScoreRule
+
+
+class HighestBid(ScoreRule):
+    """Always show the highest bid."""
+
+    guarantee = "one ad each only"
+    explore = 0
+
+    def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
+        return np.ones_like(clicks, dtype=float)

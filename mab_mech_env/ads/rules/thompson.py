@@ -1,0 +1,17 @@
+from typing import Any
+
+from ..._base.streams import beta_at
+from .index import Index, IndexRule
+
+
+class Thompson(IndexRule):
+    """The highest bid × θ, with θ drawn each round from Beta(1 + clicks, 1 + misses)."""
+
+    index_is_random = True
+
+    def index(self, horizon: int) -> tuple[Index, float]:
+        return _posterior_sample, 1.0
+
+
+def _posterior_sample(clicks: Any, impressions: Any, prior: float, key: Any) -> tuple[float, float]:
+    return beta_at(key, prior + clicks, prior + impressions - clicks), 0.0

@@ -1,0 +1,21 @@
+import math
+from typing import Any
+
+from ..._base import checks
+from .index import Index, IndexRule
+
+
+class Ucb1(IndexRule):
+    """Each ad once, then the highest bid × observed click rate + √(width · ln horizon / impressions)."""
+
+    guarantee = "one ad each, stochastically"
+
+    def __init__(self, *, width: float = 8.0) -> None:
+        self.width = checks.number("width", width)
+
+    def index(self, horizon: int) -> tuple[Index, float]:
+        return _upper_confidence, self.width * math.log(horizon)
+
+
+def _upper_confidence(clicks: Any, impressions: Any, spread: float, key: Any) -> tuple[float, float]:
+    return clicks / impressions, math.sqrt(spread / impressions)

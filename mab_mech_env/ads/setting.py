@@ -1,0 +1,49 @@
+"""What a rule or a payment may know of the market."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from .._base.arrays import Floats, Ints
+from ..core.ownership import Ownership
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The public facts of an auction. Read-only; later releases may add fields.
+
+    Attributes:
+        horizon: the number of rounds.
+        owners: (ads,) each ad's advertiser.
+        explore: the rounds of exploration that really take place; 0 for a sequential rule.
+        max_bid: the money per click that a bid of 1 stands for.
+        quality: (ads,) public scores. As the inner rule of `subsample` on unequal scores, (batch, ads).
+    """
+
+    horizon: int
+    owners: Ints
+    explore: int
+    max_bid: float
+    quality: Floats
+
+    @cached_property
+    def n_ads(self) -> int:
+        return len(self.owners)
+
+    @cached_property
+    def n_advertisers(self) -> int:
+        return self._ownership.n_agents
+
+    def per_advertiser(self, amounts: Floats) -> Floats:
+        """Sum (batch, ads) into (batch, advertisers)."""
+        return self._ownership.per_agent(amounts)
+
+    @cached_property
+    def _ownership(self) -> Ownership:
+        return Ownership(self.owners)
+
+
+@dataclass(frozen=True, eq=False)
+class InformedSetting(Setting):
+    """For a rule that declares `needs_click_rates`. They are (batch or 1, ads)."""
+
+    click_rates: Floats

@@ -1,0 +1,111 @@
+"""The ranges that intervals rest on. All are known before any sampling."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import Floats, Ints
+from .ownership import Ownership
+
+Range: TypeAlias = tuple[float, float]
+
+
+class Stakes(NamedTuple):
+    """The most that one agent's amounts in a quiet estimate can be worth at several prices, in money per auction."""
+
+    value: float  # At own values.
+    bid: float  # At own bids.
+    understated: float  # At value − bid.
+    overstated: float  # At bid − value.
+    rivals: float  # The rivals' amounts, at their bids.
+    realized: float  # At own values, in a single run rather than an estimate.
+
+
+class PaymentRanges(Protocol):
+    """What a way of charging can do to one agent."""
+
+    def payment_range(self, agent: int) -> Range:
+        """Of its payment in any run."""
+
+    def quiet_payment_range(self, stakes: Stakes, agent: int) -> Range:
+        """Of a quiet estimate of its payment."""
+
+    def gain_range(self, stakes: Stakes, agent: int) -> Range:
+        """Of a quiet estimate of its utility at a lie, less the same at the truth."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Bounds on amounts and payments.
+
+    Attributes:
+        amounts: (items,) the most that each item gets in any run.
+        quiet_amounts: (items,) the same in a quiet estimate, which may have averaged some chance away.
+        exclusive: whether an agent's items share one supply, so that their fractions of those bounds sum to at most 1.
+    """
+
+    ownership: Ownership
+    amounts: Floats
+    quiet_amounts: Floats
+    exclusive: bool
+    payments: PaymentRanges
+
+    def worth(self, prices: Floats, items: Ints) -> Floats:
+        """For each row of (..., those items) prices, the most that their amounts in a quiet estimate can be worth."""
+        return self._together(np.maximum(prices, 0) * self.quiet_amounts[items])
+
+    def realized_worth(self, prices: Floats, items: Ints) -> Floats:
+        """The same in a single run."""
+        return self._together(np.maximum(prices, 0) * self.amounts[items])
+
+    def gain(self, agent: int, values: Floats | None, bids: Floats) -> Range:
+        """Of every paired sample of the agent's gain over the truth.
+
+        Args:
+            values, bids: own values and everyone's bids, a row for each case that can occur. With `values` None,
+                own values and bids may be anything up to the own entries of `bids`.
+        """
+        return self.payments.gain_range(self._stakes(agent, values, bids), agent)
+
+    def quiet_payment(self, agent: int, bids: Floats) -> Range:
+        """Of every quiet estimate of the agent's payment, given everyone's highest bids."""
+        return self.payments.quiet_payment_range(self._stakes(agent, None, bids), agent)
+
+    def _together(self, worths: Floats) -> Floats:
+        return np.asarray(worths.max(axis=-1, initial=0) if self.exclusive else worths.sum(axis=-1))
+
+    def _stakes(self, agent: int, values: Floats | None, bids: Floats) -> Stakes:
+        own, others = self.ownership.items[agent], np.flatnonzero(self.ownership.owners != agent)
+        own_bids = bids[..., own]
+        if values is None:
+            values = understated = overstated = own_bids
+        else:
+            understated, overstated = values - own_bids, own_bids - values
+
+        def most(prices: Floats, items: Ints) -> float:
+            return float(self.worth(prices, items).max())
+
+        return Stakes(
+            value=most(values, own),
+            bid=most(own_bids, own),
+            understated=most(understated, own),
+            overstated=most(overstated, own),
+            rivals=most(bids[..., others], others),
+            realized=float(self.realized_worth(values, own).max()),
+        )
+
+
+def first_price_gain(stakes: Stakes) -> Range:
+    """The truth earns nothing, and a lie (value − bid) on each unit."""
+    return -stakes.overstated, stakes.understated
+
+
+def unpaid_gain(stakes: Stakes) -> Range:
+    return -stakes.value, stakes.value
+
+
+def bounded_payment_gain(stakes: Stakes, payments: Range) -> Range:
+    """Where nothing is known of the payment but its range."""
+    span = stakes.realized + payments[1] - payments[0]
+    return -span, span

@@ -1,0 +1,59 @@
+"""Every default budget.
+
+Time is in the nominal nanoseconds of `Cost`, which follow from a formula. No budget depends on a clock, so a seed
+gives the same result on any machine.
+"""
+
+from typing import NamedTuple
+
+SECOND = 1e9
+
+
+class Budget(NamedTuple):
+    """As many episodes as fit in `time`, within limits."""
+
+    time: float
+    least: int = 0
+    most: int = 10**18
+
+    def episodes(self, cost: float) -> int:
+        return min(max(int(self.time / cost), self.least), self.most)
+
+
+# An audit.
+TRUTHFUL_PLAY = Budget(2 * SECOND, 2, 30_000)
+SEARCH = Budget(40 * SECOND)
+POLISHING = Budget(4 * SECOND)
+VERIFICATION = Budget(45 * SECOND, 2)
+SHARPENING = Budget(2 * SECOND)  # Spent on narrowing an interval that has already settled the verdict.
+LANDSCAPE = Budget(1.5 * SECOND, 0, 4096)
+SEARCH_SHARE = 0.8  # Of a budget that the user sets; the rest is kept for verifying.
+DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the latter where each bid takes one call.
+
+# A check of monotonicity.
+CYCLE_SEARCH = Budget(30 * SECOND)
+CYCLE_VERIFICATION = Budget(6 * SECOND)
+
+# Bidders.
+BIDDER_PILOT = Budget(SECOND, 1, 16_384)
+CHECKPOINT = Budget(0.1 * SECOND, 16, 32_768)
+REWARD_PILOT = Budget(SECOND, 16, 8192)
+REWARD_SAMPLES = Budget(8000, 1, 16)  # Auctions averaged in each training reward.
+TRAINING = Budget(60 * SECOND)
+SELF_PLAY_OUTCOME = Budget(2 * SECOND, 64, 400_000)
+
+# Summaries and the benchmark.
+SUMMARY = Budget(15 * SECOND, 1, 100_000)
+LONGEST_SUMMARY = Budget(45 * SECOND, 1, 100_000)  # Where standard errors need more.
+WELFARE = Budget(2 * SECOND, 200, 100_000)
+
+
+def search_plan(cost: float, own_items: int) -> int:
+    """The episodes that a search plans. It takes longer for a slower mechanism or more items, but far from in step."""
+    time = 0.6 * SECOND * (cost / 200) ** 0.5 * (own_items / 2) ** 0.3
+    return int(min(time, 15 * SECOND) / cost)
+
+
+def function_cost(batched: bool, items: int) -> float:
+    """What one auction of a user's function is taken to cost, whatever it really does."""
+    return 1000 + 50 * items if batched else 60_000

@@ -1,0 +1,189 @@
+"""The interface between a mechanism and all that plays, audits or measures it.
+
+A domain is the paper's dot-product setting. Each item has an owner and a private value per unit, and an auction gives
+each item an amount and each agent a payment. Everything works on batches of independent auctions: bids are
+(batch, items), in money per unit.
+
+`Domain` is all that is required. The smaller protocols are extras that a domain may offer.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arrays import Array, Bools, Floats, Rows
+from .spec import Spec
+
+VALUE_SOURCES = ("market", "uniform")
+"""Values are the domain's own, or are drawn from [0, max_bid]."""
+
+State: TypeAlias = Mapping[str, Array]
+"""What an episode holds from one auction to the next, in arrays with a row per episode. It is often empty."""
+
+
+class Noise(Protocol):
+    """All that a batch of auctions draws before it sees the bids. Two runs on the same noise are paired."""
+
+    def take(self, rows: Rows) -> Self:
+        """The noise of those rows, which may repeat."""
+
+    def split(self, pieces: int) -> Sequence[Self]:
+        """Equal batches."""
+
+
+class Result(NamedTuple):
+    """What a batch of auctions did."""
+
+    amounts: Array  # (batch, items)
+    payments: Floats  # (batch, agents); a rebate is negative.
+    resampled: Bools  # (batch, agents)
+    modified_bids: Floats  # (batch, items) as the allocation saw them.
+    impressions: Array  # (batch, items) the chances given to earn an amount; else the amounts again.
+
+
+@runtime_checkable
+class Domain(Protocol):
+    """A mechanism together with what it sells."""
+
+    spec: Spec
+
+    def start(self, batch: int, rng: np.random.Generator) -> State:
+        """The state at the beginning of that many episodes."""
+
+    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> Any:
+        """The `Noise` of one auction in each episode.
+
+        `coins` are (batch, agents) uniform numbers that decide each agent's resampling, if there is any. Pass them to
+        stratify it.
+        """
+
+    def run(
+        self, bids: Floats, noise: Any, state: State, rng: np.random.Generator | None = None
+    ) -> tuple[Result, State]:
+        """The mechanism itself, and the state that it leaves. It changes none of its arguments.
+
+        With `rng` the run need not be paired with any other, which lets some domains sample more quickly.
+        """
+
+
+class Branch(NamedTuple):
+    """With this probability, the noise is like this."""
+
+    weight: float
+    noise: Any
+
+
+@runtime_checkable
+class Branching(Protocol):
+    """A domain whose luck for one agent splits into a few cases, which can be weighed instead of sampled."""
+
+    def branches(self, noise: Any, agent: int) -> Sequence[Branch]:
+        """The weights sum to 1, and the mixture has the law of `noise`."""
+
+
+@runtime_checkable
+class Averaging(Protocol):
+    """A domain that can average some of its chance away. Only a linear utility may use such outcomes."""
+
+    def mean_share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
+        """Unbiased estimates of one agent's (batch, own items) amounts and (batch,) payment."""
+
+    def mean_amounts(self, bids: Floats, noise: Any, state: State) -> Floats:
+        """An unbiased estimate of the (batch, items) amounts."""
+
+
+class Means(NamedTuple):
+    """Exact expectations, with a row for each row of bids. `error` is their error, as a share of what is bid."""
+
+    amounts: Floats
+    impressions: Floats
+    payments: Floats
+    error: float
+
+
+@runtime_checkable
+class Computing(Protocol):
+    """A domain whose expectations can be computed, at least in some cases."""
+
+    def means(self, bids: Floats, *, cheaply: bool) -> Means:
+        """Raises `NotExactError` if that cannot be done; with `cheaply`, also if a row would take long."""
+
+    def mean_noise(self) -> Any:
+        """One row of noise on which quiet estimates are exact, or None if there is none."""
+
+
+class Hints(NamedTuple):
+    """Where lies are likely to be found. A wrong hint can hide a lie, but never makes one up."""
+
+    sizes: Floats  # (items,) in proportion to what each item's bid can win.
+    weightings: Sequence[Floats]  # Each (items,): what the mechanism may multiply bids by before it compares them.
+    reserve: float  # The least bid that competes.
+    winners: int  # How many of the rivals' items may be worth outbidding.
+
+
+@runtime_checkable
+class Hinting(Protocol):
+    def hints(self) -> Hints: ...
+
+
+@runtime_checkable
+class ExPost(Protocol):
+    """A domain in which nature's part can be fixed in a table, to ask about monotonicity ex post."""
+
+    def tables(self, agent: int, rng: np.random.Generator) -> Sequence[Array]:
+        """Those worth trying."""
+
+    def on_table(self, table: ArrayLike) -> Domain: ...
+
+
+@runtime_checkable
+class Revealing(Protocol):
+    """A domain with facts that an environment can show to bidders."""
+
+    fact_names: tuple[str, ...]
+
+    def fact(self, name: str, state: State) -> Floats:
+        """(batch or 1, items) numbers in [0, 1]."""
+
+
+@runtime_checkable
+class MayIgnoreNoise(Protocol):
+    """A domain that may take its randomness from elsewhere. Its samples are still valid, but no longer paired."""
+
+    def follows_noise(self) -> bool: ...
+
+
+class Situation(NamedTuple):
+    """A batch of episodes as one agent meets them."""
+
+    values: Floats  # (batch, items)
+    bids: Floats  # (batch, items) of which the rivals' count.
+    state: State
+
+
+def take_state(state: State, rows: Rows) -> State:
+    return {name: part[rows] for name, part in state.items()}
+
+
+def plain_hints(spec: Spec) -> Hints:
+    """For a mechanism of which nothing more is known."""
+    return Hints(spec.bounds.quiet_amounts, [np.ones(spec.n_items)], reserve=0.0, winners=8)
+
+
+def hints_for(domain: Domain) -> Hints:
+    return domain.hints() if isinstance(domain, Hinting) else plain_hints(domain.spec)
+
+
+def is_paired(domain: Domain) -> bool:
+    return not isinstance(domain, MayIgnoreNoise) or domain.follows_noise()
+
+
+def pairing_notes(domain: Domain) -> list[str]:
+    if is_paired(domain):
+        return []
+    return [
+        f"Pairing is lost: {domain.spec.label.rule} gives other results on equally seeded generators, so a lie and "
+        "the truth cannot be compared on the same luck. The samples are still valid, but far more are needed."
+    ]

@@ -1,0 +1,69 @@
+"""Quiet estimates: unbiased, and far less noisy than a run, because a simulator may run an auction again."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .domain import Averaging, Branch, Branching, Domain, Result, State
+from .utility import QUASI_LINEAR, Utility, value_of
+
+
+class QuietEstimates:
+    """Uses averaged outcomes where the domain offers them, and else weighs whole runs, one for each branch.
+
+    Bids are everyone's, (batch, items). Values are the agent's own.
+    """
+
+    def __init__(self, domain: Domain, utility: Utility = QUASI_LINEAR) -> None:
+        self._domain, self._utility = domain, utility
+        self._items = domain.spec.ownership.items
+        self._averaging = domain if isinstance(domain, Averaging) else None
+        self._branching = domain if isinstance(domain, Branching) else None
+
+    def weighted_runs(
+        self, bids: Floats, noise: Any, state: State, agent: int, rng: np.random.Generator | None = None
+    ) -> list[tuple[float, Result]]:
+        """A run for each of the agent's branches, with its probability."""
+        branches = self._branching.branches(noise, agent) if self._branching else [Branch(1.0, noise)]
+        return [(branch.weight, self._domain.run(bids, branch.noise, state, rng)[0]) for branch in branches]
+
+    def amounts(self, bids: Floats, noise: Any, state: State) -> Floats:
+        """(batch, items) everyone's amounts."""
+        if self._averaging:
+            return self._averaging.mean_amounts(bids, noise, state)
+        return self._domain.run(bids, noise, state)[0].amounts
+
+    def share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
+        """The agent's (batch, own items) amounts and (batch,) payment."""
+        if self._averaging:
+            return self._averaging.mean_share(bids, noise, state, agent)
+        return self.weighted_share(self.weighted_runs(bids, noise, state, agent), agent)
+
+    def weighted_share(self, runs: list[tuple[float, Result]], agent: int) -> tuple[Floats, Floats]:
+        """The same from runs already made."""
+        amounts = sum(weight * run.amounts[:, self._items[agent]] for weight, run in runs)
+        payments = sum(weight * run.payments[:, agent] for weight, run in runs)
+        return np.asarray(amounts), np.asarray(payments)
+
+    def utility(self, values: Floats, bids: Floats, noise: Any, state: State, agent: int) -> Floats:
+        """(batch,) the agent's utility."""
+        if self._averaging and self._utility.linear:
+            amounts, payments = self._averaging.mean_share(bids, noise, state, agent)
+            return self._utility(value_of(values, amounts), payments)
+        total = np.zeros(len(bids))
+        for weight, run in self.weighted_runs(bids, noise, state, agent):
+            value = value_of(values, run.amounts[:, self._items[agent]])
+            total += weight * self._utility(value, run.payments[:, agent])
+        return total
+
+    def paired(self, values: Floats, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
+        """(batch,) the gain from `bids` over bidding own `values`, and the utility of the latter."""
+        own = self._items[agent]
+        truthful_bids = bids.copy("K")
+        truthful_bids[:, own] = values
+        truthful = self.utility(values, truthful_bids, noise, state, agent)
+        gains = self.utility(values, bids, noise, state, agent) - truthful
+        # Another row's lie can shift a generator that the rows share.
+        gains[np.all(bids[:, own] == values, axis=1)] = 0
+        return gains, truthful

@@ -1,0 +1,167 @@
+"""A plain function as a Domain."""
+
+import functools
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .._base.arrays import Array, Floats, Rows, frozen, split_rows, take_rows
+from .._base.errors import InputError, NotExactError
+from .._base.streams import new_keys
+from ..core import budgets, m_delta
+from ..core.bounds import Bounds
+from ..core.domain import Branch, Hints, Means, Result, State, plain_hints
+from ..core.ownership import Ownership, Words, checked_names, checked_owners
+from ..core.spec import Cost, Label, Spec
+from .blueprint import Blueprint
+from .calling import Caller
+from .payments import PAYMENTS, Implicit, OwnPrices
+from .sampling import DeterministicSampler, RandomSampler
+from .user_function import Outputs, UserFunction
+
+_WORDS = Words()
+_LARGEST = 1e15
+_FLOAT_ERROR = 1e-12
+
+
+class CallNoise(NamedTuple):
+    keys: Array  # (batch,) the seeds of the function's generators.
+    coins: Floats  # (batch, agents)
+
+    def take(self, rows: Rows) -> "CallNoise":
+        return CallNoise(self.keys[rows], take_rows(self.coins, rows))
+
+    def split(self, pieces: int) -> list["CallNoise"]:
+        return list(map(CallNoise, split_rows(self.keys, pieces), split_rows(self.coins, pieces)))
+
+
+class FunctionDomain:
+    """What `make_domain` returns. With `payment` None the function sets its own prices."""
+
+    def __init__(self, blueprint: Blueprint, name: str, payment: str | None, delta: float, workers: int = 1) -> None:
+        self._blueprint, self._payment_name = blueprint, payment
+        max_bid = checks.number("max_bid", blueprint.max_bid, high=_LARGEST, above=True)
+        values = checks.vector("values", blueprint.values, high=max_bid, limit="max_bid", per="item")
+        owners = np.arange(len(values)) if blueprint.owners is None else blueprint.owners
+        ownership = Ownership(frozen(checked_owners(owners, len(values), _WORDS)))
+        max_amounts = _max_amounts(blueprint.max_amount, len(values))
+        low, high = _payment_bounds(blueprint, payment, ownership.per_agent(max_bid * max_amounts[None])[0])
+        kind = OwnPrices if payment is None else PAYMENTS[checks.choice("payment", payment, PAYMENTS)]
+        self._payment = kind(ownership, low, high, m_delta.check_delta(delta))
+        self._resamples = kind is Implicit
+
+        batched, payers = checks.flag("batched", blueprint.batched), ownership.n_agents if payment is None else 0
+        is_random = _takes_rng(blueprint.function, name)
+        function = UserFunction(blueprint.function, name, is_random, batched, len(values), payers)
+        row_cost = blueprint.row_cost or budgets.function_cost(batched, len(values))
+        caller = Caller(function, row_cost, checks.integer("workers", workers, 1))
+        least, most = Outputs(np.zeros(len(values)), low[:payers]), Outputs(max_amounts, high[:payers])
+        self._sampler = (RandomSampler if is_random else DeterministicSampler)(function, caller, max_bid, least, most)
+
+        self.spec = Spec(
+            values=frozen(values),
+            ownership=ownership,
+            max_bid=max_bid,
+            item_names=checked_names("item", blueprint.item_names, len(values)),
+            agent_names=checked_names("agent", blueprint.agent_names, ownership.n_agents),
+            words=_WORDS,
+            label=Label(name, kind.name, self._payment.delta, self._resamples),
+            bounds=Bounds(ownership, max_amounts, max_amounts, blueprint.exclusive, self._payment),
+            cost=Cost(draw=50, run=row_cost, estimate=2 * row_cost if self._resamples else row_cost, call=1e5),
+            amount_type=np.float64,
+            deterministic=not is_random and not self._resamples,
+            truthful_if_monotone=self._resamples,
+        )
+
+    def __repr__(self) -> str:
+        spec = self.spec
+        delta = f", delta={spec.label.delta:g}" if spec.label.uses_delta else ""
+        size = f"items={spec.n_items}, agents={spec.n_agents}"
+        return f"Domain({spec.label.rule!r}, payment={spec.label.payment!r}{delta}, {size})"
+
+    def __deepcopy__(self, memo: object) -> "FunctionDomain":
+        """Gymnasium copies its keywords, but a function may hold a connection, or a network that still learns."""
+        return self
+
+    def with_workers(self, workers: int) -> "FunctionDomain":
+        label = self.spec.label
+        return FunctionDomain(self._blueprint, label.rule, self._payment_name, label.delta, workers)
+
+    def start(self, batch: int, rng: np.random.Generator) -> State:
+        return {}
+
+    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> CallNoise:
+        return CallNoise(new_keys(rng, batch), rng.random((self.spec.n_agents, batch)).T if coins is None else coins)
+
+    def run(
+        self, bids: Floats, noise: CallNoise, state: State, rng: np.random.Generator | None = None
+    ) -> tuple[Result, State]:
+        call = functools.partial(self._sampler.outputs, keys=noise.keys)
+        return self._payment.settle(call, bids, noise.coins), state
+
+    def branches(self, noise: CallNoise, agent: int) -> Sequence[Branch]:
+        if not self._resamples:
+            return [Branch(1.0, noise)]
+        cases = m_delta.branch_coins(noise.coins, agent, self._payment.delta)
+        return [Branch(weight, CallNoise(noise.keys, coins)) for weight, coins in cases]
+
+    def means(self, bids: Floats, *, cheaply: bool) -> Means:
+        if self._resamples or not isinstance(self._sampler, DeterministicSampler):
+            cause = "runs under M_δ" if self._resamples else "is random"
+            raise NotExactError(f"function {self.spec.label.rule} {cause}, so it has no exact mean; use simulate")
+        result = self._payment.settle(self._sampler.confirmed, bids, np.zeros((len(bids), self.spec.n_agents)))
+        return Means(result.amounts, result.impressions, result.payments, _FLOAT_ERROR)
+
+    def mean_noise(self) -> CallNoise | None:
+        if not self.spec.deterministic:
+            return None
+        return CallNoise(np.zeros(1, dtype=np.uint64), np.zeros((1, self.spec.n_agents)))
+
+    def hints(self) -> Hints:
+        return self._blueprint.hints or plain_hints(self.spec)
+
+    def follows_noise(self) -> bool:
+        return not isinstance(self._sampler, RandomSampler) or self._sampler.follows_keys
+
+
+def _takes_rng(function: Callable[..., Any], name: str) -> bool:
+    """Also refuses a function that cannot be called with the bids alone, or with them and `rng`."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # A compiled function may have none.
+        return False
+    takes_rng = "rng" in signature.parameters
+    try:
+        signature.bind(None, **({"rng": None} if takes_rng else {}))
+    except TypeError as error:
+        raise InputError(
+            f"function {name} must take the bids, and may take parameters named rng and market, but: {error}"
+        ) from None
+    return takes_rng
+
+
+def _max_amounts(given: Any, items: int) -> Floats:
+    each = np.full(items, given) if np.ndim(checks.floats("max_amount", given)) == 0 else given
+    amounts = checks.vector("max_amount", each, size=items, high=_LARGEST, per="item")
+    if not amounts.all():
+        raise checks.refuse("max_amount", given, "above 0")
+    return amounts
+
+
+def _payment_bounds(blueprint: Blueprint, payment: str | None, most_bid: Floats) -> tuple[Floats, Floats]:
+    """(agents,) the least and the most."""
+    given = blueprint.payment_bounds
+    if given is None:
+        return np.zeros_like(most_bid), most_bid
+    if payment is not None:
+        raise InputError(f"payment_bounds are for a function's own payments, but payment={payment!r} sets these")
+    try:
+        low, high = (np.broadcast_to(checks.floats("payment_bounds", end), most_bid.shape) for end in given)
+        if np.isfinite([low, high]).all() and (low <= high).all():
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise checks.refuse("payment_bounds", given, "(least, most), each a finite number or one per agent")

@@ -1,0 +1,133 @@
+"""Checked outputs of a user's function, and whether it does what its signature says."""
+
+import reprlib
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from .._base.arrays import Array, Bools, Floats
+from .._base.errors import InputError
+from .._base.streams import new_keys
+from .calling import Caller, Where
+from .user_function import Outputs, UserFunction
+
+ROUNDING = 1e-6
+"""Of a bound: what a function that computes in float32 may be off by."""
+
+_CHECK_EVERY, _MOST_REPEATS, _PAIRING_TRIALS = 16, 8, 16
+
+
+class Sampler(ABC):
+    """`low` and `high` bound each column of the outputs."""
+
+    def __init__(self, function: UserFunction, caller: Caller, max_bid: float, low: Outputs, high: Outputs) -> None:
+        self._function, self._caller, self._max_bid = function, caller, max_bid
+        self._low, self._high = low, high
+        self._sizes = Outputs(*(np.maximum(abs(one), abs(other)) for one, other in zip(low, high, strict=True)))
+
+    @abstractmethod
+    def outputs(self, bids: Floats, keys: Array) -> Outputs: ...
+
+    def _call(self, bids: Floats, keys: Array, where: Where = "processes") -> Outputs:
+        outputs = self._caller(bids, keys, where)
+        for kind, found, low, high, size in zip(
+            ("amount", "payment"), outputs, self._low, self._high, self._sizes, strict=True
+        ):
+            allowed = (found >= low - ROUNDING * size) & (found <= high + ROUNDING * size)
+            if not allowed.all():
+                row, column = np.argwhere(~allowed)[0]
+                raise self._fault(kind, found[row, column], column, (low[column], high[column]), bids[row])
+            np.clip(found, low, high, out=found)
+        return outputs
+
+    def _fault(self, kind: str, found: float, column: int, bounds: tuple[float, float], bids: Floats) -> InputError:
+        place = f"the {kind} of {'item' if kind == 'amount' else 'agent'} {column}, for the bids {_shown(bids)}"
+        if not np.isfinite(found):
+            return InputError(f"{self._function} returned {'NaN' if np.isnan(found) else 'infinity'} as {place}")
+        remedy = "Give payment_bounds that hold for all bids"
+        if kind == "amount":
+            remedy = "Amounts cannot be negative" if found < 0 else "Give a max_amount that holds for all bids"
+        return InputError(
+            f"{self._function} returned {found:g} as {place}, outside its bounds of "
+            f"[{bounds[0]:g}, {bounds[1]:g}]. {remedy}"
+        )
+
+    def _differing(self, first: Outputs, second: Outputs, share: float = ROUNDING) -> Bools:
+        """(rows,) where they differ by more than that share of the bounds."""
+        gaps = [abs(one - other) > share * size for one, other, size in zip(first, second, self._sizes, strict=True)]
+        return np.asarray(np.hstack(gaps).any(axis=1))
+
+
+class RandomSampler(Sampler):
+    """For a function that takes `rng`."""
+
+    def outputs(self, bids: Floats, keys: Array) -> Outputs:
+        # Copies of a function in other processes would each repeat the random numbers that it keeps for itself.
+        own_randomness = self._caller.has_workers and not self.follows_keys
+        return self._call(bids, keys, "threads" if own_randomness else "processes")
+
+    @cached_property
+    def follows_keys(self) -> bool:
+        """Whether equally seeded generators give equal outputs."""
+        rng = np.random.default_rng(0)
+        bids = rng.random((_PAIRING_TRIALS, self._function.items)) * self._max_bid
+        keys = new_keys(rng, _PAIRING_TRIALS)
+        first, second = (self._call(bids, keys, "here") for _ in range(2))
+        return not self._differing(first, second).any()
+
+
+class DeterministicSampler(Sampler):
+    """For a function without `rng`. It makes one call a bid, and repeats a few to see that the answers stay."""
+
+    _calls = 0
+
+    def outputs(self, bids: Floats, keys: Array) -> Outputs:
+        firsts, positions = self._distinct(bids)
+        distinct = bids[firsts]
+        outputs = self._call(distinct, keys[firsts])
+        due = np.arange(-self._calls % _CHECK_EVERY, len(distinct), _CHECK_EVERY)
+        self._calls += len(distinct)
+        spared = np.zeros(min(len(bids) - len(distinct), _MOST_REPEATS), dtype=int)
+        if (again := np.concatenate([due, spared])).size:
+            self._check_repeats(distinct[again], outputs.take(again))
+        return outputs.take(positions)
+
+    def confirmed(self, bids: Floats) -> Outputs:
+        """For an answer that will be called exact: few bids are each repeated several times."""
+        outputs = self.outputs(bids, np.zeros(len(bids), dtype=np.uint64))
+        if len(bids) <= _MOST_REPEATS:
+            again = np.repeat(np.arange(len(bids)), _MOST_REPEATS)
+            self._check_repeats(bids[again], outputs.take(again))
+        return outputs
+
+    def _distinct(self, bids: Floats) -> tuple[Array | slice, Array | slice]:
+        """Where each different row first stands, and each row's place among those."""
+        if self._function.batched or len(bids) == 1:  # Finding a batch's repeats would cost more than it saves.
+            return slice(None), slice(None)
+        places: dict[bytes, int] = {}
+        positions = np.array([places.setdefault(row.tobytes(), len(places)) for row in bids])
+        return np.unique(positions, return_index=True)[1], positions
+
+    def _check_repeats(self, bids: Floats, first: Outputs) -> None:
+        keys = np.zeros(len(bids), dtype=np.uint64)
+        second = self._call(bids, keys)
+        differing = self._differing(first, second)
+        if differing.any() and self._function.batched:
+            # In a batch of another size, rounding may differ and tip a tie. In the same batch it may not.
+            differing = self._differing(second, self._call(bids, keys))
+            if not differing.any() and np.sum(self._differing(first, second, 1e-3)) > max(2, len(bids) / 2):
+                raise InputError(
+                    f"{self._function} gives a row another result in another batch, but rows must not affect each "
+                    "other. Look for a missing axis=, or a network in training mode"
+                )
+        if differing.any():
+            raise InputError(
+                f"{self._function} does not repeat itself: it gave different results for the same bids, "
+                f"{_shown(bids[differing.argmax()])}. Without a parameter named rng it must be deterministic; "
+                "add one if it is random, even if it draws from elsewhere"
+            )
+
+
+def _shown(bids: Floats) -> str:
+    return reprlib.repr([float(f"{bid:.7g}") for bid in bids])

@@ -1,0 +1,29 @@
+"""The game that a configuration asks for."""
+
+import warnings
+
+import numpy as np
+
+from ..core.domain import pairing_notes
+from .campaign import Campaign
+from .config import Config
+from .game import Game
+
+
+def make_game(config: Config, batch: int) -> Game:
+    """For an environment. It warns if the paired reward cannot be what it promises."""
+    if config.reward.kind == "paired":
+        for note in pairing_notes(config.domain):
+            warnings.warn(note, stacklevel=2)
+    return _game(config, batch)
+
+
+def started(config: Config, batch: int, rng: np.random.Generator) -> Game:
+    """With its first episodes under way."""
+    game = _game(config, batch)
+    game.begin(rng)
+    return game
+
+
+def _game(config: Config, batch: int) -> Game:
+    return Campaign(config, batch, config.campaign) if config.campaign else Game(config, batch)

@@ -1,0 +1,1 @@
+"""From names, paths and keywords to a Market or a Domain."""

@@ -1,0 +1,153 @@
+"""From a function, a name or a mechanism and its market to a Domain."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.errors import InputError, unknown_name
+from .._base.plugins import check_options, construct, format_spec, load_object, option_names, parse_spec
+from ..ads.market import Market
+from ..core.domain import Domain, Hints
+from ..core.m_delta import DEFAULT_DELTA
+from ..domains.blueprint import Blueprint
+from ..domains.function import FunctionDomain
+from ..domains.registry import DOMAINS
+from .markets import MarketLike, load_market
+
+DomainLike: TypeAlias = Domain | str
+
+_FACTS = ("values", "owners", "max_bid", "max_amount", "payment_bounds", "batched")
+
+
+def make_domain(
+    function: Callable[..., Any] | str,
+    *,
+    values: ArrayLike | None = None,
+    owners: ArrayLike | None = None,
+    max_bid: float | None = None,
+    max_amount: ArrayLike | None = None,
+    payment: str | None = None,
+    delta: float | None = None,
+    payment_bounds: tuple[ArrayLike, ArrayLike] | None = None,
+    batched: bool | None = None,
+    market: MarketLike | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Domain:
+    """Any mechanism, for the auditor, the environments and the probe.
+
+    Args:
+        function: from (items,) bids in money to `(amounts, payments)`, which are (items,) and (agents,). A parameter
+            named `rng` gets a NumPy generator; without one, the function declares itself deterministic. Or a name: a
+            built-in domain, `"module:name"` or `"file.py:name"`, with any of these keywords after commas.
+        values: (items,) private values per unit of amount.
+        owners: (items,) each item's agent, numbered 0 … n−1. By default each item has its own.
+        max_bid: the cap on bids and values. Default: 1.
+        max_amount: the most that an item can get: a number, or one per item. Default: 1.
+        payment: "implicit" (M_δ), "first-price" or "none", for a function that returns the amounts alone. The
+            built-in domains default to the first.
+        delta: M_δ's chance of resampling. Default: 0.1.
+        payment_bounds: the least and the most of the function's own payments, each a number or one per agent. By
+            default 0, and the most that an agent could bid for its amounts.
+        batched: whether every array has a leading axis of independent auctions.
+        market: gives the values, owners, `max_bid` and names. A parameter named `market` gets it.
+        workers: how many calls may run at once. No result depends on it.
+        options: a built-in domain's own, or further keywords for the function.
+    """
+    keywords: dict[str, Any] = {"values": values, "owners": owners, "max_bid": max_bid, "max_amount": max_amount}
+    keywords |= {"payment": payment, "delta": delta, "payment_bounds": payment_bounds, "batched": batched}
+    keywords |= {"market": market, "workers": workers}
+    given = {key: value for key, value in keywords.items() if value is not None} | options
+    if not isinstance(function, str):
+        return _made(function, _name_of(function), given)
+    name, written = parse_spec(function)
+    if name in DOMAINS:
+        return _built_in(name, written | given)
+    if ":" not in name:
+        raise InputError(f"{unknown_name('domain', name, DOMAINS)}, module:name or file.py:name")
+    return _made(load_object(name), name, written | given)
+
+
+def _made(function: Any, name: str, given: dict[str, Any]) -> Domain:
+    if isinstance(function, Domain):
+        return _ready(function, given)
+    if not callable(function) or isinstance(function, type):
+        raise checks.refuse("a domain", function, "a function, a built-in domain's name or the result of make_domain")
+    running = _running_keywords(given)
+    facts = {key: given.pop(key) for key in _FACTS if key in given}
+    market = given.pop("market", None)
+    name, parameters = format_spec(name, _shown(given)), _parameters(function)
+    if given and not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
+        own = [key for key in list(parameters)[1:] if key not in ("rng", "market")]
+        check_options(f"function {name}", given, [*own, *option_names(make_domain)[1:]])
+    if market is not None:
+        market = _with_changes(load_market(market), facts)
+        facts |= _items_of(market)
+        if "market" in parameters:
+            given["market"] = market
+    if "values" not in facts:
+        raise InputError(f"function {name} needs values, one per item, or a market to take them from")
+    blueprint = Blueprint(function=functools.partial(function, **given) if given else function, **facts)
+    return FunctionDomain(blueprint, name, **running)
+
+
+def _built_in(name: str, given: dict[str, Any]) -> Domain:
+    running = _running_keywords(given, "implicit")
+    blueprint = construct(f"domain {name}", DOMAINS[name], given)
+    return FunctionDomain(blueprint, format_spec(name, _shown(given)), **running)
+
+
+def _ready(domain: Domain, given: dict[str, Any]) -> Domain:
+    workers = given.pop("workers", None)
+    if given:
+        raise InputError(
+            f"the domain {domain.spec.label.rule} is already built, so it cannot take {', '.join(given)}; "
+            "give that to make_domain instead"
+        )
+    return domain.with_workers(workers) if workers and isinstance(domain, FunctionDomain) else domain
+
+
+def _running_keywords(given: dict[str, Any], payment: str | None = None) -> dict[str, Any]:
+    """Takes those that are not the mechanism's own out of `given`."""
+    defaults = {"payment": payment, "delta": DEFAULT_DELTA, "workers": 1}
+    return {key: given.pop(key, default) for key, default in defaults.items()}
+
+
+def _with_changes(market: Market, facts: Mapping[str, Any]) -> Market:
+    changes = {key: facts[key] for key in ("values", "owners", "max_bid") if key in facts}
+    return market.replace(**changes) if changes else market
+
+
+def _items_of(market: Market) -> dict[str, Any]:
+    """A function of a market is likely to weigh bids as the ad rules do."""
+    return {
+        "values": market.values,
+        "owners": market.owners,
+        "max_bid": market.max_bid,
+        "item_names": market.ad_names,
+        "agent_names": market.advertiser_names,
+        "hints": Hints(market.ctrs, [np.ones(market.n_ads), market.ctrs, market.quality], reserve=0.0, winners=8),
+    }
+
+
+def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    try:
+        return inspect.signature(function).parameters
+    except ValueError:  # A compiled function may have no signature.
+        return {}
+
+
+def _name_of(function: Any) -> str:
+    while isinstance(function, functools.partial):
+        function = function.func
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+def _shown(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that are short enough to be part of a name."""
+    return {key: value for key, value in options.items() if isinstance(value, str | int | float)}

@@ -1,0 +1,114 @@
+"""Auctions at given bids: realised ones, and their exact expectation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks
+from .._base.arrays import Array, Bools, Floats, chunks
+from .._base.errors import InputError, NotExactError
+from .._base.streams import Seed, generator
+from ..core import progress
+from ..core.domain import Computing, Domain, ExPost
+from ..core.spec import Spec
+from ..core.utility import QUASI_LINEAR
+from .markets import MarketLike
+from .subjects import Subject, as_domain
+
+
+@dataclass(frozen=True)
+class Runs:
+    """What `simulate` returns. In a domain, `clicks` are the amounts, and `impressions` repeats them."""
+
+    clicks: Array  # (episodes, items)
+    impressions: Array  # (episodes, items)
+    payments: Floats  # (episodes, agents)
+    utilities: Floats  # (episodes, agents), at the values.
+    resampled: Bools  # (episodes, agents)
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """What `expected` returns. Money is per auction, and utility is at the values."""
+
+    clicks: Floats  # (items,)
+    impressions: Floats  # (items,)
+    payments: Floats  # (agents,)
+    utilities: Floats  # (agents,)
+
+
+def simulate(
+    mechanism: Subject,
+    market: MarketLike | None = None,
+    bids: ArrayLike | None = None,
+    *,
+    episodes: int = 10_000,
+    seed: Seed = 0,
+    click_table: ArrayLike | None = None,
+) -> Runs:
+    """Run independent auctions of a mechanism on a market, or of a domain.
+
+    Args:
+        bids: (ads,) money per click; by default the values.
+        seed: an integer or a NumPy generator.
+        click_table: (ads, horizon) zeros and ones that fix every click, in place of the click rates.
+    """
+    domain = on_table(as_domain(mechanism, market), click_table)
+    bids, episodes = domain.spec.checked_bids(bids), checks.integer("episodes", episodes, 1)
+    with progress.tracking(domain.spec, "the simulation", episodes * domain.spec.cost.run):
+        return run_auctions(domain, bids, episodes, generator(seed))
+
+
+def run_auctions(domain: Domain, bids: Floats, episodes: int, rng: np.random.Generator) -> Runs:
+    spec = domain.spec
+    columns: list[Array] = []
+    for rows in chunks(episodes, spec.n_items):
+        batch = rows.stop - rows.start
+        state = domain.start(batch, rng)
+        noise = domain.draw(batch, rng, state)
+        result, _ = domain.run(np.broadcast_to(bids, (batch, spec.n_items)), noise, state, rng)
+        utilities = _utilities(spec, result.amounts, result.payments)
+        parts = (result.amounts, result.impressions, result.payments, utilities, result.resampled)
+        columns = columns or [np.empty((episodes, part.shape[1]), dtype=part.dtype) for part in parts]
+        for column, part in zip(columns, parts, strict=True):
+            column[rows] = part
+    return Runs(*columns)
+
+
+def expected(
+    mechanism: Subject,
+    market: MarketLike | None = None,
+    bids: ArrayLike | None = None,
+    *,
+    click_table: ArrayLike | None = None,
+) -> Expectation:
+    """Expected clicks, impressions, payments and utilities, exact to 1e-6 of the click value.
+
+    The arguments are those of `simulate`.
+
+    Raises:
+        NotExactError: for a sequential rule, a user's payment, a sum that is too large, a user's rule under M_δ that
+            is neither a `ScoreRule` nor declared `smooth`, or a domain that is not deterministic.
+    """
+    domain = on_table(as_domain(mechanism, market), click_table)
+    bids = domain.spec.checked_bids(bids)
+    if not isinstance(domain, Computing):
+        raise NotExactError(f"{domain.spec.label.rule} has no exact mean; use simulate")
+    means = domain.means(bids[None], cheaply=False)
+    utilities = _utilities(domain.spec, means.amounts, means.payments)
+    return Expectation(means.amounts[0], means.impressions[0], means.payments[0], utilities[0])
+
+
+def on_table(domain: Domain, click_table: ArrayLike | None) -> Domain:
+    return domain if click_table is None else as_ex_post(domain).on_table(click_table)
+
+
+def as_ex_post(domain: Domain) -> ExPost:
+    if not isinstance(domain, ExPost):
+        raise InputError(f"ex_post and click_table are for ad auctions, and {domain.spec.label.rule} has no clicks")
+    return domain
+
+
+def _utilities(spec: Spec, amounts: Array, payments: Floats) -> Floats:
+    return QUASI_LINEAR(spec.ownership.per_agent(spec.values * amounts), payments)

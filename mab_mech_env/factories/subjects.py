@@ -1,0 +1,98 @@
+"""The Domain that an entry point's arguments stand for, and how a result records it."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from .._base import checks
+from .._base.errors import InputError
+from .._base.plugins import load_object, parse_spec
+from ..ads.auction import AdAuction
+from ..ads.mechanism import Mechanism, make_mechanism
+from ..ads.rules.base import Rule
+from ..core.domain import Domain
+from ..core.m_delta import DEFAULT_DELTA
+from ..domains.registry import DOMAINS
+from .domains import DomainLike, make_domain
+from .markets import MarketLike, load_market
+
+Subject: TypeAlias = Mechanism | DomainLike
+"""A mechanism, which needs a market beside it, or a domain."""
+
+RuleOrSubject: TypeAlias = Rule | type[Rule] | Subject
+
+AD_KEYWORDS: dict[str, Any] = {
+    "market": "demo",
+    "rule": "all",
+    "rule_kwargs": None,
+    "payment": "implicit",
+    "delta": DEFAULT_DELTA,
+    "ctrs": "market",
+}
+"""The environments' keywords that describe an ad auction, with their defaults."""
+
+MECHANISM_KEYWORDS = (*AD_KEYWORDS, "domain")
+
+
+def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
+    if is_domain(subject):
+        return make_domain(subject, market=market)  # type: ignore[arg-type]
+    if not isinstance(subject, Mechanism):
+        raise checks.refuse("mechanism", subject, "the result of make_mechanism or of make_domain")
+    if market is None:
+        raise InputError("a mechanism needs a market beside it: a preset's name, a file's path, a dict or a Market")
+    return AdAuction(subject, load_market(market))
+
+
+def with_payment(subject: RuleOrSubject, payment: str) -> Subject:
+    """A bare rule gets that payment, and anything else stays as it is."""
+    if isinstance(subject, Mechanism) or is_domain(subject):
+        return subject  # type: ignore[return-value]
+    return make_mechanism(subject, payment=payment)  # type: ignore[arg-type]
+
+
+def is_domain(subject: object) -> bool:
+    """Whether it is a domain, or the name of one, rather than a rule or a mechanism."""
+    if not isinstance(subject, str):
+        return isinstance(subject, Domain)
+    name = parse_spec(subject)[0]
+    return not isinstance(load_object(name), type) if ":" in name else name in DOMAINS
+
+
+def domain_from_keywords(keywords: Mapping[str, Any]) -> Domain:
+    """From an environment's keywords: `domain`, or else those of an ad auction."""
+    if keywords.get("domain") is not None:
+        if refused := [name for name in ("rule", "rule_kwargs") if keywords.get(name) is not None]:
+            raise InputError(f"give a domain or a {refused[0]}, not both: a domain has its own allocation")
+        if keywords.get("ctrs", "market") != "market":
+            raise InputError("ctrs is for ad auctions: a domain has no click rates to draw")
+        beside = {name: keywords.get(name) for name in ("payment", "delta", "market")}
+        return make_domain(keywords["domain"], **beside)
+
+    given = AD_KEYWORDS | dict(keywords)
+    market, options = load_market(given["market"]), given["rule_kwargs"] or {}
+    if not isinstance(options, Mapping) or options.keys() & {"rule", "payment", "delta"}:
+        raise checks.refuse("rule_kwargs", options, "a dict of the rule's own options")
+    mechanism = make_mechanism(given["rule"], payment=given["payment"], delta=given["delta"], **options)
+    draw_ctrs = checks.choice("ctrs", given["ctrs"], ("market", "uniform")) == "uniform"
+    return AdAuction(mechanism, market, draw_ctrs=draw_ctrs)
+
+
+def recorded_items(domain: Domain) -> dict[str, Any]:
+    """What was sold, as plain data: the key `market` for an ad auction, and else the key `domain`."""
+    if isinstance(domain, AdAuction):
+        return {"market": domain.market.to_dict()}
+    spec = domain.spec
+    items = {"values": spec.values.tolist(), "owners": spec.owners.tolist(), "max_bid": spec.max_bid}
+    names = {"item_names": list(spec.item_names), "agent_names": list(spec.agent_names)}
+    return {"domain": {**items, "max_amount": spec.bounds.amounts.tolist(), **names}}
+
+
+def recorded_keywords(domain: Domain, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The environment's keywords that describe the mechanism, as a result stores them."""
+    label = domain.spec.label
+    recorded: dict[str, Any] = recorded_items(domain) | {"payment": label.payment, "delta": label.delta}
+    if isinstance(domain, AdAuction):
+        recorded |= {"rule": label.rule, "rule_kwargs": None, "ctrs": keywords.get("ctrs", "market")}
+    else:
+        recorded["domain"] |= {"name": label.rule}
+    return recorded

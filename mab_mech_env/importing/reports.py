@@ -1,0 +1,207 @@
+"""Import an ad-platform report as a market."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import checks
+from .._base.errors import InputError
+from .._base.files import PathLike
+from .._base.limits import read_limited
+from .._base.text import count
+from ..ads.market import MAX_HORIZON, Market
+from ..ads.market_file import is_market_file
+from .ads import sum_rows
+from .headers import COUNTS, ROLES
+from .measures import check_whole, choose_roles, read_measures
+from .rows import Rows, read_rows
+from .shaping import shape_market
+from .table import Table, check_header
+from .text_files import read_text
+from .totals import drop_totals, find_subtotals
+from .warnings import report_warnings
+from .words import quoted
+from .workbooks import read_workbook
+
+_DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
+_ROLE_ALIASES = {
+    "ad_group": "group",
+    "targeting": "keyword",
+    "spend": "cost",
+    "sales": "revenue",
+    "conversion_value": "revenue",
+    "click_rate": "ctr",
+    "quality_score": "quality",
+}
+_UNREAD_KINDS = {
+    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password; save it as plain xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"%PDF": "a PDF; download the report as CSV or xlsx",
+}
+_FLOOR = "observed cost is only a floor on value, so true values are likely higher"
+_VALUE_NOTES = {
+    "value": "Values per click are {header!r}.",
+    "revenue": "Values are {header!r} per click.",
+    "cost": f"Values are {{header!r}} per click: {_FLOOR}.",
+    "cpc": f"Values are {{header!r}}: {_FLOOR}.",
+}
+
+
+@dataclass(frozen=True)
+class ImportedReport:
+    """What `import_report` made of a file.
+
+    Attributes:
+        market: the market.
+        impressions, clicks: sums over the data rows as written, before any cap or drop; None without that column.
+        rows: the number of data rows.
+        columns: the header that was read for each role.
+        value_source: the role that gave the values: "value", "revenue", "cost" or "cpc".
+        notes: what was read, assumed, capped and dropped, one sentence each.
+    """
+
+    market: Market
+    impressions: int | None
+    clicks: int | None
+    rows: int
+    columns: dict[str, str]
+    value_source: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Options:
+    columns: Mapping[str, str]
+    decimal: str | None = None
+    top: int | None = None
+    min_impressions: int = 1
+    horizon: int | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+
+def import_report(
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    top: int | None = None,
+    min_impressions: int = 1,
+    horizon: int | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> ImportedReport:
+    """Read a CSV, TSV or xlsx report from an ad platform, or a table typed by hand, as a market.
+
+    Args:
+        columns: headers by role, for columns that are not recognised, as in `{"clicks": "Interactions"}`.
+            An empty header leaves the role unfilled.
+        decimal: "point" or "comma"; by default the file's own evidence decides.
+        top: keep only this many ads, those with the most impressions.
+        min_impressions: drop the ads with fewer.
+        horizon: the number of rounds; by default the impressions of the ads that are kept.
+        sheet: a workbook's sheet; by default the first with click rates.
+        encoding: a text file's encoding; by default it is detected.
+    """
+    options = _Options(
+        columns=_named_columns({} if columns is None else columns),
+        decimal=None if decimal is None else _DECIMAL_MARKS[checks.choice("decimal mark", decimal, _DECIMAL_MARKS)],
+        top=None if top is None else checks.integer("top", top, 1),
+        min_impressions=checks.integer("min_impressions", min_impressions, 0, MAX_HORIZON),
+        horizon=None if horizon is None else checks.integer("horizon", horizon, 1, MAX_HORIZON),
+        sheet=sheet,
+        encoding=_known_encoding(encoding),
+    )
+    content = read_limited(path)
+    if is_market_file(content, path):
+        raise InputError(f"{path} is a market file, not a report; pass it to --market as it is")
+    return parse_report(content, path, options)
+
+
+def parse_report(content: bytes, path: PathLike, options: _Options | None = None) -> ImportedReport:
+    """`import_report`, for a file that is already read."""
+    try:
+        return _import(content, options or _Options({}))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _named_columns(columns: Mapping[str, str]) -> dict[str, str]:
+    if not isinstance(columns, Mapping) or not all(isinstance(text, str) for item in columns.items() for text in item):
+        raise checks.refuse("columns", columns, "a dict of headers by role")
+    named = {}
+    for spelling, header in columns.items():
+        role = "_".join(spelling.lower().replace("-", " ").split())
+        named[checks.choice("column role", _ROLE_ALIASES.get(role, role), ROLES)] = header.strip()
+    return named
+
+
+def _known_encoding(encoding: str | None) -> str | None:
+    try:
+        if encoding is not None:
+            b"text".decode(encoding, errors="replace")
+    except (LookupError, TypeError, ValueError):
+        raise checks.refuse("encoding", encoding, "the name of a text encoding, such as cp1250") from None
+    return encoding
+
+
+def _table(content: bytes, options: _Options) -> Table:
+    """The kind of file is told by its content: exports often carry the wrong extension."""
+    for start, kind in _UNREAD_KINDS.items():
+        if content.startswith(start):
+            raise InputError(f"this file is {kind}")
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(content, options.columns, options.sheet)
+    if options.sheet is not None:
+        raise InputError("--sheet is for workbooks, and this is a text file")
+    return read_text(content, options.columns, options.encoding)
+
+
+def _import(content: bytes, options: _Options) -> ImportedReport:
+    notes: list[str] = []
+    table = _table(content, options)
+    check_header(table.header, options.columns)
+    rows = read_rows(table, options.columns, notes)
+    had_rows = bool(rows.lines)
+    drop_totals(rows, notes)
+    if not rows.lines:
+        cause = "only totals, or rows without a name," if had_rows else "no data rows"
+        raise InputError(f"there are {cause} below the header on {table.unit} {table.header.line}")
+    if fault := next((rows.faults[line] for line in rows.lines if line in rows.faults), None):
+        raise InputError(fault)
+
+    roles = choose_roles(rows, notes)
+    numbers = read_measures(rows, roles, options.decimal, notes)
+    subtotals = find_subtotals(rows, numbers, notes)
+    if subtotals.any():
+        rows.drop(subtotals.tolist())
+        numbers = {role: column[~subtotals] for role, column in numbers.items()}
+    check_whole(rows, numbers)
+
+    source = roles[-1]
+    ads = sum_rows(rows, numbers, source, notes)
+    notes.append(_VALUE_NOTES[source].format(header=rows.column(source).header))
+    notes.extend(report_warnings(rows, roles, ads))
+    market = shape_market(
+        ads, top=options.top, min_impressions=options.min_impressions, horizon=options.horizon, notes=notes
+    )
+    impressions, clicks = (int(np.nansum(numbers[role])) if role in numbers else None for role in COUNTS)
+    columns = {role: rows.column(role).header for role in (*rows.names, *roles)}
+    notes[:0] = _what_was_read(rows, columns)
+    return ImportedReport(market, impressions, clicks, len(rows.lines), columns, source, tuple(notes))
+
+
+def _what_was_read(rows: Rows, columns: Mapping[str, str]) -> list[str]:
+    table = rows.table
+    lines = [
+        f"Read {count(len(rows.lines), 'data row')} from {table.description}.",
+        f"Columns: {', '.join(f'{role}={header!r}' for role, header in columns.items())}.",
+    ]
+    if unused := [cell for cell in table.header.cells if cell and cell not in columns.values()]:
+        lines.append(f"Not used: {quoted(unused, limit=12)}.")
+    for role in columns:
+        best, *others = table.header.columns[role]
+        if equals := [other.header for other in others if other.rank == best.rank]:
+            lines.append(f"Assumed that {role} is the first such column, {best.header!r}, and not {quoted(equals)}.")
+    return lines

@@ -1,0 +1,181 @@
+"""The verdict on a given bidder: its gain over truthful bidding, on fresh paired auctions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Floats, rows_per_chunk
+from .._base.streams import Seed, generator
+from ..auditing.estimator import RivalDistribution
+from ..auditing.options import AuditOptions
+from ..auditing.reasons import agent_notes, bidder_notes, bidder_reason
+from ..auditing.reports import BidderReport, judgement_fields
+from ..auditing.verifier import Source, ask, check_limits, risk_of, verify
+from ..core import budgets, progress
+from ..core.bounds import Range
+from ..core.domain import Domain
+from ..core.utility import value_of
+from ..envs.bidders import Bidder, Truthful
+from ..envs.config import Config, Reward, make_config
+from ..envs.game import Game
+from ..envs.games import started
+from ..envs.policies import as_bidder
+
+_POLICY_COST, _PAIRED_RUN_COST = 500, 1500  # Nominal nanoseconds: for a row, and for each item of a row.
+_LEAST_BATCH = 256
+
+
+def evaluate_bidder(
+    policy: Any,
+    *,
+    seed: Seed = 0,
+    confidence: float = 0.95,
+    tolerance: float | None = None,
+    max_episodes: int | None = None,
+    max_gain: float | str | None = None,
+    **env_keywords: Any,
+) -> BidderReport:
+    """Measure a frozen bidder's gain over truthful bidding, with an interval that holds at any sample size.
+
+    Args:
+        policy: a callable from one observation, or a batch, to the action; an SB3 model or its path; a ready bidder.
+        env_keywords: the environment's. With `auctions` or `budget` it is a campaign, and gains are per campaign.
+            `symmetric` gives a callable's scale; an SB3 model states its own.
+
+    The other arguments are those of `audit`.
+    """
+    config = make_config(env_keywords)
+    limits = check_limits(tolerance, max_episodes)
+    bidder = as_bidder(policy, config.symmetric)
+    with progress.tracking(config.spec, "judging the bidder", 0):
+        return judge(bidder, config, generator(seed), confidence, risk_of(confidence), *limits, max_gain)
+
+
+def evaluate_on_each(
+    policy: Any, domains: Sequence[Domain], agent: int, seed: Seed, options: AuditOptions
+) -> list[BidderReport]:
+    """One bidder in several domains, with the risk shared among the reports."""
+    bidder, risk = as_bidder(policy), risk_of(options.confidence) / len(domains)
+    keywords = {"advertiser": agent, "values": options.values, "rival_values": options.rival_values}
+    configs = [make_config(keywords | {"domain": domain}) for domain in domains]
+    limits = (*check_limits(options.tolerance, options.max_episodes), options.max_gain)
+    with progress.tracking(domains[0].spec, "judging the bidder", 0):
+        return [judge(bidder, config, generator(seed), options.confidence, risk, *limits) for config in configs]
+
+
+def judge(
+    bidder: Bidder,
+    config: Config,
+    rng: np.random.Generator,
+    confidence: float,
+    risk: float,
+    tolerance: float | None,
+    budget: int | None,
+    max_gain: float | str | None = None,
+) -> BidderReport:
+    """`confidence` is what the report states, and `risk` this bidder's share of it."""
+    evaluation = PolicyEvaluation(bidder, config, rng)
+    source = evaluation.source()
+    pilot = budgets.BIDDER_PILOT.episodes(source.cost)
+    if budget is not None:
+        pilot = min(pilot, budget // 10)
+    with progress.detour(pilot * source.cost):
+        value, total_value = evaluation.truthful_values(max(pilot, 1))
+    question = replace(ask(tolerance, max_gain, value, total_value), must_match=True)
+    evidence = verify(source, question, risk, None if budget is None else budget - pilot)
+
+    verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
+    return BidderReport(
+        **judgement_fields(config.spec, evaluation.agent, question, evidence),
+        verdict=verdict,
+        truthful_utility=evaluation.truthful_utility / evidence.episodes,
+        click_value=value,
+        confidence=confidence,
+        episodes=pilot + evidence.episodes,
+        episodes_needed=needed,
+        reason=bidder_reason(evidence, question, needed, "campaign" if config.campaign else "auction"),
+        notes=(*agent_notes(config.domain, value), *bidder_notes(verdict, evaluation.bid_error)),
+        bid_error=evaluation.bid_error,
+    )
+
+
+def rival_distribution(config: Config) -> RivalDistribution:
+    """The episodes that an environment's player meets."""
+    top_bids = config.rivals.ceiling(config.spec, config.draw_rival_values)
+    return RivalDistribution(lambda batch, rng: started(config, batch, rng).situation(), top_bids, is_fixed=False)
+
+
+class PolicyEvaluation:
+    """Plays a bidder and the truth on the same randomness, and keeps running totals."""
+
+    def __init__(self, bidder: Bidder, config: Config, rng: np.random.Generator) -> None:
+        has_budget = config.campaign is not None and config.campaign.budgets is not None
+        reward = Reward("realized" if has_budget else "smoothed", scale=1.0)
+        self._config = replace(config, reward=reward, rivals=replace(config.rivals, learn=False), render_mode=None)
+        self._bidder, self._rng, self._spec = bidder, rng, config.spec
+        self._batch = max(_LEAST_BATCH, rows_per_chunk(config.spec.n_items))
+        (self.agent,) = config.players
+        self.truthful_utility = self._error = 0.0
+        self._bids = 0
+
+    @property
+    def bid_error(self) -> float:
+        return self._error / self._bids / self._spec.max_bid
+
+    def source(self) -> Source:
+        cost = self._spec.cost.paired + _POLICY_COST
+        if campaign := self._config.campaign:
+            cost = campaign.auctions * (2 * cost + _PAIRED_RUN_COST * self._spec.n_items)
+        return Source(self.gains, *self._gain_range(), cost, self._spec.cost.least_batch)
+
+    def gains(self, count: int) -> Floats:
+        batch = min(count, self._batch)
+        if self._config.campaign:
+            seed = self._rng.integers(2**63)
+            truthful = self._play(Truthful(), batch, seed)[0]
+            gains = self._play(self._bidder, batch, seed, tally=True)[0] - truthful
+        else:
+            game = started(self._config, batch, self._rng)
+            gains, truthful = game.gains(self.agent, [self._ask(self._bidder.restarted(), game, tally=True)])
+        self.truthful_utility += float(truthful.sum())
+        return np.asarray(gains)
+
+    def truthful_values(self, episodes: int) -> tuple[float, float]:
+        """The mean value that the player gets, and that everyone does, when the player bids the truth."""
+        sizes = [min(self._batch, episodes - start) for start in range(0, episodes, self._batch)]
+        played = np.hstack([self._play(Truthful(), size, self._rng.integers(2**63)) for size in sizes])
+        return float(played[1].mean()), float(played[2].mean())
+
+    def _gain_range(self) -> Range:
+        config, spec, agent = self._config, self._spec, self.agent
+        own, (auctions, money) = spec.items_of(agent), config.campaign or (1, None)
+        if money is None:
+            rival_bids = rival_distribution(config).top_bids
+            either_end = np.array([np.where(spec.owners == agent, end, rival_bids) for end in (spec.max_bid, 0)])
+            low, high = spec.bounds.gain(agent, None if config.draw_values else spec.values[own], either_end)
+            return auctions * low, auctions * high
+        least, most = spec.bounds.payments.payment_range(agent)
+        most_paid = min(auctions * max(most, 0), money[agent] + max(most, 0))
+        most_rebated = auctions * max(-least, 0)
+        top_values = np.full(len(own), spec.max_bid) if config.draw_values else spec.values[own]
+        span = float(auctions * spec.bounds.realized_worth(top_values, own) + most_paid + most_rebated)
+        return -span, span
+
+    def _play(self, bidder: Bidder, batch: int, seed: Any, *, tally: bool = False) -> Floats:
+        """(3, batch): each episode's return, the value of the player's amounts, and that of everyone's."""
+        game, bidder = started(self._config, batch, np.random.default_rng(seed)), bidder.restarted()
+        totals = np.zeros((3, batch))
+        while (running := ~game.over()).any():
+            (step,) = game.play([self._ask(bidder, game, tally=tally)], paired=bool(self._config.campaign))
+            assert game.last is not None
+            totals += running * np.array([step.reward, step.value, value_of(game.values, game.last.result.amounts)])
+        return totals
+
+    def _ask(self, bidder: Bidder, game: Game, *, tally: bool) -> Floats:
+        bids = game.ask(self.agent, bidder, self._rng)
+        if tally:
+            errors = abs(bids - game.own_values(self.agent))[~game.over()]
+            self._error, self._bids = self._error + float(errors.sum()), self._bids + errors.size
+        return bids

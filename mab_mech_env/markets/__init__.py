@@ -1,1 +1,0 @@
-"""What is sold: markets, presets, market files and ad-report import."""

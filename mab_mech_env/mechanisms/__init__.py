@@ -1,1 +1,0 @@
-"""What is paid: M_δ, the explicit payments and the general transformation."""

@@ -1,1 +1,0 @@
-"""Who is shown: one allocation rule a file, saying nothing of money."""

@@ -1,1 +1,0 @@
-"""What happens: realised episodes, smoothed estimates and exact expectations."""
