@@ -1,6 +1,6 @@
 """How well the probe and self-play learn with their defaults, over several seeds. Exits 1 if they miss a target.
 
-python benchmarks/learners.py [probe | self-play | ipinyou ...]
+python benchmarks/learners.py [probe | self-play | ipinyou | domains ...]
 """
 
 import json
@@ -15,6 +15,7 @@ import mab_mech_env as mme
 BEST = json.loads((Path(__file__).parents[1] / "tests/data/reference-values.json").read_text())["mean_best_gain"]
 SHARES = {"highest-bid": 0.8, "proportional": 0.9, "greedy,explore=8": 0.5}
 TWO_BIDDERS = {"values": [0.5, 0.5], "ctrs": [0.5, 0.5], "owners": [0, 1], "horizon": 1000}
+EQUILIBRIA = {"v": lambda value: value, "v/2": lambda value: value / 2, "v²/2": lambda value: value**2 / 2}
 
 
 def clears(seed: int, **keywords: object) -> tuple[str, float, bool]:
@@ -27,14 +28,23 @@ def catches(seed: int, best: float, share: float, **keywords: object) -> tuple[s
     return "share of the best gain", report.gain / best, report.verdict == "manipulable" and report.gain >= share * best
 
 
-def converges(seed: int, shading: float, **keywords: object) -> tuple[str, float, bool]:
-    seats = mme.self_play(seed=seed, **keywords).seats
-    distance = max(float(np.mean(abs(seat.bids - shading * seat.values))) for seat in seats)
-    return f"worst seat's mean distance from {shading:g} × value", distance, distance <= 0.05
+def nears_the_truth(seed: int, **keywords: object) -> tuple[str, float, bool]:
+    report = mme.probe(seed=seed, **keywords)
+    return "bid error", report.bid_error, report.verdict != "manipulable" and report.bid_error <= 0.05
+
+
+def converges(seed: int, equilibrium: str, **keywords: object) -> tuple[str, float, bool]:
+    bid, agents = EQUILIBRIA[equilibrium], mme.self_play(seed=seed, **keywords).seats
+    distance = max(float(np.mean(abs(agent.bids - bid(agent.values)))) for agent in agents)
+    return f"worst agent's mean distance from {equilibrium}", distance, distance <= 0.05
+
+
+def all_pay(bids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.arange(len(bids)) == bids.argmax(), bids
 
 
 def best_first_price_gain(market: mme.Market) -> float:
-    """Under ALL, seat 0's clicks are affine in its one bid. The truth earns nothing, so the gain is the utility."""
+    """Under ALL, advertiser 0's clicks are affine in its one bid. The truth earns 0, so the gain is the utility."""
     mechanism = mme.make_mechanism("all", payment="first-price")
     low, high = (mme.expected(mechanism, market, [bid, *market.values[1:]]).clicks[0] for bid in (0, market.max_bid))
     grid = np.linspace(0, 1, 1001)
@@ -47,19 +57,26 @@ def cases(group: str) -> list[tuple]:
         lies = [(rule, 5, catches, {"rule": rule, "best": BEST[rule], "share": SHARES[rule]}) for rule in SHARES]
         return [("all", 5, clears, {}), *lies]
     if group == "self-play":
-        first_price = {"market": TWO_BIDDERS, "rule": "highest-bid", "payment": "first-price", "shading": 0.5}
-        return [("self-play, first price", 3, converges, first_price), ("self-play, all", 3, converges, {"shading": 1})]
+        first_price = {"market": TWO_BIDDERS, "rule": "highest-bid", "payment": "first-price", "equilibrium": "v/2"}
+        truthful = {"equilibrium": "v"}
+        return [("self-play, first price", 3, converges, first_price), ("self-play, all", 3, converges, truthful)]
+    if group == "domains":
+        everyone_pays = {"domain": mme.make_domain(all_pay, values=[0.5, 0.5]), "equilibrium": "v²/2"}
+        return [
+            ("assignment", 4, nears_the_truth, {"domain": "assignment"}),
+            ("self-play, all-pay", 4, converges, everyone_pays),
+        ]
     if group == "ipinyou":
         best = best_first_price_gain(mme.load_market(group))
         first_price = {"market": group, "payment": "first-price", "best": best, "share": 0.8}
         return [("ipinyou, all", 1, clears, {"market": group}), ("ipinyou, first price", 1, catches, first_price)]
-    raise SystemExit(f"unknown group {group}; there are probe, self-play and ipinyou")
+    raise SystemExit(f"unknown group {group}; there are probe, self-play, ipinyou and domains")
 
 
 def main() -> int:
     met = True
     print("| case | measure | by seed | targets met |\n|---|---|---|---|")
-    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou"]:
+    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains"]:
         for title, seeds, function, keywords in cases(group):
             results = Parallel(2)(delayed(function)(seed, **keywords) for seed in range(seeds))
             measures, figures, passed = zip(*results, strict=True)

@@ -124,6 +124,20 @@ def kernel() -> float:
     return time_ratio(*runs, rounds=7)
 
 
+def function_overhead() -> float:
+    """At most 2 means that a call's overhead is under the 20 µs that the function itself takes."""
+    result, calls = (np.zeros(3), np.zeros(3)), 2000
+
+    def waits(bids: np.ndarray, rng: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
+        end = time.perf_counter() + 20e-6
+        while time.perf_counter() < end:
+            pass
+        return result
+
+    domain, bids = mme.make_domain(waits, values=[0.9, 0.7, 0.5]), np.zeros(3)
+    return time_ratio(lambda: mme.simulate(domain, episodes=calls), lambda: [waits(bids, None) for _ in range(calls)])
+
+
 def pairing() -> float:
     def variance(reward: str, shade: float) -> float:
         envs = gym.make_vec(ID, 2**18, values="market", reward=reward)
@@ -148,6 +162,7 @@ MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
     "ads-time": ("time with 400 ads ÷ with 40", ads_time, "≤", 12),
     "ads-memory": ("memory with 400 ads ÷ with 40", ads_memory, "≤", 12),
     "kernel": ("ucb1 kernel ÷ the same rule in batched NumPy", kernel, "≥", 4),
+    "function": ("time of a 20 µs function as a domain ÷ called bare", function_overhead, "≤", 2),
     "pairing": ("episodes for one standard error: two realised samples ÷ paired", pairing, "≥", 10_000),
     "sweep": ("sweep on two workers ÷ on one", two_worker_ratio, "≥", 1.7),
     "import": (

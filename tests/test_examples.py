@@ -59,6 +59,24 @@ def _sampled_clicks_match_exact_ones_and_a_lie_pays(run):
     assert run.numbers("advertiser 0, with values")[2] > 0
 
 
+@checks("own_function.py", "--steps", "10000")
+def _the_auditor_and_the_learner_both_game_gsp(run):
+    assert run.numbers("audit: manipulable")[0] == 392
+    assert run.interval()[0] > 100
+
+
+@checks("pytorch_mechanism.py")
+def _the_network_nears_the_best_revenue_with_little_regret(run):
+    assert run.numbers("revenue")[0] == pytest.approx(0.549, abs=0.02)
+    assert 0 < run.numbers("mean regret")[0] < 0.01
+
+
+@checks("local_service.py")
+def _the_service_is_caught_without_pairing(run):
+    assert run.interval()[0] > 0.1
+    assert "Pairing is lost" in run.output
+
+
 @checks("gym_loop.py")
 def _truthful_rewards_are_zero_or_a_rebate(run):
     rewards = [float(line.split()[-1]) for line in run.output.splitlines()]

@@ -38,7 +38,7 @@ CYCLE_VERIFICATION = Budget(6 * SECOND)
 BIDDER_PILOT = Budget(SECOND, 1, 16_384)
 CHECKPOINT = Budget(0.1 * SECOND, 16, 32_768)
 REWARD_PILOT = Budget(SECOND, 16, 8192)
-REWARD_SAMPLES = Budget(8000, 1, 16)  # Auctions averaged in each training reward.
+REWARD_SAMPLES = Budget(40_000, 1, 64)  # Auctions averaged in each training reward.
 TRAINING = Budget(60 * SECOND)
 SELF_PLAY_OUTCOME = Budget(2 * SECOND, 64, 400_000)
 

@@ -8,7 +8,7 @@ from .._base.arrays import Floats
 from .blueprint import Blueprint
 from .packing import ALLOCATIONS, best_of, checked_table, greedily, maximal_packings
 
-_VALUES = ((0.9, 0.8), (0.85, 0.2), (0.3, 0.5))
+_VALUES = ((0.9, 0.8), (0.85, 0.2), (0.3, 0.7))
 _MOST_LISTED = 1000  # Beyond this many matchings, solving for each auction is quicker than comparing them all.
 
 

@@ -1,5 +1,6 @@
 """The Domain that an entry point's arguments stand for, and how a result records it."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -45,7 +46,7 @@ def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
 
 def with_payment(subject: RuleOrSubject, payment: str) -> Subject:
     """A bare rule gets that payment, and anything else stays as it is."""
-    if isinstance(subject, Mechanism) or is_domain(subject):
+    if isinstance(subject, Mechanism) or is_domain(subject) or inspect.isroutine(subject):
         return subject  # type: ignore[return-value]
     return make_mechanism(subject, payment=payment)  # type: ignore[arg-type]
 

@@ -96,7 +96,10 @@ def play_and_judge(
         configs = [
             training_config(probe_config(shared | {"advertiser": seat}), training_rng) for seat in everyone.players
         ]
-        learners = [Learner(config, options.algo, options.steps_for(config), training_rng) for config in configs]
+        learners = [
+            Learner(config, options.algo, options.steps_for(config), training_rng, takes_turns=True)
+            for config in configs
+        ]
         bidders = [as_bidder(learner.model) for learner in learners]
         for seat, config in enumerate(configs):  # The models are shared, so each rival is always the latest.
             config.rivals.policies.update({rival: bidder for rival, bidder in enumerate(bidders) if rival != seat})

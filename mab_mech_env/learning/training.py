@@ -58,6 +58,9 @@ ALGORITHMS = {
     ),
 }
 
+# Long turns would each end near a best response to the others, and best responses can circle for ever.
+_SHORT_TURNS = {"n_steps": 2, "n_epochs": 2}
+
 
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
@@ -86,7 +89,9 @@ def default_steps(config: Config, algo: str) -> int:
 class Learner:
     """An SB3 model that trains in stages, so that it can be measured, or face other learners, in between."""
 
-    def __init__(self, config: Config, algo: str, steps: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, config: Config, algo: str, steps: int, rng: np.random.Generator, *, takes_turns: bool = False
+    ) -> None:
         baselines = require("stable_baselines3", "train")
         from stable_baselines3.common.logger import Logger
 
@@ -98,7 +103,9 @@ class Learner:
         environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
         if "n_epochs" in keywords:
             keywords["batch_size"] = max(environments, 64)
-        self._steps, self._stage = steps, environments * 8
+        if takes_turns:
+            keywords |= {name: min(most, keywords[name]) for name, most in _SHORT_TURNS.items() if name in keywords}
+        self._steps, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
         self.model = getattr(baselines, recipe.class_name)(
             "MlpPolicy",
             BatchVecEnv(config, environments),

@@ -5,12 +5,14 @@ import os
 import subprocess
 import sys
 import threading
+from pathlib import Path
 from types import ModuleType
 
 import pytest
 
 import mab_mech_env as mme
 from mab_mech_env.experiments.sweeps import benchmark, cell
+from mab_mech_env.experiments.sweeps.fingerprints import fingerprinted_files
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
 
@@ -194,3 +196,9 @@ def test_what_cannot_be_fingerprinted_runs_but_is_never_stored(notebook, tmp_pat
     assert welfare(rule, out=tmp_path, progress=lines.append) > 0
     assert not list((tmp_path / "cells").iterdir())
     assert f"cannot be {trouble}" in lines[1]
+
+
+def test_the_fingerprint_covers_every_module_that_computes():
+    root = Path(mme.__file__).parent
+    left_out = set(root.rglob("*.py")) - set(fingerprinted_files())
+    assert {path.relative_to(root).parts[0] for path in left_out} == {"cli", "reporting"}

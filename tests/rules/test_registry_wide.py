@@ -106,3 +106,17 @@ def test_a_rule_describes_itself(rule):
     assert "__doc__" in vars(rule_class(rule))
     assert rule_class(rule).__doc__
     assert str(make_rule(rule)) == rule
+
+
+@pytest.mark.parametrize("name", RULES)
+def test_a_subclass_that_changes_nothing_gets_the_same_answers(name):
+    def answers(kind):
+        mechanism = mme.make_mechanism(kind())
+        sampled = mme.simulate(mechanism, SMALL, episodes=50).payments
+        try:
+            return sampled, mme.expected(mechanism, SMALL).payments
+        except mme.NotExactError:
+            return sampled, None
+
+    parent = rule_class(name)
+    np.testing.assert_equal(answers(type("Mine", (parent,), {})), answers(parent))
