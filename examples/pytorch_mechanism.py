@@ -43,6 +43,6 @@ def auction(bids):
 
 domain = mme.make_domain(auction, values=[0.5, 0.5], owners=[0, 0], batched=True)
 report = mme.audit(domain, values="uniform")
-print(f"revenue {report.checks.mean_payment:.3f}; the best truthful auction earns 0.549")
+print(f"revenue {report.checks.mean_payment:.3f}; a truthful auction can earn at most 0.549")
 print(f"mean regret {report.mean_gain:.5f}")
 print(f"{report.verdict}: values {report.values.round(2)} gain {report.gain:.4f} with bids {report.best_bids.round(2)}")

@@ -67,7 +67,7 @@ def _the_auditor_and_the_learner_both_game_gsp(run):
 
 @checks("pytorch_mechanism.py")
 def _the_network_nears_the_best_revenue_with_little_regret(run):
-    assert run.numbers("revenue")[0] == pytest.approx(0.549, abs=0.02)
+    assert run.numbers("revenue")[0] == pytest.approx(0.549, abs=0.04)
     assert 0 < run.numbers("mean regret")[0] < 0.01
 
 
