@@ -1,5 +1,7 @@
 """A truthfulness check for your own test suite."""
 
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from .auditing.auditor import audit
@@ -14,7 +16,7 @@ def assert_truthful(
     mechanism: RuleOrSubject,
     market: MarketLike | None = None,
     *,
-    advertiser: int | None = None,
+    advertiser: int | Sequence[int] | None = None,
     max_gain: float | str | None = None,
     **audit_keywords: Any,
 ) -> list[AuditReport]:
@@ -28,10 +30,10 @@ def assert_truthful(
         audit_keywords: those of `audit`.
 
     Returns:
-        The reports.
+        The reports. A lie that pays only at other own values gives a warning.
     """
     __tracebackhide__ = True
-    from .reporting.verdicts import lie_sentence, sentences
+    from .reporting.verdicts import elsewhere_sentence, lie_sentence, lies_elsewhere, sentences
 
     subject = with_payment(mechanism, "implicit")
     domain = as_domain(subject, "demo" if market is None and not is_domain(subject) else market)
@@ -47,4 +49,6 @@ def assert_truthful(
         lies = [lie_sentence(one, domain) for one in failed if one.verdict == "manipulable"]
         headline = f"{subject!r} is not shown to {claim}: {verdicts}"
         raise AssertionError("\n".join([headline, *sentences(failed, words), *lies]))
+    for other in lies_elsewhere(reports):
+        warnings.warn(f"{elsewhere_sentence(other, domain)} To fail on that, pass values='uniform'.", stacklevel=2)
     return reports

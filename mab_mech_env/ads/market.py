@@ -95,6 +95,19 @@ class Market:
             del fields["advertiser_names"]
         return Market(**(fields | changes))
 
+    def with_clones(self, advertisers: Sequence[int], accounts: int) -> "Market":
+        """Those advertisers' ads listed again, until each has that many accounts. The new ones come last."""
+        ads: list[Ints] = [np.arange(self.n_ads)]
+        owners, names, ad_names = [self.owners], list(self.advertiser_names), list(self.ad_names)
+        for account in range(2, accounts + 1):
+            for advertiser in advertisers:
+                ads.append(self.ads_of(advertiser))
+                owners.append(np.full(len(ads[-1]), len(names)))
+                names.append(f"{self.advertiser_names[advertiser]} (account {account})")
+                ad_names += [f"{self.ad_names[ad]} (account {account})" for ad in ads[-1]]
+        listed = {name: getattr(self, name)[np.concatenate(ads)] for name in ("values", "ctrs", "quality")}
+        return self.replace(**listed, owners=np.concatenate(owners), ad_names=ad_names, advertiser_names=names)
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Pickling and deep copies make arrays writable again.
         vars(self).update(

@@ -40,5 +40,8 @@ class Replay(Protocol):
     def expected(self, factor: Floats | float | None = None) -> Outcome:
         """The outcome with expected counts. `factor`, a number or (batch, 1), replaces the advertiser's own."""
 
+    def shrunk_clicks(self, kept: Outcome, delta: float) -> Floats:
+        """An unbiased estimate of the (batch, own ads) clicks when M_δ resamples. `kept` is `expected(1.0)`."""
+
     def realized(self) -> Outcome:
         """The outcome with realised counts."""

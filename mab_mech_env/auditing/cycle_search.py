@@ -27,11 +27,7 @@ def search_cycle(
         share = episodes // rounds
         if len(nodes := nodes[:share]) < 2:
             break
-        sample, amounts = estimator.sample(share // len(nodes), rng), np.zeros(nodes.shape)
-        for block in sample:
-            for group, own_amounts in estimator.amounts(nodes, block):
-                amounts[group] += own_amounts.sum(axis=2).T
-        amounts /= sum(map(len, sample))
+        amounts = estimator.mean_amounts(nodes, share // len(nodes), rng)
         value_of = nodes @ amounts.T
         order = minimum_mean_cycle(value_of.diagonal()[:, None] - value_of)
         found = nodes[order], float(np.sum(steps(nodes[order]) * amounts[order]) / len(order))

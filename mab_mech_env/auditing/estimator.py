@@ -1,125 +1,155 @@
 """What one agent would get at any bids: the expectations that searches and verifiers ask for."""
 
-import warnings
+import contextlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.arrays import Floats, rows_per_chunk, take_rows
+from .._base.arrays import Floats, Ints, rows_per_chunk, take_rows
 from .._base.errors import NotExactError
+from ..core import m_delta
 from ..core.bounds import Range
-from ..core.domain import Computing, Domain, Means, Situation, State, hints_for, take_state
+from ..core.domain import Branching, Computing, Domain, Means, OwnMeans, hints_for, is_paired, take_state
 from ..core.estimates import QuietEstimates
+from ..core.rays import MOST_POINTS, mean_along_ray
+from ..core.utility import QUASI_LINEAR, Utility
+from .auctions import Auctions, Block, RivalDistribution, space_filling, tilted
 from .verifier import Source
 
-_HELD_CELLS = 2_000_000
+Answer = TypeVar("Answer")
+
+HELD_CELLS = 2_000_000
 
 
-class RivalDistribution(NamedTuple):
-    """How the episodes that an agent meets are drawn."""
+class Share(NamedTuple):
+    """An agent's exact (rows, own items) amounts and (rows,) payments, and their relative error."""
 
-    draw: Callable[[int, np.random.Generator], Situation]
-    top_bids: Floats  # (items,)
-    is_fixed: bool  # Whether only the auction itself is random. The rivals then bid `top_bids`.
-
-
-def truthful_rivals(domain: Domain, *, drawn: bool = False) -> RivalDistribution:
-    spec = domain.spec
-
-    def draw(batch: int, rng: np.random.Generator) -> Situation:
-        shape = (spec.n_items, batch)
-        values = (rng.random(shape) * spec.max_bid if drawn else np.tile(spec.values[:, None], batch)).T
-        return Situation(values, values.copy("F"), domain.start(batch, rng))
-
-    return RivalDistribution(draw, np.full(spec.n_items, spec.max_bid) if drawn else spec.values, not drawn)
-
-
-class Auctions(NamedTuple):
-    """A batch that is ready to run."""
-
-    bids: Floats
-    noise: Any
-    state: State
-
-
-@dataclass
-class Block:
-    """Auctions on which any number of own bids can be tried."""
-
-    values: Floats
-    auctions: Auctions
-    _repeats: dict[int, Auctions] = field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def repeated(self, times: int) -> Auctions:
-        if times == 1:
-            return self.auctions
-        if times not in self._repeats:
-            rows, (bids, noise, state) = np.tile(np.arange(len(self)), times), self.auctions
-            self._repeats[times] = Auctions(take_rows(bids, rows), noise.take(rows), take_state(state, rows))
-        return self._repeats[times]
+    amounts: Floats
+    payments: Floats
+    error: float
 
 
 class Estimator:
-    """Candidates are (candidates, own items) bids in money. Each one tried on each auction counts as an episode."""
+    """Candidates are (candidates, own items) bids in money. Each one tried on each auction counts as an episode.
 
-    def __init__(self, domain: Domain, agent: int, rivals: RivalDistribution, *, exact: bool) -> None:
-        self.domain, self.spec, self.rivals = domain, domain.spec, rivals
+    Attributes:
+        precision: None, or the money to which a search locates the jumps along M_δ's ray, at a few times the cost.
+    """
+
+    def __init__(
+        self, domain: Domain, agent: int, rivals: RivalDistribution, *, exact: bool, utility: Utility = QUASI_LINEAR
+    ) -> None:
+        self.domain, self.spec, self.rivals, self.utility = domain, domain.spec, rivals, utility
         self.agent = self.spec.checked_agent(agent)
         self.items = self.spec.items_of(agent)
-        self.hints, self.quiet = hints_for(domain), QuietEstimates(domain)
-        self.cost = self.spec.cost.estimate
+        self.hints, self.quiet = hints_for(domain), QuietEstimates(domain, utility)
         self.episodes = 0
-        self._computing = domain if exact and rivals.is_fixed and isinstance(domain, Computing) else None
-        self._mean_noise = self._computing.mean_noise() if self._computing else None
+        self.precision: float | None = None
+        may_compute = exact and rivals.is_fixed and (utility.linear or self.spec.deterministic)
+        self._computing = domain if may_compute and isinstance(domain, Computing) else None
+        self._computes_everyones = True
         items, worth_a_call = self.spec.n_items, 10 * self.spec.cost.least_batch
-        self._batch = max(rows_per_chunk(items), min(worth_a_call, _HELD_CELLS // items))
+        self.batch = max(rows_per_chunk(items), min(worth_a_call, HELD_CELLS // items))
+
+    @property
+    def cost(self) -> float:
+        """Nominal nanoseconds for an episode of a search."""
+        return self._own_means.cost if self._own_means else self.sample_cost
+
+    @property
+    def sample_cost(self) -> float:
+        cost = self.spec.cost
+        return cost.estimate if self.utility.linear else max(cost.estimate, 2 * cost.paired_run)
+
+    @property
+    def most_episodes_each(self) -> int:
+        """The most that one candidate on one auction can count as, in a search."""
+        return 1 if self.precision is None else MOST_POINTS // 2
+
+    @property
+    def can_follow_rays(self) -> bool:
+        """Whether `precision` may be set."""
+        return self.spec.is_m_delta and self.utility.linear and is_paired(self.domain)
+
+    @property
+    def heaviest_weight(self) -> float:
+        """Of any auction in a block."""
+        return float(tilted(np.ones((1, self.spec.coins)), self._resampling_chances)[1][0])
 
     @property
     def is_noiseless(self) -> bool:
-        """Whether one auction gives a candidate's exact means."""
-        return self._mean_noise is not None
+        """Whether a search can compute each candidate's exact means."""
+        return self._own_means is not None
+
+    def computing_if_possible(self, work: Callable[[], Answer]) -> Answer:
+        """`work()`; and if an exact sum fails on the way, the same by sampling."""
+        try:
+            return work()
+        except NotExactError:
+            self._computing = None
+            vars(self).pop("_own_means", None)
+            return work()
 
     def block(self, count: int, rng: np.random.Generator, coins: Floats | None = None) -> Block:
-        """Up to `count` independent auctions."""
-        count = min(count, self._batch)
+        """Up to `count` independent auctions; but given `coins`, as many, with rare resamplings made common."""
+        count = min(count, self.batch)
+        coins, weights = (None, np.ones(count)) if coins is None else tilted(coins, self._resampling_chances)
         values, bids, state = self.rivals.draw(count, rng)
-        return Block(values, Auctions(bids, self.domain.draw(count, rng, state, coins), state))
+        noise = self.domain.draw(count, rng, state, coins)
+        spots = None if self.precision is None else rng.random(count)
+        return Block(values, Auctions(bids, noise, state), weights, spots)
 
-    def sample(self, count: int, rng: np.random.Generator) -> list[Block]:
-        """At most `count` auctions with stratified resampling. Quiet, but not independent: for searching only."""
-        if self.is_noiseless:
-            values, bids, state = self.rivals.draw(1, rng)
-            return [Block(values, Auctions(bids, self._mean_noise, state))]
-        count = min(count, max(1, _HELD_CELLS // self.spec.n_items))
-        coins = np.asfortranarray(space_filling(count, self.spec.n_agents, rng))
-        starts = range(0, count, self._batch)
-        return [self.block(count - start, rng, coins[start : start + self._batch]) for start in starts]
+    def sample(self, count: int, rng: np.random.Generator) -> Iterator[Block]:
+        """That many auctions with stratified resampling. Quiet, but not independent: for searching only."""
+        held = self.batch * max(1, HELD_CELLS // self.spec.n_items // self.batch)
+        for done in range(0, count, held):
+            coins = np.asfortranarray(space_filling(min(held, count - done), self.spec.coins, rng))
+            for start in range(0, len(coins), self.batch):
+                yield self.block(len(coins) - start, rng, coins[start : start + self.batch])
 
-    def table(self, candidates: Floats, sample: list[Block]) -> tuple[Floats, Floats]:
-        """Mean (candidates, own items) amounts and (candidates,) payments: they price the candidates at any values."""
+    def table(self, candidates: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Mean (candidates, own items) amounts and (candidates,) payments, exact or from `count` auctions.
+
+        They price the candidates at any values, for a linear utility.
+        """
+        if self._own_means:
+            self.episodes += len(candidates)
+            return self._own_means.compute(candidates)
         amounts, payments = np.zeros(candidates.shape), np.zeros(len(candidates))
-        for block in sample:
+        for block in self.sample(count, rng):
             for group, auctions in self._tried(candidates, block):
-                own_amounts, paid = self.quiet.share(*auctions, self.agent)
-                amounts[group] += own_amounts.T.reshape(len(self.items), -1, len(block)).sum(axis=2).T
-                payments[group] += paid.reshape(-1, len(block)).sum(axis=1)
-        count = sum(map(len, sample))
+                own_amounts, paid = self._share(auctions, block)
+                amounts[group] += (own_amounts.T.reshape(len(self.items), -1, len(block)) @ block.weights).T
+                payments[group] += paid.reshape(-1, len(block)) @ block.weights
         return amounts / count, payments / count
 
-    def utilities(self, values: Floats, candidates: Floats, sample: list[Block]) -> Floats:
-        """(candidates, auctions) quiet estimates of utility."""
+    def mean_amounts(self, candidates: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """The same amounts alone, which is quicker."""
+        if self._own_means:
+            return self.table(candidates, count, rng)[0]
+        total = np.zeros(candidates.shape)
+        for block in self.sample(count, rng):
+            for group, amounts in self.amounts(candidates, block):
+                total[group] += (amounts @ block.weights).T
+        return total / count
 
-        def on(block: Block) -> Floats:
-            tried = self._tried(candidates, block)
-            parts = [self.quiet.utility(values, *auctions, self.agent) for _, auctions in tried]
-            return np.concatenate(parts).reshape(len(candidates), -1)
+    def exact_utilities(self, values: Floats, candidates: Floats) -> Floats:
+        assert self._own_means is not None
+        self.episodes += len(candidates)
+        amounts, payments = self._own_means.compute(candidates)
+        return self.utility(amounts @ values, payments)
 
-        return np.hstack([on(block) for block in sample])
+    def utilities(self, values: Floats, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
+        """Each group of candidates, with its (candidates, auctions) weighted quiet estimates of utility."""
+        for group, auctions in self._tried(candidates, block):
+            if self.precision is None:
+                utilities = self.quiet.utility(values, *auctions, self.agent)
+            else:
+                amounts, payments = self._share(auctions, block)
+                utilities = self.utility(amounts @ values, payments)
+            yield group, utilities.reshape(-1, len(block)) * block.weights
 
     def amounts(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
         """Each group of candidates, with quiet estimates of its (own items, candidates, auctions) amounts."""
@@ -133,12 +163,19 @@ class Estimator:
 
     def computed(self, candidates: Floats) -> Means | None:
         """Everyone's exact means for each candidate, while that is allowed and cheap."""
-        if self._computing:
+        if self._computing and self._computes_everyones:
             try:
                 return self._computing.means(self.with_own(candidates, self.rivals.top_bids), cheaply=True)
             except NotExactError:
-                self._computing = None
+                self._computes_everyones = False
         return None
+
+    def own_computed(self, candidates: Floats) -> Share | None:
+        """The same for the agent alone."""
+        if self._own_means and not self.spec.deterministic:  # A function's few answers are worth asking for again.
+            return Share(*self._own_means.compute(candidates), self._own_means.error)
+        means = self.computed(candidates)
+        return means and Share(means.amounts[:, self.items], means.payments[:, self.agent], means.error)
 
     def gains(self, values: Floats, lies: Floats, baselines: Floats, rng: np.random.Generator) -> Source:
         """Fresh paired samples of the gain from `lies` over `baselines`, for a row of `values` drawn uniformly."""
@@ -153,30 +190,61 @@ class Estimator:
             self.episodes += len(rows)
             return np.asarray(utilities[0] - utilities[1])
 
-        def over_truth(own: Floats) -> Range:
-            return self.spec.bounds.gain(self.agent, values, self.with_own(own, self.rivals.top_bids))
+        low, high = self.gain_range(values, lies)
+        baseline_low, baseline_high = (
+            (0, 0) if np.array_equal(baselines, values) else self.gain_range(values, baselines)
+        )
+        cost = self.spec.cost
+        return Source(
+            draw, low - baseline_high, high - baseline_low, 2 * self.sample_cost + cost.draw, cost.least_batch
+        )
 
-        low, high = over_truth(lies)
-        baseline_low, baseline_high = (0, 0) if np.array_equal(baselines, values) else over_truth(baselines)
-        return Source(draw, low - baseline_high, high - baseline_low, self.spec.cost.paired, self.spec.cost.least_batch)
+    def gain_range(self, values: Floats, bids: Floats) -> Range:
+        return self.spec.bounds.gain(self.agent, values, self.with_own(bids, self.rivals.top_bids), self.utility)
+
+    @cached_property
+    def _resampling_chances(self) -> Floats:
+        if isinstance(self.domain, Branching):
+            return self.domain.resampling_chances(self.agent)
+        return np.zeros(self.spec.coins)
+
+    @cached_property
+    def _own_means(self) -> OwnMeans | None:
+        if self._computing:
+            with contextlib.suppress(NotExactError):
+                return self._computing.own_means(self.rivals.top_bids, [self.agent])
+        return None
+
+    def _share(self, auctions: Auctions, block: Block) -> tuple[Floats, Floats]:
+        if self.precision is None:
+            return self.quiet.share(*auctions, self.agent)
+        assert isinstance(self.domain, Branching)
+        assert block.spots is not None
+        (bids, noise, state), delta, runs = auctions, self.spec.label.delta, 0
+        kept_noise, own_bids = self.domain.branches(noise, self.agent)[0].noise, bids[:, self.items]
+
+        def amounts_at(rows: Ints, gamma: Floats) -> Floats:
+            nonlocal runs
+            whole = self.spec.rows_share_noise or len(rows) == len(bids)
+            shrunk = bids.copy("K")
+            shrunk[rows[:, None], self.items] = own_bids[rows] * m_delta.shrink_factor(gamma, delta)[:, None]
+            runs += len(bids) if whole else len(rows)
+            if whole:
+                return self.quiet.amounts(shrunk, kept_noise, state)[:, self.items][rows]
+            amounts = self.quiet.amounts(take_rows(shrunk, rows), kept_noise.take(rows), take_state(state, rows))
+            return amounts[:, self.items]
+
+        prices, spots = np.maximum(own_bids, block.values[0, self.items]), np.resize(block.spots, len(bids))
+        kept, resampled = mean_along_ray(amounts_at, prices, spots, self.precision)
+        self.episodes += runs // 2 - len(bids)  # An episode is two runs, and one has been counted.
+        return m_delta.mean_share(own_bids, kept, resampled, delta)
 
     def _tried(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Auctions]]:
         """Each group of candidates, with its (candidates × auctions) rows."""
-        group = max(1, self._batch // len(block))
-        self.episodes += len(candidates) * len(block)
+        group = max(1, self.batch // len(block))
         for start in range(0, len(candidates), group):
             own = candidates[start : start + group]
             auctions = block.repeated(len(own))
             auctions.bids[:, self.items] = np.repeat(own.T, len(block), axis=1).T
+            self.episodes += len(auctions.bids)
             yield slice(start, start + len(own)), auctions
-
-
-def space_filling(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    """(count, dimensions) scrambled Sobol points in the unit cube."""
-    from scipy.stats import qmc
-
-    if dimensions > qmc.Sobol.MAXDIM:
-        return rng.random((count, dimensions))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # Any prefix still fills the cube evenly enough.
-        return np.asarray(qmc.Sobol(dimensions, rng=rng).random(count))

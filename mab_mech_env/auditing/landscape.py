@@ -8,12 +8,15 @@ import numpy as np
 from .._base.arrays import Floats
 from ..core import budgets
 from ..core.domain import Domain
-from .estimator import Estimator, truthful_rivals
+from ..core.utility import utility_for
+from .auctions import truthful_rivals
+from .estimator import Estimator
 from .reports import AuditReport
 
 _LEAST_SAMPLES = 8
 _LINE_POINTS, _FINE_SIDE, _COARSE_SIDE = 101, 41, 15
 _CHEAP = 5e3  # Nominal nanoseconds for an estimate, up to which a map is drawn finely.
+_CHEAP_SUM = 2e5  # The same for an exact one.
 
 
 class Slice(NamedTuple):
@@ -26,25 +29,37 @@ class Slice(NamedTuple):
 
 def landscape(report: AuditReport, domain: Domain, rival_values: str, rng: np.random.Generator) -> list[Slice]:
     """Slices through the three items that the lie moves most. None at all if the mechanism is too slow to draw."""
+    domain, agent = report.bidder_in(domain)
     rivals = truthful_rivals(domain, drawn=rival_values == "uniform")
-    estimator = Estimator(domain, report.advertiser, rivals, exact=True)
-    sizes, max_bid = estimator.hints.sizes[estimator.items], domain.spec.max_bid
+    estimator = Estimator(
+        domain, agent, rivals, exact=report.resolution == 0, utility=utility_for(report.risk_aversion)
+    )
+    return estimator.computing_if_possible(lambda: _slices(report, estimator, rng))
+
+
+def _slices(report: AuditReport, estimator: Estimator, rng: np.random.Generator) -> list[Slice]:
+    sizes, max_bid = estimator.hints.sizes[estimator.items], estimator.spec.max_bid
     leading = np.lexsort([-report.values * sizes, -abs(report.best_bids - report.values) * sizes])[:3]
     groups = list(itertools.combinations(sorted(leading.tolist()), min(2, len(leading))))
-    side = _FINE_SIDE if estimator.cost < _CHEAP else _COARSE_SIDE
+    side = _FINE_SIDE if estimator.cost < (_CHEAP_SUM if estimator.is_noiseless else _CHEAP) else _COARSE_SIDE
     if len(leading) == 1:
         side = _LINE_POINTS
     samples = budgets.LANDSCAPE.episodes(estimator.cost * len(groups) * side ** len(groups[0]))
     if samples < _LEAST_SAMPLES and not estimator.is_noiseless:
         return []
-    sample, slices = estimator.sample(samples, rng), []
+    sample, slices = [] if estimator.is_noiseless else list(estimator.sample(samples, rng)), []
     reach = 2 * np.maximum(report.values, report.best_bids)  # Values may lie far below max_bid.
     tops = np.where(reach > 0, np.minimum(reach, max_bid), max_bid)
     for items in groups:
         levels = [np.linspace(0, tops[item], side) for item in items]
         bids = np.tile(report.best_bids, (side ** len(items), 1))
         bids[:, items] = list(itertools.product(*levels))
-        utilities = estimator.utilities(report.values, np.vstack([report.values, bids]), sample)
+        bids = np.vstack([report.values, bids])
+        if estimator.is_noiseless:
+            utilities = estimator.exact_utilities(report.values, bids)[:, None]
+        else:
+            parts = ([part for _, part in estimator.utilities(report.values, bids, block)] for block in sample)
+            utilities = np.hstack([np.vstack(rows) for rows in parts])
         paired = utilities[1:] - utilities[0]
         gains, noise = paired.mean(axis=1), 2 * paired.std(axis=1) / np.sqrt(paired.shape[1])
         slices.append(Slice(items, levels, np.where(abs(gains) > noise, gains, 0).reshape([side] * len(items))))

@@ -5,13 +5,14 @@ import itertools
 import numpy as np
 
 from .._base.arrays import Floats, Ints
-from .estimator import Estimator, space_filling
+from .auctions import space_filling
+from .estimator import Estimator
 
 _SHADES = np.array([0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.02, 1.05, 1.1, 1.25, 1.5, 2, 4])
-_NUDGES = np.array([0.6, 0.8, 0.9, 0.95, 0.98, 0.995, 1.005, 1.02, 1.05, 1.1, 1.25, 1.6])
+_NUDGES = np.array([0.6, 0.8, 0.88, 0.93, 0.96, 0.985, 1.015, 1.04, 1.07, 1.13, 1.25, 1.6])
 _BESIDE = np.array([1 - 1e-6, 1 + 1e-6])
-_GRID = 41
-MOVED_ITEMS = 48
+_GRID, _DIRECTIONS = 41, 12
+MOVED_ITEMS = 64
 """The most items that are moved singly; beyond that, those with the most value at stake."""
 
 
@@ -60,15 +61,22 @@ class Lies:
         ]
         return self.within_bounds(self.simple(), *alone, *ties, *lone_ties, *self._own_ties(self._values, self.moved))
 
-    def around(self, bids: Floats, step: float) -> Floats:
-        """Neighbours of a promising lie. `step` in (0, 1] shrinks the nudges."""
+    def along(self, bids: Floats, item: int, step: float) -> Floats:
+        """Other bids for one item. A `step` below 1 shrinks the nudges."""
+        base = bids[item] or step * self._values[item] / 2
+        ties = [*self._own_ties(bids, np.array([item])), *self._rival_ties(bids, np.array([item]))]
+        return self.within_bounds(_moved(bids, item, np.append(_NUDGES**step * base, [0, self._values[item]])), *ties)
+
+    def together(self, bids: Floats, step: float, rng: np.random.Generator) -> Floats:
+        """Moves of many items at once: all in step, towards or away from the truth, and some at random."""
         nudges = _NUDGES**step
-        changed = np.argsort(-abs(bids - self._values)[self.moved], kind="stable")
-        items = self.moved[changed[:16]]
-        alone = [_moved(bids, item, np.append(nudges * bids[item], [0, self._values[item]])) for item in items]
-        towards_truth = self._values + np.outer(nudges, bids - self._values)
-        ties = [*self._own_ties(bids, items[:6]), *self._rival_ties(bids, items[:6])]
-        return self.within_bounds(bids, np.outer(nudges, bids), towards_truth, *alone, *ties)
+        groups = [np.outer(nudges, bids), self._values + np.outer(nudges**3, bids - self._values)]
+        if len(bids) > 1:
+            some = rng.random((_DIRECTIONS, len(bids))) < 0.5
+            groups.append(bids * rng.choice(nudges, (_DIRECTIONS, 1)) ** some)
+            spread = 0.1 * step * np.maximum(bids, self._values) / np.sqrt(len(bids))
+            groups.append(bids + spread * rng.normal(size=some.shape))
+        return self.within_bounds(*groups)
 
     def _own_ties(self, bids: Floats, items: Ints) -> list[Floats]:
         groups = []

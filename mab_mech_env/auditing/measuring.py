@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Floats
-from ..core.utility import QUASI_LINEAR, value_of
+from ..core.utility import value_of
 from .estimator import Estimator
 from .verifier import Evidence, Question, computed_evidence, verify
 
@@ -16,11 +16,11 @@ def computed_gains(estimator: Estimator, values: Floats, lies: Floats, baselines
     if not rows.size:
         return evidence
     distinct, places = np.unique(np.vstack([lies[rows], baselines[rows]]), axis=0, return_inverse=True)
-    if (means := estimator.computed(distinct)) is None:
+    if (means := estimator.own_computed(distinct)) is None:
         return None
     places = places.reshape(2, -1)  # The lies, and then the baselines.
-    amounts, payments = means.amounts[:, estimator.items][places], means.payments[places, estimator.agent]
-    utilities = QUASI_LINEAR(value_of(values[rows], amounts), payments)
+    amounts, payments = means.amounts[places], means.payments[places]
+    utilities = estimator.utility(value_of(values[rows], amounts), payments)
     sizes = np.maximum(value_of(np.maximum(values[rows], distinct[places]), amounts), abs(payments)).sum(axis=0)
     for row, gain, size in zip(rows, utilities[0] - utilities[1], sizes, strict=True):
         evidence[row] = computed_evidence(float(gain), float(size), means.error)

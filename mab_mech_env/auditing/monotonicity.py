@@ -1,6 +1,7 @@
 """Is the allocation cyclically monotone? A verified negative cycle says no, and no payment can mend that."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.simulation import as_ex_post, on_table
 from ..factories.subjects import RuleOrSubject, as_domain, with_payment
+from .auctions import truthful_rivals
 from .cycle_search import FIRST_NODES, search_cycle, steps
-from .estimator import Estimator, truthful_rivals
+from .estimator import Estimator
 from .search import planned_episodes
 from .verifier import Evidence, Question, Source, check_limits, computed_evidence, risk_of, verify
 
@@ -72,7 +74,7 @@ def check_monotonicity(
     estimator = _estimator(on_table(domain, table), agent, exact)
     left = None if budget is None else budget - spent
     with progress.tracking(domain.spec, "the search for a cycle", _search_episodes(estimator, left) * estimator.cost):
-        report = find_cycle(estimator, risk, left, rng)
+        report = estimator.computing_if_possible(lambda: find_cycle(estimator, risk, left, rng))
     shown = None if table is None or report.verdict != "violated" else np.array(table, dtype=np.int64)
     return replace(report, click_table=shown, episodes=report.episodes + spent)
 
@@ -113,7 +115,7 @@ def _worst_table(
             episodes //= 2 * len(tables)
         elif not estimator.is_noiseless:
             episodes //= len(tables)
-        found = search_cycle(estimator, episodes, rng, rounds=1)
+        found = estimator.computing_if_possible(partial(search_cycle, estimator, episodes, rng, rounds=1))
         means.append(found[1] if found else 0)
         spent += estimator.episodes
     return tables[int(np.argmin(means))], spent
@@ -126,9 +128,9 @@ def _search_episodes(estimator: Estimator, budget: int | None) -> int:
 
 def _computed(estimator: Estimator, cycle: Floats) -> Evidence | None:
     """Minus the cycle's weight, exactly."""
-    if (means := estimator.computed(cycle)) is None:
+    if (means := estimator.own_computed(cycle)) is None:
         return None
-    terms = steps(cycle) * means.amounts[:, estimator.items]
+    terms = steps(cycle) * means.amounts
     return computed_evidence(-float(terms.sum()), float(abs(terms).sum()), means.error)
 
 

@@ -3,8 +3,12 @@
 from dataclasses import dataclass
 
 from .._base import checks
+from .._base.errors import InputError
 from ..core.domain import VALUE_SOURCES
+from ..core.utility import Utility, utility_for
 from .verifier import Gate, check_limits, risk_of
+
+_MOST_CLONES = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +22,8 @@ class AuditOptions:
     values: str = "market"
     rival_values: str = "market"
     max_gain: float | str | None = None
+    clones: int = 1
+    risk_aversion: float = 0.0
 
     def __post_init__(self) -> None:
         risk_of(self.confidence)
@@ -26,3 +32,11 @@ class AuditOptions:
         checks.choice("rival_values", self.rival_values, VALUE_SOURCES)
         if self.max_gain is not None:
             Gate.parse(self.max_gain)
+        utility_for(self.risk_aversion)
+        checks.integer("clones", self.clones, 1, _MOST_CLONES)
+        if self.values == "uniform" and (not self.utility.linear or self.clones > 1):
+            raise InputError("values='uniform' cannot be combined with clones or risk_aversion; audit given values")
+
+    @property
+    def utility(self) -> Utility:
+        return utility_for(self.risk_aversion)

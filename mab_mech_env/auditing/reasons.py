@@ -1,25 +1,21 @@
 """Each verdict in plain words."""
 
 from .._base.text import amount
-from ..core.domain import Domain, pairing_notes
+from ..core.domain import Domain, pairing_notes, unrepeatable_part
 from ..core.ownership import Words
+from .cheater import Cheater
 from .monotonicity import CycleReport
+from .options import AuditOptions
 from .verifier import Evidence, Question
-
-_FAR_FROM_THE_TRUTH = 0.1
-_BLAME = {
-    None: "",
-    "rule": " The fault is in the rule: no cycle was verified, but M_δ is truthful for every monotone rule.",
-    "payment": " The fault appears to be in the payment: no negative cycle was found in the rule.",
-    "undetermined": " The budget did not settle whether the rule or the payment is at fault.",
-}
 
 
 def _unsettled(cause: str, needed: int | None) -> str:
     return f"The budget of episodes was too small to {cause}; max_episodes of about {needed:,} would likely settle it."
 
 
-def audit_reason(verdict: str, gain: Evidence, tolerance: float, needed: int | None, finished: bool) -> str:
+def audit_reason(
+    verdict: str, gain: Evidence, tolerance: float, needed: int | None, finished: bool, resolution: float
+) -> str:
     if verdict == "manipulable":
         return f"Lying pays: the best lie found gains {amount(gain.mean)} per auction, and at least {amount(gain.low)}."
     if verdict == "no-gain-found":
@@ -29,50 +25,89 @@ def audit_reason(verdict: str, gain: Evidence, tolerance: float, needed: int | N
         )
     if needed is None:
         return f"The tolerance, {amount(tolerance)}, is finer than the exact computation's own error; raise it."
-    return _unsettled("narrow the interval" if finished else "finish the search, so a better lie may exist", needed)
-
-
-def blame(fault: str | None, cycle: CycleReport | None, words: Words) -> str:
-    if cycle is None or cycle.verdict != "violated":
-        return _BLAME[fault]
-    return (
-        f" The fault is in the rule: a cycle of {len(cycle.bids)} bids has negative weight, so under any payment "
-        f"that leaves the {words.amounts} alone, some type gains about {amount(cycle.regret_floor)}."
+    if not finished:
+        return _unsettled("finish the search, so a better lie may exist", needed)
+    if resolution <= tolerance:
+        return _unsettled("narrow the interval", needed)
+    hidden = (
+        f"The search's noise could hide a gain of {amount(resolution)}, above the tolerance of {amount(tolerance)}."
     )
+    return f"{hidden} {_unsettled('quieten it', needed)}" if tolerance else f"{hidden} Give a tolerance above 0."
 
 
-def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: str) -> str:
-    verdict = question.verdict(gain)
+def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Words) -> str:
+    """What matters most comes first."""
+    if cycle.verdict == "violated":
+        evidence = (
+            f"a cycle of {len(cycle.bids)} bids has negative weight, so under any payment that leaves the "
+            f"{words.amounts} alone, some type gains about {amount(cycle.regret_floor)}."
+        )
+    elif rules_part is None:
+        evidence = "no cycle was verified, but M_δ is truthful for every monotone rule."
+    else:
+        evidence = f"under the only payment that could be truthful, this lie would gain {amount(rules_part.mean)}."
+    if fault == "rule":
+        return f" The fault is in the rule: {evidence}"
+    if fault == "undetermined" or rules_part is None:
+        return " The budget did not settle whether the rule or the payment is at fault."
+    mended = f"under another payment this lie would gain at most {amount(max(0.0, rules_part.high))}"
+    if fault == "both":
+        return f" The fault is mainly in the payment: {mended}. The rule is at fault too: {evidence}"
+    return f" The fault appears to be in the payment: {mended}, and no negative cycle was found in the rule."
+
+
+def cheater_notes(cheater: Cheater, options: AuditOptions) -> list[str]:
+    notes = []
+    if len(cheater.members) > 1:
+        notes.append("The gain is the coalition's, in all. Truthfulness promises nothing against coalitions.")
+    if cheater.has_clones:
+        notes.append(
+            f"The gain is that of bidding from {options.clones:g} accounts over bidding the truth from one; lies "
+            "from one account were not searched. Truthfulness promises nothing against clones."
+        )
+    if options.risk_aversion:
+        notes.append(
+            f"Gains are in the utility of a risk aversion of {options.risk_aversion:g}. Truthfulness in expectation "
+            "promises nothing to such a bidder."
+        )
+    return notes
+
+
+def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: str, *, is_blind: bool) -> str:
+    verdict, tolerance = question.verdict(gain), amount(question.tolerance)
     if verdict == "manipulable":
         return (
             f"Lying pays: this bidder gains {amount(gain.mean)} per {unit} over the truth, "
             f"and at least {amount(gain.low)}."
         )
-    if verdict == "no-gain-found":
+    if verdict == "no-gain-found" and is_blind:
         return (
-            f"No gain found: this bidder does as well as the truth and no better, to within "
-            f"{amount(question.tolerance)} per {unit}. That is not a proof that no lie pays."
+            "This bidder shows no sign of having learned: its bids are far from its values, and do little better than "
+            f"random ones. It loses less than the tolerance, {tolerance}, only because bids barely matter here, so it "
+            "is no evidence that the mechanism is truthful."
         )
+    if verdict == "no-gain-found":
+        standing = f"does as well as the truth and no better, to within {tolerance} per {unit}"
+        if gain.high < 0:
+            standing = f"loses {amount(-gain.mean)} per {unit} to the truth, which is within the tolerance, {tolerance}"
+        return f"No gain found: this bidder {standing}. That is not a proof that no lie pays."
     if question.loses(gain):
-        return f"This bidder loses {amount(-gain.mean)} per {unit} to the truth, so it clears nothing."
+        return f"This bidder loses {amount(-gain.mean)} per {unit} to the truth, so it says nothing of the mechanism."
     return _unsettled("narrow the interval", needed)
 
 
 def agent_notes(domain: Domain, value: float) -> list[str]:
     """`value` is what the agent gets by bidding the truth."""
     notes, words = pairing_notes(domain), domain.spec.words
+    if part := unrepeatable_part(domain):
+        notes.append(
+            f"The {part} does not repeat itself, so nothing was computed exactly. The samples assume that its "
+            "auctions are independent and alike: that it draws afresh for each row, and that nothing it keeps between "
+            "calls changes its answers. Otherwise the interval does not hold."
+        )
     if value <= 0:
         notes.append(
             f"This {words.agent} gets no {words.value} by bidding truthfully, so its tolerance rests on the whole "
             "market's."
         )
     return notes
-
-
-def bidder_notes(verdict: str, bid_error: float) -> list[str]:
-    if verdict != "no-gain-found" or bid_error < _FAR_FROM_THE_TRUTH:
-        return []
-    return [
-        f"Its bids miss its values by {bid_error:.0%} of max_bid and still lose less than the tolerance: bids barely "
-        "matter here, so a bidder that has learned nothing could get this verdict too."
-    ]

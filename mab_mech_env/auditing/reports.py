@@ -3,17 +3,19 @@
 Fields keep their names in every domain: `advertiser` is the agent, and `click_value` the value of its amounts.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from .._base.arrays import Floats
 from .._base.files import plain
+from ..core.domain import Domain
 from ..core.spec import Spec
+from .blame import Fault
+from .cheater import as_bid_in
 from .monotonicity import CycleReport
 from .truthful_play import PaymentChecks
 from .verifier import Evidence, Question, Verdict
-
-Fault: TypeAlias = Literal["rule", "payment", "undetermined"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,7 @@ class Judgement:
     """A gain over truthful bidding, its interval, and the verdict on it.
 
     Attributes:
+        advertiser: its number, or a coalition's list.
         verdict: "manipulable", "no-gain-found" or "inconclusive"; `reason` says why in a sentence.
         truthful_utility, click_value: the advertiser's, when it bids the truth.
         tolerance: the gain that counts as none.
@@ -31,7 +34,7 @@ class Judgement:
     rule: str
     payment: str
     delta: float
-    advertiser: int
+    advertiser: int | list[int]
     advertiser_name: str
     verdict: Verdict
     gain: float
@@ -51,6 +54,10 @@ class Judgement:
     def within_max_gain(self) -> bool:
         """Whether `gain_high` is at most `max_gain`, on evidence that could have shown otherwise."""
         return self.max_gain is None or (self.gain_high <= self.max_gain and self._tried_in_earnest())
+
+    @property
+    def members(self) -> list[int]:
+        return self.advertiser if isinstance(self.advertiser, list) else [self.advertiser]
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it."""
@@ -74,35 +81,45 @@ class AuditReport(Judgement):
     Attributes:
         values, best_bids: (own ads,) the values audited, the worst if they were drawn, and the best bids found.
         exact: whether the gain was computed rather than sampled.
+        resolution: the least gain that the search could tell from its own noise; 0 if it computed exactly.
+        elsewhere: None, or the manipulable audit of the same advertiser at other own values.
         search: what was searched, with `finished` False if the budget cut the plan short.
         mean_gain, mean_gain_low, mean_gain_high: over the drawn values, each with its own best lie; else None.
         fault: for a manipulable mechanism, where the fault lies; `cycle` is the check behind it.
         checks: individual rationality, transfers and the spread of payments.
     """
 
+    clones: int
+    risk_aversion: float
     values: Floats
     best_bids: Floats
     exact: bool
+    resolution: float
     search: dict[str, Any]
     mean_gain: float | None
     mean_gain_low: float | None
     mean_gain_high: float | None
     fault: Fault | None
     cycle: CycleReport | None
+    elsewhere: "AuditReport | None"
     checks: PaymentChecks
 
+    def bidder_in(self, domain: Domain) -> tuple[Domain, int]:
+        """From the domain that was audited to the one in which a single agent makes `best_bids`, and that agent."""
+        return as_bid_in(domain, self.members, self.clones), self.members[0]
+
     def _tried_in_earnest(self) -> bool:
-        return bool(self.search["finished"])
+        return bool(self.search["finished"]) and self.resolution <= (self.max_gain or 0)
 
 
-def judgement_fields(spec: Spec, agent: int, question: Question, gain: Evidence) -> dict[str, Any]:
-    """What was judged, against what, and the interval."""
+def judgement_fields(spec: Spec, members: Sequence[int], question: Question, gain: Evidence) -> dict[str, Any]:
+    """What was judged, against what, and the interval. In `spec`, the members are one agent."""
     return {
         "rule": spec.label.rule,
         "payment": spec.label.payment,
         "delta": spec.label.delta,
-        "advertiser": agent,
-        "advertiser_name": spec.agent_names[agent],
+        "advertiser": members[0] if len(members) == 1 else list(members),
+        "advertiser_name": spec.agent_names[members[0]],
         "tolerance": question.tolerance,
         "max_gain": question.max_gain,
         "gain": gain.mean,

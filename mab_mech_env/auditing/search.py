@@ -1,148 +1,208 @@
-"""The search for the best misreport. Its estimates are biased upwards by selection, and are never reported as gains."""
+"""The search for the best misreport, and how fine it was. Its estimates are never reported as gains."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Bools, Floats
-from ..core import budgets
-from ..core.utility import QUASI_LINEAR
-from .estimator import Block, Estimator
+from .._base.arrays import Floats
+from ..core import budgets, progress
+from .climbing import ERRORS, ExactClimber, OutOfEpisodes, SampledClimber
+from .estimator import Estimator
 from .lies import Lies
 
-_FINALISTS = 8
-_OVERBID = 4  # Times the highest value in the domain.
-_POPULATION, _GENERATIONS = 16, 16
 _LEAST_SAMPLES = 100  # Episodes for each first-round candidate, over the whole plan.
+_EXACT_STEPS, _EXACT_SWEEPS, _RESTARTS = (1, 1, 0.3, 0.1, 0.02), 30, 4
+_SAMPLED_SWEEPS = 2
+_CLOSE_ENOUGH = 0.03  # Of a gain that is beyond doubt.
+_OVERBID = 4  # Times the highest value in the domain.
+_PILOT = 128
+_HOPELESS = 50  # Times the budget.
+
+
+class Goal(NamedTuple):
+    """What a search must tell, in the units of utility.
+
+    Attributes:
+        stake: what a typical auction in which the agent gets anything is worth to it.
+        head_start: what the agent has gained already when it bids its values.
+    """
+
+    tolerance: float
+    max_gain: float | None
+    stake: float
+    head_start: float = 0.0
+
+    @property
+    def target(self) -> float:
+        return self.tolerance if self.max_gain is None else min(self.tolerance, self.max_gain)
 
 
 class Found(NamedTuple):
-    """The best lies, best first and without the truth, with the last round's estimates of their gains."""
+    """The best bids, with an unbiased estimate of their gain; and the most that any bids tried might gain."""
 
     bids: Floats
-    gains: Floats
-    errors: Floats
+    gain: float
+    error: float
+    ceiling: float
+
+    @property
+    def sure_gain(self) -> float:
+        return self.gain - ERRORS * self.error
+
+    @property
+    def resolution(self) -> float:
+        """What a better lie might add, unseen in the search's noise."""
+        return max(0.0, self.ceiling - max(0.0, self.gain), self.error)
 
 
 def planned_episodes(estimator: Estimator, candidates: int) -> int:
-    """A search's full plan."""
+    """The least that a search needs for a full look."""
     if estimator.is_noiseless:
-        return 8 * candidates + 16 * _POPULATION * _GENERATIONS
+        return 8 * candidates + 1000
     return max(_LEAST_SAMPLES * candidates, budgets.search_plan(estimator.cost, len(estimator.items)))
 
 
 class Search:
-    """Common random numbers within each round, fresh ones between rounds, and more samples for the leaders."""
+    """After `run`, `finished` says whether it had a full look, and `needed` forecasts the episodes to meet its goal."""
 
     def __init__(
-        self, estimator: Estimator, values: Floats, rng: np.random.Generator, hints: Floats | None = None
+        self, estimator: Estimator, values: Floats, goal: Goal, rng: np.random.Generator, hints: Floats | None = None
     ) -> None:
-        self._estimator, self._values, self._rng = estimator, values, rng
+        self._estimator, self._values, self._goal, self._rng = estimator, values, goal, rng
         self._lies = lies = Lies(estimator, values)
-        structured = lies.structured()
-        self._first = lies.within_bounds(values, values if hints is None else hints, structured, lies.spread(256, rng))
-        self.plan = planned_episodes(estimator, len(self._first))
+        structured, points = lies.structured(), min(256, 32 * len(values) ** 2)
+        self._first = lies.within_bounds(values if hints is None else hints, structured, lies.spread(points, rng))
+        self.plan = self.needed = planned_episodes(estimator, len(self._first))
+        self.finished = False
         self.description = {
             "structured_lies": len(structured) - 1,
-            "space_filling_points": 256,
+            "space_filling_points": points,
             "ads_moved_singly": len(lies.moved),
-            "optimiser": "scipy.optimize.differential_evolution",
+            "optimiser": "coordinate search",
         }
 
     def run(self, episodes: int) -> Found:
         """Spend at most that many episodes."""
-        lies, share = self._lies, episodes // 100
-        ranked = self._race(self._first, 22 * share)
-        leaders = self._race(lies.within_bounds(ranked[:48], self._combined(ranked)), 14 * share)
-        leaders = self._race(lies.within_bounds(self._evolved(leaders, 14 * share), leaders[:_FINALISTS]), 8 * share)
-        for step in (1.0, 0.3):
-            best = next((bids for bids in leaders if not np.array_equal(bids, self._values)), self._values)
-            nearby = self._race(lies.around(best, step), 9 * share)
-            leaders = self._race(lies.within_bounds(nearby[:_FINALISTS], leaders[:4]), 6 * share)
-        return self._final(lies.within_bounds(self._values, leaders[:_FINALISTS]), episodes - 88 * share)
+        limit = self._estimator.episodes + episodes
+        found = self._computed(limit) if self._estimator.is_noiseless else self._sampled(limit)
+        self.finished &= episodes >= self.plan
+        return found
 
-    def polished(self, found: Found, episodes: int) -> Found:
-        """Once some lie seems to pay, tell the near-best apart. This is extra to the plan."""
-        if not np.any((found.errors > 0) & (3 * found.errors < found.gains)):
-            return found
-        lies, share = self._lies, episodes // 100
-        neighbours = (lies.around(bids, 1.0) for bids in found.bids[:2])
-        leaders = self._race(lies.within_bounds(found.bids, *neighbours), 40 * share)
-        leaders = self._race(lies.within_bounds(leaders[: 2 * _FINALISTS], found.bids[:2]), 30 * share)
-        return self._final(lies.within_bounds(self._values, leaders[:4]), 30 * share) if share else found
+    def _computed(self, limit: int) -> Found:
+        estimator, lies = self._estimator, self._lies
+        enough = 1e-3 * self._goal.target
+        most = estimator.episodes + max(self.plan, budgets.EXACT_SEARCH.episodes(estimator.cost))
+        climber = ExactClimber(estimator, self._values, min(limit, most))
+        first = self._first[: max(0, climber.limit - estimator.episodes - 1)]
+        peaks = [(0.0, self._values)]
+        with contextlib.suppress(OutOfEpisodes):
+            gains = climber.gains(first)
+            climber.consider(first, gains)
+            self.finished = len(first) == len(self._first)
+            climber.climb(lies, _EXACT_STEPS, _EXACT_SWEEPS, enough, self._rng)
+            climber.limit = min(climber.limit, estimator.episodes + budgets.RESTARTS.episodes(estimator.cost))
+            for start in _far_apart(first, gains, climber.best, _RESTARTS):
+                peaks.append((climber.gain, climber.best))
+                climber.best, climber.gain = first[start], float(gains[start])
+                climber.climb(lies, _EXACT_STEPS, _EXACT_SWEEPS, enough, self._rng)
+        gain, bids = max([*peaks, (climber.gain, climber.best)], key=lambda peak: peak[0])
+        return Found(bids, gain, 0.0, gain)
 
-    def overbids(self, candidates: Floats) -> Bools:
-        """Which bid far above every value.
+    def _sampled(self, limit: int) -> Found:
+        """Climb on a sample, measure the result afresh, and repeat on a larger sample until the goal is met."""
+        estimator, goal, began = self._estimator, self._goal, self._estimator.episodes
+        everything = np.full(len(self._values), estimator.spec.max_bid)
+        most = max(estimator.gain_range(self._values, bids)[1] for bids in (0 * everything, everything))
+        found = Found(self._values, 0.0, 0.0, most)
+        count = max(2, min(self.plan, limit - began) // (4 * len(self._first)))
+        while True:
+            before, was_finished = estimator.episodes, self.finished
+            found, completed = self._climbed(found, count, limit)
+            self.finished |= completed
+            spent, last = estimator.episodes - began, estimator.episodes - before
+            shortfall = self._shortfall(found, spent)
+            self.needed = max(self.plan, spent + int(4 * last * min(max(shortfall, 1), 1e6) ** 2))
+            overbids = self._overbids(found.bids) and estimator.precision is None
+            if not completed or (shortfall <= 1 and not overbids):
+                return found
+            if not was_finished or overbids:
+                self._choose_precision(limit, surely=overbids)
+            if shortfall <= 1 and estimator.precision is None:
+                return found
+            wanted = max(
+                np.clip((1.3 * shortfall) ** 2, 3, 16), min(1.5 * goal.stake / (goal.target or np.inf) / count, 64)
+            )
+            growth = min(wanted, ((limit - estimator.episodes) / max(last, 1)) ** 1.2)
+            hopeless = self.needed > _HOPELESS * (limit - began) and spent > (limit - began) / 8
+            if growth < 1.5 or hopeless:
+                return found
+            count = int(count * growth)
 
-        M_δ charges for those only when χ is tiny, which a small sample never sees. They look better than they are,
-        so they must not crowd the others out.
-        """
-        return np.asarray(
-            candidates.max(axis=1) > _OVERBID * max(self._values.max(), self._estimator.spec.values.max())
-        )
+    def _climbed(self, earlier: Found, count: int, limit: int) -> tuple[Found, bool]:
+        """One climb on `count` auctions, and whether the budget let it finish."""
+        estimator, goal, values = self._estimator, self._goal, self._values
+        margin, kept = goal.target / len(self._lies.moved), min(4 * count, (limit - estimator.episodes) // 10)
+        climber = SampledClimber(estimator, values, limit - kept, count, goal.stake, margin, self._rng)
+        ceiling, completed = earlier.ceiling, False
+        with (
+            contextlib.suppress(OutOfEpisodes),
+            progress.detour(min(count * 100, limit - estimator.episodes) * estimator.cost),
+        ):
+            if earlier.sure_gain > 0:
+                climber.offer(earlier.bids[None])
+            climber.offer(self._first)
+            climber.climb(self._lies, [1], _SAMPLED_SWEEPS, goal.target / 4, self._rng)
+            if earlier.sure_gain > 0 or climber.gain > goal.target:
+                climber.climb(self._lies, [0.3], 1, 0, self._rng)
+            ceiling, completed = climber.ceiling(), True
+        fresh = min(2 * count, (limit - estimator.episodes) // (2 * estimator.most_episodes_each))
+        if np.array_equal(climber.best, values) or fresh < 2:
+            return (Found(values, 0.0, 0.0, ceiling) if completed else earlier), completed
+        judge = SampledClimber(estimator, values, limit, fresh, goal.stake, margin, self._rng)
+        found = Found(climber.best, *judge.against(climber.best), ceiling)
+        return (found if completed or found.sure_gain > earlier.sure_gain else earlier), completed
 
-    def _race(self, candidates: Floats, episodes: int) -> Floats:
-        """The candidates, best first, with overbids and the others taking turns."""
-        entrants = candidates[:episodes]
-        if len(entrants) < 2:
-            return candidates
-        sample = self._estimator.sample(episodes // len(entrants), self._rng)
-        ranked = entrants[np.argsort(-self._mean_utilities(entrants, sample), kind="stable")]
-        over = self.overbids(ranked)
-        return ranked[np.argsort(np.where(over, np.cumsum(over) + 0.5, np.cumsum(~over)))]
+    def _shortfall(self, found: Found, spent: int) -> float:
+        """How many times too coarse the search still is."""
+        goal, resolution = self._goal, found.resolution
+        gain, sure = goal.head_start + max(0.0, found.gain), goal.head_start + max(0.0, found.sure_gain)
+        if sure > goal.tolerance:
+            polished = spent >= min(budgets.POLISHING.episodes(self._estimator.cost), 4 * self.plan)
+            allowed = np.inf if polished else max(_CLOSE_ENOUGH * gain, goal.tolerance)
+        else:
+            allowed = goal.tolerance - np.clip(gain, 0, goal.tolerance / 2)
+        if goal.max_gain is not None and sure <= goal.max_gain:
+            allowed = min(allowed, max(goal.max_gain - gain, goal.max_gain / 50))
+        if resolution <= allowed:
+            return 0.0
+        return resolution / allowed if allowed else np.inf
 
-    def _mean_utilities(self, candidates: Floats, sample: list[Block]) -> Floats:
-        amounts, payments = self._estimator.table(candidates, sample)
-        return QUASI_LINEAR(amounts @ self._values, payments)
+    def _overbids(self, bids: Floats) -> bool:
+        """M_δ charges for bids far above every value only when χ is tiny, which a sample may never see."""
+        return bool(bids.max() > _OVERBID * max(self._values.max(), self._estimator.spec.values.max()))
 
-    def _combined(self, ranked: Floats) -> Floats:
-        """The best single-item moves that beat the truth, applied one on top of another."""
-        moves = ranked != self._values
-        bids, combined = self._values.copy(), [self._values]
-        for candidate, moved in zip(ranked, moves, strict=True):
-            if not moved.any():
-                break
-            if moved.sum() == 1 and bids[moved] == self._values[moved]:
-                bids[moved] = candidate[moved]
-                combined.append(bids.copy())
-        return np.array(combined)
+    def _choose_precision(self, limit: int, *, surely: bool) -> None:
+        """Follow M_δ's ray closely if a pilot shows that this reaches the goal sooner."""
+        estimator, goal = self._estimator, self._goal
+        if not (estimator.can_follow_rays and goal.target):
+            return
+        near = np.where(np.arange(len(self._values)) == self._lies.moved[0], 0.93, 1) * self._values
+        count, work = max(_PILOT, budgets.PRECISION_PILOT.episodes(estimator.cost)), {}
+        with contextlib.suppress(OutOfEpisodes):
+            for estimator.precision in (None, 8 * goal.target):
+                before = estimator.episodes
+                error = SampledClimber(estimator, self._values, limit, count, 0, 0, self._rng).against(near)[1]
+                auctions = goal.stake / goal.target + count * (2 * ERRORS * error / goal.target) ** 2
+                work[estimator.precision] = auctions * (estimator.episodes - before)
+        estimator.precision = 8 * goal.target if surely else min(work, key=work.__getitem__, default=None)
 
-    def _evolved(self, leaders: Floats, episodes: int) -> Floats:
-        """Differential evolution from the leaders, on one fixed sample."""
-        from scipy.optimize import differential_evolution
 
-        count = episodes // (_POPULATION * (_GENERATIONS + 1))
-        if not count:
-            return leaders[:1]
-        estimator, max_bid = self._estimator, self._estimator.spec.max_bid
-        sample = estimator.sample(count, self._rng)
-
-        def loss(fractions: Floats) -> Floats:
-            return -self._mean_utilities(np.clip(fractions.T, 0, 1) * max_bid, sample)
-
-        start = np.resize(leaders[: _POPULATION // 2], (_POPULATION, len(estimator.items))) / max_bid
-        start[_POPULATION // 2 :] *= self._rng.lognormal(0, 0.2, start[_POPULATION // 2 :].shape)
-        result = differential_evolution(
-            loss,
-            [(0, 1)] * len(estimator.items),
-            init=np.clip(start, 0, 1),
-            maxiter=_GENERATIONS,
-            tol=0,
-            polish=False,
-            vectorized=True,
-            updating="deferred",
-            rng=self._rng,
-        )
-        return np.asarray(result.population[np.argsort(result.population_energies)[:4]] * max_bid)
-
-    def _final(self, candidates: Floats, episodes: int) -> Found:
-        """`candidates` begin with the truth."""
-        entrants = candidates[:episodes]
-        if len(entrants) < 2:
-            return Found(candidates[:0], np.zeros(0), np.zeros(0))
-        sample = self._estimator.sample(episodes // len(entrants), self._rng)
-        utilities = self._estimator.utilities(self._values, entrants, sample)
-        gains = utilities[1:] - utilities[0]
-        order = np.argsort(-gains.mean(axis=1), kind="stable")
-        errors = gains.std(axis=1) / np.sqrt(gains.shape[1])
-        return Found(entrants[1:][order], gains.mean(axis=1)[order], errors[order])
+def _far_apart(candidates: Floats, gains: Floats, peak: Floats, count: int) -> list[int]:
+    """Among the better candidates, each time the one that lies furthest from those taken so far."""
+    better = np.argsort(-gains, kind="stable")[: max(8, len(gains) // 8)]
+    distances, taken = abs(candidates[better] - peak).sum(axis=1), []
+    for _ in range(count):
+        taken.append(int(better[distances.argmax()]))
+        distances = np.minimum(distances, abs(candidates[better] - candidates[taken[-1]]).sum(axis=1))
+    return taken

@@ -41,6 +41,7 @@ class TruthfulPlay(NamedTuple):
     utility: float
     value: float  # Of the agent's amounts.
     total_value: float  # Of everyone's.
+    stake: float  # The value of a typical auction that brings the agent any: E[value²] / E[value].
     checks: PaymentChecks
 
 
@@ -53,37 +54,44 @@ def truthful_episodes(estimator: Estimator, drawn: bool) -> int:
 def truthful_cost(estimator: Estimator) -> float:
     """One episode's noise, quiet estimates and realised runs."""
     cost = estimator.spec.cost
-    return cost.draw + 2 * cost.estimate + cost.run
+    return cost.draw + 2 * estimator.sample_cost + cost.run
 
 
 def play_truthfully(
-    estimator: Estimator, drawn: bool, episodes: int, risk: float, rng: np.random.Generator
+    estimator: Estimator, given: Floats | None, episodes: int, risk: float, rng: np.random.Generator
 ) -> TruthfulPlay:
-    """Own values are the domain's, or are `drawn` from [0, max_bid] in each auction."""
+    """Own values are `given`, or else drawn from [0, max_bid] in each auction."""
     spec, agent, own, quiet = estimator.spec, estimator.agent, estimator.items, estimator.quiet
-    top_values = np.full(len(own), spec.max_bid) if drawn else spec.values[own]
+    drawn, top_values = given is None, np.full(len(own), spec.max_bid) if given is None else given
     top_bids = estimator.with_own(top_values, estimator.rivals.top_bids)
-    mean_payment = ConfidenceSequence(*spec.bounds.quiet_payment(agent, top_bids), risk)
-    totals, realized = np.zeros(3), _Realized()
+    low, high = spec.bounds.quiet_payment(agent, top_bids)
+    if (heaviest := estimator.heaviest_weight) > 1:
+        low, high = heaviest * min(low, 0), heaviest * max(high, 0)
+    mean_payment, totals, realized = ConfidenceSequence(low, high, risk), np.zeros(4), _Realized()
     while mean_payment.count < episodes:
-        block = estimator.block(episodes - mean_payment.count, rng)
+        count = min(episodes - mean_payment.count, estimator.batch)
+        block = estimator.block(count, rng, rng.random((spec.coins, count)).T)
         values = rng.random((len(block), len(own))) * spec.max_bid if drawn else top_values
         block.auctions.bids[:, own] = block.values[:, own] = values
         amounts, payments = quiet.share(*block.auctions, agent)
-        mean_payment.add(payments)
+        mean_payment.add(block.weights * payments)
         value, total_value = value_of(values, amounts), value_of(block.values, quiet.amounts(*block.auctions))
-        totals += QUASI_LINEAR(value, payments).sum(), value.sum(), total_value.sum()
+        utilities = QUASI_LINEAR(value, payments)
+        if not estimator.utility.linear:
+            utilities = quiet.utility(values, *block.auctions, agent)
+        totals += np.array([utilities, value, total_value, block.weights * value**2]) @ block.weights
         # Every branch is run, so that no rebate is too rare to see.
         for weight, run in quiet.weighted_runs(*block.auctions, agent, rng):
-            realized.add(weight, value_of(values, run.amounts[:, own]), run.payments[:, agent])
+            realized.add(weight * block.weights, value_of(values, run.amounts[:, own]), run.payments[:, agent])
     estimator.episodes += episodes
 
-    utility, own_value, everyones = (totals / episodes).tolist()
+    utility, own_value, everyones, squares = (totals / episodes).tolist()
+    stake = squares / own_value if own_value else 0.0
     low, high = mean_payment.interval()
     if not drawn and (means := estimator.computed(top_values[None])):
-        worths, paid = spec.values * means.amounts[0], means.payments[0, agent]
+        worths, paid = estimator.with_own(top_values, spec.values) * means.amounts[0], means.payments[0, agent]
         own_value, everyones = float(worths[own].sum()), float(worths.sum())
-        utility = float(QUASI_LINEAR(worths[own].sum(), paid))
+        utility = float(estimator.utility(worths[own].sum(), paid))
         if spec.deterministic:
             low = high = mean_payment.mean
     rounding = _ROUNDING * float(spec.bounds.realized_worth(top_values, own))
@@ -98,7 +106,7 @@ def play_truthfully(
         rebate_chance=realized.rebates / realized.weight,
         largest_rebate=abs(realized.least_payment),
     )
-    return TruthfulPlay(_unless_rounding(utility, _ROUNDING * own_value), own_value, everyones, checks)
+    return TruthfulPlay(_unless_rounding(utility, _ROUNDING * own_value), own_value, everyones, stake, checks)
 
 
 class _Realized:
@@ -108,11 +116,11 @@ class _Realized:
         self.weight = self.paid = self.squares = self.rebates = self.least_payment = 0.0
         self.least_utility = math.inf
 
-    def add(self, weight: float, value: Floats, payments: Floats) -> None:
-        self.weight += weight * len(payments)
-        self.paid += weight * float(payments.sum())
-        self.squares += weight * float(payments @ payments)
-        self.rebates += weight * int(np.sum(payments < 0))
+    def add(self, weights: Floats, value: Floats, payments: Floats) -> None:
+        self.weight += float(weights.sum())
+        self.paid += float(weights @ payments)
+        self.squares += float(weights @ payments**2)
+        self.rebates += float(weights @ (payments < 0))
         self.least_payment = min(self.least_payment, float(payments.min()))
         self.least_utility = min(self.least_utility, float(QUASI_LINEAR(value, payments).min()))
 

@@ -5,46 +5,78 @@ import numpy as np
 from .._base.arrays import Floats, Ints, chunks
 from ..core import budgets
 from ..core.utility import QUASI_LINEAR, value_of
-from .estimator import Estimator, space_filling
+from .auctions import space_filling
+from .estimator import Estimator
 from .lies import Lies
 from .search import planned_episodes
 
-_SHARED_POINTS, _OWN_LIES, _SHORTLIST = 512, 40, 3
+_OWN_LIES, _SHORTLIST = 40, 3
 _STEPS = 0.2 * 0.6 ** np.arange(10)  # Of a climb, as fractions of max_bid.
 _TRIES_PER_STEP = 4
 
 
 class TypeSearch:
-    """Finds, for each row of `values`, a bid that beats the same row of `baselines`, or else keeps that."""
+    """Finds, for each row of `values`, a bid that beats the same row of `baselines`, or else keeps that.
 
-    def __init__(self, estimator: Estimator, values: Floats, baselines: Floats, rng: np.random.Generator) -> None:
+    After `run`, `ceiling` is the most that any row seemed to gain on the sample that chose its bid, and `needed`
+    forecasts the episodes that would meet the target.
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        values: Floats,
+        baselines: Floats,
+        rng: np.random.Generator,
+        shared_points: int = 512,
+    ) -> None:
         self._estimator, self._values, self._baselines, self._rng = estimator, values, baselines, rng
         self._max_bid = estimator.spec.max_bid
         own = [Lies(estimator, row).simple() for row in values[: budgets.DRAWN_TYPES]]
         own = [lies[np.linspace(0, len(lies) - 1, min(len(lies), _OWN_LIES)).astype(int)] for lies in own]
-        self._candidates = np.vstack([*own, space_filling(_SHARED_POINTS, values.shape[1], rng) * self._max_bid])
+        self._candidates = np.vstack([*own, space_filling(shared_points, values.shape[1], rng) * self._max_bid])
         if estimator.is_noiseless:
             self.plan = len(self._candidates) + len(values) * (1 + len(_STEPS) * _TRIES_PER_STEP)
         else:
             self.plan = 3 * planned_episodes(estimator, len(self._candidates) // 8)
+        self.ceiling, self.needed = 0.0, self.plan
 
-    def run(self, episodes: int) -> tuple[Floats, Floats]:
-        """(types, own items) bids and their (types,) estimated gains, for at most that many episodes."""
-        if self._estimator.is_noiseless and episodes >= len(self._candidates) + len(self._values):
-            return self._climbed(episodes)
-        if not self._estimator.is_noiseless and episodes >= 2 * len(self._candidates):
-            return self._shortlisted(episodes)
-        return self._baselines, np.zeros(len(self._values))
+    def run(self, episodes: int, target: float = np.inf) -> tuple[Floats, Floats]:
+        """(types, own items) bids and their (types,) estimated gains, for at most that many episodes.
+
+        It goes beyond its plan while no gain is clear and noise could hide one of `target`.
+        """
+        estimator, rows = self._estimator, len(self._candidates) + (2 + _SHORTLIST) * len(self._values)
+        limit = estimator.episodes + episodes
+        found: tuple[Floats, Floats] = self._baselines, np.zeros(len(self._values))
+        if estimator.is_noiseless:
+            return self._climbed(min(episodes, self.plan)) if episodes >= rows else found
+        effort = min(episodes, self.plan)
+        while effort >= 2 * rows * estimator.most_episodes_each:
+            before, found = estimator.episodes, self._shortlisted(effort // estimator.most_episodes_each)
+            surest = float(np.quantile(found[1], 0.9))  # The very best of many noisy gains is mostly luck.
+            if self.ceiling <= target or surest > self.ceiling / 4:
+                break
+            self.needed = int((estimator.episodes - before) * min(2 * self.ceiling / (target or 1e-9), 1e6) ** 2)
+            if estimator.precision is None and estimator.can_follow_rays and target:
+                estimator.precision = 8 * target
+            if 4 * effort > limit - estimator.episodes:
+                break
+            effort = min(self.needed * estimator.most_episodes_each, 16 * effort, limit - estimator.episodes)
+        return found
 
     def _shortlisted(self, episodes: int) -> tuple[Floats, Floats]:
         """The first table is noisy, so each type's best few meet its baseline again on fresh auctions."""
-        types = len(self._values)
-        table = self._table(self._candidates, episodes // 2)
-        shortlist = np.concatenate([self._baselines[:, None], self._candidates[self._best(*table, _SHORTLIST)]], axis=1)
-        amounts, payments = self._table(shortlist.reshape(-1, shortlist.shape[2]), episodes // 2)
-        value = value_of(self._values[:, None], amounts.reshape(shortlist.shape))
+        types, listed = len(self._values), np.vstack([self._baselines, self._candidates])
+        amounts, payments = self._table(listed, episodes // 2)
+        best = self._best(amounts, payments, _SHORTLIST)
+        shortlist = np.column_stack([np.arange(types), best])
+        flattered = QUASI_LINEAR(value_of(self._values[:, None], amounts[shortlist]), payments[shortlist])
+        self.ceiling = float(np.max(flattered - flattered[:, :1]))
+        amounts, payments = self._table(listed[shortlist.ravel()], episodes // 2)
+        value = value_of(self._values[:, None], amounts.reshape(*shortlist.shape, -1))
         utilities = QUASI_LINEAR(value, payments.reshape(types, -1))
-        return shortlist[np.arange(types), utilities.argmax(axis=1)], utilities.max(axis=1) - utilities[:, 0]
+        return listed[shortlist[np.arange(types), utilities.argmax(axis=1)]], utilities.max(axis=1) - utilities[:, 0]
 
     def _climbed(self, episodes: int) -> tuple[Floats, Floats]:
         """Each type tries ever smaller steps from its best bid, and may take any other type's."""
@@ -68,8 +100,7 @@ class TypeSearch:
         return bids, utilities - baseline
 
     def _table(self, candidates: Floats, episodes: int) -> tuple[Floats, Floats]:
-        sample = self._estimator.sample(max(1, episodes // len(candidates)), self._rng)
-        return self._estimator.table(candidates, sample)
+        return self._estimator.table(candidates, max(1, episodes // len(candidates)), self._rng)
 
     def _best(self, amounts: Floats, payments: Floats, count: int) -> Ints:
         """(types, count) the rows of the table that each type likes best, in no order."""

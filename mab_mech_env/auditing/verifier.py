@@ -9,6 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats
 from ..core import budgets, progress
+from ..core.utility import Utility, of_money
 from .intervals import ConfidenceSequence, next_size
 
 Verdict: TypeAlias = Literal["manipulable", "no-gain-found", "inconclusive"]
@@ -96,8 +97,11 @@ def verify(source: Source, question: Question, risk: float, budget: int | None) 
     return now._replace(needed=2 * forecast)  # The forecast rests on a mean that is itself uncertain.
 
 
-def ask(tolerance: float | None, max_gain: float | str | None, value: float, total_value: float) -> Question:
-    """The question in money, given the value that the agent, and that everyone, gets from truthful bids."""
+def ask(
+    tolerance: float | None, max_gain: float | str | None, value: float, total_value: float, utility: Utility
+) -> Question:
+    """The question in units of utility, given the value that the agent, and that everyone, gets from truthful bids."""
+    value, total_value = of_money(utility, value), of_money(utility, total_value)
     default = max(1e-3 * value, 1e-5 * total_value)
     gate = None if max_gain is None else Gate.parse(max_gain).money(value)
     return Question(default if tolerance is None else float(tolerance), max_gain=gate)

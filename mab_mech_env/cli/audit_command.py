@@ -15,11 +15,15 @@ if TYPE_CHECKING:
     from ..auditing.reports import Judgement
     from ..core.domain import Domain
 
-_AGENT_HELP = "One advertiser or agent. Default: all of them, or 0 with --bidder."
+_AGENT_HELP = "An advertiser or agent; repeatable. Default: all of them, or 0 with --bidder."
 _VALUES_HELP = "Own values: market or uniform. Default: market, or uniform with --bidder."
 _BIDDER_HELP = "Judge this bidder instead of searching: a saved SB3 policy, module:function, or a ready bidder."
 _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percentage of click value such as 0.5%."
+_NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
+_COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
+_RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
 _TRUTHFUL_HELP = "Exit 1 unless every verdict is no-gain-found."
+_OPTIONAL = {"collude": False, "clones": 1, "risk_aversion": 0}  # Stored only when used.
 
 
 def run(
@@ -28,7 +32,10 @@ def run(
     domains: options.DomainsFlag = None,
     payment: options.PaymentFlag = None,
     delta: options.DeltaFlag = None,
-    advertiser: Annotated[int | None, typer.Option(metavar="N", help=_AGENT_HELP)] = None,
+    advertisers: Annotated[list[int] | None, typer.Option("--advertiser", metavar="N", help=_AGENT_HELP)] = None,
+    collude: Annotated[bool, typer.Option("--collude", help=_COLLUDE_HELP)] = False,
+    clones: Annotated[int, typer.Option(metavar="N", help="List each own ad in this many accounts.")] = 1,
+    risk_aversion: Annotated[float, typer.Option(metavar="A", help=_RISK_HELP)] = 0.0,
     values: Annotated[str | None, typer.Option(help=_VALUES_HELP)] = None,
     rival_values: Annotated[str, typer.Option(help="The rivals' values: market or uniform.")] = "market",
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
@@ -62,18 +69,25 @@ def run(
         tolerance=tolerance,
         confidence=confidence,
         max_episodes=max_episodes,
+        clones=clones,
+        risk_aversion=risk_aversion,
     )
     rng, (chosen, flags) = generator(seed), open_subjects(market, rules, domains, payment, delta, workers)
     folder = writable_folder(out)
-    settings = flags | {"advertiser": advertiser, "bidder": bidder, **vars(plan), "require_truthful": require_truthful}
+    advertisers = list(dict.fromkeys(advertisers)) if advertisers else None
+    named = advertisers[0] if advertisers and len(advertisers) == 1 else advertisers
+    settings = flags | {"advertiser": named, "collude": collude, "bidder": bidder, **vars(plan)}
+    settings = {name: one for name, one in settings.items() if name not in _OPTIONAL or one != _OPTIONAL[name]}
+    settings["require_truthful"] = require_truthful
+    audited = [advertisers or list(range(chosen[0].spec.n_agents))] if collude else advertisers
     command = _command(settings | {"seed": seed})
 
     reports: Sequence[Judgement]
     slices = {}
     if bidder:
-        reports = evaluate_on_each(bidder, chosen, advertiser or 0, seed, plan)
+        reports = evaluate_on_each(bidder, chosen, audited or [0], seed, plan)
     else:
-        reports = audits = audit_all(chosen, advertiser, seed, plan, note)
+        reports = audits = audit_all(chosen, audited, seed, plan, note)
         for at in detailed(audits):
             slices[at] = landscape(audits[at], chosen[at * len(chosen) // len(audits)], rival_values, rng)
 
@@ -83,9 +97,13 @@ def run(
     write_atomic(folder / "audit.html", audit_page(reports, chosen[0], slices, command))
     if as_json:
         say_json(document)
+        if bidder:
+            note(_NOT_SEARCHED)
     else:
         _describe(reports, chosen[0])
     note(f"wrote audit.json and audit.html to {folder}")
+    if (require_truthful or max_gain is not None) and (advice := _stricter_gate(reports, plan.values)):
+        note(advice)
     if failures := _failures(reports, require_truthful):
         for failure in failures:
             note(failure)
@@ -119,11 +137,24 @@ def _describe(reports: "Sequence[Judgement]", domain: "Domain") -> None:
     lies = [verdicts.lie_sentence(report, domain) for report in audits if report.verdict == "manipulable"]
     for sentence in verdicts.sentences(reports, words) + lies:
         say(sentence)
-    if audits:
+    for found in verdicts.lies_elsewhere(reports):
+        say(verdicts.elsewhere_sentence(found, domain))
+    if not audits:
+        say(_NOT_SEARCHED)
+    else:
         say(verdicts.effort_sentence(audits))
         say()
         say("When everyone bids the truth:")
         say_table(verdicts.checks_table(audits, words))
+
+
+def _stricter_gate(reports: "Sequence[Judgement]", values: str) -> str | None:
+    from ..reporting.verdicts import lies_elsewhere
+
+    if values == "uniform":
+        return None
+    found = ", though lying pays at other values" if lies_elsewhere(reports) else ""
+    return f"The gate judges the given values alone{found}. For a stricter gate, add --values uniform."
 
 
 def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[str]:
@@ -135,6 +166,6 @@ def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[st
         if report.max_gain is not None and not report.within_max_gain:
             cause = f"may gain {amount(report.gain_high)}, more than {amount(report.max_gain)}"
             if report.gain_high <= report.max_gain:
-                cause = "was not searched in full"
+                cause = "was not searched in full, or finely enough for that limit"
             failures.append(f"--max-gain failed: {who} {cause}")
     return failures

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .ownership import Ownership
+from .utility import QUASI_LINEAR, Utility, of_money
 
 Range: TypeAlias = tuple[float, float]
 
@@ -43,6 +44,8 @@ class Bounds:
         amounts: (items,) the most that each item gets in any run.
         quiet_amounts: (items,) the same in a quiet estimate, which may have averaged some chance away.
         exclusive: whether an agent's items share one supply, so that their fractions of those bounds sum to at most 1.
+        within_bids: whether an agent never pays more than its amounts are worth at its bids.
+        accounts: the most accounts, each with such a supply, that one agent has.
     """
 
     ownership: Ownership
@@ -50,6 +53,8 @@ class Bounds:
     quiet_amounts: Floats
     exclusive: bool
     payments: PaymentRanges
+    within_bids: bool
+    accounts: int = 1
 
     def worth(self, prices: Floats, items: Ints) -> Floats:
         """For each row of (..., those items) prices, the most that their amounts in a quiet estimate can be worth."""
@@ -59,21 +64,41 @@ class Bounds:
         """The same in a single run."""
         return self._together(np.maximum(prices, 0) * self.amounts[items])
 
-    def gain(self, agent: int, values: Floats | None, bids: Floats) -> Range:
+    def gain(self, agent: int, values: Floats | None, bids: Floats, utility: Utility = QUASI_LINEAR) -> Range:
         """Of every paired sample of the agent's gain over the truth.
 
         Args:
             values, bids: own values and everyone's bids, a row for each case that can occur. With `values` None,
                 own values and bids may be anything up to the own entries of `bids`.
         """
-        return self.payments.gain_range(self._stakes(agent, values, bids), agent)
+        if utility.linear:
+            return self.payments.gain_range(self._stakes(agent, values, bids), agent)
+        truthful_bids = np.array(bids, ndmin=2)
+        if values is not None:
+            truthful_bids[:, self.ownership.items[agent]] = values
+        lying, truthful = (self.utility(agent, values, one, utility) for one in (bids, truthful_bids))
+        return lying[0] - truthful[1], lying[1] - truthful[0]
+
+    def utility(self, agent: int, values: Floats | None, bids: Floats, utility: Utility) -> Range:
+        """Of every quiet estimate of the agent's utility. The arguments are those of `gain`."""
+        stakes, own = self._stakes(agent, values, bids), self.ownership.items[agent]
+        if utility.linear:
+            least, most = self.payments.quiet_payment_range(stakes, agent)
+            return -most, stakes.realized - least
+        least, most = self.payments.payment_range(agent)
+        if self.within_bids:
+            most = float(self.realized_worth(bids[..., own] - (0 if values is None else values), own).max())
+        return of_money(utility, -most), of_money(utility, stakes.realized - least)
 
     def quiet_payment(self, agent: int, bids: Floats) -> Range:
         """Of every quiet estimate of the agent's payment, given everyone's highest bids."""
         return self.payments.quiet_payment_range(self._stakes(agent, None, bids), agent)
 
     def _together(self, worths: Floats) -> Floats:
-        return np.asarray(worths.max(axis=-1, initial=0) if self.exclusive else worths.sum(axis=-1))
+        total = worths.sum(axis=-1)
+        return np.asarray(
+            np.minimum(total, self.accounts * worths.max(axis=-1, initial=0)) if self.exclusive else total
+        )
 
     def _stakes(self, agent: int, values: Floats | None, bids: Floats) -> Stakes:
         own, others = self.ownership.items[agent], np.flatnonzero(self.ownership.owners != agent)

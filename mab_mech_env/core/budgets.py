@@ -23,6 +23,13 @@ class Budget(NamedTuple):
 # An audit.
 TRUTHFUL_PLAY = Budget(2 * SECOND, 2, 30_000)
 SEARCH = Budget(40 * SECOND)
+EXACT_SEARCH = Budget(10 * SECOND, 0, 1_000_000)
+RESTARTS = Budget(SECOND)
+PRECISION_PILOT = Budget(0.005 * SECOND, 0, 8192)
+ELSEWHERE = Budget(2 * SECOND)
+ELSEWHERE_AUDIT = Budget(10 * SECOND)  # Of the most promising other values.
+BLAME = Budget(4 * SECOND, 2)
+REPEAT_TRIAL = Budget(0.002 * SECOND, 4, 256)
 POLISHING = Budget(4 * SECOND)
 VERIFICATION = Budget(45 * SECOND, 2)
 SHARPENING = Budget(2 * SECOND)  # Spent on narrowing an interval that has already settled the verdict.

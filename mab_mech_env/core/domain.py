@@ -7,13 +7,13 @@ each item an amount and each agent a payment. Everything works on batches of ind
 `Domain` is all that is required. The smaller protocols are extras that a domain may offer.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, Bools, Floats, Rows
+from .._base.arrays import Array, Bools, Floats, Ints, Rows, chunks
 from .spec import Spec
 
 VALUE_SOURCES = ("market", "uniform")
@@ -55,8 +55,8 @@ class Domain(Protocol):
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> Any:
         """The `Noise` of one auction in each episode.
 
-        `coins` are (batch, agents) uniform numbers that decide each agent's resampling, if there is any. Pass them to
-        stratify it.
+        `coins` are (batch, spec.coins) uniform numbers that decide who is resampled, if anyone is. Pass them to
+        stratify that.
         """
 
     def run(
@@ -80,7 +80,13 @@ class Branching(Protocol):
     """A domain whose luck for one agent splits into a few cases, which can be weighed instead of sampled."""
 
     def branches(self, noise: Any, agent: int) -> Sequence[Branch]:
-        """The weights sum to 1, and the mixture has the law of `noise`."""
+        """The weights sum to 1, and the mixture has the law of `noise`. Under M_δ the agent is kept in the first."""
+
+    def resampling_chances(self, agent: int) -> Floats:
+        """(coins,) the chance that each coin resamples, or 0 if the agent's quiet estimates weigh its cases anyway.
+
+        A positive number says that the lowest coins resample, and a negative one that the highest do.
+        """
 
 
 @runtime_checkable
@@ -103,6 +109,14 @@ class Means(NamedTuple):
     error: float
 
 
+class OwnMeans(NamedTuple):
+    """One agent's exact expectations, as its own bids vary and the others' stay."""
+
+    compute: Callable[[Floats], tuple[Floats, Floats]]  # (rows, own items) bids -> its amounts and (rows,) payments
+    cost: float  # Nominal nanoseconds for a row.
+    error: float
+
+
 @runtime_checkable
 class Computing(Protocol):
     """A domain whose expectations can be computed, at least in some cases."""
@@ -110,8 +124,8 @@ class Computing(Protocol):
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         """Raises `NotExactError` if that cannot be done; with `cheaply`, also if a row would take long."""
 
-    def mean_noise(self) -> Any:
-        """One row of noise on which quiet estimates are exact, or None if there is none."""
+    def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
+        """Of those agents as one, against (items,) bids. Raises `NotExactError` if that is too slow for a search."""
 
 
 class Hints(NamedTuple):
@@ -155,12 +169,43 @@ class MayIgnoreNoise(Protocol):
     def follows_noise(self) -> bool: ...
 
 
+@runtime_checkable
+class MayNotRepeat(Protocol):
+    """A domain that runs a user's code, which may draw its own random numbers or remember earlier calls."""
+
+    def unrepeatable_part(self) -> str | None:
+        """What has been seen to do so, if anything. Each call looks again."""
+
+
+@runtime_checkable
+class Cloning(Protocol):
+    def with_clones(self, agents: Sequence[int], accounts: int) -> Domain:
+        """Those agents' items listed again until each has that many accounts. New items and agents come last."""
+
+
 class Situation(NamedTuple):
     """A batch of episodes as one agent meets them."""
 
     values: Floats  # (batch, items)
     bids: Floats  # (batch, items) of which the rivals' count.
     state: State
+
+
+def varying(
+    share: Callable[[Floats], tuple[Floats, Floats]], bids: Floats, own: Ints
+) -> Callable[[Floats], tuple[Floats, Floats]]:
+    """A function of rows of everyone's bids, as one of the `own` items' bids beside the others' (items,) `bids`."""
+
+    def of_own(candidates: Floats) -> tuple[Floats, Floats]:
+        parts = []
+        for rows in chunks(len(candidates), len(bids)):
+            everyones = np.tile(bids[:, None], rows.stop - rows.start).T
+            everyones[:, own] = candidates[rows]
+            parts.append(share(everyones))
+        amounts, payments = map(np.concatenate, zip(*parts, strict=True))
+        return amounts, payments
+
+    return of_own
 
 
 def take_state(state: State, rows: Rows) -> State:
@@ -178,6 +223,10 @@ def hints_for(domain: Domain) -> Hints:
 
 def is_paired(domain: Domain) -> bool:
     return not isinstance(domain, MayIgnoreNoise) or domain.follows_noise()
+
+
+def unrepeatable_part(domain: Domain) -> str | None:
+    return domain.unrepeatable_part() if isinstance(domain, MayNotRepeat) else None
 
 
 def pairing_notes(domain: Domain) -> list[str]:

@@ -97,6 +97,12 @@ def branch_coins(coins: Floats, agent: int, delta: float) -> list[tuple[float, F
     return [(1 - delta, kept), (delta, resampled)]
 
 
+def mean_share(bids: Floats, kept: Floats, resampled: Floats, delta: float) -> tuple[Floats, Floats]:
+    """An agent's mean amounts and payment, from its (batch, own items) amounts in each case. The 1/δ cancels."""
+    lost = kept - resampled
+    return kept - delta * lost, (1 - delta) * np.sum(bids * lost, axis=1)
+
+
 def payment_range(most_declared: float, delta: float) -> Range:
     return most_declared * (1 - 1 / delta), most_declared
 

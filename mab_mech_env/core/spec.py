@@ -26,6 +26,7 @@ class Cost(NamedTuple):
 
     draw: float  # One row of noise.
     run: float  # One row of `run`.
+    paired_run: float  # The same without `rng`.
     estimate: float  # One row of a quiet estimate.
     call: float  # Each batch of such estimates, whatever its size.
 
@@ -48,7 +49,9 @@ class Spec:
         values: (items,) private values per unit of amount, in money, at most `max_bid`.
         amount_type: of the amounts in a run.
         deterministic: whether equal bids always give equal amounts and payments.
-        truthful_if_monotone: whether the payment is known to be truthful around every cyclically monotone allocation.
+        is_m_delta: whether the mechanism is known to be M_δ, and so truthful if its allocation is cyclically monotone.
+        coins: how many uniform numbers decide an auction's resampling.
+        rows_share_noise: whether a row's luck depends on which other rows run with it.
     """
 
     values: Floats
@@ -62,7 +65,9 @@ class Spec:
     cost: Cost
     amount_type: type[np.number[Any]]
     deterministic: bool
-    truthful_if_monotone: bool
+    is_m_delta: bool
+    coins: int
+    rows_share_noise: bool
 
     @property
     def owners(self) -> Ints:

@@ -13,7 +13,7 @@ from .._base.errors import InputError, NotExactError
 from .._base.streams import new_keys
 from ..core import budgets, m_delta
 from ..core.bounds import Bounds
-from ..core.domain import Branch, Hints, Means, Result, State, plain_hints
+from ..core.domain import Branch, Hints, Means, OwnMeans, Result, State, plain_hints, varying
 from ..core.ownership import Ownership, Words, checked_names, checked_owners
 from ..core.spec import Cost, Label, Spec
 from .blueprint import Blueprint
@@ -69,11 +69,19 @@ class FunctionDomain:
             agent_names=checked_names("agent", blueprint.agent_names, ownership.n_agents),
             words=_WORDS,
             label=Label(name, kind.name, self._payment.delta, self._resamples),
-            bounds=Bounds(ownership, max_amounts, max_amounts, blueprint.exclusive, self._payment),
-            cost=Cost(draw=50, run=row_cost, estimate=2 * row_cost if self._resamples else row_cost, call=1e5),
+            bounds=Bounds(ownership, max_amounts, max_amounts, blueprint.exclusive, self._payment, payment is not None),
+            cost=Cost(
+                draw=50,
+                run=row_cost,
+                paired_run=row_cost,
+                estimate=2 * row_cost if self._resamples else row_cost,
+                call=1e5,
+            ),
             amount_type=np.float64,
             deterministic=not is_random and not self._resamples,
-            truthful_if_monotone=self._resamples,
+            is_m_delta=self._resamples,
+            coins=ownership.n_agents,
+            rows_share_noise=is_random and batched,
         )
 
     def __repr__(self) -> str:
@@ -108,6 +116,9 @@ class FunctionDomain:
         cases = m_delta.branch_coins(noise.coins, agent, self._payment.delta)
         return [Branch(weight, CallNoise(noise.keys, coins)) for weight, coins in cases]
 
+    def resampling_chances(self, agent: int) -> Floats:
+        return np.where(np.arange(self.spec.coins) == agent, 0.0, self._payment.delta if self._resamples else 0.0)
+
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         if self._resamples or not isinstance(self._sampler, DeterministicSampler):
             cause = "runs under M_δ" if self._resamples else "is random"
@@ -115,10 +126,16 @@ class FunctionDomain:
         result = self._payment.settle(self._sampler.confirmed, bids, np.zeros((len(bids), self.spec.n_agents)))
         return Means(result.amounts, result.impressions, result.payments, _FLOAT_ERROR)
 
-    def mean_noise(self) -> CallNoise | None:
-        if not self.spec.deterministic:
-            return None
-        return CallNoise(np.zeros(1, dtype=np.uint64), np.zeros((1, self.spec.n_agents)))
+    def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
+        own = np.flatnonzero(np.isin(self.spec.owners, agents))
+
+        def share(rows: Floats) -> tuple[Floats, Floats]:
+            unused = CallNoise(np.zeros(len(rows), dtype=np.uint64), np.zeros((len(rows), self.spec.coins)))
+            result = self.run(rows, unused, {})[0]
+            return result.amounts[:, own], result.payments[:, agents].sum(axis=1)
+
+        self.means(bids[None], cheaply=True)
+        return OwnMeans(varying(share, bids, own), self.spec.cost.run, _FLOAT_ERROR)
 
     def hints(self) -> Hints:
         return self._blueprint.hints or plain_hints(self.spec)

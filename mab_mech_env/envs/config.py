@@ -1,7 +1,7 @@
 """The keywords that every environment takes, checked once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,10 @@ from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.plugins import check_options
+from ..core.coalition import Coalition, checked_members, separate
 from ..core.domain import VALUE_SOURCES, Domain, Revealing
 from ..core.spec import Spec
+from ..core.utility import Utility, utility_for
 from ..factories.subjects import MECHANISM_KEYWORDS, domain_from_keywords, recorded_keywords
 from .rivals import Rivals, make_rivals
 
@@ -25,6 +27,7 @@ _GAME: dict[str, Any] = {
     "reward_scale": None,
     "symmetric": False,
     "render_mode": None,
+    "risk_aversion": 0.0,
 }
 _ONE_AGENT: dict[str, Any] = {"advertiser": 0, "rival_values": "market", "rivals": "truthful"}
 _CAMPAIGN: dict[str, Any] = {"auctions": 20, "budget": None}
@@ -45,6 +48,8 @@ class CampaignTerms(NamedTuple):
 class Config:
     domain: Domain
     players: tuple[int, ...]  # The agents who act. The others are rivals.
+    members: list[int]  # The agents of the given domain who are one player here, if not everyone acts.
+    utility: Utility
     rivals: Rivals
     draw_values: bool
     draw_rival_values: bool
@@ -62,7 +67,9 @@ class Config:
     def recorded(self) -> dict[str, Any]:
         """The settings to store with a result."""
         own = {name: value for name, value in self.keywords.items() if name not in MECHANISM_KEYWORDS}
-        return recorded_keywords(self.domain, self.keywords) | own
+        if self.utility.linear:  # A new key is written only when it is used.
+            del own["risk_aversion"]
+        return recorded_keywords(separate(self.domain), self.keywords) | own
 
 
 def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, everyone: bool = False) -> Config:
@@ -81,8 +88,13 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
     given = defaults | dict(keywords)
 
     domain = domain_from_keywords(given)
+    members = [] if everyone else checked_members(domain.spec, given["advertiser"])
+    rivals = make_rivals(given.get("rivals", "truthful"), domain.spec, members or range(domain.spec.n_agents))
+    if len(members) > 1:
+        domain = Coalition(domain, members)
+        rivals = replace(rivals, policies={int(domain.numbers[agent]): one for agent, one in rivals.policies.items()})
     spec = domain.spec
-    players = tuple(range(spec.n_agents)) if everyone else (spec.checked_agent(given["advertiser"]),)
+    players = tuple(range(spec.n_agents)) if everyone else (members[0],)
     reward = checks.choice("reward", given["reward"], REWARDS)
     budgets = _budgets(given.get("budget"), players, spec)
     if budgets is not None and reward != "realized":
@@ -96,7 +108,9 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
     return Config(
         domain=domain,
         players=players,
-        rivals=make_rivals(given.get("rivals", "truthful"), spec, players),
+        members=members,
+        utility=utility_for(given["risk_aversion"]),
+        rivals=rivals,
         draw_values=drawn("values"),
         draw_rival_values=drawn("rival_values"),
         observe=_observed(given["observe"], domain, everyone),

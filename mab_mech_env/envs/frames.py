@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.text import amount, printable, shortened
 from ..ads.auction import AdAuction
+from ..core.coalition import separate
 from .game import Game
 
 _MOST_ITEMS = 16
@@ -45,7 +46,7 @@ def _scene(game: Game, row: int) -> _Scene:
     spec, words, last = game.spec, game.spec.words, game.last
     playing = np.isin(spec.owners, game.config.players)
     items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
-    headers = ("impressions", "clicks") if isinstance(game.domain, AdAuction) else ("amount",)
+    headers = ("impressions", "clicks") if isinstance(separate(game.domain), AdAuction) else ("amount",)
     parts = []
     if last:
         counts = [last.result.impressions, last.result.amounts][-len(headers) :]

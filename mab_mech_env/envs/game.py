@@ -60,7 +60,7 @@ class Game:
         self.finished = np.ones((batch, self.spec.n_agents), dtype=bool)
         self.last: Record | None = None
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `begin`.
-        self._estimates = QuietEstimates(self.domain)
+        self._estimates = QuietEstimates(self.domain, config.utility)
         self._revealing = self.domain if isinstance(self.domain, Revealing) else None
         self._columns = [_as_slice(items) for items in self.spec.ownership.items]
         playing = np.isin(self.spec.owners, config.players)
@@ -158,15 +158,17 @@ class Game:
         result, self._state = self.domain.run(bids, noise, state, None if paired else self.rng)
         self.last = Record(bids, result)
         gained = self.spec.ownership.per_agent(self.values * result.amounts)
-        utilities = QUASI_LINEAR(gained, result.payments)
         if self._policies and config.rivals.learn:
-            self._let_rivals_learn(utilities)
+            self._let_rivals_learn(QUASI_LINEAR(gained, result.payments))
         self._conclude(self.last)
 
         steps = []
         for agent in config.players:
             own, realized = self._columns[agent], config.reward.kind == "realized"
-            money = utilities[:, agent] if realized else self._quiet_reward(agent, bids, noise, state)
+            if realized:
+                money = config.utility(gained[:, agent], result.payments[:, agent])
+            else:
+                money = self._quiet_reward(agent, bids, noise, state)
             step = Step(
                 money * config.reward.scale,
                 self.finished[:, agent].copy(),
@@ -214,7 +216,7 @@ class Game:
     def _quiet_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
         values, (kind, _, samples) = self.own_values(agent), self.config.reward
         if samples > 1:
-            rows, agents = np.tile(np.arange(self.batch), samples), self.spec.n_agents
+            rows, agents = np.tile(np.arange(self.batch), samples), self.spec.coins
             values, bids, state = np.tile(values.T, samples).T, np.tile(bids.T, samples).T, take_state(state, rows)
             strata = self.rng.permuted(np.indices((agents, samples, self.batch))[1], axis=1)
             coins = ((strata + self.rng.random(strata.shape)) / samples).reshape(agents, -1).T

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, rows_per_chunk
+from .._base.errors import InputError
 from .._base.streams import Seed, generator
-from ..auditing.estimator import RivalDistribution
+from ..auditing.auctions import RivalDistribution
 from ..auditing.options import AuditOptions
-from ..auditing.reasons import agent_notes, bidder_notes, bidder_reason
+from ..auditing.reasons import agent_notes, bidder_reason
 from ..auditing.reports import BidderReport, judgement_fields
 from ..auditing.verifier import Source, ask, check_limits, risk_of, verify
 from ..core import budgets, progress
 from ..core.bounds import Range
 from ..core.domain import Domain
-from ..core.utility import value_of
-from ..envs.bidders import Bidder, Truthful
+from ..core.utility import of_money, value_of
+from ..envs.bidders import Bidder, RandomBids, Truthful
 from ..envs.config import Config, Reward, make_config
 from ..envs.game import Game
 from ..envs.games import started
@@ -25,6 +26,8 @@ from ..envs.policies import as_bidder
 
 _POLICY_COST, _PAIRED_RUN_COST = 500, 1500  # Nominal nanoseconds: for a row, and for each item of a row.
 _LEAST_BATCH = 256
+_NEAR_THE_TRUTH = 0.15  # The bid error, as a share of the mean value.
+_LEFT_TO_LEARN = 0.05  # The loss to the truth, as a share of that of random bids.
 
 
 def evaluate_bidder(
@@ -54,12 +57,20 @@ def evaluate_bidder(
 
 
 def evaluate_on_each(
-    policy: Any, domains: Sequence[Domain], agent: int, seed: Seed, options: AuditOptions
+    policy: Any,
+    domains: Sequence[Domain],
+    advertisers: Sequence[int | Sequence[int]],
+    seed: Seed,
+    options: AuditOptions,
 ) -> list[BidderReport]:
     """One bidder in several domains, with the risk shared among the reports."""
-    bidder, risk = as_bidder(policy), risk_of(options.confidence) / len(domains)
-    keywords = {"advertiser": agent, "values": options.values, "rival_values": options.rival_values}
-    configs = [make_config(keywords | {"domain": domain}) for domain in domains]
+    bidder, risk = as_bidder(policy), risk_of(options.confidence) / len(domains) / len(advertisers)
+    if options.clones > 1:
+        raise InputError("a given bidder bids from one account, so it cannot be judged with clones")
+    keywords = {"values": options.values, "rival_values": options.rival_values, "risk_aversion": options.risk_aversion}
+    configs = [
+        make_config(keywords | {"domain": domain, "advertiser": one}) for domain in domains for one in advertisers
+    ]
     limits = (*check_limits(options.tolerance, options.max_episodes), options.max_gain)
     with progress.tracking(domains[0].spec, "judging the bidder", 0):
         return [judge(bidder, config, generator(seed), options.confidence, risk, *limits) for config in configs]
@@ -74,6 +85,8 @@ def judge(
     tolerance: float | None,
     budget: int | None,
     max_gain: float | str | None = None,
+    *,
+    untrained: bool = False,
 ) -> BidderReport:
     """`confidence` is what the report states, and `risk` this bidder's share of it."""
     evaluation = PolicyEvaluation(bidder, config, rng)
@@ -83,22 +96,36 @@ def judge(
         pilot = min(pilot, budget // 10)
     with progress.detour(pilot * source.cost):
         value, total_value = evaluation.truthful_values(max(pilot, 1))
-    question = replace(ask(tolerance, max_gain, value, total_value), must_match=True)
+    question = replace(ask(tolerance, max_gain, value, total_value, config.utility), must_match=True)
     evidence = verify(source, question, risk, None if budget is None else budget - pilot)
 
     verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
+    is_blind = verdict == "no-gain-found" and (untrained or _is_blind(evaluation, evidence.mean, config, pilot, rng))
+    unit = "campaign" if config.campaign else "auction"
     return BidderReport(
-        **judgement_fields(config.spec, evaluation.agent, question, evidence),
-        verdict=verdict,
+        **judgement_fields(config.spec, config.members, question, evidence),
+        verdict="inconclusive" if is_blind else verdict,
         truthful_utility=evaluation.truthful_utility / evidence.episodes,
         click_value=value,
         confidence=confidence,
         episodes=pilot + evidence.episodes,
         episodes_needed=needed,
-        reason=bidder_reason(evidence, question, needed, "campaign" if config.campaign else "auction"),
-        notes=(*agent_notes(config.domain, value), *bidder_notes(verdict, evaluation.bid_error)),
+        reason=bidder_reason(evidence, question, needed, unit, is_blind=is_blind),
+        notes=tuple(agent_notes(config.domain, value)),
         bid_error=evaluation.bid_error,
     )
+
+
+def _is_blind(
+    evaluation: "PolicyEvaluation", gain: float, config: Config, pilot: int, rng: np.random.Generator
+) -> bool:
+    """Whether a bidder is neither near the truth, nor far better than random bids."""
+    spec, own = config.spec, config.spec.items_of(evaluation.agent)
+    usual_value = 0.5 if config.draw_values else spec.values[own].mean() / spec.max_bid
+    if evaluation.bid_error <= _NEAR_THE_TRUTH * usual_value:
+        return False
+    random_gain = float(PolicyEvaluation(RandomBids(), config, rng).gains(max(pilot, 1)).mean())
+    return random_gain >= 0 or gain < _LEFT_TO_LEARN * random_gain
 
 
 def rival_distribution(config: Config) -> RivalDistribution:
@@ -154,13 +181,18 @@ class PolicyEvaluation:
         if money is None:
             rival_bids = rival_distribution(config).top_bids
             either_end = np.array([np.where(spec.owners == agent, end, rival_bids) for end in (spec.max_bid, 0)])
-            low, high = spec.bounds.gain(agent, None if config.draw_values else spec.values[own], either_end)
+            low, high = spec.bounds.gain(
+                agent, None if config.draw_values else spec.values[own], either_end, config.utility
+            )
             return auctions * low, auctions * high
         least, most = spec.bounds.payments.payment_range(agent)
         most_paid = min(auctions * max(most, 0), money[agent] + max(most, 0))
         most_rebated = auctions * max(-least, 0)
         top_values = np.full(len(own), spec.max_bid) if config.draw_values else spec.values[own]
-        span = float(auctions * spec.bounds.realized_worth(top_values, own) + most_paid + most_rebated)
+        most_won = float(spec.bounds.realized_worth(top_values, own))
+        span = auctions * most_won + most_paid + most_rebated
+        if not config.utility.linear:
+            span = auctions * (of_money(config.utility, most_won - least) - of_money(config.utility, -most))
         return -span, span
 
     def _play(self, bidder: Bidder, batch: int, seed: Any, *, tally: bool = False) -> Floats:

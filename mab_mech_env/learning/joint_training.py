@@ -27,8 +27,8 @@ _NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", "auctions", "budge
 
 
 @dataclass(frozen=True, kw_only=True)
-class SeatReport(ProbeReport):
-    """One seat after self-play. `gain` is its policy's over bidding the truth, against the others' policies.
+class AgentReport(ProbeReport):
+    """One agent after self-play. `gain` is its policy's over bidding the truth, against the others' policies.
 
     Attributes:
         deviation_gain, deviation_gain_low, deviation_gain_high: what the best deviations found would still add to
@@ -49,7 +49,7 @@ class Estimate(NamedTuple):
 class SelfPlayReport:
     """What `self_play` returns. Welfare and revenue are money per auction."""
 
-    seats: tuple[SeatReport, ...]
+    seats: tuple[AgentReport, ...]
     welfare: Estimate
     revenue: Estimate
     truthful_welfare: Estimate
@@ -75,7 +75,7 @@ def self_play(
 ) -> SelfPlayReport:
     """Train one policy per advertiser in the one-auction game, each against the others, and judge the result.
 
-    The arguments are those of `probe`, with `steps` for each seat. `values` holds for everyone.
+    The arguments are those of `probe`, with `steps` for each agent. `values` holds for everyone.
     """
     options = ProbeOptions(
         algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
@@ -89,20 +89,22 @@ def play_and_judge(
     if refused := [name for name in _NOT_FOR_SELF_PLAY if name in keywords]:
         raise InputError(f"self-play is one auction in which every advertiser learns, so it takes no {refused[0]}")
     everyone = make_config(keywords, everyone=True)
+    if not everyone.utility.linear:
+        raise InputError("self-play searches for deviations of risk-neutral agents only, so it takes no risk_aversion")
     shared = {**keywords, "rival_values": everyone.keywords["values"]}
     training_rng, judging_rng = rng.spawn(2)
     work = len(everyone.players) * options.steps_for(everyone) * step_cost(everyone)
     with isolated_torch(), tracking(everyone.spec, "self-play", work, bar=progress is None):
         configs = [
-            training_config(probe_config(shared | {"advertiser": seat}), training_rng) for seat in everyone.players
+            training_config(probe_config(shared | {"advertiser": agent}), training_rng) for agent in everyone.players
         ]
         learners = [
             Learner(config, options.algo, options.steps_for(config), training_rng, takes_turns=True)
             for config in configs
         ]
         bidders = [as_bidder(learner.model) for learner in learners]
-        for seat, config in enumerate(configs):  # The models are shared, so each rival is always the latest.
-            config.rivals.policies.update({rival: bidder for rival, bidder in enumerate(bidders) if rival != seat})
+        for agent, config in enumerate(configs):  # The models are shared, so each rival is always the latest.
+            config.rivals.policies.update({rival: bidder for rival, bidder in enumerate(bidders) if rival != agent})
         curves = train(learners, configs, training_rng, progress)
 
         seats, share = [], risk / (2 * len(learners))
@@ -111,7 +113,7 @@ def play_and_judge(
             budget = check_limits(None, options.max_episodes)[1]
             gain, low, high, *_ = _deviation(bidder, config, report.tolerance, share, budget, judging_rng)
             fields: dict[str, Any] = vars(report) | {"settings": report.settings | {"rivals": "self-play"}}
-            seats.append(SeatReport(**fields, deviation_gain=gain, deviation_gain_low=low, deviation_gain_high=high))
+            seats.append(AgentReport(**fields, deviation_gain=gain, deviation_gain_low=low, deviation_gain_high=high))
         learned = _outcome(everyone, bidders, judging_rng)
         return SelfPlayReport(tuple(seats), *learned, *_outcome(everyone, [Truthful()] * len(seats), judging_rng))
 

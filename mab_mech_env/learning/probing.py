@@ -154,7 +154,7 @@ def judged(
     if progress:
         progress(f"judging {config.spec.words.agent} {agent} against {config.spec.label.rule}", 0)
     model, limits = learner.model, check_limits(options.tolerance, options.max_episodes)
-    report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits)
+    report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits, untrained=not model.num_timesteps)
     game = started(config, _SHOWN_BIDS, rng)
     return ProbeReport(
         **vars(report),

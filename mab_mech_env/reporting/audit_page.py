@@ -24,10 +24,11 @@ _DETAILED_AGENTS = 6
 def detailed(reports: Sequence[Judgement]) -> list[int]:
     """The audits that get a section of their own: all, or of many those with the largest gains."""
     audits = [at for at, report in enumerate(reports) if isinstance(report, AuditReport)]
-    ranked = sorted(
-        audits, key=lambda at: (reports[at].verdict != "manipulable", -reports[at].gain, -reports[at].click_value)
-    )
-    return sorted(ranked[:_DETAILED_AGENTS])
+    return sorted(sorted(audits, key=lambda at: _interest(reports[at]), reverse=True)[:_DETAILED_AGENTS])
+
+
+def _interest(report: Judgement) -> tuple[bool, bool, float, float]:
+    return report.verdict == "manipulable", bool(verdicts.lies_elsewhere([report])), report.gain, report.click_value
 
 
 def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int, list[Slice]], command: str) -> str:
@@ -41,7 +42,10 @@ def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int
         words=words,
         caption=verdicts.caption(reports, domain.spec.label),
         table=verdicts.verdict_table(reports, words),
-        sentences=verdicts.sentences(reports, words),
+        sentences=verdicts.sentences(reports, words)
+        + [verdicts.elsewhere_sentence(found, domain) for found in verdicts.lies_elsewhere(reports)],
+        lies_elsewhere=bool(verdicts.lies_elsewhere(reports)),
+        searched=bool(audits),
         checks=verdicts.checks_table(list(audits.values()), words) if audits else None,
         sections=[_section(audits[at], domain, cuts) for at, cuts in slices.items()],
         command=command,
@@ -60,6 +64,7 @@ def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[s
         "report": report,
         "searched": verdicts.search_sentence(report),
         "lie": verdicts.lie_table(report, domain),
+        "lie_elsewhere": report.elsewhere and verdicts.lie_table(report.elsewhere, domain),
         "figure": _landscape_figure(report, domain, slices) if slices else None,
         "cycle": verdicts.cycle_table(report, domain) if violated else None,
     }
@@ -67,7 +72,8 @@ def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[s
 
 def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) -> Figure:
     figure, (panels,) = new_figure(1, len(slices), width=5.6 if len(slices) == 1 else 4.4, height=4.2)
-    names = [f"bid on {label(domain.spec.item_names[item], 32)}" for item in domain.spec.items_of(report.advertiser)]
+    domain, own = verdicts.own_items(report, domain)
+    names = [f"bid on {label(domain.spec.item_names[item], 32)}" for item in own]
     for ax, cut in zip(panels, slices, strict=True):
         (_draw_line if len(cut.items) == 1 else _draw_map)(ax, cut, report)
         ax.set(xlabel=names[cut.items[0]], ylabel=names[cut.items[1]] if len(cut.items) == 2 else "gain over the truth")

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.arrays import Ints
 from .._base.text import amount, count
 from ..ads.auction import AdAuction
 from ..auditing.reports import AuditReport, Judgement
+from ..core.coalition import separate
 from ..core.domain import Domain, hints_for
 from ..core.ownership import Words
 from ..core.spec import Label
@@ -18,37 +20,60 @@ _EXTRA_COLUMNS = {
     "bid_error": "bid error",
     "mean_gain": "mean gain",
     "deviation_gain": "left to gain",
+    "resolution": "resolution",
     "fault": "fault",
+    "elsewhere": "gain at other values",
 }
 
 
 def verdict_table(reports: Sequence[Judgement], words: Words) -> Table:
-    extras = [name for name in _EXTRA_COLUMNS if any(getattr(report, name, None) is not None for report in reports)]
+    extras = [name for name in _EXTRA_COLUMNS if any(_extra(report, name) is not None for report in reports)]
     columns = [words.rule, words.agent, "verdict", "gain", "low", "high", "tolerance", "truthful utility"]
     rows = [
         [
             *(report.rule, report.advertiser_name, report.verdict),
             *(report.gain, report.gain_low, report.gain_high, report.tolerance, report.truthful_utility),
-            *(getattr(report, name) for name in extras),
+            *(_extra(report, name) for name in extras),
         ]
         for report in reports
     ]
     return Table(columns + [_EXTRA_COLUMNS[name] for name in extras], rows)
 
 
+def _extra(report: Judgement, name: str) -> object:
+    found = getattr(report, name, None)
+    if name == "resolution":
+        return found or None
+    return found.gain if isinstance(found, AuditReport) else found
+
+
+def lies_elsewhere(reports: Sequence[Judgement]) -> list[AuditReport]:
+    return [report.elsewhere for report in reports if isinstance(report, AuditReport) and report.elsewhere]
+
+
+def elsewhere_sentence(found: AuditReport, domain: Domain) -> str:
+    values = ", ".join(f"{value:.3g}" for value in found.values[:_MOST_ITEMS])
+    values += ", …" if len(found.values) > _MOST_ITEMS else ""
+    return (
+        f"{found.rule}, {found.advertiser_name}: lying does pay at other values. With values {values} it gains "
+        f"{amount(found.gain)} per auction, and at least {amount(found.gain_low)}: {_moves(found, domain)}."
+    )
+
+
 def caption(reports: Sequence[Judgement], label: Label) -> str:
     payment = "its own payments" if label.payment == "own" else f"payment {label.payment}"
     if label.uses_delta:
         payment += f" (delta {label.delta:g})"
+    unit = "utility" if getattr(reports[0], "risk_aversion", 0) else "money"
     return (
-        f"Gain over truthful bidding, in money per auction, under {payment}. "
+        f"Gain over truthful bidding, in {unit} per auction, under {payment}. "
         f"The intervals hold together with {100 * reports[0].confidence:g}% confidence."
     )
 
 
 def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
     """One for each report. Of many agents, those with no gain are counted rather than listed."""
-    one_agent = len({report.advertiser for report in reports}) == 1
+    one_agent = len({tuple(report.members) for report in reports}) == 1
     lines, unlisted = [], []
     for report in reports:
         if one_agent or len(reports) <= _MOST_LISTED or report.verdict != "no-gain-found":
@@ -68,7 +93,7 @@ def search_sentence(report: AuditReport) -> str:
     drawn = f"for the worst of {search['types']} drawn values, " if search["types"] > 1 else ""
     return (
         f"Searched {drawn}{search['structured_lies']:,} structured lies and {search['space_filling_points']} "
-        f"space-filling points, then refined the leaders by differential evolution: {search['episodes']:,} of "
+        f"space-filling points, then refined the leaders by coordinate search: {search['episodes']:,} of "
         f"{count(report.episodes, 'episode')}. "
         + ("The gain is computed exactly." if report.exact else "No sample of the search counts towards the gain.")
     )
@@ -79,7 +104,7 @@ def effort_sentence(reports: Sequence[AuditReport]) -> str:
         return search_sentence(reports[0])
     lies = sum(report.search["structured_lies"] for report in reports)
     return (
-        f"Searched {lies:,} structured lies, space-filling points and differential evolution, on "
+        f"Searched {lies:,} structured lies, space-filling points and their neighbours, on "
         f"{count(sum(report.episodes for report in reports), 'episode')} in all."
     )
 
@@ -88,15 +113,22 @@ def _bid(bid: float) -> str:
     return f"{bid:.7g}"  # Enough digits to tell a bid from the tie that it lies beside.
 
 
-def _lie_items(report: AuditReport, domain: Domain) -> list[int]:
+def own_items(report: AuditReport, domain: Domain) -> tuple[Domain, Ints]:
+    """The domain in which the report's bids are made, which has any clones, and the items that they are for."""
+    domain, agent = report.bidder_in(domain)
+    return separate(domain), domain.spec.items_of(agent)
+
+
+def _lie_items(report: AuditReport, domain: Domain, own: Ints) -> list[int]:
     """Positions among the agent's own items: all, or of many those that the lie moves most."""
-    moved = abs(report.best_bids - report.values) * hints_for(domain).sizes[domain.spec.items_of(report.advertiser)]
+    moved = abs(report.best_bids - report.values) * hints_for(domain).sizes[own]
     return sorted(np.argsort(-moved, kind="stable")[:_MOST_ITEMS].tolist())
 
 
 def lie_table(report: AuditReport, domain: Domain) -> Table:
-    shown = _lie_items(report, domain)
-    items = domain.spec.items_of(report.advertiser)[shown]
+    domain, own = own_items(report, domain)
+    shown = _lie_items(report, domain, own)
+    items = own[shown]
     columns: dict[str, Sequence[object]] = {domain.spec.words.item: [domain.spec.item_names[item] for item in items]}
     if isinstance(domain, AdAuction):
         columns["click rate"] = domain.market.ctrs[items].tolist()
@@ -106,18 +138,23 @@ def lie_table(report: AuditReport, domain: Domain) -> Table:
 
 
 def lie_sentence(report: AuditReport, domain: Domain) -> str:
+    return f"{report.rule}, {report.advertiser_name}: {_moves(report, domain)}."
+
+
+def _moves(report: AuditReport, domain: Domain) -> str:
+    domain, own = own_items(report, domain)
     spec, moved = domain.spec, report.best_bids != report.values
-    names = [spec.item_names[item] for item in spec.items_of(report.advertiser)]
-    shown = [at for at in _lie_items(report, domain) if moved[at]][:4]
+    names = [spec.item_names[item] for item in own]
+    shown = [at for at in _lie_items(report, domain, own) if moved[at]][:4]
     moves = [f"{_bid(report.best_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
     if more := int(moved.sum()) - len(shown):
         moves.append(f"and moves {count(more, f'more {spec.words.item}')}")
-    return f"{report.rule}, {report.advertiser_name}: the lie bids {', '.join(moves)}."
+    return f"the lie bids {', '.join(moves)}" if moves else "every account bids its values"
 
 
 def cycle_table(report: AuditReport, domain: Domain) -> Table:
     assert report.cycle is not None
-    own, bids = domain.spec.items_of(report.advertiser), report.cycle.bids
+    own, bids = own_items(report, domain)[1], report.cycle.bids
     shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * hints_for(domain).sizes[own], kind="stable")[:6])
     rows = [[step, *map(_bid, row[shown])] for step, row in enumerate(bids, start=1)]
     return Table(["step", *(domain.spec.item_names[item] for item in own[shown])], rows)

@@ -115,6 +115,12 @@ class ScoreDriver(TwoPhaseDriver):
 
     rule: ScoreRule
 
+    def weights_after(self, clicks: Ints, source: ClickSource) -> Floats:
+        """After a round-robin exploration with those (rows, ads) clicks."""
+        impressions = np.full(clicks.shape, self.setting.explore // self.setting.n_ads)
+        noise = RuleNoise(source, np.zeros(len(clicks), dtype=np.uint64), clicks, impressions)
+        return np.asarray(self._explored(noise).weights)
+
     def _explored(self, noise: RuleNoise) -> RuleNoise:
         setting = self.setting
         if self.rule.needs_click_rates:

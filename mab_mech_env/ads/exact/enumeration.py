@@ -10,6 +10,9 @@ from ..._base.arrays import Floats, Ints
 from ..._base.errors import NotExactError
 from ..clicks import ClickSource
 
+ACCURACY = 1e-6
+"""The error of a sum, as a share of the click value."""
+
 
 def check_size(terms: float, limit: float) -> None:
     if terms > limit:

@@ -1,5 +1,6 @@
 """The expectation over a rule's exploration and a payment's perturbation."""
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -14,12 +15,11 @@ from ..drivers.two_phase import ScoreDriver, TwoPhaseDriver
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
 from . import quadrature
-from .enumeration import check_size
+from .enumeration import ACCURACY, check_size
+from .score_sums import ScoreSums
 from .winning import win_chances
 
-ACCURACY = 1e-6
-"""The error of a sum, as a share of the click value."""
-
+SEARCH_TERMS = 3e4  # A millisecond or two.
 CHEAP_TERMS = 3e6  # A small fraction of a second.
 MAX_TERMS = 2e8  # A few seconds.
 _MAX_OUTCOME_CELLS = 4e6  # What is held in memory at once.
@@ -39,13 +39,23 @@ def exact_means(driver: Driver, pricing: Pricing, source: ClickSource, bids: Flo
     clicks, impressions = np.zeros((2, setting.n_ads))
     payments = np.zeros(setting.n_advertisers)
     for part in driver.parts(source, limit):
-        means = _Sum(part, pricing, bids[part.ads], limit * part.probability).means()
+        means = _of_part(part, pricing, bids[part.ads], limit * part.probability)
         clicks[part.ads] += part.probability * means.clicks
         impressions[part.ads] += part.probability * means.impressions
         payer = np.empty(part.driver.setting.n_advertisers, dtype=int)
         payer[part.driver.setting.owners] = setting.owners[part.ads]
         payments[payer] += part.probability * means.payments
     return _Means(clicks, impressions, payments)
+
+
+def _of_part(part: Part, pricing: Pricing, bids: Floats, limit: float) -> _Means:
+    """Enumeration assumes least, so it goes first while it is quick."""
+    if isinstance(part.driver, ScoreDriver):
+        with contextlib.suppress(NotExactError):
+            return _Sum(part, pricing, bids, min(limit, CHEAP_TERMS / 10)).means()
+        with contextlib.suppress(NotExactError):
+            return _Means(*ScoreSums(part.driver, pricing, part.source, bids).everyones(limit))
+    return _Sum(part, pricing, bids, limit).means()
 
 
 class _Sum:

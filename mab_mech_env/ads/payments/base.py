@@ -59,7 +59,10 @@ class AnalysedPayment(Payment):
     runs_per_estimate: ClassVar[int] = 1
     """What `smoothed` costs, in averaged runs of the rule."""
 
-    truthful_if_monotone: ClassVar[bool] = False
+    is_m_delta: ClassVar[bool] = False
+
+    within_bids: ClassVar[bool] = True
+    """Whether an advertiser never pays more than its clicks are worth at its bids."""
 
     def fitted(self, rule: Rule) -> Payment:
         """The payment to use with this rule. Refuses a rule that it does not fit."""

@@ -1,5 +1,3 @@
-import numpy as np
-
 from ..._base.arrays import Bools, Floats
 from ...core import m_delta
 from ...core.bounds import Range, Stakes
@@ -13,7 +11,7 @@ class Implicit(AnalysedPayment):
     """M_δ: shrink an advertiser's bids with probability δ; charge its bids per click, or pay a rebate if shrunk."""
 
     runs_per_estimate = 2
-    truthful_if_monotone = True
+    is_m_delta = True
 
     def __init__(self, delta: float) -> None:
         self.delta = delta
@@ -32,13 +30,10 @@ class Implicit(AnalysedPayment):
 
     @vetted()
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
-        """Run both cases and weigh them, so that 1/δ cancels."""
-        delta, own = self.delta, replay.ads
+        """Run both cases and weigh them."""
         outcome = replay.expected(1.0)
-        kept = outcome.clicks[:, own]
-        resampled = replay.expected(m_delta.shrink_factor(1 - replay.uniforms[:, None], delta)).clicks[:, own]
-        lost = kept - resampled
-        return kept - delta * lost, (1 - delta) * np.sum(outcome.bids[:, own] * lost, axis=1)
+        resampled = replay.shrunk_clicks(outcome, self.delta)
+        return m_delta.mean_share(outcome.bids[:, replay.ads], outcome.clicks[:, replay.ads], resampled, self.delta)
 
     def gain_range(self, stakes: Stakes) -> Range:
         return m_delta.gain_range(stakes, self.delta)

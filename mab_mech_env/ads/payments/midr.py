@@ -15,6 +15,7 @@ class Midr(AnalysedPayment):
     """For welfare maximisers: zero a bid with probability δ, and pay or charge the others' declared welfare."""
 
     runs_per_estimate = 3
+    within_bids = False
 
     def __init__(self, delta: float) -> None:
         self.delta = delta

@@ -1,5 +1,7 @@
 """A payment at work in one setting: checks on a user's, and the tighter ranges of a built-in one."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._base import returned
@@ -11,7 +13,8 @@ from ..setting import Setting
 from ..vetting import is_vetted
 from .base import AnalysedPayment, Payment, check_within, checked_bounds, checked_charge
 
-_KEYED_CLICKS_COST = 1500  # Nominal nanoseconds for each ad.
+KEYED_CLICKS_COST = 1500  # Nominal nanoseconds for each ad.
+_FROM_THE_END = 0.5 ** np.arange(50, 0.9, -0.5)
 
 
 class Pricing:
@@ -32,10 +35,19 @@ class Pricing:
             raise InputError(f"{who} returned a factor outside [0, 1]")
         return factors, flags.astype(bool)
 
-    def may_resample(self) -> bool:
-        """Asks about both ends of the unit interval, where a chance too tiny for any sample to meet would lie."""
-        ends = np.repeat([[0.0], [np.nextafter(1, 0)]], self._setting.n_advertisers, axis=1)
-        return bool(self.perturb(ends)[1].any())
+    @cached_property
+    def resampling_chance(self) -> float:
+        """Roughly, for a user's payment; negative if the highest coins resample, and not the lowest.
+
+        It looks in from both ends of the unit interval, where a chance too tiny for any sample to meet would lie.
+        """
+        if self.analysed:
+            return self.analysed.perturbation().chance
+        for side, coins in ((1, _FROM_THE_END), (-1, 1 - _FROM_THE_END)):
+            factors, flags = self.perturb(np.repeat(coins[:, None], self._setting.n_advertisers, axis=1))
+            if (resampled := np.any(flags | (factors != 1), axis=1))[0]:
+                return side * (1.0 if resampled.all() else float(_FROM_THE_END[resampled.argmin()]))
+        return 0.0
 
     def charge(self, outcome: Outcome) -> Floats:
         return checked_charge(self.payment, outcome, self._setting)
@@ -55,7 +67,7 @@ class Pricing:
         if isinstance(self.payment, AnalysedPayment):
             return self.payment.runs_per_estimate * run_cost
         if type(self.payment).smoothed is Payment.smoothed:
-            return run_cost + _KEYED_CLICKS_COST * self._setting.n_ads
+            return run_cost + KEYED_CLICKS_COST * self._setting.n_ads
         return run_cost
 
     def payment_range(self, agent: int) -> Range:

@@ -67,15 +67,15 @@ def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> 
 def _monotonicity(
     mechanism: Mechanism, market: Market, reports: Sequence[AuditReport], risk: float, limits: dict[str, Any]
 ) -> dict[str, Any]:
-    """Audits that found a lie have checked their seats already. One violation settles the question."""
+    """Audits that found a lie have checked their advertisers already. One violation settles the question."""
     cycles = [report.cycle for report in reports if report.cycle]
-    for seat in (report.advertiser for report in reports if not report.cycle):
+    for agent in (report.members[0] for report in reports if not report.cycle):
         if all(cycle.verdict != "violated" for cycle in cycles):
             confidence = 1 - risk / len(reports)
-            cycles.append(check_monotonicity(mechanism, market, advertiser=seat, confidence=confidence, **limits))
+            cycles.append(check_monotonicity(mechanism, market, advertiser=agent, confidence=confidence, **limits))
     worst = max(cycles, key=lambda cycle: (cycle.regret_floor, not cycle.settled))
     # A lie under M_δ implies a negative cycle, so a search that found none has cleared nothing.
-    missed = worst.verdict != "violated" and any(report.fault == "rule" for report in reports)
+    missed = worst.verdict != "violated" and any(report.fault in ("rule", "both") for report in reports)
     return {
         "monotonicity": worst.verdict if worst.settled and not missed else "inconclusive",
         "regret_floor": worst.regret_floor,
@@ -98,7 +98,7 @@ def _welfare(mechanism: Mechanism, market: Market, seed: int, max_episodes: int 
 def _learned(
     mechanism: Mechanism, market: Market, worst: AuditReport, risk: float, limits: dict[str, Any]
 ) -> dict[str, Any]:
-    """Each learner takes the worst seat with the market's values, so that it faces the question that the audit did."""
+    """Each learner faces the question that the worst audit did: the same advertiser, at the market's values."""
     game: dict[str, Any] = vars(mechanism) | {"market": market, "advertiser": worst.advertiser, "values": "market"}
     confidence, measured = 1 - risk / len(ALGORITHMS), {}
     for algo in ALGORITHMS:

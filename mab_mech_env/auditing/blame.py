@@ -1,0 +1,91 @@
+"""Whether a lie pays because of the rule or because of the payment.
+
+The only payment that could make an allocation truthful is Rochet's, p(b) = b·A(b) − ∫ b·A(tb) dt. What a lie would
+still gain under that payment is the rule's part of its gain: it is minus the weight of the cycle from the lie to the
+truth and back through 0. The rest is the payment's part.
+"""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from .._base.arrays import Floats
+from ..core import budgets
+from ..core.utility import value_of
+from .estimator import Estimator
+from .monotonicity import CycleReport
+from .verifier import Evidence, Question, Source, verify
+
+Fault: TypeAlias = Literal["rule", "payment", "both", "undetermined"]
+
+_FIRST_POINTS, _MOST_POINTS = 17, 4000
+
+
+def find_fault(
+    estimator: Estimator,
+    lie: tuple[Floats, Floats],
+    gain: Evidence,
+    cycle: CycleReport,
+    risk: float,
+    budget: int | None,
+    rng: np.random.Generator,
+) -> tuple[Fault, Evidence | None]:
+    """The fault for the (values, bids) of a verified lie, and the rule's part of its gain if that was measured."""
+    if estimator.spec.is_m_delta:
+        return "rule", None
+    half = gain.low / 2
+    most = budgets.BLAME.episodes(estimator.cost) if budget is None else budget
+    if estimator.is_noiseless and most >= 8 * _FIRST_POINTS:
+        part = _computed(estimator, *lie, half / 4, min(most, _MOST_POINTS))
+    else:
+        samples = budgets.BLAME.episodes(estimator.spec.cost.paired) if budget is None else budget // 3
+        part = verify(_sampled(estimator, *lie, rng), Question(half, max_gain=half), risk, samples)
+    rule = cycle.verdict == "violated" or part.low > part.rounding
+    if part.high > half:
+        return "rule" if rule else "undetermined", part
+    if rule:
+        return "both", part
+    return "payment" if cycle.settled else "undetermined", part
+
+
+def _computed(estimator: Estimator, values: Floats, bids: Floats, precision: float, most: int) -> Evidence:
+    """Along a ray, a monotone allocation lies between its values at the ends of each piece."""
+    rays, rng = np.array([bids, values]), np.random.default_rng(0)
+
+    def amounts_at(points: Floats) -> Floats:
+        """(points, 2, own items)"""
+        candidates = (points[:, None, None] * rays).reshape(-1, len(bids))
+        return estimator.mean_amounts(candidates, 1, rng).reshape(len(points), 2, -1)
+
+    points = np.linspace(0, 1, _FIRST_POINTS)
+    first = amounts_at(points)
+    worths = value_of(rays, first)
+    while True:
+        doubts = np.diff(points) * abs(np.diff(worths, axis=0)).sum(axis=1) / 2
+        split = np.flatnonzero(doubts >= doubts.mean())
+        if doubts.sum() <= precision or 2 * (len(points) + len(split)) > most or not split.size:
+            break
+        middles = (points[split] + points[split + 1]) / 2
+        points = np.insert(points, split + 1, middles)
+        worths = np.insert(worths, split + 1, value_of(rays, amounts_at(middles)), axis=0)
+    lying, truthful = np.diff(points) @ (worths[1:] + worths[:-1]) / 2
+    part, doubt = float((values - bids) @ first[-1, 0] + lying - truthful), float(doubts.sum())
+    return Evidence(part, part - doubt, part + doubt, rounding=1e-6 * float(abs(worths).max()))
+
+
+def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.Generator) -> Source:
+    own, cost = estimator.items, estimator.spec.cost
+
+    def draw(count: int) -> Floats:
+        auctions = estimator.block(count, rng).auctions
+        scale, total = rng.random((len(auctions.bids), 1)), np.zeros(len(auctions.bids))
+        for prices, at in ((values - bids, bids), (bids, scale * bids), (-values, scale * values)):
+            auctions.bids[:, own] = at
+            total += value_of(prices, estimator.quiet.amounts(*auctions)[:, own])
+        estimator.episodes += 3 * len(total)
+        return total
+
+    def worth(*prices: Floats) -> float:
+        return float(estimator.spec.bounds.worth(np.array(prices), own).sum())
+
+    return Source(draw, -worth(bids - values, values), worth(values - bids, bids), cost.paired, cost.least_batch)

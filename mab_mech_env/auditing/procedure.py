@@ -1,0 +1,210 @@
+"""One audit: search for the best lie, verify it on samples that the search never saw, and find the fault."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.errors import NotExactError
+from .._base.text import duration
+from ..core import budgets, progress
+from ..core.domain import unrepeatable_part
+from ..core.utility import of_money
+from .blame import Fault, find_fault
+from .cheater import Cheater
+from .elsewhere import look_elsewhere
+from .measuring import measure_gain
+from .monotonicity import CycleReport, find_cycle
+from .options import AuditOptions
+from .reasons import agent_notes, audit_reason, blame, cheater_notes
+from .reports import AuditReport, judgement_fields
+from .search import Found, Goal, Search, planned_episodes
+from .truthful_play import TruthfulPlay, play_truthfully, truthful_cost, truthful_episodes
+from .types import TypeSearch, draw_types
+from .verifier import Evidence, Question, ask
+
+_SLOW = 0.01 * budgets.SECOND  # Episodes that cost more are too few for a verdict.
+_NEGLIGIBLE = 0.01  # A lie estimated below this share of the tolerance is no better than the truth.
+_USUAL_CANDIDATES = 400  # For foreseeing a search's length.
+
+
+class Audit:
+    """`lead` is (own values, a lie worth trying) to audit in place of the domain's values."""
+
+    def __init__(
+        self,
+        cheater: Cheater,
+        options: AuditOptions,
+        risk: float,
+        rng: np.random.Generator,
+        lead: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        self.cheater, self.estimator, self.options, self.lead = cheater, cheater.lying, options, lead
+        self.spec, self.drawn = cheater.honest.spec, options.values == "uniform"
+        # The gain takes half of the risk. The rest goes to the mean payment, the fault, and other or drawn values.
+        self.risk, self.side_risk = risk / 2, risk / 6
+        self.rng, self.fresh_rng = rng.spawn(2)
+        self.spent_before = cheater.episodes
+
+    def announcement(self) -> str:
+        who = " + ".join(map(str, self.cheater.members))
+        line, cost = f"auditing {self.spec.label.rule}, {self.spec.words.agent} {who}", self.estimator.sample_cost
+        if cost > _SLOW:
+            line += f"; an episode takes about {duration(cost / budgets.SECOND)}, so try a shorter horizon"
+        return line
+
+    def foreseen_work(self) -> float:
+        """Roughly what truthful play and the search will take, in nominal nanoseconds."""
+        estimator, left = self.estimator, self.left()
+        searched = planned_episodes(estimator, _USUAL_CANDIDATES) * (4 if self.drawn else 1)
+        work = truthful_episodes(estimator, self.drawn) * truthful_cost(estimator) + searched * estimator.cost
+        return work if left is None else min(work, left * estimator.cost)
+
+    def left(self) -> int | None:
+        limit = self.options.max_episodes
+        return None if limit is None else max(0, int(limit) - self.cheater.episodes)
+
+    def allowed(self, budget: budgets.Budget, share: float) -> int:
+        """The episodes for a step: its default budget, or that share of what the user's leaves."""
+        left = self.left()
+        return budget.episodes(self.estimator.cost) if left is None else int(share * left)
+
+    def run(self) -> AuditReport:
+        return self.cheater.honest.computing_if_possible(lambda: self.estimator.computing_if_possible(self._run))
+
+    def _run(self) -> AuditReport:
+        estimator, options = self.estimator, self.options
+        truthful, question, goal = self._question()
+        pilot = self.cheater.episodes
+        types = lies = self.estimator.spec.values[None, estimator.items]
+        if self.lead:
+            types, lies = self.lead[0][None], self.lead[1][None]
+        worst, finished, ceiling, needed = 0, True, 0.0, 0
+        if self.drawn:
+            types = draw_types(estimator, self.rng)
+            type_search = TypeSearch(estimator, types, types, self.rng)
+            allowed = self.allowed(budgets.SEARCH, budgets.SEARCH_SHARE / 2)
+            lies, gains = type_search.run(allowed, goal.target)
+            worst, finished = int(gains.argmax()), allowed >= type_search.plan
+            ceiling, needed = type_search.ceiling, 2 * type_search.needed
+        values = types[worst]
+        search = Search(estimator, values, goal, self.rng, hints=lies[[worst]])
+        found = search.run(self.allowed(budgets.SEARCH, budgets.SEARCH_SHARE))
+        finished &= search.finished
+        searched = {"types": len(types), "episodes": self.cheater.episodes - pilot, "finished": finished}
+
+        best, evidence = self._verified(found, values, question, goal)
+        if estimator.is_noiseless and unrepeatable_part(estimator.domain):
+            raise NotExactError("it has stopped repeating itself")
+        # What the search believed may stand only as far as the verification bears it out.
+        believed = min(found.gain, evidence.high - goal.head_start) if best is found.bids else found.gain
+        resolution = found._replace(gain=believed, ceiling=max(found.ceiling, ceiling)).resolution
+        resolution = 0.0 if estimator.is_noiseless else resolution
+        verdict = question.verdict(evidence)
+        if verdict == "no-gain-found" and not (finished and resolution <= question.tolerance):
+            verdict = "inconclusive"
+        gate_open = question.max_gain is not None and evidence.high <= question.max_gain < resolution
+        coarse = gate_open or (verdict == "inconclusive" and resolution > question.tolerance)
+        episodes_needed = None
+        if coarse or evidence.needed or not finished:
+            searching = int((truthful_episodes(estimator, self.drawn) + needed + search.needed) / budgets.SEARCH_SHARE)
+            episodes_needed = max(searching + (evidence.needed or evidence.episodes), 2 * self.cheater.episodes)
+
+        mean = self._mean_gain(types, lies, worst, best, question) if self.drawn else None
+        fault, cycle, blamed = self._fault(values, best, evidence) if verdict == "manipulable" else (None, None, "")
+        elsewhere = self._elsewhere(goal) if verdict == "no-gain-found" else None
+
+        notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
+        if verdict == "manipulable" and not finished:
+            notes.append(
+                f"The budget cut the search short; its full plan needs max_episodes of about {episodes_needed:,}."
+            )
+        reason = audit_reason(verdict, evidence, question.tolerance, episodes_needed, finished, resolution)
+        return AuditReport(
+            **judgement_fields(self.spec, self.cheater.members, question, evidence),
+            verdict=verdict,
+            truthful_utility=truthful.utility,
+            click_value=truthful.value,
+            confidence=options.confidence,
+            episodes=self.cheater.episodes - self.spent_before,
+            episodes_needed=episodes_needed,
+            reason=reason + blamed,
+            notes=tuple(notes),
+            clones=int(options.clones),
+            risk_aversion=float(options.risk_aversion),
+            values=values,
+            best_bids=best,
+            exact=not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None,
+            resolution=resolution,
+            search=search.description | searched,
+            mean_gain=mean and mean.mean,
+            mean_gain_low=mean and mean.low,
+            mean_gain_high=mean and mean.high,
+            fault=fault,
+            cycle=cycle,
+            elsewhere=elsewhere,
+            checks=truthful.checks,
+        )
+
+    def _question(self) -> tuple[TruthfulPlay, Question, Goal]:
+        """What the truth earns sets the tolerance, and so how fine the search must be."""
+        honest, options, utility = self.cheater.honest, self.options, self.estimator.utility
+        episodes = truthful_episodes(honest, self.drawn)
+        if (left := self.left()) is not None:
+            episodes = min(episodes, max(1, left // 10))
+        values = None if self.drawn else self.lead[0] if self.lead else self.spec.values[honest.items]
+        truthful, head_start = play_truthfully(honest, values, episodes, self.side_risk, self.rng), 0.0
+        if self.cheater.has_clones and self.left() != 0:
+            cloned = self.estimator.spec.values[self.estimator.items]
+            head_start = play_truthfully(self.estimator, cloned, episodes, 0.5, self.rng).utility - truthful.utility
+        question = ask(options.tolerance, options.max_gain, truthful.value, truthful.total_value, utility)
+        stake = of_money(utility, max(truthful.stake, truthful.total_value / 100))
+        return truthful, question, Goal(question.tolerance, question.max_gain, stake, head_start)
+
+    def _verified(self, found: Found, values: Floats, question: Question, goal: Goal) -> tuple[Floats, Evidence]:
+        """The lie with its evidence; or the truth, if the search put up nothing worth the trouble."""
+        cheater, left = self.cheater, self.left()
+        promising = found.gain + 2 * found.error > _NEGLIGIBLE * goal.target
+        if not (promising or cheater.has_clones):
+            return values, Evidence(0.0, 0.0, 0.0)
+        convincing = cheater.has_clones or found.sure_gain > 0
+        if not convincing:
+            brief = budgets.SHARPENING.episodes(self.spec.cost.paired)
+            left = brief if left is None else min(left, brief)
+        lies = [found.bids]
+        if not self.estimator.utility.linear and np.any(found.bids > values):
+            lies.append(np.minimum(found.bids, values))  # Without overbids no loss is possible: a far narrower range.
+        risk, budget = self.risk / len(lies), left and left // len(lies)
+        measured = [(bids, cheater.measure(values, bids, question, risk, budget, self.fresh_rng)) for bids in lies]
+        bids, evidence = max(measured, key=lambda pair: (question.verdict(pair[1]) == "manipulable", pair[1].high))
+        if not convincing and not question.settled(evidence) and found.ceiling <= goal.target:
+            return values, Evidence(0.0, 0.0, 0.0)
+        return bids, evidence
+
+    def _mean_gain(self, types: Floats, lies: Floats, worst: int, best: Floats, question: Question) -> Evidence:
+        rows = (types, np.where(np.arange(len(types))[:, None] == worst, best, lies), types)
+        plain = Question(question.tolerance)
+        return measure_gain(self.estimator, rows, plain, self.side_risk, self.left(), self.fresh_rng)
+
+    def _fault(self, values: Floats, bids: Floats, gain: Evidence) -> tuple[Fault, CycleReport | None, str]:
+        if not self.cheater.is_plain:
+            return "undetermined", None, ""
+        estimator, risk, rng = self.estimator, self.side_risk / 2, self.fresh_rng
+        estimator.precision, left = None, self.left()
+        with progress.detour(planned_episodes(estimator, _USUAL_CANDIDATES) * self.spec.cost.run):
+            cycle = find_cycle(estimator, risk, left and 3 * left // 4, rng, hints=np.array([bids, values]))
+        fault, part = find_fault(estimator, (values, bids), gain, cycle, risk, self.left(), rng)
+        return fault, cycle, blame(fault, cycle, part, self.spec.words)
+
+    def _elsewhere(self, goal: Goal) -> AuditReport | None:
+        if self.drawn or self.lead or not self.cheater.is_plain:
+            return None
+        episodes = min(budgets.ELSEWHERE.episodes(self.estimator.cost), self.allowed(budgets.ELSEWHERE, 0.3))
+        with progress.detour(episodes * self.estimator.cost):
+            lead = look_elsewhere(self.estimator, goal, episodes, self.rng)
+        if lead is None:
+            return None
+        limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(self.estimator.cost)
+        options = replace(self.options, max_gain=None, max_episodes=min(limit, self.options.max_episodes or limit))
+        report = Audit(self.cheater, options, self.side_risk, self.fresh_rng, lead).run()
+        return report if report.verdict == "manipulable" else None
