@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from .ads.rules.two_phase import TwoPhaseRule as TwoPhaseRule
     from .ads.setting import Setting as Setting
     from .auditing.auditor import audit as audit
+    from .auditing.hunt.counterexample import find_counterexample as find_counterexample
     from .auditing.monotonicity import check_monotonicity as check_monotonicity
     from .core.transformation import transform as transform
     from .envs.constructors import make_sb3_env as make_sb3_env
@@ -60,6 +61,7 @@ _MODULES = {
     "ads.rules.two_phase": ["TwoPhaseRule"],
     "ads.setting": ["Setting"],
     "auditing.auditor": ["audit"],
+    "auditing.hunt.counterexample": ["find_counterexample"],
     "auditing.monotonicity": ["check_monotonicity"],
     "core.transformation": ["transform"],
     "envs.constructors": ["make_sb3_env", "parallel_env", "parallel_vec_env"],

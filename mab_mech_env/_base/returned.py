@@ -12,7 +12,7 @@ def shaped(who: str, result: Any, shape: tuple[int, ...], what: str = "") -> Arr
     """An array of real numbers with that shape. `what` says which of several results it is."""
     named = f"{what} of " if what else ""
     try:
-        array = np.asarray(result.detach().cpu() if hasattr(result, "detach") else result)  # A tensor will do.
+        array = np.asarray(result.detach().cpu().double() if hasattr(result, "detach") else result)  # A tensor will do.
     except (TypeError, ValueError):
         array = None
     if array is None or array.dtype.kind not in "biuf":

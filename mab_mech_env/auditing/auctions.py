@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Floats, take_rows
 from ..core.domain import Domain, Situation, State, take_state
 
-_RARE, _COMMON = 0.05, 0.25
+_COMMON = 0.4
 
 
 class RivalDistribution(NamedTuple):
@@ -62,13 +62,13 @@ class Block:
         return self._repeated
 
 
-def tilted(coins: Floats, chances: Floats) -> tuple[Floats, Floats]:
+def tilted(coins: Floats, chances: Floats, rare_below: float) -> tuple[Floats, Floats]:
     """Uniform (batch, coins) moved so that rare resamplings are common, and the (batch,) weights that undo that.
 
     `chances` are as in `Branching.resampling_chances`. The weights are at most e.
     """
     common = min(_COMMON, 1 / (1 + np.count_nonzero(chances)))
-    rare = np.flatnonzero((chances != 0) & (abs(chances) < min(_RARE, common)))
+    rare = np.flatnonzero((chances != 0) & (abs(chances) < min(rare_below, common)))
     if not rare.size:
         return coins, np.ones(len(coins))
     chance, given = abs(chances[rare]), coins[:, rare]

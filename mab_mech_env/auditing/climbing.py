@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ ERRORS = 2.5
 """How many standard errors an estimate is taken to be off by."""
 
 _FIRST_STAGE = 16
+_SLIGHT = 0.01  # Of a gain in hand: what is not worth adding to it.
 _ROUNDING = 1e-11  # Of the utilities compared.
 
 
@@ -61,43 +63,39 @@ class ExactClimber(Climber):
         self._afford(len(candidates) + 1)
         if self._truthful is None:
             self._truthful = float(self.estimator.exact_utilities(self.values, self.values[None])[0])
-        return self.estimator.exact_utilities(self.values, candidates) - self._truthful
+        at_stake = self.estimator.spec.bounds.worth(np.maximum(candidates, self.values), self.estimator.items)
+        return self.estimator.exact_utilities(self.values, candidates) - self._truthful - _ROUNDING * at_stake
 
     def offer(self, candidates: Floats) -> None:
         self.consider(candidates, self.gains(candidates))
 
     def consider(self, candidates: Floats, gains: Floats) -> None:
-        rounding = _ROUNDING * self.estimator.spec.bounds.worth(candidates, self.estimator.items)
-        if len(gains) and np.max(gains - rounding) > self.gain:
-            at = np.argmax(gains - rounding)
-            self.best, self.gain = candidates[at], float(gains[at])
+        if len(gains) and gains.max() > self.gain + _ROUNDING * abs(self.gain):
+            self.best, self.gain = candidates[gains.argmax()], float(gains.max())
+
+
+class Race(NamedTuple):
+    """How candidates are compared on a sample."""
+
+    count: int  # The most auctions for a candidate,
+    least: int  # and the fewest.
+    stake: float = 0.0  # What one more auction might have shown.
+    margin: float = 0.0  # A gain that is not worth telling from 0.
 
 
 class SampledClimber(Climber):
-    """Candidates race against the best bids on up to `count` auctions, and leave once they are seen to add little.
+    """Candidates race against the best bids on the same auctions, and leave once they are seen to add little.
 
     Picking the best on a sample flatters it. So `ceiling`, the most that any bids tried might gain on this evidence,
     covers both a lie that noise has hidden and one that many small moves would add up to.
-
-    Args:
-        stake: the money that one auction in the sample might have hidden, had it been drawn otherwise.
-        margin: a gain that is not worth telling from 0.
     """
 
-    def __init__(
-        self,
-        estimator: Estimator,
-        values: Floats,
-        limit: int,
-        count: int,
-        stake: float,
-        margin: float,
-        rng: np.random.Generator,
-    ) -> None:
+    def __init__(self, estimator: Estimator, values: Floats, limit: int, race: Race, rng: np.random.Generator) -> None:
         super().__init__(estimator, values, limit)
-        self._stake, self._margin, self._count = stake, margin, count
+        self._count, least, self._stake, self._margin = race
         self._entropy = int(rng.integers(2**63))
-        self._sizes = _stages(count, estimator.batch, max(_FIRST_STAGE, count // 256))
+        affordable = max(1, (limit - estimator.episodes) // (8 * estimator.most_episodes_each))
+        self._sizes = _stages(self._count, min(estimator.batch, affordable), max(_FIRST_STAGE, least))
         self._blocks: dict[int, Block] = {}
         self._best_utilities: dict[int, Floats] = {}
         self._highest = 0.0
@@ -105,16 +103,26 @@ class SampledClimber(Climber):
     def offer(self, candidates: Floats) -> None:
         candidates = candidates[(candidates != self.best).any(axis=1)]
         sums, squares = np.zeros((2, len(candidates)))
-        racing, count = np.arange(len(candidates)), 0
+        racing, count, stakes = np.arange(len(candidates)), 0, self._stakes(candidates)
         for stage, size in enumerate(self._sizes):
             if not racing.size:
                 return
-            for group, differences in self._differences(candidates[racing], stage):
-                sums[racing[group]] += differences.sum(axis=1)
-                squares[racing[group]] += np.einsum("ca,ca->c", differences, differences)
+            leader = racing[sums[racing].argmax()]
+            lead = sums[leader] / max(count, 1)
+            try:
+                for group, differences in self._differences(candidates[racing], stage):
+                    sums[racing[group]] += differences.sum(axis=1)
+                    squares[racing[group]] += np.einsum("ca,ca->c", differences, differences)
+            except OutOfEpisodes:
+                if lead > 0:  # It is the best guess that there will be.
+                    self.best = candidates[leader]
+                raise
             count += size
-            means, doubts = self._estimates(sums[racing], squares[racing], count)
-            needed = max(self._margin, 0.01 * self.gain / len(self.values), np.max(means - doubts))
+            means, doubts = sums[racing] / count, stakes[racing] / count
+            doubts += ERRORS * np.sqrt(np.maximum(squares[racing] / count - means**2, 0) / count)
+            surest = max(0.0, np.max(means - doubts))
+            needed = max(self._margin, surest + _SLIGHT * (self.gain + surest) / len(self.values))
+            needed = min(needed, np.max(means + doubts)) if surest > self._margin else needed  # The leader stays.
             leaving = (means + doubts < needed) | (count == self._count)
             self._highest = max(self._highest, self.gain + np.max((means + doubts)[leaving], initial=0))
             if count == self._count and means.max() > _ROUNDING * self._stake:
@@ -125,7 +133,8 @@ class SampledClimber(Climber):
     def ceiling(self) -> float:
         if np.array_equal(self.best, self.values):
             return self._highest
-        return max(self._highest, self.gain + ERRORS * self.against(self.values)[1] + self._stake / self._count)
+        unseen = float(self._stakes(self.best[None])[0]) / self._count
+        return max(self._highest, self.gain + ERRORS * self.against(self.values)[1] + unseen)
 
     def against(self, bids: Floats) -> tuple[float, float]:
         """The gain of those bids over the best, on the whole sample, and its standard error."""
@@ -133,10 +142,12 @@ class SampledClimber(Climber):
         joined = np.concatenate(differences)
         return float(joined.mean()), float(joined.std() / math.sqrt(len(joined)))
 
-    def _estimates(self, sums: Floats, squares: Floats, count: int) -> tuple[Floats, Floats]:
-        """Means, and how far off they may be."""
-        means = sums / count
-        return means, ERRORS * np.sqrt(np.maximum(squares / count - means**2, 0) / count) + self._stake / count
+    def _stakes(self, candidates: Floats) -> Floats:
+        """With one item under M_δ, a lie changes utility by at most its distance from the value, for each unit."""
+        if len(self.values) > 1 or not (self.estimator.spec.is_m_delta and self.estimator.utility.linear):
+            return np.full(len(candidates), self._stake)
+        distances = np.maximum(abs(candidates - self.values), abs(self.best - self.values))[:, 0]
+        return self._stake * 2 * distances / np.maximum(2 * distances, self.values[0])
 
     def _differences(self, candidates: Floats, stage: int) -> Iterator[tuple[slice, Floats]]:
         estimator, block = self.estimator, self._block(stage)
@@ -144,12 +155,13 @@ class SampledClimber(Climber):
         if stage not in self._best_utilities:
             self._afford(most)
             ((_, self._best_utilities[stage]),) = estimator.utilities(self.values, self.best[None], block)
-        most *= min(len(candidates), max(1, estimator.batch // len(block)))
-        self._afford(most)
-        for group, utilities in estimator.utilities(self.values, candidates, block):
-            yield group, utilities - self._best_utilities[stage]
-            if group.stop < len(candidates):
-                self._afford(most)
+        done = 0
+        while done < len(candidates):
+            self._afford(most)
+            group = min(max(1, estimator.batch // len(block)), (self.limit - estimator.episodes) // most)
+            ((_, utilities),) = estimator.utilities(self.values, candidates[done : done + group], block)
+            yield slice(done, done + len(utilities)), utilities - self._best_utilities[stage]
+            done += len(utilities)
 
     def _block(self, stage: int) -> Block:
         """The first are kept, and the others drawn again when needed."""

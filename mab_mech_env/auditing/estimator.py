@@ -36,6 +36,7 @@ class Estimator:
 
     Attributes:
         precision: None, or the money to which a search locates the jumps along M_δ's ray, at a few times the cost.
+        rare_below: the chance of resampling below which samples make it more common, and weigh it down.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class Estimator:
         self.agent = self.spec.checked_agent(agent)
         self.items = self.spec.items_of(agent)
         self.hints, self.quiet = hints_for(domain), QuietEstimates(domain, utility)
-        self.episodes = 0
+        self.episodes, self.rare_below = 0, 0.05
         self.precision: float | None = None
         may_compute = exact and rivals.is_fixed and (utility.linear or self.spec.deterministic)
         self._computing = domain if may_compute and isinstance(domain, Computing) else None
@@ -76,7 +77,7 @@ class Estimator:
     @property
     def heaviest_weight(self) -> float:
         """Of any auction in a block."""
-        return float(tilted(np.ones((1, self.spec.coins)), self._resampling_chances)[1][0])
+        return float(self._tilted(np.ones((1, self.spec.coins)))[1][0])
 
     @property
     def is_noiseless(self) -> bool:
@@ -95,7 +96,7 @@ class Estimator:
     def block(self, count: int, rng: np.random.Generator, coins: Floats | None = None) -> Block:
         """Up to `count` independent auctions; but given `coins`, as many, with rare resamplings made common."""
         count = min(count, self.batch)
-        coins, weights = (None, np.ones(count)) if coins is None else tilted(coins, self._resampling_chances)
+        coins, weights = (None, np.ones(count)) if coins is None else self._tilted(coins)
         values, bids, state = self.rivals.draw(count, rng)
         noise = self.domain.draw(count, rng, state, coins)
         spots = None if self.precision is None else rng.random(count)
@@ -202,11 +203,10 @@ class Estimator:
     def gain_range(self, values: Floats, bids: Floats) -> Range:
         return self.spec.bounds.gain(self.agent, values, self.with_own(bids, self.rivals.top_bids), self.utility)
 
-    @cached_property
-    def _resampling_chances(self) -> Floats:
-        if isinstance(self.domain, Branching):
-            return self.domain.resampling_chances(self.agent)
-        return np.zeros(self.spec.coins)
+    def _tilted(self, coins: Floats) -> tuple[Floats, Floats]:
+        if not isinstance(self.domain, Branching):
+            return coins, np.ones(len(coins))
+        return tilted(coins, self.domain.resampling_chances(self.agent), self.rare_below)
 
     @cached_property
     def _own_means(self) -> OwnMeans | None:
@@ -225,14 +225,13 @@ class Estimator:
 
         def amounts_at(rows: Ints, gamma: Floats) -> Floats:
             nonlocal runs
-            whole = self.spec.rows_share_noise or len(rows) == len(bids)
-            shrunk = bids.copy("K")
-            shrunk[rows[:, None], self.items] = own_bids[rows] * m_delta.shrink_factor(gamma, delta)[:, None]
-            runs += len(bids) if whole else len(rows)
-            if whole:
-                return self.quiet.amounts(shrunk, kept_noise, state)[:, self.items][rows]
-            amounts = self.quiet.amounts(take_rows(shrunk, rows), kept_noise.take(rows), take_state(state, rows))
-            return amounts[:, self.items]
+            factors = np.ones(len(bids))
+            factors[rows] = m_delta.shrink_factor(gamma, delta)
+            played = np.arange(len(bids)) if self.spec.rows_share_noise else rows
+            shrunk, runs = take_rows(bids, played), runs + len(played)
+            shrunk[:, self.items] *= factors[played, None]
+            amounts = self.quiet.amounts(shrunk, kept_noise.take(played), take_state(state, played))[:, self.items]
+            return amounts[rows] if self.spec.rows_share_noise else amounts
 
         prices, spots = np.maximum(own_bids, block.values[0, self.items]), np.resize(block.spots, len(bids))
         kept, resampled = mean_along_ray(amounts_at, prices, spots, self.precision)

@@ -25,6 +25,7 @@ from .verifier import Evidence, Question, ask
 
 _SLOW = 0.01 * budgets.SECOND  # Episodes that cost more are too few for a verdict.
 _NEGLIGIBLE = 0.01  # A lie estimated below this share of the tolerance is no better than the truth.
+_SELDOM = 0.15
 _USUAL_CANDIDATES = 400  # For foreseeing a search's length.
 
 
@@ -153,6 +154,10 @@ class Audit:
         if (left := self.left()) is not None:
             episodes = min(episodes, max(1, left // 10))
         values = None if self.drawn else self.lead[0] if self.lead else self.spec.values[honest.items]
+        if honest.spec.label.uses_delta and not honest.is_noiseless and episodes >= 100:
+            glance = play_truthfully(honest, values, episodes // 10, 0.5, self.rng)
+            if glance.value <= _SELDOM * glance.stake:  # It may win only when a rival is resampled.
+                honest.rare_below = 1.0
         truthful, head_start = play_truthfully(honest, values, episodes, self.side_risk, self.rng), 0.0
         if self.cheater.has_clones and self.left() != 0:
             cloned = self.estimator.spec.values[self.estimator.items]

@@ -8,6 +8,10 @@ from .monotonicity import CycleReport
 from .options import AuditOptions
 from .verifier import Evidence, Question
 
+BLIND_NOTE = (
+    "Its bids do little better than random ones and still lose less than the tolerance: bids barely matter here."
+)
+
 
 def _unsettled(cause: str, needed: int | None) -> str:
     return f"The budget of episodes was too small to {cause}; max_episodes of about {needed:,} would likely settle it."
@@ -82,9 +86,8 @@ def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: 
         )
     if verdict == "no-gain-found" and is_blind:
         return (
-            "This bidder shows no sign of having learned: its bids are far from its values, and do little better than "
-            f"random ones. It loses less than the tolerance, {tolerance}, only because bids barely matter here, so it "
-            "is no evidence that the mechanism is truthful."
+            f"This bidder is within the tolerance, {tolerance}, of the truth, but shows no sign of having learned. "
+            "So it is no evidence that the mechanism is truthful."
         )
     if verdict == "no-gain-found":
         standing = f"does as well as the truth and no better, to within {tolerance} per {unit}"

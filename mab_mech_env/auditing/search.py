@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from ..core import budgets, progress
-from .climbing import ERRORS, ExactClimber, OutOfEpisodes, SampledClimber
+from .climbing import ERRORS, ExactClimber, OutOfEpisodes, Race, SampledClimber
 from .estimator import Estimator
 from .lies import Lies
 
@@ -16,7 +16,10 @@ _EXACT_STEPS, _EXACT_SWEEPS, _RESTARTS = (1, 1, 0.3, 0.1, 0.02), 30, 4
 _SAMPLED_SWEEPS = 2
 _CLOSE_ENOUGH = 0.03  # Of a gain that is beyond doubt.
 _OVERBID = 4  # Times the highest value in the domain.
-_PILOT = 128
+_PILOT = 256
+_NEAR_LIES, _ALIKE = 40, 0.04
+_PRECISION = 8  # Times the target: how closely jumps along a ray are located.
+_BISECTION_COST = 500  # Nominal nanoseconds of bookkeeping for an episode.
 _HOPELESS = 50  # Times the budget.
 
 
@@ -74,7 +77,7 @@ class Search:
         structured, points = lies.structured(), min(256, 32 * len(values) ** 2)
         self._first = lies.within_bounds(values if hints is None else hints, structured, lies.spread(points, rng))
         self.plan = self.needed = planned_episodes(estimator, len(self._first))
-        self.finished = False
+        self.finished = self._is_thrifty = False
         self.description = {
             "structured_lies": len(structured) - 1,
             "space_filling_points": points,
@@ -114,61 +117,79 @@ class Search:
         estimator, goal, began = self._estimator, self._goal, self._estimator.episodes
         everything = np.full(len(self._values), estimator.spec.max_bid)
         most = max(estimator.gain_range(self._values, bids)[1] for bids in (0 * everything, everything))
-        found = Found(self._values, 0.0, 0.0, most)
-        count = max(2, min(self.plan, limit - began) // (4 * len(self._first)))
+        found = unknown = Found(self._values, 0.0, 0.0, most)
+        count = self._least_count = max(2, min(self.plan, limit - began) // (6 * len(self._first)))
+        ample = 2 * goal.stake / goal.target if goal.target else 0  # On fewer auctions, too much could be missed.
         while True:
-            before, was_finished = estimator.episodes, self.finished
+            before, is_first = estimator.episodes, not self.finished
             found, completed = self._climbed(found, count, limit)
             self.finished |= completed
             spent, last = estimator.episodes - began, estimator.episodes - before
-            shortfall = self._shortfall(found, spent)
-            self.needed = max(self.plan, spent + int(4 * last * min(max(shortfall, 1), 1e6) ** 2))
-            overbids = self._overbids(found.bids) and estimator.precision is None
-            if not completed or (shortfall <= 1 and not overbids):
+            if completed and self._overbids(found.bids) and estimator.precision is None and self._may_follow_rays():
+                estimator.precision, found = _PRECISION * goal.target, unknown
+                continue
+            shortfall = self._shortfall(found, polished=False)
+            growth = max(3, min(1.3 * shortfall, 1e6) ** 2)
+            self.needed = max(self.plan, spent + int(2 * last * growth))
+            if not completed:
+                self.needed = max(self.plan, 4 * spent)
+            if not completed or shortfall <= 1:
                 return found
-            if not was_finished or overbids:
-                self._choose_precision(limit, surely=overbids)
-            if shortfall <= 1 and estimator.precision is None:
-                return found
-            wanted = max(
-                np.clip((1.3 * shortfall) ** 2, 3, 16), min(1.5 * goal.stake / (goal.target or np.inf) / count, 64)
-            )
-            growth = min(wanted, ((limit - estimator.episodes) / max(last, 1)) ** 1.2)
+            if is_first and found.sure_gain + goal.head_start <= goal.tolerance and limit - began >= self.plan:
+                self._choose_precision(limit)
+                if count < ample or estimator.precision is not None:
+                    count = max(count, int(ample))
+                    self._is_thrifty = _NEAR_LIES * count * estimator.most_episodes_each > limit - began
+                    continue
             hopeless = self.needed > _HOPELESS * (limit - began) and spent > (limit - began) / 8
-            if growth < 1.5 or hopeless:
+            # Most candidates leave the race early, so the cost grows more slowly than the count.
+            left = limit - estimator.episodes
+            if self._shortfall(found, polished=True) <= 1:  # The verdict is safe, and only a better lie is sought.
+                left = min(left, min(budgets.POLISHING.episodes(estimator.cost), 4 * self.plan) - spent)
+            growth = min(growth, 16, (max(left, 0) / max(last, 1)) ** 1.5)
+            if hopeless or growth < 1.5:
                 return found
-            count = int(count * growth)
+            count = int(count * growth) + 1
 
     def _climbed(self, earlier: Found, count: int, limit: int) -> tuple[Found, bool]:
         """One climb on `count` auctions, and whether the budget let it finish."""
-        estimator, goal, values = self._estimator, self._goal, self._values
-        margin, kept = goal.target / len(self._lies.moved), min(4 * count, (limit - estimator.episodes) // 10)
-        climber = SampledClimber(estimator, values, limit - kept, count, goal.stake, margin, self._rng)
+        estimator, goal, values, lies = self._estimator, self._goal, self._values, self._lies
+        left, each = limit - estimator.episodes, 2 * estimator.most_episodes_each
+        fresh = min((2 if self.finished else 20) * count, left // (10 * each))
+        race = Race(count, self._least_count // estimator.most_episodes_each, goal.stake, goal.target / len(lies.moved))
+        climber = SampledClimber(estimator, values, limit - fresh * each, race, self._rng)
         ceiling, completed = earlier.ceiling, False
-        with (
-            contextlib.suppress(OutOfEpisodes),
-            progress.detour(min(count * 100, limit - estimator.episodes) * estimator.cost),
-        ):
+        with contextlib.suppress(OutOfEpisodes), progress.detour(min(_LEAST_SAMPLES * count, left) * estimator.cost):
             if earlier.sure_gain > 0:
                 climber.offer(earlier.bids[None])
-            climber.offer(self._first)
-            climber.climb(self._lies, [1], _SAMPLED_SWEEPS, goal.target / 4, self._rng)
-            if earlier.sure_gain > 0 or climber.gain > goal.target:
-                climber.climb(self._lies, [0.3], 1, 0, self._rng)
+            climber.offer(self._thinned(self._first))
+            if climber.gain > race.margin / 2:  # Else the first round has already moved each item from here.
+                steps = [1, 0.3] if earlier.sure_gain > 0 else [1]
+                climber.climb(lies, steps, _SAMPLED_SWEEPS if self.finished else 1, goal.target / 4, self._rng)
+            elif len(values) > 1:
+                climber.offer(self._thinned(lies.together(climber.best, 1, self._rng)))
             ceiling, completed = climber.ceiling(), True
-        fresh = min(2 * count, (limit - estimator.episodes) // (2 * estimator.most_episodes_each))
         if np.array_equal(climber.best, values) or fresh < 2:
             return (Found(values, 0.0, 0.0, ceiling) if completed else earlier), completed
-        judge = SampledClimber(estimator, values, limit, fresh, goal.stake, margin, self._rng)
+        judge = SampledClimber(estimator, values, limit, Race(fresh, fresh), self._rng)
         found = Found(climber.best, *judge.against(climber.best), ceiling)
         return (found if completed or found.sure_gain > earlier.sure_gain else earlier), completed
 
-    def _shortfall(self, found: Found, spent: int) -> float:
+    def _thinned(self, candidates: Floats) -> Floats:
+        """Lies near the truth cost most to tell from it. On a tight budget, leave out those that nearly repeat others."""
+        if not self._is_thrifty:
+            return candidates
+        kept = self._values[None]
+        for bids in candidates:
+            if np.all(np.any(abs(kept - bids) > _ALIKE * self._values, axis=1)):
+                kept = np.vstack([kept, bids])
+        return kept[1:]
+
+    def _shortfall(self, found: Found, *, polished: bool) -> float:
         """How many times too coarse the search still is."""
         goal, resolution = self._goal, found.resolution
         gain, sure = goal.head_start + max(0.0, found.gain), goal.head_start + max(0.0, found.sure_gain)
         if sure > goal.tolerance:
-            polished = spent >= min(budgets.POLISHING.episodes(self._estimator.cost), 4 * self.plan)
             allowed = np.inf if polished else max(_CLOSE_ENOUGH * gain, goal.tolerance)
         else:
             allowed = goal.tolerance - np.clip(gain, 0, goal.tolerance / 2)
@@ -182,20 +203,23 @@ class Search:
         """M_δ charges for bids far above every value only when χ is tiny, which a sample may never see."""
         return bool(bids.max() > _OVERBID * max(self._values.max(), self._estimator.spec.values.max()))
 
-    def _choose_precision(self, limit: int, *, surely: bool) -> None:
+    def _may_follow_rays(self) -> bool:
+        return self._estimator.can_follow_rays and self._goal.target > 0
+
+    def _choose_precision(self, limit: int) -> None:
         """Follow M_δ's ray closely if a pilot shows that this reaches the goal sooner."""
         estimator, goal = self._estimator, self._goal
-        if not (estimator.can_follow_rays and goal.target):
+        if not self._may_follow_rays():
             return
-        near = np.where(np.arange(len(self._values)) == self._lies.moved[0], 0.93, 1) * self._values
+        near = np.resize([0.93, 1, 0.96], len(self._values))[np.argsort(np.argsort(-self._values))] * self._values
         count, work = max(_PILOT, budgets.PRECISION_PILOT.episodes(estimator.cost)), {}
         with contextlib.suppress(OutOfEpisodes):
-            for estimator.precision in (None, 8 * goal.target):
-                before = estimator.episodes
-                error = SampledClimber(estimator, self._values, limit, count, 0, 0, self._rng).against(near)[1]
-                auctions = goal.stake / goal.target + count * (2 * ERRORS * error / goal.target) ** 2
-                work[estimator.precision] = auctions * (estimator.episodes - before)
-        estimator.precision = 8 * goal.target if surely else min(work, key=work.__getitem__, default=None)
+            for precision, overhead in ((_PRECISION * goal.target, _BISECTION_COST), (None, 0)):
+                before, estimator.precision = estimator.episodes, precision
+                error = SampledClimber(estimator, self._values, limit, Race(count, count), self._rng).against(near)[1]
+                auctions = goal.stake / goal.target + count * (ERRORS * error / goal.target) ** 2
+                work[precision] = auctions * (estimator.episodes - before) * (estimator.cost + overhead)
+        estimator.precision = min(work, key=work.__getitem__, default=None)
 
 
 def _far_apart(candidates: Floats, gains: Floats, peak: Floats, count: int) -> list[int]:

@@ -15,6 +15,7 @@ from .._base.version import __version__
 from . import (
     audit_command,
     benchmark_command,
+    hunt_command,
     import_command,
     list_command,
     probe_command,
@@ -32,6 +33,7 @@ _app = typer.Typer(
 )
 _app.command("probe")(answering(probe_command.run))
 _app.command("audit")(answering(audit_command.run))
+_app.command("hunt")(answering(hunt_command.run))
 _app.command("simulate")(answering(simulate_command.run))
 _app.command("reproduce")(answering(reproduce_command.run))
 _app.command("benchmark")(answering(benchmark_command.run))

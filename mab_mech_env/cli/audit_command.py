@@ -22,7 +22,6 @@ _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percent
 _NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 _COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
 _RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
-_TRUTHFUL_HELP = "Exit 1 unless every verdict is no-gain-found."
 _OPTIONAL = {"collude": False, "clones": 1, "risk_aversion": 0}  # Stored only when used.
 
 
@@ -40,7 +39,7 @@ def run(
     rival_values: Annotated[str, typer.Option(help="The rivals' values: market or uniform.")] = "market",
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
     exact: Annotated[bool, typer.Option(help="Compute rather than sample where that is cheap.")] = True,
-    require_truthful: Annotated[bool, typer.Option("--require-truthful", help=_TRUTHFUL_HELP)] = False,
+    require_truthful: options.RequireTruthfulFlag = False,
     max_gain: Annotated[str | None, typer.Option(metavar="X", help=_GAIN_HELP)] = None,
     tolerance: options.ToleranceFlag = None,
     confidence: options.ConfidenceFlag = 0.95,
@@ -80,7 +79,7 @@ def run(
     settings = {name: one for name, one in settings.items() if name not in _OPTIONAL or one != _OPTIONAL[name]}
     settings["require_truthful"] = require_truthful
     audited = [advertisers or list(range(chosen[0].spec.n_agents))] if collude else advertisers
-    command = _command(settings | {"seed": seed})
+    command = audit_line(settings | {"seed": seed})
 
     reports: Sequence[Judgement]
     slices = {}
@@ -110,7 +109,8 @@ def run(
         raise typer.Exit(1)
 
 
-def _command(settings: Mapping[str, Any]) -> str:
+def audit_line(settings: Mapping[str, Any]) -> str:
+    """The command with those settings."""
     words = ["mab-mech", "audit"]
     for name, setting in settings.items():
         flag = f"--{name.replace('_', '-')}"

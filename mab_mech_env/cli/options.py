@@ -30,5 +30,8 @@ ToleranceFlag = Annotated[
 ]
 ConfidenceFlag = Annotated[float, Option("--confidence", help="The chance that all reported intervals hold.")]
 MaxEpisodesFlag = Annotated[int | None, Option("--max-episodes", help="The most auctions to sample for one verdict.")]
+RequireTruthfulFlag = Annotated[
+    bool, Option("--require-truthful", help="Exit 1 unless every verdict is no-gain-found.")
+]
 
 OUT = Path("mab-mech-out")

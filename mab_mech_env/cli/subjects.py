@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 from .._base.errors import InputError
 from .._base.progress_bar import note
 from ..ads.market import Market
+from ..ads.mechanism import make_mechanism
 from ..core.domain import Domain
 from ..factories.domains import make_domain
 from ..factories.markets import load_market_with_notes
-from ..factories.subjects import AD_KEYWORDS, domain_from_keywords, recorded_items
+from ..factories.subjects import AD_KEYWORDS, Subject, domain_from_keywords, load_named, recorded_items
+
+_NOT_BOTH = "give --domain or --rule, not both: a domain has its own allocation"
 
 
 class Subjects(NamedTuple):
@@ -39,11 +42,11 @@ def open_subjects(
         if workers is not None:
             raise InputError("--workers shares out the calls of a function, so it needs --domain")
         flags = {name: AD_KEYWORDS[name] if flag is None else flag for name, flag in flags.items()}
-        keywords, rules = flags | {"market": _open_market(str(flags["market"]))}, rules or list(default_rules)
+        keywords, rules = flags | {"market": open_market(str(flags["market"]))}, rules or list(default_rules)
         return Subjects([domain_from_keywords(keywords | {"rule": rule}) for rule in rules], flags | {"rule": rules})
     if rules:
-        raise InputError("give --domain or --rule, not both: a domain has its own allocation")
-    opened = None if market is None else _open_market(market)
+        raise InputError(_NOT_BOTH)
+    opened = None if market is None else open_market(market)
     made = [make_domain(name, market=opened, payment=payment, delta=delta, workers=workers) for name in domains]
     for other in made[1:]:
         if _terms(other) != _terms(made[0]):
@@ -52,11 +55,28 @@ def open_subjects(
     return Subjects(made, flags | {"domain": domains})
 
 
+def subjects_for_any_market(
+    rules: list[str] | None, domains: list[str] | None, payment: str | None, delta: float | None
+) -> list[tuple[Subject, dict[str, Any]]]:
+    """Each mechanism or function, with the flags that name it."""
+    flags = {"payment": payment, "delta": delta}
+    given: dict[str, Any] = {name: flag for name, flag in flags.items() if flag is not None}
+    if not domains:
+        return [(make_mechanism(rule, **given), {"rule": rule} | flags) for rule in rules or ["all"]]
+    if rules:
+        raise InputError(_NOT_BOTH)
+    markets = [None if isinstance(load_named(name), Domain) else "demo" for name in domains]
+    return [
+        (make_domain(name, market=one, **given), {"domain": name} | flags)
+        for name, one in zip(domains, markets, strict=True)
+    ]
+
+
 def _terms(domain: Domain) -> object:
     return recorded_items(domain), domain.spec.label.payment, domain.spec.label.delta
 
 
-def _open_market(spec: str) -> Market:
+def open_market(spec: str) -> Market:
     """Says what an import assumed."""
     market, notes = load_market_with_notes(spec)
     for line in notes:

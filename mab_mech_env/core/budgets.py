@@ -37,6 +37,12 @@ LANDSCAPE = Budget(1.5 * SECOND, 0, 4096)
 SEARCH_SHARE = 0.8  # Of a budget that the user sets; the rest is kept for verifying.
 DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the latter where each bid takes one call.
 
+# A hunt over markets.
+HUNT = Budget(90 * SECOND)  # It is cut short beyond this.
+SCREENING = Budget(0.025 * SECOND)  # For each market.
+HUNTING_STEP = Budget(0.01 * SECOND)
+HUNT_AUDIT = Budget(8 * SECOND, 20_000)
+
 # A check of monotonicity.
 CYCLE_SEARCH = Budget(30 * SECOND)
 CYCLE_VERIFICATION = Budget(6 * SECOND)

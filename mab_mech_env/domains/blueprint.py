@@ -2,11 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
 from ..core.domain import Hints
+
+
+class ItemSource(Protocol):
+    """Where a function's items came from, if it can be given others."""
+
+    def with_clones(self, agents: Sequence[int], accounts: int) -> "Blueprint": ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,3 +36,4 @@ class Blueprint:
     exclusive: bool = False
     row_cost: float | None = None
     hints: Hints | None = None
+    source: ItemSource | None = None

@@ -1,7 +1,6 @@
 """A plain function as a Domain."""
 
 import functools
-import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from .blueprint import Blueprint
 from .calling import Caller
 from .payments import PAYMENTS, Implicit, OwnPrices
 from .sampling import DeterministicSampler, RandomSampler
-from .user_function import Outputs, UserFunction
+from .user_function import Outputs, UserFunction, signature_of
 
 _WORDS = Words()
 _LARGEST = 1e15
@@ -42,7 +41,7 @@ class FunctionDomain:
     """What `make_domain` returns. With `payment` None the function sets its own prices."""
 
     def __init__(self, blueprint: Blueprint, name: str, payment: str | None, delta: float, workers: int = 1) -> None:
-        self._blueprint, self._payment_name = blueprint, payment
+        self.blueprint, self._payment_name, self._workers = blueprint, payment, workers
         max_bid = checks.number("max_bid", blueprint.max_bid, high=_LARGEST, above=True)
         values = checks.vector("values", blueprint.values, high=max_bid, limit="max_bid", per="item")
         owners = np.arange(len(values)) if blueprint.owners is None else blueprint.owners
@@ -96,7 +95,19 @@ class FunctionDomain:
 
     def with_workers(self, workers: int) -> "FunctionDomain":
         label = self.spec.label
-        return FunctionDomain(self._blueprint, label.rule, self._payment_name, label.delta, workers)
+        return FunctionDomain(self.blueprint, label.rule, self._payment_name, label.delta, workers)
+
+    def with_blueprint(self, blueprint: Blueprint) -> "FunctionDomain":
+        """The same name and payment around another function or other items."""
+        return FunctionDomain(blueprint, self.spec.label.rule, self._payment_name, self.spec.label.delta, self._workers)
+
+    def with_clones(self, agents: Sequence[int], accounts: int) -> "FunctionDomain":
+        if self.blueprint.source is None:
+            raise InputError(
+                f"clones add items, so function {self.spec.label.rule} must be made with market= and take its items "
+                "from there"
+            )
+        return self.with_blueprint(self.blueprint.source.with_clones(agents, accounts))
 
     def start(self, batch: int, rng: np.random.Generator) -> State:
         return {}
@@ -138,7 +149,7 @@ class FunctionDomain:
         return OwnMeans(varying(share, bids, own), self.spec.cost.run, _FLOAT_ERROR)
 
     def hints(self) -> Hints:
-        return self._blueprint.hints or plain_hints(self.spec)
+        return self.blueprint.hints or plain_hints(self.spec)
 
     def follows_noise(self) -> bool:
         return not isinstance(self._sampler, RandomSampler) or self._sampler.follows_keys
@@ -146,9 +157,7 @@ class FunctionDomain:
 
 def _takes_rng(function: Callable[..., Any], name: str) -> bool:
     """Also refuses a function that cannot be called with the bids alone, or with them and `rng`."""
-    try:
-        signature = inspect.signature(function)
-    except ValueError:  # A compiled function may have none.
+    if (signature := signature_of(function)) is None:
         return False
     takes_rng = "rng" in signature.parameters
     try:

@@ -38,20 +38,23 @@ def routing(
         item_names=[f"flow {flow}" for flow in range(flows)],
         batched=True,
         exclusive=True,
-        row_cost=20 * flows * ticks,
+        row_cost=10 * flows * ticks,
     )
 
 
 def _served(rates: Floats, ticks: int, bids: Floats, rng: np.random.Generator) -> Floats:
     """The k highest flows never wait for the others, so together they are one plain queue."""
     order = np.argsort(-bids, axis=1, kind="stable")
-    waiting, sent = np.zeros((2, *bids.shape))  # Column k is about the k + 1 highest flows together.
-    for _ in range(ticks):
-        arrived = rng.random(bids.shape) < rates
-        waiting += np.take_along_axis(arrived, order, axis=1).cumsum(axis=1)
+    arrived = rng.random((bids.size, ticks), dtype=np.float32) < np.tile(rates, len(bids))[:, None]
+    ranked = arrived[order.T + len(rates) * np.arange(len(bids))].transpose(2, 0, 1).astype(np.int32, order="C")
+    waiting, sent = np.zeros((2, *order.T.shape), dtype=np.int32)  # Row k is about the k + 1 highest flows together.
+    for rank in range(1, len(rates)):
+        ranked[:, rank] += ranked[:, rank - 1]
+    for packets in ranked:
+        waiting += packets
         busy = waiting > 0
         waiting -= busy
         sent += busy
     served = np.empty(bids.shape)
-    np.put_along_axis(served, order, np.diff(sent, axis=1, prepend=0), axis=1)
+    np.put_along_axis(served, order, np.diff(sent, axis=0, prepend=0).T, axis=1)
     return served

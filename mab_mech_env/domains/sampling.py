@@ -15,7 +15,11 @@ from .user_function import Outputs, UserFunction
 ROUNDING = 1e-6
 """Of a bound: what a function that computes in float32 may be off by."""
 
-_CHECK_EVERY, _MOST_REPEATS, _PAIRING_TRIALS = 16, 8, 16
+_CHECK_EVERY, _MOST_REPEATS, _PAIRING_TRIALS = 16, 8, 64
+_WATCHED_ROWS = 20_000
+_BATCH_TRIALS, _BATCH_ROWS = 24, 256
+_FAR_TOO_MUCH = 8  # Standard errors, or times a variance: chance alone all but never gets there.
+_CLEARLY = 1e-3  # Of a bound: more than rounding in a batch of another size can explain.
 
 
 class Sampler(ABC):
@@ -23,13 +27,51 @@ class Sampler(ABC):
 
     def __init__(self, function: UserFunction, caller: Caller, max_bid: float, low: Outputs, high: Outputs) -> None:
         self._function, self._caller, self._max_bid = function, caller, max_bid
-        self._low, self._high = low, high
+        self._low, self._high, self._rows_stand_alone = low, high, False
         self._sizes = Outputs(*(np.maximum(abs(one), abs(other)) for one, other in zip(low, high, strict=True)))
 
     @abstractmethod
     def outputs(self, bids: Floats, keys: Array) -> Outputs: ...
 
     def _call(self, bids: Floats, keys: Array, where: Where = "processes") -> Outputs:
+        outputs = self._checked(bids, keys, where)
+        if self._function.batched and len(bids) > 1 and not self._rows_stand_alone:
+            self._check_rows(bids[0])
+            self._rows_stand_alone = True
+        return outputs
+
+    def _check_rows(self, bids: Floats) -> None:
+        """Every interval assumes that the rows of a batch are independent auctions. Try that on equal bids."""
+        rng, trials = np.random.default_rng(0), _BATCH_TRIALS if self._function.is_random else 1
+        bids = bids * rng.uniform(0.9, 1, len(bids))  # Off any tie, which rounding could tip.
+
+        def batches(rows: int) -> Floats:
+            """(trials, rows, columns) as shares of the bounds."""
+            calls = (self._checked(np.tile(bids, (rows, 1)), new_keys(rng, rows), "here") for _ in range(trials))
+            return np.asarray(
+                np.array([np.hstack(outputs) for outputs in calls]) / np.maximum(np.hstack(self._sizes), 1e-300)
+            )
+
+        large, small = batches(_BATCH_ROWS), batches(2)
+        spread = np.maximum(large.std(axis=(0, 1)), small.std(axis=(0, 1)))
+        if np.any(large.mean(axis=1).var(axis=0) > _FAR_TOO_MUCH * spread**2 / _BATCH_ROWS + ROUNDING**2):
+            raise InputError(
+                f"{self._function} shares random numbers among the rows of a batch, but they must be independent "
+                "auctions. Draw for each row, as in rng.random((len(bids), 1))"
+            )
+        gap = abs(large.mean(axis=(0, 1)) - small.mean(axis=(0, 1)))
+        if np.any(gap > _FAR_TOO_MUCH * spread / np.sqrt(2 * trials) + _CLEARLY) and (
+            trials > 1 or spread.max() < ROUNDING
+        ):
+            raise self._rows_affect_each_other()
+
+    def _rows_affect_each_other(self) -> InputError:
+        return InputError(
+            f"{self._function} gives a row another result in another batch, but rows must not affect each other. "
+            "Look for a missing axis=, or a network in training mode"
+        )
+
+    def _checked(self, bids: Floats, keys: Array, where: Where) -> Outputs:
         outputs = self._caller(bids, keys, where)
         for kind, found, low, high, size in zip(
             ("amount", "payment"), outputs, self._low, self._high, self._sizes, strict=True
@@ -62,14 +104,29 @@ class Sampler(ABC):
 class RandomSampler(Sampler):
     """For a function that takes `rng`."""
 
+    _has_strayed = False
+    _rows = 0
+
     def outputs(self, bids: Floats, keys: Array) -> Outputs:
         # Copies of a function in other processes would each repeat the random numbers that it keeps for itself.
-        own_randomness = self._caller.has_workers and not self.follows_keys
-        return self._call(bids, keys, "threads" if own_randomness else "processes")
+        where: Where = "threads" if self._caller.has_workers and not self._passes_trial else "processes"
+        outputs = self._call(bids, keys, where)
+        # Randomness of its own may show too seldom for the first trial, so a few real calls are repeated as well.
+        if not self._has_strayed and self._rows < _WATCHED_ROWS and len(bids) >= _CHECK_EVERY:
+            again = slice(None) if self._function.batched else slice(0, None, _CHECK_EVERY // 2)
+            self._has_strayed = bool(
+                self._differing(outputs.take(again), self._call(bids[again], keys[again], where)).any()
+            )
+            self._rows += len(bids)
+        return outputs
+
+    @property
+    def follows_keys(self) -> bool:
+        """Whether equally seeded generators have given equal outputs."""
+        return self._passes_trial and not self._has_strayed
 
     @cached_property
-    def follows_keys(self) -> bool:
-        """Whether equally seeded generators give equal outputs."""
+    def _passes_trial(self) -> bool:
         rng = np.random.default_rng(0)
         bids = rng.random((_PAIRING_TRIALS, self._function.items)) * self._max_bid
         keys = new_keys(rng, _PAIRING_TRIALS)
@@ -116,11 +173,8 @@ class DeterministicSampler(Sampler):
         if differing.any() and self._function.batched:
             # In a batch of another size, rounding may differ and tip a tie. In the same batch it may not.
             differing = self._differing(second, self._call(bids, keys))
-            if not differing.any() and np.sum(self._differing(first, second, 1e-3)) > max(2, len(bids) / 2):
-                raise InputError(
-                    f"{self._function} gives a row another result in another batch, but rows must not affect each "
-                    "other. Look for a missing axis=, or a network in training mode"
-                )
+            if not differing.any() and np.sum(self._differing(first, second, _CLEARLY)) > max(2, len(bids) / 2):
+                raise self._rows_affect_each_other()
         if differing.any():
             raise InputError(
                 f"{self._function} does not repeat itself: it gave different results for the same bids, "

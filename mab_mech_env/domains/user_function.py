@@ -1,5 +1,7 @@
 """One call of a user's function, and the shape of what it returns."""
 
+import functools
+import inspect
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,3 +70,13 @@ class UserFunction:
             if isinstance(result, tuple) and len(result) == 2:
                 raise InputError(f"{error}. With payment= given, it must return the amounts alone") from None
             raise
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
+    """For a PyTorch module, that of its `forward`. A compiled function may have none."""
+    if isinstance(function, functools.partial) and hasattr(function.func, "forward"):
+        function = functools.partial(function.func.forward, *function.args, **function.keywords)
+    try:
+        return inspect.signature(getattr(function, "forward", function))
+    except ValueError:
+        return None

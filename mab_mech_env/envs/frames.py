@@ -47,10 +47,11 @@ def _scene(game: Game, row: int) -> _Scene:
     playing = np.isin(spec.owners, game.config.players)
     items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
     headers = ("impressions", "clicks") if isinstance(separate(game.domain), AdAuction) else ("amount",)
+    bids = ("bid", "modified bid") if len(headers) > 1 or spec.label.uses_delta else ("bid",)
     parts = []
     if last:
         counts = [last.result.impressions, last.result.amounts][-len(headers) :]
-        parts = [last.bids, last.result.modified_bids, *counts]
+        parts = [*[last.bids, last.result.modified_bids][: len(bids)], *counts]
     rows = [
         _Row(
             shortened(spec.item_names[item], _NAME_LENGTH),
@@ -66,7 +67,7 @@ def _scene(game: Game, row: int) -> _Scene:
     title = f"{words.rule} {spec.label.rule}, payment {spec.label.payment}"
     if spec.label.uses_delta:
         title += f", delta {spec.label.delta:g}"
-    return _Scene(printable(title), (words.item, words.agent, "bid", "modified bid", *headers), rows, footer)
+    return _Scene(printable(title), (words.item, words.agent, *bids, *headers), rows, footer)
 
 
 def _payment_line(game: Game, row: int, agent: int) -> str:
@@ -116,8 +117,9 @@ def _as_picture(scene: _Scene) -> Array:
     write(_MARGIN, 0, scene.title)
     for left, column in zip(_EDGES, scene.columns, strict=False):
         write(left, 1, column, "#666666")
-    most = np.max([row.numbers or [0.0] * 4 for row in scene.rows], axis=0)
-    full = np.repeat(most[[0, 2]], 2)  # Bids share one scale, and counts another.
+    is_bid = np.array([column.endswith("bid") for column in scene.columns[2:]])
+    most = np.max([row.numbers or np.zeros(len(is_bid)) for row in scene.rows], axis=0)
+    full = np.where(is_bid, most[is_bid].max(), most[~is_bid].max())  # Bids share one scale, and counts another.
     for line, (item, agent, numbers, plays) in enumerate(scene.rows, start=2):
         write(_EDGES[0], line, _fitted(item))
         write(_EDGES[1], line, _fitted(agent))

@@ -5,23 +5,24 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.errors import InputError, unknown_name
 from .._base.plugins import check_options, construct, format_spec, load_object, option_names, parse_spec
-from ..ads.market import Market
-from ..core.domain import Domain, Hints
+from ..core.domain import Domain
 from ..core.m_delta import DEFAULT_DELTA
 from ..domains.blueprint import Blueprint
 from ..domains.function import FunctionDomain
 from ..domains.registry import DOMAINS
+from ..domains.user_function import signature_of
+from .market_functions import MarketFunction
 from .markets import MarketLike, load_market
 
 DomainLike: TypeAlias = Domain | str
 
 _FACTS = ("values", "owners", "max_bid", "max_amount", "payment_bounds", "batched")
+_RUNNING = ("payment", "delta", "workers")
 
 
 def make_domain(
@@ -78,22 +79,29 @@ def _made(function: Any, name: str, given: dict[str, Any]) -> Domain:
         return _ready(function, given)
     if not callable(function) or isinstance(function, type):
         raise checks.refuse("a domain", function, "a function, a built-in domain's name or the result of make_domain")
+    parameters, bound = _parameters(function), set(getattr(function, "keywords", ()))
+    if clashes := [key for key in list(parameters)[1:] if key in given.keys() & {*_FACTS, *_RUNNING} - bound]:
+        raise InputError(
+            f"{clashes[0]} is a keyword of make_domain and a parameter of function {name} too, which would never get "
+            "it; rename the parameter, or bind it with functools.partial"
+        )
+    if "delta" in given and "payment" not in given:
+        raise InputError(f"delta is for payment='implicit', but function {name} is to set its own payments")
     running = _running_keywords(given)
     facts = {key: given.pop(key) for key in _FACTS if key in given}
     market = given.pop("market", None)
-    name, parameters = format_spec(name, _shown(given)), _parameters(function)
+    name = format_spec(name, _shown(given))
     if given and not any(one.kind is one.VAR_KEYWORD for one in parameters.values()):
         own = [key for key in list(parameters)[1:] if key not in ("rng", "market")]
         check_options(f"function {name}", given, [*own, *option_names(make_domain)[1:]])
+    function = functools.partial(function, **given) if given else function
     if market is not None:
-        market = _with_changes(load_market(market), facts)
-        facts |= _items_of(market)
-        if "market" in parameters:
-            given["market"] = market
+        changes = {key: facts.pop(key) for key in ("values", "owners", "max_bid") if key in facts}
+        source = MarketFunction(function, "market" in parameters, load_market(market).replace(**changes), facts)
+        return FunctionDomain(source.blueprint(), name, **running)
     if "values" not in facts:
         raise InputError(f"function {name} needs values, one per item, or a market to take them from")
-    blueprint = Blueprint(function=functools.partial(function, **given) if given else function, **facts)
-    return FunctionDomain(blueprint, name, **running)
+    return FunctionDomain(Blueprint(function=function, **facts), name, **running)
 
 
 def _built_in(name: str, given: dict[str, Any]) -> Domain:
@@ -118,28 +126,9 @@ def _running_keywords(given: dict[str, Any], payment: str | None = None) -> dict
     return {key: given.pop(key, default) for key, default in defaults.items()}
 
 
-def _with_changes(market: Market, facts: Mapping[str, Any]) -> Market:
-    changes = {key: facts[key] for key in ("values", "owners", "max_bid") if key in facts}
-    return market.replace(**changes) if changes else market
-
-
-def _items_of(market: Market) -> dict[str, Any]:
-    """A function of a market is likely to weigh bids as the ad rules do."""
-    return {
-        "values": market.values,
-        "owners": market.owners,
-        "max_bid": market.max_bid,
-        "item_names": market.ad_names,
-        "agent_names": market.advertiser_names,
-        "hints": Hints(market.ctrs, [np.ones(market.n_ads), market.ctrs, market.quality], reserve=0.0, winners=8),
-    }
-
-
 def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
-    try:
-        return inspect.signature(function).parameters
-    except ValueError:  # A compiled function may have no signature.
-        return {}
+    signature = signature_of(function)
+    return {} if signature is None else signature.parameters
 
 
 def _name_of(function: Any) -> str:

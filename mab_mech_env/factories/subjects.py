@@ -1,19 +1,24 @@
 """The Domain that an entry point's arguments stand for, and how a result records it."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from .._base import checks
 from .._base.errors import InputError
 from .._base.plugins import load_object, parse_spec
 from ..ads.auction import AdAuction
+from ..ads.market import Market
 from ..ads.mechanism import Mechanism, make_mechanism
 from ..ads.rules.base import Rule
 from ..core.domain import Domain
 from ..core.m_delta import DEFAULT_DELTA
+from ..domains.function import FunctionDomain
 from ..domains.registry import DOMAINS
 from .domains import DomainLike, make_domain
+from .market_functions import MarketFunction
 from .markets import MarketLike, load_market
 
 Subject: TypeAlias = Mechanism | DomainLike
@@ -36,6 +41,8 @@ MECHANISM_KEYWORDS = (*AD_KEYWORDS, "domain")
 
 def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
     if is_domain(subject):
+        if isinstance(market, list | tuple | np.ndarray):
+            raise InputError("a domain needs no market, so give the bids by name: bids=[...]")
         return make_domain(subject, market=market)  # type: ignore[arg-type]
     if not isinstance(subject, Mechanism):
         raise checks.refuse("mechanism", subject, "the result of make_mechanism or of make_domain")
@@ -49,6 +56,29 @@ def with_payment(subject: RuleOrSubject, payment: str) -> Subject:
     if isinstance(subject, Mechanism) or is_domain(subject) or inspect.isroutine(subject):
         return subject  # type: ignore[return-value]
     return make_mechanism(subject, payment=payment)  # type: ignore[arg-type]
+
+
+def on_any_market(subject: RuleOrSubject | Callable[..., Any]) -> Callable[[Market], Domain]:
+    """How to put a mechanism, a rule under M_δ or a function of a market on one market after another."""
+    if is_domain(subject) or (callable(subject) and not isinstance(subject, type)):
+        is_ready = isinstance(load_named(subject), Domain)
+        domain = make_domain(subject, market=None if is_ready else "demo")  # type: ignore[arg-type]
+        source = domain.blueprint.source if isinstance(domain, FunctionDomain) else None
+        if not (isinstance(domain, FunctionDomain) and isinstance(source, MarketFunction) and source.takes_market):
+            raise InputError(
+                f"{domain.spec.label.rule} has fixed items; to run on other markets it needs a parameter named market"
+            )
+        return lambda market: domain.with_blueprint(source.on(market))
+    mechanism = with_payment(subject, "implicit")  # type: ignore[arg-type]
+    return lambda market: as_domain(mechanism, market)
+
+
+def load_named(subject: object) -> object:
+    """What a domain's name stands for: a built-in one, a user's function or a ready one. Anything else is itself."""
+    if not isinstance(subject, str):
+        return subject
+    name = parse_spec(subject)[0]
+    return load_object(name) if ":" in name else make_domain(name)
 
 
 def is_domain(subject: object) -> bool:

@@ -11,7 +11,7 @@ from .._base.errors import InputError
 from .._base.streams import Seed, generator
 from ..auditing.auctions import RivalDistribution
 from ..auditing.options import AuditOptions
-from ..auditing.reasons import agent_notes, bidder_reason
+from ..auditing.reasons import BLIND_NOTE, agent_notes, bidder_reason
 from ..auditing.reports import BidderReport, judgement_fields
 from ..auditing.verifier import Source, ask, check_limits, risk_of, verify
 from ..core import budgets, progress
@@ -111,7 +111,7 @@ def judge(
         episodes=pilot + evidence.episodes,
         episodes_needed=needed,
         reason=bidder_reason(evidence, question, needed, unit, is_blind=is_blind),
-        notes=tuple(agent_notes(config.domain, value)),
+        notes=(*agent_notes(config.domain, value), *([BLIND_NOTE] if is_blind else [])),
         bid_error=evaluation.bid_error,
     )
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.arrays import Ints
 from .._base.text import amount, count
 from ..ads.auction import AdAuction
+from ..ads.market import Market
 from ..auditing.reports import AuditReport, Judgement
 from ..core.coalition import separate
 from ..core.domain import Domain, hints_for
@@ -150,6 +151,23 @@ def _moves(report: AuditReport, domain: Domain) -> str:
     if more := int(moved.sum()) - len(shown):
         moves.append(f"and moves {count(more, f'more {spec.words.item}')}")
     return f"the lie bids {', '.join(moves)}" if moves else "every account bids its values"
+
+
+def counterexample_table(market: Market, report: AuditReport) -> Table:
+    """The market's ads, or of many the liar's first, with the lie."""
+    lie = dict(zip(market.ads_of(report.members[0]).tolist(), map(_bid, report.best_bids), strict=True))
+    shown = sorted(sorted(range(market.n_ads), key=lambda ad: ad not in lie)[:_MOST_ITEMS])
+    rows = [
+        [
+            market.ad_names[ad],
+            market.advertiser_names[market.owners[ad]],
+            market.ctrs[ad],
+            market.values[ad],
+            lie.get(ad),
+        ]
+        for ad in shown
+    ]
+    return Table(["ad", "advertiser", "click rate", "value", "lie"], rows)
 
 
 def cycle_table(report: AuditReport, domain: Domain) -> Table:

@@ -29,10 +29,15 @@ class ThinnedSoftmax(TwoPhaseRule):
         sharpness = self.sharpness or 2.5 / math.sqrt(setting.explore)
         softmax = np.exp(math.log1p(sharpness) * (clicks - clicks.max(axis=1, keepdims=True)))
         softmax /= softmax.sum(axis=1, keepdims=True)
-        correction = 1 / (1 + 16 / (setting.explore * max(sharpness, 1e-90) ** 3))
+        alpha = correction_share(setting.explore, sharpness)
         following = np.log1p(sharpness * softmax) / sharpness
-        return np.asarray((1 - correction) * following + correction / setting.explore * clicks)
+        return np.asarray((1 - alpha) * following + alpha / setting.explore * clicks)
 
     def _default_explore(self, horizon: int, ads: int) -> int:
         # ⌊min(horizon / 4, (ads · horizon)^(2/3))⌋, in integers.
         return max(1, bisect.bisect_right(range(1, horizon // 4 + 1), (ads * horizon) ** 2, key=lambda n: n**3))
+
+
+def correction_share(explore: int, sharpness: float) -> float:
+    """α: the weight of the quadratic term, which makes the potential convex."""
+    return 1 / (1 + 16 / (explore * max(sharpness, 1e-90) ** 3))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Floats
+from ...ads.market import Market
 from ...ads.mechanism import make_mechanism
 from ...core.transformation import transform
 from ...factories.simulation import expected, simulate
@@ -115,6 +116,10 @@ def _truthful() -> Claim:
         Comparison(f"{rule}: best gain among {len(types)} types", gain(rule), "<=", 0, rounding(DEMO))
         for rule in ("all", "oracle", "thinned-softmax,explore=6", "subsample,inner=(greedy,explore=4)")
     ]
+    # Its correction term matters only to an advertiser who gets most of the clicks.
+    sole = Market(values=[1, 1], ctrs=[1, 1], owners=[0, 0], horizon=1000)
+    alone_gain = best_gain(make_mechanism("thinned-softmax,explore=4", delta=0.3), sole, types)
+    checks.append(Comparison("thinned-softmax, sole advertiser: best gain", alone_gain, "<=", 0, rounding(sole)))
     control = Comparison("control, highest-bid is not CMON: best gain", gain("highest-bid"), ">", 0, rounding(DEMO))
     return Claim(
         "truthful",
