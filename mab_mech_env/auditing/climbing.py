@@ -77,8 +77,8 @@ class ExactClimber(Climber):
 class Race(NamedTuple):
     """How candidates are compared on a sample."""
 
-    count: int  # The most auctions for a candidate,
-    least: int  # and the fewest.
+    most: int  # Auctions for a candidate, at most
+    least: int  # and at least.
     stake: float = 0.0  # What one more auction might have shown.
     margin: float = 0.0  # A gain that is not worth telling from 0.
 
@@ -147,7 +147,7 @@ class SampledClimber(Climber):
         if len(self.values) > 1 or not (self.estimator.spec.is_m_delta and self.estimator.utility.linear):
             return np.full(len(candidates), self._stake)
         distances = np.maximum(abs(candidates - self.values), abs(self.best - self.values))[:, 0]
-        return self._stake * 2 * distances / np.maximum(2 * distances, self.values[0])
+        return np.asarray(self._stake * 2 * distances / np.maximum(2 * distances, self.values[0]))
 
     def _differences(self, candidates: Floats, stage: int) -> Iterator[tuple[slice, Floats]]:
         estimator, block = self.estimator, self._block(stage)

@@ -8,8 +8,9 @@ from .estimator import Estimator
 from .search import Goal, Search
 from .types import TypeSearch
 
-_TYPES, _FINALISTS = 48, 2
+_TYPES, _ROUNDS = 48, 3
 _LEAST_EPISODES = 1000
+_COARSER = 30  # It clears nothing, so it need not be fine.
 
 
 def look_elsewhere(
@@ -18,14 +19,23 @@ def look_elsewhere(
     """Other values with a lie that seems to pay there, found in at most that many episodes."""
     if episodes < _LEAST_EPISODES:
         return None
-    types = _other_values(estimator, rng)
-    lies, gains = TypeSearch(estimator, types, types, rng, shared_points=64).run(episodes // 2)
+    types, share = _other_values(estimator, rng), episodes // (2 * _ROUNDS)
     best, most = None, goal.tolerance / 100
-    for at in np.argsort(-gains, kind="stable")[:_FINALISTS]:
-        found = Search(estimator, types[at], goal, rng, hints=lies[[at]]).run(episodes // (2 * _FINALISTS))
+    goal = goal._replace(tolerance=_COARSER * goal.tolerance, max_gain=None)
+    for _ in range(_ROUNDS):
+        estimator.precision = None
+        lies, gains = TypeSearch(estimator, types, types, rng, shared_points=64).run(share)
+        at = int(gains.argmax())
+        found = Search(estimator, types[at], goal, rng, hints=lies[[at]]).run(share)
         if found.sure_gain > most:
             best, most = (types[at], found.bids), found.sure_gain
+        types = _other_values(estimator, rng) if best is None else _around(best[0], estimator.spec.max_bid, rng)
     return best
+
+
+def _around(values: Floats, max_bid: float, rng: np.random.Generator) -> Floats:
+    factors = rng.lognormal(0.1, 0.2, (_TYPES, 1)) * rng.lognormal(0, 0.2, (_TYPES, len(values)))
+    return np.minimum(values * factors, max_bid)
 
 
 def _other_values(estimator: Estimator, rng: np.random.Generator) -> Floats:
@@ -33,5 +43,5 @@ def _other_values(estimator: Estimator, rng: np.random.Generator) -> Floats:
     spec, count = estimator.spec, _TYPES // 3
     points = space_filling(2 * count, len(estimator.items), rng)
     scales = np.repeat([spec.max_bid, 1.5 * spec.values.max()], count)[:, None]
-    factors = rng.lognormal(0, 0.5, (count, 1)) * rng.lognormal(0, 0.25, (count, len(estimator.items)))
-    return np.minimum(np.vstack([points * scales, spec.values[estimator.items] * factors]), spec.max_bid)
+    nearby = _around(spec.values[estimator.items], spec.max_bid, rng)[:count]
+    return np.vstack([np.minimum(points * scales, spec.max_bid), nearby])

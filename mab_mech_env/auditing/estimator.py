@@ -234,7 +234,8 @@ class Estimator:
             return amounts[rows] if self.spec.rows_share_noise else amounts
 
         prices, spots = np.maximum(own_bids, block.values[0, self.items]), np.resize(block.spots, len(bids))
-        kept, resampled = mean_along_ray(amounts_at, prices, spots, self.precision)
+        fewest = 1 + len(bids) // 5 if self.spec.rows_share_noise else 1
+        kept, resampled = mean_along_ray(amounts_at, prices, spots, self.precision, fewest)
         self.episodes += runs // 2 - len(bids)  # An episode is two runs, and one has been counted.
         return m_delta.mean_share(own_bids, kept, resampled, delta)
 

@@ -113,7 +113,8 @@ class Audit:
 
         mean = self._mean_gain(types, lies, worst, best, question) if self.drawn else None
         fault, cycle, blamed = self._fault(values, best, evidence) if verdict == "manipulable" else (None, None, "")
-        elsewhere = self._elsewhere(goal) if verdict == "no-gain-found" else None
+        is_slight = verdict != "inconclusive" and evidence.high <= question.tolerance
+        elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
 
         notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
         if verdict == "manipulable" and not finished:
@@ -201,7 +202,7 @@ class Audit:
         fault, part = find_fault(estimator, (values, bids), gain, cycle, risk, self.left(), rng)
         return fault, cycle, blame(fault, cycle, part, self.spec.words)
 
-    def _elsewhere(self, goal: Goal) -> AuditReport | None:
+    def _elsewhere(self, goal: Goal, to_beat: float) -> AuditReport | None:
         if self.drawn or self.lead or not self.cheater.is_plain:
             return None
         episodes = min(budgets.ELSEWHERE.episodes(self.estimator.cost), self.allowed(budgets.ELSEWHERE, 0.3))
@@ -212,4 +213,4 @@ class Audit:
         limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(self.estimator.cost)
         options = replace(self.options, max_gain=None, max_episodes=min(limit, self.options.max_episodes or limit))
         report = Audit(self.cheater, options, self.side_risk, self.fresh_rng, lead).run()
-        return report if report.verdict == "manipulable" else None
+        return report if report.verdict == "manipulable" and report.gain > to_beat else None

@@ -74,7 +74,7 @@ class Search:
     ) -> None:
         self._estimator, self._values, self._goal, self._rng = estimator, values, goal, rng
         self._lies = lies = Lies(estimator, values)
-        structured, points = lies.structured(), min(256, 32 * len(values) ** 2)
+        structured, points = lies.structured(), 256 if len(values) > 1 else 32
         self._first = lies.within_bounds(values if hints is None else hints, structured, lies.spread(points, rng))
         self.plan = self.needed = planned_episodes(estimator, len(self._first))
         self.finished = self._is_thrifty = False
@@ -176,7 +176,7 @@ class Search:
         return (found if completed or found.sure_gain > earlier.sure_gain else earlier), completed
 
     def _thinned(self, candidates: Floats) -> Floats:
-        """Lies near the truth cost most to tell from it. On a tight budget, leave out those that nearly repeat others."""
+        """Lies near the truth cost most to tell from it. On a tight budget, leave out near repeats."""
         if not self._is_thrifty:
             return candidates
         kept = self._values[None]

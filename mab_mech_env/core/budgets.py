@@ -39,9 +39,9 @@ DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the lat
 
 # A hunt over markets.
 HUNT = Budget(90 * SECOND)  # It is cut short beyond this.
-SCREENING = Budget(0.025 * SECOND)  # For each market.
+SCREENING = Budget(0.02 * SECOND)  # For each market.
 HUNTING_STEP = Budget(0.01 * SECOND)
-HUNT_AUDIT = Budget(8 * SECOND, 20_000)
+HUNT_AUDIT = Budget(4 * SECOND, 20_000)
 
 # A check of monotonicity.
 CYCLE_SEARCH = Budget(30 * SECOND)

@@ -16,7 +16,7 @@ MOST_POINTS = _MOST_SPLITS + 3
 
 
 def mean_along_ray(
-    amounts_at: Callable[[Ints, Floats], Floats], prices: Floats, uniforms: Floats, precision: float
+    amounts_at: Callable[[Ints, Floats], Floats], prices: Floats, uniforms: Floats, precision: float, fewest: int
 ) -> tuple[Floats, Floats]:
     """(batch, items) amounts at γ = 1, and an estimate of their mean over γ in [0, 1].
 
@@ -24,6 +24,7 @@ def mean_along_ray(
         amounts_at: from some rows and a γ for each, to their amounts.
         prices: (batch, items) what a unit of each amount counts for.
         precision: the worth, at those prices, that may be left to chance between two known points.
+        fewest: the number of rows below which another split is not worth a call.
     """
     batch = len(prices)
     rows = np.arange(batch)
@@ -43,7 +44,7 @@ def mean_along_ray(
 
     record(rows, 0, np.zeros(batch), np.ones(batch), amounts_at(rows, np.full(batch, _NEAR_ZERO)), at_one)
     used, unsure = 1, rows
-    while used <= _MOST_SPLITS and (unsure := unsure[doubts[unsure, :used].max(axis=1) > precision]).size:
+    while used <= _MOST_SPLITS and (unsure := unsure[doubts[unsure, :used].max(axis=1) > precision]).size >= fewest:
         worst = doubts[unsure, :used].argmax(axis=1)
         start, half = starts[unsure, worst], widths[unsure, worst] / 2
         middle = amounts_at(unsure, start + half)

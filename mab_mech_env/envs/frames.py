@@ -118,7 +118,7 @@ def _as_picture(scene: _Scene) -> Array:
     for left, column in zip(_EDGES, scene.columns, strict=False):
         write(left, 1, column, "#666666")
     is_bid = np.array([column.endswith("bid") for column in scene.columns[2:]])
-    most = np.max([row.numbers or np.zeros(len(is_bid)) for row in scene.rows], axis=0)
+    most = np.max([row.numbers or [0.0] * len(is_bid) for row in scene.rows], axis=0)
     full = np.where(is_bid, most[is_bid].max(), most[~is_bid].max())  # Bids share one scale, and counts another.
     for line, (item, agent, numbers, plays) in enumerate(scene.rows, start=2):
         write(_EDGES[0], line, _fitted(item))

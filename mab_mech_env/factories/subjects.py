@@ -69,7 +69,7 @@ def on_any_market(subject: RuleOrSubject | Callable[..., Any]) -> Callable[[Mark
                 f"{domain.spec.label.rule} has fixed items; to run on other markets it needs a parameter named market"
             )
         return lambda market: domain.with_blueprint(source.on(market))
-    mechanism = with_payment(subject, "implicit")  # type: ignore[arg-type]
+    mechanism = with_payment(subject, "implicit")
     return lambda market: as_domain(mechanism, market)
 
 

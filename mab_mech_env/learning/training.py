@@ -30,11 +30,11 @@ ALGORITHMS = {
         "PPO",
         1024,
         425_984,
-        6e-3,
+        3e-3,
         {
             "n_steps": 8,
             "n_epochs": 4,
-            "policy_kwargs": {"net_arch": {"pi": [64, 64], "vf": [32, 32]}, "log_std_init": -1.0},
+            "policy_kwargs": {"net_arch": {"pi": [64, 64, 64], "vf": [32, 32]}, "log_std_init": -1.0},
         },
     ),
     "a2c": Recipe(
@@ -61,6 +61,9 @@ ALGORITHMS = {
 # Long turns would each end near a best response to the others, and best responses can circle for ever.
 _SHORT_TURNS = {"n_steps": 2, "n_epochs": 2}
 
+_MANY_ITEMS = 12  # Beyond this, PPO and A2C share one network among the items.
+_SHARED_ITEM_COST = 600  # Nominal nanoseconds of training, for each item in a step.
+
 
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
@@ -83,7 +86,13 @@ def step_cost(config: Config) -> float:
 
 def default_steps(config: Config, algo: str) -> int:
     """The recipe's, or fewer where the simulator is slow."""
-    return min(ALGORITHMS[algo].steps, budgets.TRAINING.episodes(step_cost(config)))
+    items = _most_own_items(config)
+    cost = step_cost(config) + (items * _SHARED_ITEM_COST if items > _MANY_ITEMS else 0)
+    return min(ALGORITHMS[algo].steps, budgets.TRAINING.episodes(cost))
+
+
+def _most_own_items(config: Config) -> int:
+    return max(len(config.spec.items_of(player)) for player in config.players)
 
 
 class Learner:
@@ -94,8 +103,10 @@ class Learner:
     ) -> None:
         baselines = require("stable_baselines3", "train")
         from stable_baselines3.common.logger import Logger
+        from torch.nn import ReLU
 
         from ..envs.sb3_vec_env import BatchVecEnv
+        from .shared_policy import SharedPolicy
 
         recipe = ALGORITHMS[algo]
         keywords = copy.deepcopy(recipe.keywords)  # SB3 writes to policy_kwargs.
@@ -106,8 +117,15 @@ class Learner:
         if takes_turns:
             keywords |= {name: min(most, keywords[name]) for name, most in _SHORT_TURNS.items() if name in keywords}
         self._steps, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
+        policy: Any = "MlpPolicy"
+        if algo == "ppo":  # The best lies lie along ties, which are straight edges that ReLU learns far sooner.
+            keywords["policy_kwargs"]["activation_fn"] = ReLU
+        if "n_steps" in keywords and _most_own_items(config) > _MANY_ITEMS:
+            policy, keywords["policy_kwargs"] = SharedPolicy, {"log_std_init": -1.5}
+            if algo == "ppo":  # Its ratio multiplies over the items, and would overflow in a second pass on the data.
+                keywords |= {"n_steps": 1, "n_epochs": 1, "batch_size": environments}
         self.model = getattr(baselines, recipe.class_name)(
-            "MlpPolicy",
+            policy,
             BatchVecEnv(config, environments),
             learning_rate=recipe.learning_rate,
             gamma=1.0 if config.campaign else 0.0,

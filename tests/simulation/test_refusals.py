@@ -43,6 +43,13 @@ def test_bad_sampling_arguments(name, value):
         mme.simulate(ALL, "demo", **{name: value})
 
 
+class SharedScale(mme.ScoreRule):
+    exploration = "round-robin"
+
+    def weights(self, clicks, impressions, setting):
+        return clicks / (1 + clicks.sum(axis=1, keepdims=True))
+
+
 class SquaredFirstPrice(FirstPrice):
     def charge(self, outcome, setting):
         return super().charge(outcome, setting) ** 2 / setting.horizon
@@ -57,7 +64,7 @@ class SquaredFirstPrice(FirstPrice):
         ("all", CappedFirstPrice(), "CappedFirstPrice"),
         ("all", SquaredFirstPrice(), "SquaredFirstPrice"),
         ("thinned-softmax", "implicit", "too many terms"),
-        ("greedy,explore=1000", "implicit", "too many terms"),
+        (SharedScale(explore=1000), "implicit", "too many terms"),
     ],
 )
 def test_expected_refuses_what_it_cannot_sum(rule, payment, message):

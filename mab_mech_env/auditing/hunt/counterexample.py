@@ -24,7 +24,7 @@ from ..verifier import Verdict, risk_of
 from .grounds import Anywhere, Grounds, Near
 from .scout import Lead, Scout
 
-_MARKETS, _CLIMBED, _STEPS, _FINALISTS = 200, 4, 40, 2
+_MARKETS, _CLIMBED, _STEPS, _FINALISTS = 160, 4, 32, 2
 _SCOUTING_SHARE = 0.7  # Of a budget that the user sets.
 _NEGLIGIBLE = 1e-5  # A share that rounding could explain.
 _DEFAULT_RANGES = {"ads": (2, 5), "horizon": (2, 1000), "ctrs": (0, 1), "one_ad_each": False}
@@ -106,11 +106,9 @@ def find_counterexample(
             return Counterexample(**found, confidence=confidence, markets=screened, episodes=episodes)  # type: ignore[arg-type]
         finished &= max_episodes is None or report.verdict != "inconclusive"
 
-    reason = (
-        f"No lie was found in {count(screened, 'market')}. That is not a proof: a hunt sees only fairly large gains."
-    )
+    reason = f"No lie was found in {count(screened, 'market')}. That is not a proof: a hunt can miss a slight gain."
     if not finished:
-        reason = f"The budget cut the hunt short after {count(screened, 'market')}; raise max_episodes, or lower the horizon."
+        reason = f"The budget cut the hunt short after {count(screened, 'market')}; give a larger max_episodes."
     return Counterexample(
         verdict="no-gain-found" if finished else "inconclusive",
         reason=reason,

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.arrays import Floats
-from ..._base.limits import MAX_HORIZON
-from ...ads.market import Market
+from ...ads.market import MAX_HORIZON, Market
 from ..auctions import space_filling
 
 _NEARBY = 1.5  # The factor by which a value or click rate may differ from the user's.
@@ -58,11 +57,10 @@ class Grounds(ABC):
     def rounded(self, case: Case, field: str, ads: Any, digits: int) -> Case:
         if field == "quality":
             return case._replace(market=case.market.replace(quality=None))
-        if field == "horizon":
-            return self._changed(case, field, int(_significant(case.market.horizon, digits)))
-        numbers = getattr(case.market, field).copy()
-        numbers[ads] = np.vectorize(_significant)(numbers[ads], digits)
-        return self._changed(case, field, numbers)
+        numbers = np.array(getattr(case.market, field), dtype=float, ndmin=1)
+        least, most = (np.broadcast_to(limit, numbers.shape)[ads] for limit in self.limits(field))
+        numbers[ads] = np.vectorize(_round_within)(numbers[ads], least, most, digits)
+        return self._changed(case, field, int(numbers[0]) if field == "horizon" else numbers)
 
     def _changed(self, case: Case, field: str, numbers: Any) -> Case:
         return case._replace(market=case.market.replace(**{field: np.clip(numbers, *self.limits(field))}))
@@ -74,9 +72,10 @@ class Anywhere(Grounds):
     def __init__(self, ads: Any, horizon: Any, ctrs: Any, one_ad_each: bool, max_bid: float) -> None:
         self._ads = _range("ads", ads, lambda one: checks.integer("ads", one, 1, _MOST_ADS))
         self._one_ad_each, self._max_bid = checks.flag("one_ad_each", one_ad_each), max_bid
+        least, most = _range("ctrs", ctrs, lambda one: checks.number("ctrs", one, high=1))
         self._limits = {
-            "values": (0, max_bid),
-            "ctrs": _range("ctrs", ctrs, lambda one: checks.number("ctrs", one, high=1)),
+            "values": (max_bid / 10, max_bid),  # Climbing would else end at markets in which next to nothing is sold.
+            "ctrs": (max(least, most / 100), most),
             "horizon": _range("horizon", horizon, lambda one: checks.integer("horizon", one, 1, MAX_HORIZON)),
         }
 
@@ -94,12 +93,13 @@ class Anywhere(Grounds):
         horizon = min(longest, int(shortest * ((longest + 1) / shortest) ** rng.random()))
         evenness = rng.choice([0.25, 1])
         ctrs = np.clip(least + (most - least) * rng.beta(evenness, evenness, ads), least, most)
-        values = self._max_bid * rng.random(ads) * rng.choice([0.3, 1, 1])
+        values = self._max_bid * rng.uniform(0.1, rng.choice([0.3, 1, 1]), ads)
         quality = rng.uniform(0.2, 1, ads) if rng.random() < 0.2 else None
         return Market(values, ctrs, owners, horizon, max_bid=self._max_bid, quality=quality), liar
 
     def own_values(self, market: Market, liar: int, count: int, rng: np.random.Generator) -> Floats:
-        return self._max_bid * np.clip(1.2 * space_filling(count, len(market.ads_of(liar)), rng) - 0.1, 0, 1)
+        points = 1.1 * space_filling(count, len(market.ads_of(liar)), rng)  # Some lie on the edges.
+        return np.asarray(self._max_bid * np.clip(points, 0.1, 1))
 
     def without_an_ad(self, case: Case) -> Iterator[Case]:
         market, own = case.market, case.market.ads_of(case.liar)
@@ -112,7 +112,11 @@ class Anywhere(Grounds):
 
     def roundings(self, case: Case) -> list[tuple[str, Any]]:
         groups = np.array_split(np.arange(case.market.n_ads), min(case.market.n_ads, 6))
-        return [("quality", None), ("horizon", None), *((field, ads) for field in ("ctrs", "values") for ads in groups)]
+        return [
+            ("quality", None),
+            ("horizon", slice(None)),
+            *((field, ads) for field in ("ctrs", "values") for ads in groups),
+        ]
 
 
 class Near(Grounds):
@@ -149,8 +153,9 @@ def _range(name: str, given: Any, checked: Any) -> tuple[Any, Any]:
     return checked(ends[0]), checked(ends[1])
 
 
-def _significant(number: float, digits: int) -> float:
-    """What is all but 0 beside 1 becomes 0, when one digit is asked for."""
-    if not number or (digits == 1 and number < 1e-3):
-        return 0.0
-    return float(round(number, digits - 1 - math.floor(math.log10(number))))
+def _round_within(number: float, least: float, most: float, digits: int) -> float:
+    """The nearest number of that many significant digits, or the one on its other side, that keeps to the limits."""
+    places = digits - 1 - math.floor(math.log10(number or 1))
+    nearest = round(float(number), places)
+    beyond = round(nearest + math.copysign(10.0**-places, number - nearest), places)
+    return next(one for one in (nearest, beyond, number) if least <= one <= most)

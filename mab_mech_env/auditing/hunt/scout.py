@@ -51,10 +51,11 @@ class Scout:
         amounts, payments = self._table(estimator, bids, budgets.SCREENING)
         utilities = QUASI_LINEAR(types @ amounts.T, payments)
         gains = utilities - utilities.diagonal()[:, None]
-        np.fill_diagonal(gains, -np.inf)
         everyones = estimator.with_own(types, market.values)
         welfare = np.max(everyones * market.ctrs, axis=1, keepdims=True)
-        values, lie = np.unravel_index(np.argmax(gains / np.where(welfare > 0, welfare, np.inf)), gains.shape)
+        shares = gains / np.where(welfare > 0, welfare, np.inf)
+        np.fill_diagonal(shares, -np.inf)
+        values, lie = np.unravel_index(shares.argmax(), shares.shape)
         return self._measured(estimator, Case(market.replace(values=everyones[values]), liar, bids[lie]))
 
     def climb(self, lead: Lead, steps: int) -> Lead:
@@ -84,8 +85,8 @@ class Scout:
             return None
         values = case.market.values[estimator.items]
         lies, step = Lies(estimator, values), self._rng.choice([0.3, 1])
-        nearby = [lies.along(case.bids, item, step) for item in lies.moved[:8]]
-        nearby = self._rng.permutation(np.vstack([*nearby, lies.together(case.bids, step, self._rng)]))
+        singly = [lies.along(case.bids, item, step) for item in lies.moved[:8]]
+        nearby = self._rng.permutation(np.vstack([*singly, lies.together(case.bids, step, self._rng)]))
         bids = lies.within_bounds(case.bids, nearby)[: self._affordable_bids(estimator, budgets.HUNTING_STEP)]
         if not len(bids := bids[(bids != values).any(axis=1)]):
             return None
