@@ -1,6 +1,6 @@
-"""How often the sampling auditor is right, over many seeds. Exits 1 if it misses a target.
+"""How often the auditor is right, over many seeds. Exits 1 if it misses a target.
 
-python benchmarks/calibration.py [--seeds 200] [--power-seeds 40] [--jobs 2]
+python benchmarks/calibration.py [--seeds 100] [--markets 100] [--power-seeds 40] [--hard-seeds 10] [--jobs 2]
 """
 
 import argparse
@@ -13,17 +13,18 @@ from joblib import Parallel, delayed
 
 import mab_mech_env as mme
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "data" / "reference-values.json"
+DATA = Path(__file__).parents[1] / "tests" / "data"
 TRUTHFUL = [
-    ("all", "implicit", 0.1, "demo"),
     ("all", "implicit", 0.01, "demo"),
     ("thinned-softmax", "implicit", 0.1, "demo"),
     ("greedy", "second-price", 0.1, "one-ad-each"),
+    ("proportional", "implicit", 0.1, "one-ad-each"),
+    ("subsample,inner=greedy", "implicit", 0.1, "demo"),
 ]
 
 
 def audit_truthful(rule: str, payment: str, delta: float, preset: str, seed: int) -> tuple[str, bool]:
-    """The verdict at the seed's seat, and whether the search put a lie up for verification."""
+    """The verdict for the seed's advertiser, and whether the search put a lie up for verification."""
     market, mechanism = mme.load_market(preset), mme.make_mechanism(rule, payment=payment, delta=delta)
     report = mme.audit(mechanism, market, advertiser=seed % market.n_advertisers, seed=seed, exact=False)
     return report.verdict, not np.array_equal(report.best_bids, report.values)
@@ -39,36 +40,113 @@ def audit_manipulable(case: dict, seed: int) -> tuple[bool, bool, float, float]:
     return report.verdict == "manipulable", report.gain_low <= gain <= report.gain_high, gain / case["gain"], seconds
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description="Measure the auditor's calibration and power.")
-    parser.add_argument("--seeds", type=int, default=200, help="for each truthful mechanism")
-    parser.add_argument("--power-seeds", type=int, default=40, help="for each manipulable one")
-    parser.add_argument("--jobs", type=int, default=2)
-    arguments = parser.parse_args()
-    run, met = Parallel(arguments.jobs), True
+def realistic_market(seed: int) -> mme.Market:
+    """Click rates near 1%, and ads that are worth about the same for each impression. One advertiser has many."""
+    rng = np.random.default_rng(seed)
+    owners = np.repeat([0, 1, 2], [rng.choice([5, 10, 20, 30]), 5, 5])
+    ctrs = 0.012 * rng.lognormal(0, 0.5, len(owners))
+    values = np.minimum(0.012 / ctrs * rng.lognormal(0, rng.choice([0.1, 0.2]), len(owners)), 10)
+    return mme.Market(values, ctrs, owners, int(rng.choice([10**5, 10**6])), max_bid=10)
 
-    print("| rule | payment | δ | market | seeds | accused | cleared | a lie was verified |\n" + "|---" * 8 + "|")
-    for case in TRUTHFUL if arguments.seeds else []:
-        verdicts, verified = zip(*run(delayed(audit_truthful)(*case, s) for s in range(arguments.seeds)), strict=True)
+
+def audit_known_lie(seed: int) -> tuple[float, str, str] | None:
+    """If the seed's market has a lie above 1.3 tolerances: how many, and the verdicts with and without exact sums."""
+    market = realistic_market(seed)
+    payment, delta = [("implicit", 0.1), ("implicit", 0.01), ("second-price", 0.1)][seed % 3]
+    mechanism = mme.make_mechanism("greedy", payment=payment, delta=delta)
+    known = mme.audit(mechanism, market, seed=10**6 + seed, max_episodes=20_000)
+    lying = mme.expected(mechanism, market, [*known.best_bids, *market.values[len(known.best_bids) :]])
+    tolerances = (lying.utilities[0] - mme.expected(mechanism, market).utilities[0]) / known.tolerance
+    if tolerances <= 1.3:
+        return None
+    computed, sampled = (mme.audit(mechanism, market, seed=seed, exact=exact).verdict for exact in (True, False))
+    return tolerances, computed, sampled
+
+
+def header(*columns: str) -> None:
+    print("\n|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def false_accusations(run: Parallel, seeds: int) -> bool:
+    header("rule", "payment", "δ", "market", "seeds", "accused", "cleared", "a lie was verified")
+    met = True
+    for case in TRUTHFUL:
+        verdicts, verified = zip(*run(delayed(audit_truthful)(*case, seed) for seed in range(seeds)), strict=True)
         accused, cleared = verdicts.count("manipulable"), verdicts.count("no-gain-found")
-        met &= accused <= 0.05 * len(verdicts) and cleared >= 0.9 * len(verdicts)
-        print("|", " | ".join(map(str, (*case, len(verdicts), accused, cleared, sum(verified)))), "|", flush=True)
+        met &= accused <= 0.05 * seeds and cleared >= 0.9 * seeds
+        row(*case, seeds, accused, cleared, sum(verified))
+    return met
 
-    print(
-        "\n| rule | seeds | caught | covered | least share of the best lie | median share | slowest |\n"
-        + "|---" * 7
-        + "|"
-    )
-    for case in json.loads(REFERENCE.read_text())["best_gain"]["cases"] if arguments.power_seeds else []:
-        results = run(delayed(audit_manipulable)(case, seed) for seed in range(arguments.power_seeds))
-        caught, covered, shares, seconds = np.array(results).T
+
+def false_all_clears(run: Parallel, markets: int) -> bool:
+    found: list[tuple[float, str, str]] = []
+    tried = 0
+    while len(found) < markets:
+        seeds = range(tried, tried + max(2, markets - len(found)))
+        found += filter(None, run(delayed(audit_known_lie)(seed) for seed in seeds))
+        tried = seeds.stop
+    tolerances, *columns = zip(*found[:markets], strict=True)
+    header("exact sums", "markets", "median lie, in tolerances", "manipulable", "inconclusive", "falsely cleared")
+    for name, verdicts in zip(("on", "off"), columns, strict=True):
+        counts = map(verdicts.count, ("manipulable", "inconclusive", "no-gain-found"))
+        row(name, markets, f"{np.median(tolerances):.1f}", *counts)
+    return all(verdicts.count("no-gain-found") <= 0.02 * markets for verdicts in columns)
+
+
+def power(run: Parallel, seeds: int) -> bool:
+    header("rule", "seeds", "caught", "covered", "least share of the best lie", "median share", "slowest")
+    met = True
+    for case in json.loads((DATA / "reference-values.json").read_text())["best_gain"]["cases"]:
+        caught, covered, shares, seconds = np.array(run(delayed(audit_manipulable)(case, s) for s in range(seeds))).T
         met &= caught.all() and covered.mean() >= 0.95 and shares.min() >= 0.95
         rule = mme.make_mechanism(case["rule"], **case["rule_kwargs"]).rule
-        counts = f"{len(caught)} | {caught.sum():.0f} | {covered.sum():.0f}"
-        print(
-            f"| {rule} | {counts} | {shares.min():.1%} | {np.median(shares):.1%} | {seconds.max():.1f} s |", flush=True
-        )
-    return int(not met)
+        figures = f"{shares.min():.1%}", f"{np.median(shares):.1%}", f"{seconds.max():.1f} s"
+        row(rule, seeds, int(caught.sum()), int(covered.sum()), *figures)
+    return met
+
+
+def audit_hard_case(case: dict, seed: int) -> tuple[bool, float, float, bool]:
+    """Whether it is caught, the share of the known gain, seconds, and whether it is cleared without exact sums."""
+    mechanism = mme.make_mechanism(case["rule"], payment=case["payment"], delta=case["delta"])
+    start, keywords = time.perf_counter(), {"advertiser": case["advertiser"], "seed": seed}
+    report = mme.audit(mechanism, case["market"], **keywords)
+    seconds = time.perf_counter() - start
+    sampled = mme.audit(mechanism, case["market"], exact=False, **keywords)
+    return report.verdict == "manipulable", report.gain / case["gain"], seconds, sampled.verdict == "no-gain-found"
+
+
+def hard_cases(run: Parallel, seeds: int) -> bool:
+    header("mechanism", "own ads", "seeds", "caught", "least share of the known lie", "slowest", "cleared if sampled")
+    met = True
+    for case in json.loads((DATA / "hard-cases.json").read_text())["cases"]:
+        caught, shares, seconds, cleared = np.array(run(delayed(audit_hard_case)(case, s) for s in range(seeds))).T
+        met &= caught.all() and shares.min() >= 0.9 and not cleared.any()
+        payment = f"δ = {case['delta']:g}" if case["payment"] == "implicit" else case["payment"]
+        figures = f"{shares.min():.0%}", f"{seconds.max():.0f} s", int(cleared.sum())
+        row(f"{case['rule']}, {payment}", len(case["lie"]), seeds, int(caught.sum()), *figures)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Measure the auditor's calibration and power. A count of 0 skips.")
+    parser.add_argument("--seeds", type=int, default=100, help="for each truthful mechanism")
+    parser.add_argument("--markets", type=int, default=100, help="realistic ones with a known lie")
+    parser.add_argument("--power-seeds", type=int, default=40, help="for each manipulable mechanism on the demo")
+    parser.add_argument("--hard-seeds", type=int, default=10, help="for each hard case")
+    parser.add_argument("--jobs", type=int, default=2)
+    given = parser.parse_args()
+    parts = [
+        (false_accusations, given.seeds),
+        (false_all_clears, given.markets),
+        (power, given.power_seeds),
+        (hard_cases, given.hard_seeds),
+    ]
+    met = [part(Parallel(given.jobs), count) for part, count in parts if count]
+    return int(not all(met))
 
 
 if __name__ == "__main__":

@@ -100,7 +100,8 @@ def test_a_given_bidder(capsys):
 
 def test_names_stay_text_and_the_page_needs_nothing_else(capsys, folder):
     ads = ["<script>alert(1)</script>", "$\\frac{$ [bold]x", "=1+1\x1b[2J", "靴"]
-    market = mme.load_market("single-advertiser").replace(ad_names=ads, advertiser_names=["<b>&amp;</b> [red]"])
+    listed = [ads[0], ads[3], *ads[1:3]]  # The lie leaves the second alone, so no sentence names it.
+    market = mme.load_market("single-advertiser").replace(ad_names=listed, advertiser_names=["<b>&amp;</b> [red]"])
     mme.save_market(market, "named.toml")
     assert main(["audit", "--market", "named.toml", "--rule", "proportional"]) == 0
     printed, page = capsys.readouterr().out, Page(folder / "audit.html")
