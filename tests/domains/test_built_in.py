@@ -14,7 +14,8 @@ from mab_mech_env.testing import assert_truthful
 
 @pytest.mark.parametrize("name", DOMAINS)
 def test_each_is_cleared_under_m_delta(name):
-    assert len(assert_truthful(mme.make_domain(name))) == 3
+    (report,) = assert_truthful(mme.make_domain(name), advertiser=1)
+    assert report.elsewhere is None
 
 
 @pytest.mark.parametrize("name", ["assignment", "scheduling"])

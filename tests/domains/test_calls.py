@@ -126,3 +126,47 @@ def test_a_slow_function_gets_a_warning_and_the_time_left(monkeypatch, capsys):
     assert "slow_lottery takes about" in said
     assert "--workers" in said
     assert " left" in said
+
+
+@pytest.mark.parametrize(
+    ("function", "fault"),
+    [
+        (lambda bids, rng: functions.highest(bids) * (rng.random() < 0.5), "shares random numbers"),
+        (lambda bids, rng: functions.lottery(bids, rng) * bids / bids.sum(), "rows must not affect each other"),
+        (lambda bids: bids / bids.sum(), "rows must not affect each other"),
+    ],
+)
+def test_the_rows_of_a_batch_must_be_independent_auctions(function, fault):
+    with pytest.raises(ValueError, match=fault):
+        mme.simulate(mme.make_domain(function, values=[0.9, 0.7], payment="implicit", batched=True))
+
+
+def test_rare_randomness_of_its_own_is_noticed():
+    own = np.random.default_rng(0)
+
+    def mostly_paired(bids, rng):
+        return functions.highest(bids) * (own.random() > 0.003)
+
+    report = mme.audit(mme.make_domain(mostly_paired, values=[0.9, 0.7], payment="none"), max_episodes=20_000)
+    assert any("Pairing is lost" in note for note in report.notes)
+
+
+def test_a_torch_module_declares_its_randomness_in_forward():
+    import torch
+
+    class Lottery(torch.nn.Module):
+        def forward(self, bids, rng):
+            return torch.as_tensor(functions.lottery(bids, rng), dtype=torch.bfloat16)
+
+    assert (
+        0.7 < mme.simulate(mme.make_domain(Lottery(), values=[0.8], payment="none"), episodes=500).clicks.mean() < 0.9
+    )
+
+
+def test_no_keyword_is_dropped_unsaid():
+    with pytest.raises(ValueError, match="delta is for payment='implicit'"):
+        mme.make_domain(functions.all_pay, values=[0.5, 0.4], delta=0.3)
+    with pytest.raises(ValueError, match="max_bid is a keyword of make_domain"):
+        mme.make_domain(lambda bids, max_bid=7: bids, values=[0.5], max_bid=2, payment="none")
+    with pytest.raises(ValueError, match="bids="):
+        mme.simulate(functions.slots(functions.gsp), [1, 2, 3])

@@ -153,3 +153,8 @@ def test_an_erratum_needs_its_printed_form_to_fail():
 def test_a_bad_seed_is_refused():
     with pytest.raises(ValueError, match="seed"):
         reproduce(seed=-1)
+
+
+def test_thinned_softmax_without_its_correction_fails_a_claim(monkeypatch):
+    monkeypatch.setattr("mab_mech_env.ads.rules.thinned_softmax.correction_share", lambda explore, sharpness: 0.0)
+    assert not all(claim.holds for claim in incentives.claims(np.random.default_rng(0)))

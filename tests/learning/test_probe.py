@@ -85,3 +85,28 @@ def test_self_play_measures_what_an_untrained_seat_leaves():
 def test_bad_arguments_are_named(function, keywords):
     with pytest.raises(ValueError, match=next(iter(keywords))):
         getattr(mme, function)(**keywords)
+
+
+@pytest.mark.parametrize("values", ["uniform", "market"])
+def test_a_bidder_that_has_learned_nothing_clears_nothing_where_bids_barely_matter(values):
+    untrained = mme.probe(market="ipinyou", values=values, steps=0)
+    assert -untrained.tolerance < untrained.gain_low
+    assert untrained.verdict == "inconclusive"
+    assert mme.evaluate_bidder(untrained.policy, market="ipinyou", values=values).verdict == "inconclusive"
+
+
+def test_a_small_sure_loss_is_called_a_loss():
+    report = mme.evaluate_bidder(0.9, rule="linear", payment="none", tolerance=100)
+    assert (report.verdict, report.gain_high < 0) == ("no-gain-found", True)
+    assert "loses" in report.reason
+    assert "as well as" not in report.reason
+
+
+@pytest.mark.parametrize(("ads", "steps", "error"), [(40, 30_000, 0.1), (500, 1000, 0.5)])
+def test_one_policy_serves_many_ads(ads, steps, error, tmp_path):
+    rng = np.random.default_rng(0)
+    market = mme.Market(rng.random(ads + 2), rng.uniform(0.005, 0.02, ads + 2), [0] * ads + [1, 1], 10**6)
+    report = mme.probe(market=market, steps=steps, max_episodes=1000)
+    assert report.bid_error < error
+    report.save_policy(tmp_path / "many.zip")
+    assert mme.make_bidder(tmp_path / "many.zip")(report.values) == pytest.approx(report.bids, abs=1e-5)
