@@ -132,7 +132,7 @@ class SampledClimber(Climber):
 
     def ceiling(self) -> float:
         if np.array_equal(self.best, self.values):
-            return self._highest
+            return max(self._highest, self._stake / self._count)
         unseen = float(self._stakes(self.best[None])[0]) / self._count
         return max(self._highest, self.gain + ERRORS * self.against(self.values)[1] + unseen)
 

@@ -39,9 +39,12 @@ def _around(values: Floats, max_bid: float, rng: np.random.Generator) -> Floats:
 
 
 def _other_values(estimator: Estimator, rng: np.random.Generator) -> Floats:
-    """Anywhere up to `max_bid`; on the scale of everyone's values, which may be far smaller; and near its own."""
+    """Anywhere up to `max_bid`; on the scale of everyone's values, which may be far smaller; and near its own.
+
+    Lies mostly pay where several own items could win, so some of the first two kinds are all high.
+    """
     spec, count = estimator.spec, _TYPES // 3
     points = space_filling(2 * count, len(estimator.items), rng)
-    scales = np.repeat([spec.max_bid, 1.5 * spec.values.max()], count)[:, None]
-    nearby = _around(spec.values[estimator.items], spec.max_bid, rng)[:count]
-    return np.vstack([np.minimum(points * scales, spec.max_bid), nearby])
+    points[::3] = 1 - 0.15 * points[::3]
+    scales = np.repeat([spec.max_bid, min(1.5 * spec.values.max(), spec.max_bid)], count)[:, None]
+    return np.vstack([points * scales, _around(spec.values[estimator.items], spec.max_bid, rng)[:count]])

@@ -95,12 +95,10 @@ class Audit:
         searched = {"types": len(types), "episodes": self.cheater.episodes - pilot, "finished": finished}
 
         best, evidence = self._verified(found, values, question, goal)
-        if estimator.is_noiseless and unrepeatable_part(estimator.domain):
-            raise NotExactError("it has stopped repeating itself")
         # What the search believed may stand only as far as the verification bears it out.
         believed = min(found.gain, evidence.high - goal.head_start) if best is found.bids else found.gain
         resolution = found._replace(gain=believed, ceiling=max(found.ceiling, ceiling)).resolution
-        resolution = 0.0 if estimator.is_noiseless else resolution
+        resolution = 0.0 if estimator.is_noiseless else float(resolution)
         verdict = question.verdict(evidence)
         if verdict == "no-gain-found" and not (finished and resolution <= question.tolerance):
             verdict = "inconclusive"
@@ -116,6 +114,9 @@ class Audit:
         is_slight = verdict != "inconclusive" and evidence.high <= question.tolerance
         elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
 
+        is_exact = not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None
+        if (is_exact or estimator.is_noiseless) and unrepeatable_part(estimator.domain):
+            raise NotExactError("it has stopped repeating itself")
         notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
         if verdict == "manipulable" and not finished:
             notes.append(
@@ -136,7 +137,7 @@ class Audit:
             risk_aversion=float(options.risk_aversion),
             values=values,
             best_bids=best,
-            exact=not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None,
+            exact=is_exact,
             resolution=resolution,
             search=search.description | searched,
             mean_gain=mean and mean.mean,

@@ -138,7 +138,7 @@ class Search:
             if is_first and found.sure_gain + goal.head_start <= goal.tolerance and limit - began >= self.plan:
                 self._choose_precision(limit)
                 if count < ample or estimator.precision is not None:
-                    count = max(count, int(ample))
+                    count = max(count, int(min(ample, (limit - estimator.episodes) / 4)))
                     self._is_thrifty = _NEAR_LIES * count * estimator.most_episodes_each > limit - began
                     continue
             hopeless = self.needed > _HOPELESS * (limit - began) and spent > (limit - began) / 8

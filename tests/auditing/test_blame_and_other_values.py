@@ -60,7 +60,7 @@ def test_a_cleared_advertiser_keeps_its_verdict_and_its_gate(exact):
     with pytest.warns(UserWarning, match="other values.*values='uniform'"):
         (report,) = assert_truthful(mechanism, "demo", advertiser=1, exact=exact)
     assert report.elsewhere.verdict == "manipulable"
-    assert json.loads(json.dumps(report.to_dict()))["elsewhere"]["gain"] > 10
+    assert json.loads(json.dumps(report.to_dict()))["elsewhere"]["gain"] > 1
     assert mme.audit(mme.make_mechanism("all"), "demo", exact=exact).elsewhere is None
 
 

@@ -12,7 +12,7 @@ import mab_mech_env as mme
 from mab_mech_env.cli import main
 
 ALL, DEMO, BIDDER = mme.make_mechanism("all"), mme.load_market("demo"), "mab_mech_env/Bidder-v0"
-THREE = mme.Market([0.9, 0.5, 0.7, 0.6], [0.3, 0.6, 0.8, 0.5], [2, 1, 0, 2], 200)
+THREE = mme.Market([0.9, 0.4, 0.7, 0.6], [0.3, 0.6, 0.8, 0.5], [2, 1, 0, 2], 200)
 CLONED = mme.Market([*DEMO.values, 0.9, 0.7], [*DEMO.ctrs, *DEMO.ctrs[:2]], [0, 0, 1, 1, 2, 2], DEMO.horizon)
 
 
@@ -86,7 +86,7 @@ def test_a_utility_that_saturates_is_not_cleared_by_a_tolerance_in_money():
 @pytest.mark.parametrize("aversion", [0, 0.01])
 def test_the_environments_reward_a_coalition_in_its_own_utility(reward, aversion):
     def utility(own_bids, seed):
-        market = THREE.replace(values=[0.9, 0.25, 0.7, 0.6])  # The rival shades by half.
+        market = THREE.replace(values=[0.9, 0.2, 0.7, 0.6])  # The rival shades by half.
         runs = money(ALL, market, [0, 2], own_bids, seed)
         return -np.expm1(-aversion * runs) / aversion if aversion else runs
 

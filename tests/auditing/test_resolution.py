@@ -41,11 +41,11 @@ def test_a_lie_that_needs_a_rare_resampling_is_found_by_sampling():
 
 def test_a_smaller_tolerance_or_a_larger_budget_buys_a_finer_search():
     def run(**keywords):
-        return mme.audit(mme.make_mechanism("greedy"), "one-ad-each", exact=False, **keywords)
+        return mme.audit(mme.make_mechanism("greedy"), "one-ad-each", advertiser=1, exact=False, **keywords)
 
-    coarse, fine = run(tolerance=0.5), run(tolerance=0.01)
+    coarse, fine = run(tolerance=0.5), run(tolerance=0.002)
     assert (coarse.verdict, fine.verdict) == ("no-gain-found", "no-gain-found")
-    assert 0 < fine.resolution <= 0.01 < coarse.resolution <= 0.5
+    assert 0 < fine.resolution <= 0.002 < coarse.resolution <= 0.5
     assert fine.search["episodes"] > coarse.search["episodes"]
 
     starved, fed = (run(tolerance=1e-7, max_episodes=budget) for budget in (5 * 10**6, 3 * 10**7))
