@@ -54,13 +54,15 @@ def _slices(report: AuditReport, estimator: Estimator, rng: np.random.Generator)
         levels = [np.linspace(0, tops[item], side) for item in items]
         bids = np.tile(report.best_bids, (side ** len(items), 1))
         bids[:, items] = list(itertools.product(*levels))
-        bids = np.vstack([report.values, bids])
+        # With clones the truth is in another market, so gains are reckoned from the lie's.
+        reference, its_gain = (report.best_bids, report.gain) if report.clones > 1 else (report.values, 0.0)
+        bids = np.vstack([reference, bids])
         if estimator.is_noiseless:
             utilities = estimator.exact_utilities(report.values, bids)[:, None]
         else:
             parts = ([part for _, part in estimator.utilities(report.values, bids, block)] for block in sample)
             utilities = np.hstack([np.vstack(rows) for rows in parts])
-        paired = utilities[1:] - utilities[0]
+        paired = utilities[1:] - utilities[0] + its_gain
         gains, noise = paired.mean(axis=1), 2 * paired.std(axis=1) / np.sqrt(paired.shape[1])
         slices.append(Slice(items, levels, np.where(abs(gains) > noise, gains, 0).reshape([side] * len(items))))
     return slices

@@ -114,10 +114,10 @@ class Audit:
         is_slight = verdict != "inconclusive" and evidence.high <= question.tolerance
         elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
 
+        notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
         is_exact = not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None
         if (is_exact or estimator.is_noiseless) and unrepeatable_part(estimator.domain):
             raise NotExactError("it has stopped repeating itself")
-        notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
         if verdict == "manipulable" and not finished:
             notes.append(
                 f"The budget cut the search short; its full plan needs max_episodes of about {episodes_needed:,}."

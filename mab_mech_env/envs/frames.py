@@ -48,14 +48,14 @@ def _scene(game: Game, row: int) -> _Scene:
     items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
     headers = ("impressions", "clicks") if isinstance(separate(game.domain), AdAuction) else ("amount",)
     bids = ("bid", "modified bid") if len(headers) > 1 or spec.label.uses_delta else ("bid",)
-    parts = []
+    accounts, parts = separate(game.domain).spec, []
     if last:
         counts = [last.result.impressions, last.result.amounts][-len(headers) :]
         parts = [*[last.bids, last.result.modified_bids][: len(bids)], *counts]
     rows = [
         _Row(
             shortened(spec.item_names[item], _NAME_LENGTH),
-            shortened(spec.agent_names[spec.owners[item]], _NAME_LENGTH),
+            shortened(accounts.agent_names[accounts.owners[item]], _NAME_LENGTH),
             [float(part[row, item]) for part in parts] or None,
             playing[item],
         )
@@ -72,6 +72,8 @@ def _scene(game: Game, row: int) -> _Scene:
 
 def _payment_line(game: Game, row: int, agent: int) -> str:
     name = shortened(game.spec.agent_names[agent], _NAME_LENGTH)
+    if len(game.config.members) > 1 and agent in game.config.players:
+        name = "the coalition"
     if game.last is None:
         return f"{name}: no auction yet"
     line = f"{name}: payment {amount(game.last.result.payments[row, agent])}"
