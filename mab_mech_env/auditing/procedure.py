@@ -1,6 +1,7 @@
 """One audit: search for the best lie, verify it on samples that the search never saw, and find the fault."""
 
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,18 @@ _SLOW = 0.01 * budgets.SECOND  # Episodes that cost more are too few for a verdi
 _NEGLIGIBLE = 0.01  # A lie estimated below this share of the tolerance is no better than the truth.
 _SELDOM = 0.15
 _USUAL_CANDIDATES = 400  # For foreseeing a search's length.
+
+
+class _Searched(NamedTuple):
+    """Each of the (types, own items) values with its lie. The worst of them was searched in full, for `found`."""
+
+    types: Floats
+    lies: Floats
+    worst: int
+    found: Found
+    finished: bool
+    needed: int
+    description: dict[str, Any]
 
 
 class Audit:
@@ -76,53 +89,30 @@ class Audit:
     def _run(self) -> AuditReport:
         estimator, options = self.estimator, self.options
         truthful, question, goal = self._question()
-        pilot = self.cheater.episodes
-        types = lies = self.estimator.spec.values[None, estimator.items]
-        if self.lead:
-            types, lies = self.lead[0][None], self.lead[1][None]
-        worst, finished, ceiling, needed = 0, True, 0.0, 0
-        if self.drawn:
-            types = draw_types(estimator, self.rng)
-            type_search = TypeSearch(estimator, types, types, self.rng)
-            allowed = self.allowed(budgets.SEARCH, budgets.SEARCH_SHARE / 2)
-            lies, gains = type_search.run(allowed, goal.target)
-            worst, finished = int(gains.argmax()), allowed >= type_search.plan
-            ceiling, needed = type_search.ceiling, 2 * type_search.needed
-        values = types[worst]
-        search = Search(estimator, values, goal, self.rng, hints=lies[[worst]])
-        found = search.run(self.allowed(budgets.SEARCH, budgets.SEARCH_SHARE))
-        finished &= search.finished
-        searched = {"types": len(types), "episodes": self.cheater.episodes - pilot, "finished": finished}
-
-        best, evidence = self._verified(found, values, question, goal)
-        # What the search believed may stand only as far as the verification bears it out.
-        believed = min(found.gain, evidence.high - goal.head_start) if best is found.bids else found.gain
-        resolution = found._replace(gain=believed, ceiling=max(found.ceiling, ceiling)).resolution
-        resolution = 0.0 if estimator.is_noiseless else float(resolution)
+        searched = self._search(goal)
+        values, finished = searched.types[searched.worst], searched.finished
+        best, evidence = self._verified(searched.found, values, question, goal)
+        resolution = self._resolution(searched.found, best, evidence.high - goal.head_start)
         verdict = question.verdict(evidence)
         if verdict == "no-gain-found" and not (finished and resolution <= question.tolerance):
             verdict = "inconclusive"
-        gate_open = question.max_gain is not None and evidence.high <= question.max_gain < resolution
-        coarse = gate_open or (verdict == "inconclusive" and resolution > question.tolerance)
-        episodes_needed = None
-        if coarse or evidence.needed or not finished:
-            searching = int((truthful_episodes(estimator, self.drawn) + needed + search.needed) / budgets.SEARCH_SHARE)
-            episodes_needed = max(searching + (evidence.needed or evidence.episodes), 2 * self.cheater.episodes)
+        too_coarse = verdict == "inconclusive" and resolution > question.tolerance
+        if question.max_gain is not None:
+            too_coarse |= evidence.high <= question.max_gain < max(0.0, evidence.mean) + resolution
+        needed = self._episodes_needed(searched, evidence) if too_coarse or evidence.needed or not finished else None
 
-        mean = self._mean_gain(types, lies, worst, best, question) if self.drawn else None
+        mean = self._mean_gain(searched, best, question) if self.drawn else None
         fault, cycle, blamed = self._fault(values, best, evidence) if verdict == "manipulable" else (None, None, "")
         is_slight = verdict != "inconclusive" and evidence.high <= question.tolerance
         elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
 
         notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
+        if verdict == "manipulable" and not finished:
+            notes.append(f"The budget cut the search short; its full plan needs max_episodes of about {needed:,}.")
         is_exact = not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None
         if (is_exact or estimator.is_noiseless) and unrepeatable_part(estimator.domain):
             raise NotExactError("it has stopped repeating itself")
-        if verdict == "manipulable" and not finished:
-            notes.append(
-                f"The budget cut the search short; its full plan needs max_episodes of about {episodes_needed:,}."
-            )
-        reason = audit_reason(verdict, evidence, question.tolerance, episodes_needed, finished, resolution)
+        reason = audit_reason(verdict, evidence, question.tolerance, needed, finished, resolution)
         return AuditReport(
             **judgement_fields(self.spec, self.cheater.members, question, evidence),
             verdict=verdict,
@@ -130,7 +120,7 @@ class Audit:
             click_value=truthful.value,
             confidence=options.confidence,
             episodes=self.cheater.episodes - self.spent_before,
-            episodes_needed=episodes_needed,
+            episodes_needed=needed,
             reason=reason + blamed,
             notes=tuple(notes),
             clones=int(options.clones),
@@ -139,7 +129,7 @@ class Audit:
             best_bids=best,
             exact=is_exact,
             resolution=resolution,
-            search=search.description | searched,
+            search=searched.description,
             mean_gain=mean and mean.mean,
             mean_gain_low=mean and mean.low,
             mean_gain_high=mean and mean.high,
@@ -168,6 +158,35 @@ class Audit:
         stake = of_money(utility, max(truthful.stake, truthful.total_value / 100))
         return truthful, question, Goal(question.tolerance, question.max_gain, stake, head_start)
 
+    def _search(self, goal: Goal) -> _Searched:
+        estimator, before = self.estimator, self.cheater.episodes
+        values = estimator.spec.values[estimator.items]
+        types, lies = (row[None] for row in self.lead or (values, values))
+        worst, finished, ceiling, needed = 0, True, 0.0, 0
+        if self.drawn:
+            types = draw_types(estimator, self.rng)
+            type_search = TypeSearch(estimator, types, types, self.rng)
+            allowed = self.allowed(budgets.SEARCH, budgets.SEARCH_SHARE / 2)
+            lies, gains = type_search.run(allowed, goal.target)
+            worst, finished = int(gains.argmax()), allowed >= type_search.plan
+            ceiling, needed = type_search.ceiling, 2 * type_search.needed
+        search = Search(estimator, types[worst], goal, self.rng, hints=lies[[worst]])
+        found = search.run(self.allowed(budgets.SEARCH, budgets.SEARCH_SHARE))
+        found, finished = found._replace(ceiling=max(found.ceiling, ceiling)), finished and search.finished
+        effort = {"types": len(types), "episodes": self.cheater.episodes - before, "finished": finished}
+        return _Searched(types, lies, worst, found, finished, needed + search.needed, search.description | effort)
+
+    def _resolution(self, found: Found, verified_bids: Floats, verified_high: float) -> float:
+        """What the search believed of its lie stands only as far as the verification bears it out."""
+        if self.estimator.is_noiseless:
+            return 0.0
+        believed = min(found.gain, verified_high) if verified_bids is found.bids else found.gain
+        return float(found._replace(gain=believed).resolution)
+
+    def _episodes_needed(self, searched: _Searched, gain: Evidence) -> int:
+        searching = int((truthful_episodes(self.estimator, self.drawn) + searched.needed) / budgets.SEARCH_SHARE)
+        return max(searching + (gain.needed or gain.episodes), 2 * self.cheater.episodes)
+
     def _verified(self, found: Found, values: Floats, question: Question, goal: Goal) -> tuple[Floats, Evidence]:
         """The lie with its evidence; or the truth, if the search put up nothing worth the trouble."""
         cheater, left = self.cheater, self.left()
@@ -188,7 +207,8 @@ class Audit:
             return values, Evidence(0.0, 0.0, 0.0)
         return bids, evidence
 
-    def _mean_gain(self, types: Floats, lies: Floats, worst: int, best: Floats, question: Question) -> Evidence:
+    def _mean_gain(self, searched: _Searched, best: Floats, question: Question) -> Evidence:
+        types, lies, worst, *_ = searched
         rows = (types, np.where(np.arange(len(types))[:, None] == worst, best, lies), types)
         plain = Question(question.tolerance)
         return measure_gain(self.estimator, rows, plain, self.side_risk, self.left(), self.fresh_rng)

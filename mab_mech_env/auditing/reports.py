@@ -109,7 +109,7 @@ class AuditReport(Judgement):
         return as_bid_in(domain, self.members, self.clones), self.members[0]
 
     def _tried_in_earnest(self) -> bool:
-        return bool(self.search["finished"]) and self.resolution <= (self.max_gain or 0)
+        return bool(self.search["finished"]) and max(0.0, self.gain) + self.resolution <= (self.max_gain or 0)
 
 
 def judgement_fields(spec: Spec, members: Sequence[int], question: Question, gain: Evidence) -> dict[str, Any]:

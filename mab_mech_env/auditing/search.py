@@ -98,12 +98,16 @@ class Search:
         most = estimator.episodes + max(self.plan, budgets.EXACT_SEARCH.episodes(estimator.cost))
         climber = ExactClimber(estimator, self._values, min(limit, most))
         first = self._first[: max(0, climber.limit - estimator.episodes - 1)]
-        peaks = [(0.0, self._values)]
+        peaks, self.needed = (
+            [(0.0, self._values)],
+            max(self.plan, min(most - estimator.episodes, 4 * (limit - estimator.episodes))),
+        )
         with contextlib.suppress(OutOfEpisodes):
             gains = climber.gains(first)
             climber.consider(first, gains)
-            self.finished = len(first) == len(self._first)
+            self.finished = limit >= most
             climber.climb(lies, _EXACT_STEPS, _EXACT_SWEEPS, enough, self._rng)
+            self.finished = True
             climber.limit = min(climber.limit, estimator.episodes + budgets.RESTARTS.episodes(estimator.cost))
             for start in _far_apart(first, gains, climber.best, _RESTARTS):
                 peaks.append((climber.gain, climber.best))
@@ -142,10 +146,10 @@ class Search:
                     self._is_thrifty = _NEAR_LIES * count * estimator.most_episodes_each > limit - began
                     continue
             hopeless = self.needed > _HOPELESS * (limit - began) and spent > (limit - began) / 8
-            # Most candidates leave the race early, so the cost grows more slowly than the count.
             left = limit - estimator.episodes
             if self._shortfall(found, polished=True) <= 1:  # The verdict is safe, and only a better lie is sought.
                 left = min(left, min(budgets.POLISHING.episodes(estimator.cost), 4 * self.plan) - spent)
+            # Most candidates leave the race early, so the cost grows more slowly than the count.
             growth = min(growth, 16, (max(left, 0) / max(last, 1)) ** 1.5)
             if hopeless or growth < 1.5:
                 return found

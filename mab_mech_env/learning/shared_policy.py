@@ -13,7 +13,8 @@ class SharedPolicy(ActorCriticPolicy):
     """What is learned on one item carries over to the others, and the size hardly grows with their number."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords | {"ortho_init": False})
+        keywords["ortho_init"] = False
+        super().__init__(*arguments, **keywords)
 
     def _build_mlp_extractor(self) -> None:
         assert self.action_space.shape is not None
