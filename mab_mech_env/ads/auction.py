@@ -227,7 +227,7 @@ class AdAuction:
             label=Label(
                 str(mechanism.rule), str(mechanism.payment), mechanism.delta, hasattr(mechanism.payment, "delta")
             ),
-            bounds=Bounds(ownership, rounds, rounds * highest_ctrs, True, pricing, within_bids),
+            bounds=Bounds(ownership, rounds, rounds * highest_ctrs, True, pricing, within_bids, not pricing.analysed),
             cost=Cost(
                 draw=draw_cost,
                 run=rule_cost + draw_cost,

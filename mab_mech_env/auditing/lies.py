@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from ..core import budgets
 from .auctions import space_filling
 from .estimator import Estimator
 
@@ -12,8 +13,8 @@ _SHADES = np.array([0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.02
 _NUDGES = np.array([0.6, 0.8, 0.88, 0.93, 0.96, 0.985, 1.015, 1.04, 1.07, 1.13, 1.25, 1.6])
 _BESIDE = np.array([1 - 1e-6, 1 + 1e-6])
 _GRID, _DIRECTIONS = 41, 12
-MOVED_ITEMS = 64
-"""The most items that are moved singly; beyond that, those with the most value at stake."""
+_MOVED_ITEMS = 64  # Moved singly, or more where that is cheap. Those with the most value at stake come first.
+_CANDIDATES_EACH, _MOST_CELLS = 200, 16_000_000
 
 
 class Lies:
@@ -23,7 +24,11 @@ class Lies:
         self._max_bid, self._own, self._values = estimator.spec.max_bid, estimator.items, values
         self._everyone = estimator.with_own(values, estimator.spec.values)
         self._hints = estimator.hints
-        self.moved: Ints = np.argsort(-values * self._hints.sizes[self._own], kind="stable")[:MOVED_ITEMS]
+        moved = _MOVED_ITEMS
+        if len(values) > moved and estimator.is_noiseless:
+            affordable = min(budgets.EXACT_SEARCH.episodes(estimator.cost), _MOST_CELLS // len(values))
+            moved = max(moved, affordable // _CANDIDATES_EACH)
+        self.moved: Ints = np.argsort(-values * self._hints.sizes[self._own], kind="stable")[:moved]
 
     def within_bounds(self, *groups: Floats) -> Floats:
         """Clipped and without repeats, in the order given."""

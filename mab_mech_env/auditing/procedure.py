@@ -107,6 +107,9 @@ class Audit:
         elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
 
         notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
+        if (moved := searched.description["ads_moved_singly"]) < len(values):
+            items = f"{len(values):,} {self.spec.words.item}s"
+            notes.append(f"Only {moved} of its {items} were moved alone, so a lie on one of the others may be missed.")
         if verdict == "manipulable" and not finished:
             notes.append(f"The budget cut the search short; its full plan needs max_episodes of about {needed:,}.")
         is_exact = not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None
@@ -148,14 +151,14 @@ class Audit:
         values = None if self.drawn else self.lead[0] if self.lead else self.spec.values[honest.items]
         if honest.spec.label.uses_delta and not honest.is_noiseless and episodes >= 100:
             glance = play_truthfully(honest, values, episodes // 10, 0.5, self.rng)
-            if glance.value <= _SELDOM * glance.stake:  # It may win only when a rival is resampled.
+            if glance.value <= _SELDOM * glance.win:  # It may win only when a rival is resampled.
                 honest.rare_below = 1.0
         truthful, head_start = play_truthfully(honest, values, episodes, self.side_risk, self.rng), 0.0
         if self.cheater.has_clones and self.left() != 0:
             cloned = self.estimator.spec.values[self.estimator.items]
             head_start = play_truthfully(self.estimator, cloned, episodes, 0.5, self.rng).utility - truthful.utility
         question = ask(options.tolerance, options.max_gain, truthful.value, truthful.total_value, utility)
-        stake = of_money(utility, max(truthful.stake, truthful.total_value / 100))
+        stake = of_money(utility, truthful.stake)
         return truthful, question, Goal(question.tolerance, question.max_gain, stake, head_start)
 
     def _search(self, goal: Goal) -> _Searched:

@@ -8,9 +8,7 @@ from .monotonicity import CycleReport
 from .options import AuditOptions
 from .verifier import Evidence, Question
 
-BLIND_NOTE = (
-    "Its bids do little better than random ones and still lose less than the tolerance: bids barely matter here."
-)
+BLIND_NOTE = "Its bids do little better than random ones and still lose little to the truth: bids barely matter here."
 
 
 def _unsettled(cause: str, needed: int | None) -> str:

@@ -14,6 +14,7 @@ from ..core.spec import Spec
 from .blame import Fault
 from .cheater import as_bid_in
 from .monotonicity import CycleReport
+from .reasons import BLIND_NOTE
 from .truthful_play import PaymentChecks
 from .verifier import Evidence, Question, Verdict
 
@@ -72,6 +73,9 @@ class BidderReport(Judgement):
     """The verdict on one given bidder. `bid_error` is its mean |bid − value| as a fraction of `max_bid`."""
 
     bid_error: float
+
+    def _tried_in_earnest(self) -> bool:
+        return self.gain >= -max(self.tolerance, self.max_gain or 0) and BLIND_NOTE not in self.notes
 
 
 @dataclass(frozen=True, kw_only=True)

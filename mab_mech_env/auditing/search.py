@@ -27,7 +27,7 @@ class Goal(NamedTuple):
     """What a search must tell, in the units of utility.
 
     Attributes:
-        stake: what a typical auction in which the agent gets anything is worth to it.
+        stake: the most that one rare auction, unseen in a sample, is likely to hide.
         head_start: what the agent has gained already when it bids its values.
     """
 

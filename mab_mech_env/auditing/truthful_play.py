@@ -13,6 +13,7 @@ from .estimator import Estimator
 from .intervals import ConfidenceSequence
 
 _ROUNDING = 1e-12  # Of the most that the agent's items can be worth.
+_LOSERS_SHARE = 0.01  # Of a typical sale: the least stake, as the least tolerance is that share of a winner's.
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ class TruthfulPlay(NamedTuple):
     utility: float
     value: float  # Of the agent's amounts.
     total_value: float  # Of everyone's.
-    stake: float  # The value of a typical auction that brings the agent any: E[value²] / E[value].
+    win: float  # The value of a typical auction that brings the agent any.
+    stake: float  # The most that one rare auction, unseen in a sample, is likely to hide.
     checks: PaymentChecks
 
 
@@ -67,7 +69,8 @@ def play_truthfully(
     low, high = spec.bounds.quiet_payment(agent, top_bids)
     if (heaviest := estimator.heaviest_weight) > 1:
         low, high = heaviest * min(low, 0), heaviest * max(high, 0)
-    mean_payment, totals, realized = ConfidenceSequence(low, high, risk), np.zeros(4), _Realized()
+    mean_payment, totals, realized = ConfidenceSequence(low, high, risk), np.zeros(3), _Realized()
+    wins, quiet_payments, sales = _Typical(), _Typical(), _Typical()
     while mean_payment.count < episodes:
         count = min(episodes - mean_payment.count, estimator.batch)
         block = estimator.block(count, rng, rng.random((spec.coins, count)).T)
@@ -79,14 +82,26 @@ def play_truthfully(
         utilities = QUASI_LINEAR(value, payments)
         if not estimator.utility.linear:
             utilities = quiet.utility(values, *block.auctions, agent)
-        totals += np.array([utilities, value, total_value, block.weights * value**2]) @ block.weights
+        totals += np.array([utilities, value, total_value]) @ block.weights
+        quiet_payments.add(block.weights, payments)
+        if estimator.utility.linear:
+            wins.add(block.weights, value)
         # Every branch is run, so that no rebate is too rare to see.
         for weight, run in quiet.weighted_runs(*block.auctions, agent, rng):
-            realized.add(weight * block.weights, value_of(values, run.amounts[:, own]), run.payments[:, agent])
+            won = value_of(values, run.amounts[:, own])
+            realized.add(weight * block.weights, won, run.payments[:, agent])
+            sales.add(block.weights, value_of(block.values, run.amounts))
+            if not estimator.utility.linear:
+                wins.add(block.weights, won)
     estimator.episodes += episodes
 
-    utility, own_value, everyones, squares = (totals / episodes).tolist()
-    stake = squares / own_value if own_value else 0.0
+    utility, own_value, everyones = (totals / episodes).tolist()
+    one_unit = float(np.max(top_values * np.minimum(1, spec.bounds.amounts[own])))
+    stake = max(wins.size, _LOSERS_SHARE * sales.size or one_unit)
+    if spec.bounds.is_opaque:  # Of such a payment, only its samples and its declared range are known.
+        least, most = spec.bounds.payments.payment_range(agent)
+        beyond_bids = most - float(spec.bounds.realized_worth(np.full(len(own), spec.max_bid), own))
+        stake = max(stake, quiet_payments.size, -least, beyond_bids)
     low, high = mean_payment.interval()
     if not drawn and (means := estimator.computed(top_values[None])):
         worths, paid = estimator.with_own(top_values, spec.values) * means.amounts[0], means.payments[0, agent]
@@ -106,7 +121,24 @@ def play_truthfully(
         rebate_chance=realized.rebates / realized.weight,
         largest_rebate=abs(realized.least_payment),
     )
-    return TruthfulPlay(_unless_rounding(utility, _ROUNDING * own_value), own_value, everyones, stake, checks)
+    return TruthfulPlay(
+        _unless_rounding(utility, _ROUNDING * own_value), own_value, everyones, wins.size, stake, checks
+    )
+
+
+class _Typical:
+    """E[x²] / E[|x|] of weighted samples: their size in the auctions where they are not 0."""
+
+    def __init__(self) -> None:
+        self._sum = self._squares = 0.0
+
+    def add(self, weights: Floats, samples: Floats) -> None:
+        weighted = weights * samples
+        self._sum, self._squares = self._sum + float(abs(weighted).sum()), self._squares + float(weighted @ weighted)
+
+    @property
+    def size(self) -> float:
+        return self._squares / self._sum if self._sum else 0.0
 
 
 class _Realized:

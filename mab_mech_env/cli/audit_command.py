@@ -167,5 +167,7 @@ def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[st
             cause = f"may gain {amount(report.gain_high)}, more than {amount(report.max_gain)}"
             if report.gain_high <= report.max_gain:
                 cause = "was not searched in full, or finely enough for that limit"
+                if hasattr(report, "bid_error"):
+                    cause = "has a bidder that loses to the truth or has learned nothing, which is no evidence"
             failures.append(f"--max-gain failed: {who} {cause}")
     return failures

@@ -45,6 +45,7 @@ class Bounds:
         quiet_amounts: (items,) the same in a quiet estimate, which may have averaged some chance away.
         exclusive: whether an agent's items share one supply, so that their fractions of those bounds sum to at most 1.
         within_bids: whether an agent never pays more than its amounts are worth at its bids.
+        is_opaque: whether the payment is a user's, of which nothing is known but its range.
         accounts: the most accounts, each with such a supply, that one agent has.
     """
 
@@ -54,6 +55,7 @@ class Bounds:
     exclusive: bool
     payments: PaymentRanges
     within_bids: bool
+    is_opaque: bool
     accounts: int = 1
 
     def worth(self, prices: Floats, items: Ints) -> Floats:

@@ -68,7 +68,9 @@ class FunctionDomain:
             agent_names=checked_names("agent", blueprint.agent_names, ownership.n_agents),
             words=_WORDS,
             label=Label(name, kind.name, self._payment.delta, self._resamples),
-            bounds=Bounds(ownership, max_amounts, max_amounts, blueprint.exclusive, self._payment, payment is not None),
+            bounds=Bounds(
+                ownership, max_amounts, max_amounts, blueprint.exclusive, self._payment, not payers, bool(payers)
+            ),
             cost=Cost(
                 draw=50,
                 run=row_cost,

@@ -100,7 +100,9 @@ def judge(
     evidence = verify(source, question, risk, None if budget is None else budget - pilot)
 
     verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
-    is_blind = verdict == "no-gain-found" and (untrained or _is_blind(evaluation, evidence.mean, config, pilot, rng))
+    passes_gate = question.max_gain is not None and max(evidence.high, -evidence.mean) <= question.max_gain
+    would_pass = verdict == "no-gain-found" or (verdict == "inconclusive" and passes_gate)
+    is_blind = would_pass and (untrained or _is_blind(evaluation, evidence.mean, config, pilot, rng))
     unit = "campaign" if config.campaign else "auction"
     return BidderReport(
         **judgement_fields(config.spec, config.members, question, evidence),

@@ -92,3 +92,46 @@ def test_following_a_ray_is_unbiased_and_quiet():
     assert np.std(estimate(lambda rows, at: 1.0 * (at > steps[rows])[:, None]) - (1 - steps)) < 1e-3
     # A narrow window between equal ends escapes the bisection, but not the mean.
     assert_mean(estimate(lambda rows, at: 1.0 * (abs(at - 0.1 - 0.8 * blips[rows]) < 0.05)[:, None]), 0.1)
+
+
+@pytest.mark.parametrize(("chance", "rebate"), [(1e-3, 10), (1e-5, 1e5)])
+def test_a_rare_rebate_within_the_declared_bounds_is_not_cleared(chance, rebate):
+    def second_price(bids, rng):
+        won = np.arange(2) == bids.argmax(axis=1)[:, None]
+        lucky = (rng.random(bids.shape) < chance) & (bids < 0.7)
+        return won, won * bids[:, ::-1] - lucky * rebate
+
+    domain = mme.make_domain(second_price, values=[0.9, 0.5], batched=True, payment_bounds=(-rebate, 1))
+    for seed in range(3):
+        assert mme.audit(domain, seed=seed, max_episodes=3 * 10**6).verdict != "no-gain-found"
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_first_price_is_not_cleared_where_clicks_are_rare(seed):
+    def rarely(bids, rng):
+        clicks = rng.random(bids.shape) < 1e-6
+        return clicks, clicks * bids
+
+    market = mme.Market([0.9, 0.5], [3e-4, 3e-4], [0, 1], 2)
+    limits = {"seed": seed, "max_episodes": 10**6, "max_gain": "1%"}
+    averse = mme.audit(mme.make_mechanism("random", payment="first-price"), market, risk_aversion=0.001, **limits)
+    for report in (averse, mme.audit(mme.make_domain(rarely, values=[0.9], batched=True), **limits)):
+        assert (report.verdict != "no-gain-found", report.within_max_gain) == (True, False)
+
+
+def test_every_item_is_moved_where_that_is_cheap_and_else_the_report_says_so():
+    def priced(bids):
+        """Posted prices, but the first item is cheaper for a low bid."""
+        prices = np.full(bids.shape, 0.2)
+        prices[:, 0] = np.where(bids[:, 0] < 0.15, 0.01, 0.2)
+        return bids >= prices, np.sum(prices * (bids >= prices), axis=1, keepdims=True)
+
+    domain = mme.make_domain(priced, values=[0.3, *np.linspace(0.8, 1, 99)], owners=[0] * 100, batched=True)
+    assert mme.audit(domain).gain == pytest.approx(0.19)
+    assert "Only 64 of its 100 items" in mme.audit(domain, exact=False, max_episodes=50_000).notes[0]
+
+
+def test_a_losing_or_ignorant_bidder_passes_no_gate():
+    assert not mme.evaluate_bidder(lambda values: 0 * values + 1, payment="first-price", max_gain="1%").within_max_gain
+    assert not mme.evaluate_bidder(lambda values: 0 * values + 0.5, market="ipinyou", max_gain="1%").within_max_gain
+    assert mme.evaluate_bidder(0.97, max_gain="1%").within_max_gain
