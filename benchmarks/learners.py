@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 import mab_mech_env as mme
 
 BEST = json.loads((Path(__file__).parents[1] / "tests/data/reference-values.json").read_text())["mean_best_gain"]
-SHARES = {"highest-bid": 0.8, "proportional": 0.9, "greedy,explore=8": 0.5}
+SHARES = {"highest-bid": 0.8, "proportional": 0.9, "greedy,explore=8": 0.85}
 TWO_BIDDERS = {"values": [0.5, 0.5], "ctrs": [0.5, 0.5], "owners": [0, 1], "horizon": 1000}
 EQUILIBRIA = {"v": lambda value: value, "v/2": lambda value: value / 2, "v²/2": lambda value: value**2 / 2}
 

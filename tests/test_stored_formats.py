@@ -49,3 +49,14 @@ def test_a_truncated_file_is_named(tmp_path, name, load):
     path.write_bytes(path.read_bytes()[:500])
     with pytest.raises(ValueError, match=name):
         load(path)
+
+
+def test_a_hunts_market_still_holds_its_lie():
+    (stored,) = mme.load_result(SAMPLES / "hunt.json")["results"]
+    report = mme.audit(mme.make_mechanism(stored["mechanism"]), stored["market"])
+    assert report.gain == pytest.approx(stored["audit"]["gain"], rel=0.01)
+
+
+def test_a_policy_shared_among_ads_still_bids_near_the_truth():
+    values = np.linspace(0, 1, 13)
+    assert np.mean(abs(mme.make_bidder(SAMPLES / "shared-policy.zip")(values) - values)) < 0.06

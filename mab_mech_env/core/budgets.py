@@ -23,7 +23,7 @@ class Budget(NamedTuple):
 # An audit.
 TRUTHFUL_PLAY = Budget(2 * SECOND, 2, 30_000)
 SEARCH = Budget(40 * SECOND)
-EXACT_SEARCH = Budget(10 * SECOND, 0, 1_000_000)
+EXACT_SEARCH = Budget(6 * SECOND, 0, 1_000_000)
 RESTARTS = Budget(SECOND)
 PRECISION_PILOT = Budget(0.005 * SECOND, 0, 8192)
 ELSEWHERE = Budget(2 * SECOND)
