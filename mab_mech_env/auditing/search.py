@@ -95,7 +95,7 @@ class Search:
     def _computed(self, limit: int) -> Found:
         estimator, lies = self._estimator, self._lies
         enough = 1e-3 * self._goal.target
-        most = estimator.episodes + max(self.plan, budgets.EXACT_SEARCH.episodes(estimator.cost))
+        most = estimator.episodes + max(self.plan // 2, budgets.EXACT_SEARCH.episodes(estimator.cost))
         climber = ExactClimber(estimator, self._values, min(limit, most))
         first = self._first[: max(0, climber.limit - estimator.episodes - 1)]
         peaks, self.needed = (
