@@ -59,7 +59,8 @@ ALGORITHMS = {
 }
 
 # Long turns would each end near a best response to the others, and best responses can circle for ever.
-_SHORT_TURNS = {"n_steps": 2, "n_epochs": 2}
+_SHORT_TURNS = {"n_steps": 2, "n_epochs": 3}
+_TURN_LEARNING_RATE = 6e-3  # PPO's, which then makes fewer updates.
 
 _MANY_ITEMS = 12  # Beyond this, PPO and A2C share one network among the items.
 _SHARED_ITEM_COST = 600  # Nominal nanoseconds of training, for each item in a step.
@@ -110,12 +111,15 @@ class Learner:
 
         recipe = ALGORITHMS[algo]
         keywords = copy.deepcopy(recipe.keywords)  # SB3 writes to policy_kwargs.
+        learning_rate = recipe.learning_rate
         # A short run gets smaller batches, so that it still makes many updates.
         environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
         if "n_epochs" in keywords:
             keywords["batch_size"] = max(environments, 64)
         if takes_turns:
             keywords |= {name: min(most, keywords[name]) for name, most in _SHORT_TURNS.items() if name in keywords}
+            if algo == "ppo":
+                learning_rate, keywords["batch_size"] = _TURN_LEARNING_RATE, environments
         self._steps, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
         policy: Any = "MlpPolicy"
         if algo == "ppo":  # The best lies lie along ties, which are straight edges that ReLU learns far sooner.
@@ -127,7 +131,7 @@ class Learner:
         self.model = getattr(baselines, recipe.class_name)(
             policy,
             BatchVecEnv(config, environments),
-            learning_rate=recipe.learning_rate,
+            learning_rate=learning_rate,
             gamma=1.0 if config.campaign else 0.0,
             seed=int(rng.integers(2**31)),
             device="cpu",
