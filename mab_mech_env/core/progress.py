@@ -28,7 +28,8 @@ class _Tracker:
         self._worked += work
         self._seconds += seconds
         pace = self._seconds / self._worked
-        if not self._warned and self._seconds >= _ENOUGH_TO_JUDGE and self._seconds + pace * self.left[0] >= _LONG:
+        is_long = self._seconds + pace * self.left[0] >= _LONG and pace * sum(self.left) >= _LONG / 3
+        if is_long and not self._warned and self._seconds >= _ENOUGH_TO_JUDGE:
             self._warn(pace)
         if self._show:
             seconds_left = pace * sum(self.left)
