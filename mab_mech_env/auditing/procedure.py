@@ -148,7 +148,8 @@ class Audit:
         episodes = truthful_episodes(honest, self.drawn)
         if (left := self.left()) is not None:
             episodes = min(episodes, max(1, left // 10))
-        values = None if self.drawn else self.lead[0] if self.lead else self.spec.values[honest.items]
+        given = self.lead[0] if self.lead else self.spec.values[honest.items]
+        values = None if self.drawn else given
         if honest.spec.label.uses_delta and not honest.is_noiseless and episodes >= 100:
             glance = play_truthfully(honest, values, episodes // 10, 0.5, self.rng)
             if glance.value <= _SELDOM * glance.win:  # It may win only when a rival is resampled.

@@ -10,7 +10,7 @@ from ..ads.mechanism import make_mechanism
 from ..core.domain import Domain
 from ..factories.domains import make_domain
 from ..factories.markets import load_market_with_notes
-from ..factories.subjects import AD_KEYWORDS, Subject, domain_from_keywords, load_named, recorded_items
+from ..factories.subjects import AD_KEYWORDS, Subject, domain_from_keywords, on_some_market, recorded_items
 
 _NOT_BOTH = "give --domain or --rule, not both: a domain has its own allocation"
 
@@ -65,11 +65,7 @@ def subjects_for_any_market(
         return [(make_mechanism(rule, **given), {"rule": rule} | flags) for rule in rules or ["all"]]
     if rules:
         raise InputError(_NOT_BOTH)
-    markets = [None if isinstance(load_named(name), Domain) else "demo" for name in domains]
-    return [
-        (make_domain(name, market=one, **given), {"domain": name} | flags)
-        for name, one in zip(domains, markets, strict=True)
-    ]
+    return [(on_some_market(name, **given), {"domain": name} | flags) for name in domains]
 
 
 def _terms(domain: Domain) -> object:

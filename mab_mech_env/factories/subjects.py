@@ -61,8 +61,7 @@ def with_payment(subject: RuleOrSubject, payment: str) -> Subject:
 def on_any_market(subject: RuleOrSubject | Callable[..., Any]) -> Callable[[Market], Domain]:
     """How to put a mechanism, a rule under M_δ or a function of a market on one market after another."""
     if is_domain(subject) or (callable(subject) and not isinstance(subject, type)):
-        is_ready = isinstance(load_named(subject), Domain)
-        domain = make_domain(subject, market=None if is_ready else "demo")  # type: ignore[arg-type]
+        domain = on_some_market(subject)
         source = domain.blueprint.source if isinstance(domain, FunctionDomain) else None
         if not (isinstance(domain, FunctionDomain) and isinstance(source, MarketFunction) and source.takes_market):
             raise InputError(
@@ -73,12 +72,14 @@ def on_any_market(subject: RuleOrSubject | Callable[..., Any]) -> Callable[[Mark
     return lambda market: as_domain(mechanism, market)
 
 
-def load_named(subject: object) -> object:
-    """What a domain's name stands for: a built-in one, a user's function or a ready one. Anything else is itself."""
-    if not isinstance(subject, str):
-        return subject
-    name = parse_spec(subject)[0]
-    return load_object(name) if ":" in name else make_domain(name)
+def on_some_market(subject: Any, **keywords: Any) -> Domain:
+    """A domain that is to be moved to other markets. A function that has no items yet starts on the demo's."""
+    if isinstance(subject, str):
+        name = parse_spec(subject)[0]
+        has_items = ":" not in name or isinstance(load_object(name), Domain)
+    else:
+        has_items = isinstance(subject, Domain)
+    return make_domain(subject, market=None if has_items else "demo", **keywords)
 
 
 def is_domain(subject: object) -> bool:
