@@ -18,6 +18,7 @@ from sweep_speed import two_worker_ratio
 import mab_mech_env as mme
 
 ID, BATCH = "mab_mech_env/Bidder-v0", 4096
+UPDATES, LEARNING_BATCH = 100, 256
 DEMO = mme.load_market("demo")
 Work = Callable[[], object]
 
@@ -124,6 +125,46 @@ def kernel() -> float:
     return time_ratio(*runs, rounds=7)
 
 
+def marketplace(ads: int = 48, horizon: int = 10**7) -> mme.Market:
+    """Click rates near 1%, eight ads to an advertiser, and three slots."""
+    rng = np.random.default_rng(0)
+    values, ctrs = rng.uniform(0.3, 1, ads), 0.01 * rng.lognormal(0, 0.4, ads)
+    return mme.Market(values, ctrs, np.arange(ads) // 8, horizon, max_bid=2, positions=[1, 0.6, 0.4])
+
+
+def learning_auctions(market: mme.Market) -> Work:
+    mechanism = mme.make_mechanism("thompson", payment="gsp", updates=UPDATES)
+    return functools.partial(mme.simulate, mechanism, market, episodes=LEARNING_BATCH)
+
+
+def blocks() -> float:
+    """The bare side draws from the very parameters that such auctions meet, and does nothing else."""
+    market, rng, met = marketplace(), np.random.default_rng(0), []
+    rounds, rows = market.horizon // UPDATES, np.arange(LEARNING_BATCH)[:, None]
+    clicks, exposure = np.zeros((2, LEARNING_BATCH, market.n_ads))
+    for _ in range(UPDATES):
+        shapes = (1 + clicks, 1 + np.maximum(exposure - clicks, 0))
+        placed = np.argsort(-market.values * rng.beta(*shapes), axis=1)[:, : len(market.positions)]
+        chances = market.ctrs[placed] * market.positions
+        clicks[rows, placed] += rng.binomial(rounds, chances)
+        exposure[rows, placed] += rounds * market.positions
+        met.append((shapes, chances))
+
+    def bare() -> None:
+        for shapes, chances in met:
+            rng.beta(*shapes), rng.binomial(rounds, chances)
+
+    return time_ratio(bare, learning_auctions(market))
+
+
+def blocks_horizon() -> float:
+    return time_ratio(learning_auctions(marketplace(horizon=10**9)), learning_auctions(marketplace(horizon=10**4)))
+
+
+def blocks_ads() -> float:
+    return time_ratio(learning_auctions(marketplace(480)), learning_auctions(marketplace(48)), rounds=7)
+
+
 def function_overhead() -> float:
     """At most 2 means that a call's overhead is under the 20 µs that the function itself takes."""
     result, calls = (np.zeros(3), np.zeros(3)), 2000
@@ -162,6 +203,9 @@ MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
     "ads-time": ("time with 400 ads ÷ with 40", ads_time, "≤", 12),
     "ads-memory": ("memory with 400 ads ÷ with 40", ads_memory, "≤", 12),
     "kernel": ("ucb1 kernel ÷ the same rule in batched NumPy", kernel, "≥", 4),
+    "blocks": ("thompson,updates=100 with gsp ÷ bare NumPy draws of its Betas and binomials", blocks, "≥", 0.7),
+    "blocks-horizon": ("its time at horizon 10⁹ ÷ at 10⁴", blocks_horizon, "≤", 2),
+    "blocks-ads": ("its time with 480 ads ÷ with 48", blocks_ads, "≤", 12),
     "function": ("time of a 20 µs function as a domain ÷ called bare", function_overhead, "≤", 2),
     "pairing": ("episodes for one standard error: two realised samples ÷ paired", pairing, "≥", 10_000),
     "sweep": ("sweep on two workers ÷ on one", two_worker_ratio, "≥", 1.7),

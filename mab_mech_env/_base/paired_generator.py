@@ -4,7 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, Ints
+from .arrays import Array, Floats, Ints
+from .compiling import compiled
+from .samplers import gamma_at
+from .streams import subkey, uniform_at
+
+_LEAST_SHAPE = 0.1  # Below this, a Gamma could underflow to 0.
 
 
 def _shared_by_key(name: str, size_position: int) -> Any:
@@ -45,3 +50,61 @@ def generator_for(keys: Array) -> np.random.Generator:
     paired = _PairedGenerator(np.random.PCG64(keys[0]))
     paired.groups, paired.distinct = groups, len(distinct)
     return paired
+
+
+class _KeyedGenerator(_PairedGenerator):
+    """Draws whose parameters differ from cell to cell follow from their row's key, so that they stay paired too."""
+
+    keys: Array
+    draws = 0
+
+    def standard_gamma(self, shape: Any, size: Any = None, **options: Any) -> Any:  # type: ignore[override]
+        cells = self._cells(size, shape)
+        if options or cells is None or not np.all((np.asarray(shape) >= _LEAST_SHAPE) & np.isfinite(shape)):
+            return super().standard_gamma(shape, size, **options)
+        samples = np.array(np.broadcast_to(shape, cells), dtype=float, order="C")
+        compiled(_fill_with_gammas)(samples.reshape(len(self.keys), -1), self.keys, self.draws)
+        self.draws += 1
+        return samples
+
+    def gamma(self, shape: Any, scale: Any = 1.0, size: Any = None) -> Any:
+        cells = self._cells(size, shape, scale)
+        if cells is None or np.min(scale) < 0:
+            return super().gamma(shape, scale, size)
+        return scale * self.standard_gamma(shape, cells)
+
+    def beta(self, a: Any, b: Any, size: Any = None) -> Any:
+        cells = self._cells(size, a, b)
+        if cells is None or min(np.min(a), np.min(b)) < _LEAST_SHAPE:
+            return super().beta(a, b, size)
+        first = self.standard_gamma(a, cells)
+        return first / (first + self.standard_gamma(b, cells))
+
+    def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        cells = self._cells(size, loc, scale)
+        if cells is None or np.min(scale) < 0:
+            return super().normal(loc, scale, size)
+        return loc + scale * self.standard_normal(cells)
+
+    def _cells(self, size: Any, *parameters: Any) -> tuple[int, ...] | None:
+        """The shape of a draw, if it has a row for each key."""
+        shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(np.atleast_1d(size))
+        return shape if shape[:1] == self.keys.shape and all(shape) else None
+
+
+def _fill_with_gammas(shapes: Floats, keys: Array, draw: int) -> None:
+    for row in range(len(keys)):
+        stream = subkey(keys[row], -2 - draw)  # Counted from the end, where no other stream lies.
+        for cell in range(shapes.shape[1]):
+            key, shape = subkey(stream, cell), shapes[row, cell]
+            if shape >= 1:
+                shapes[row, cell] = gamma_at(key, shape)
+            else:
+                shapes[row, cell] = gamma_at(key, shape + 1) * uniform_at(key, 2) ** (1 / shape)
+
+
+def keyed_generator_for(keys: Array) -> np.random.Generator:
+    """`generator_for`, with Betas, Gammas and normals that stay paired whatever their parameters."""
+    keyed, (distinct, groups) = _KeyedGenerator(np.random.PCG64(keys[0])), np.unique(keys, return_inverse=True)
+    keyed.keys, keyed.groups, keyed.distinct = keys.copy(), groups, len(distinct)
+    return keyed

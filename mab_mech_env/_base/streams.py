@@ -1,6 +1,5 @@
 """Random streams. Keyed streams give the same number for the same (key, position), which is what pairs two runs."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -63,24 +62,6 @@ class _MixedSeed(ISpawnableSeedSequence):
     def spawn(self, n_children: int) -> Any:
         self._parent = self._parent or np.random.SeedSequence(self._words)
         return self._parent.spawn(n_children)
-
-
-def beta_at(key: Any, hits: float, misses: float) -> float:
-    """A Beta(hits, misses) sample for shapes of at least 1, by Cheng's rejection method BA.
-
-    Each sample has a stream of its own, so a rejection cannot put two paired runs out of step.
-    """
-    total = hits + misses
-    spread = 1.0 if min(hits, misses) <= 1 else math.sqrt((total - 2) / (2 * hits * misses - total))
-    position = 0
-    while True:
-        first, second = uniform_at(key, position), uniform_at(key, position + 1)
-        logit = spread * math.log(first / (1 - first))
-        odds = hits * math.exp(logit)
-        gap = total * math.log(total / (misses + odds)) + (hits + 1 / spread) * logit
-        if gap >= math.log(4 * first * first * second):
-            return odds / (misses + odds)
-        position += 2
 
 
 def binomial_quantile(uniforms: Floats, trials: Ints, chances: Floats) -> Ints:

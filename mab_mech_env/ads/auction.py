@@ -7,35 +7,34 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, Bools, Floats, Ints, Rows, split_rows, take_rows
-from .._base.errors import NotExactError
+from .._base.arrays import Array, Bools, Floats, Rows, split_rows, take_rows
+from .._base.errors import InputError, NotExactError
 from ..core import budgets
-from ..core.bounds import Bounds
 from ..core.domain import Branch, Hints, Means, OwnMeans, Result, State, varying
-from ..core.m_delta import branch_coins, shrink_factor
-from ..core.ownership import Ownership
-from ..core.spec import Cost, Label, Spec
+from ..core.m_delta import branch_coins
 from .click_tables import telling_tables
 from .clicks import ClickRates, ClickSource, click_source
-from .drivers.base import RuleNoise
+from .drivers.base import Allocation, Replayable, RuleNoise
+from .drivers.blocks import ScoreBlockDriver
 from .drivers.choice import driver_for
-from .drivers.kernels import KernelDriver
-from .drivers.rounds import RoundDriver
-from .drivers.two_phase import ScoreDriver, ThinningDriver, TwoPhaseDriver
+from .drivers.subsampling import SubSampleDriver
+from .drivers.two_phase import ThinningDriver, TwoPhaseDriver
 from .exact.enumeration import ACCURACY
 from .exact.score_sums import ScoreSums
 from .exact.sums import CHEAP_TERMS, MAX_TERMS, SEARCH_TERMS, exact_means
-from .market import AD_WORDS, Market
+from .market import Market
 from .mechanism import Mechanism
 from .outcome import Outcome
-from .payments.pricing import KEYED_CLICKS_COST, Pricing
+from .payments.myerson import Myerson
+from .payments.pricing import Pricing
+from .rebates import rebated_clicks
 from .repeatability import RepeatCheck
-from .rules.index import CompiledRule
+from .replay import AuctionReplay, shrinks_in_closed_form
+from .rules.index import CompiledRule, IndexRule
 from .rules.score import ScoreRule
-from .setting import Setting
+from .specs import auction_spec
 
-_DRAW_COST = 130  # Nominal nanoseconds for each ad's share of a multinomial.
-_SUM_COST = 1.5e6  # The same for a small sum.
+_SUM_COST = 1.5e6  # Nominal nanoseconds for a small sum.
 
 
 class AuctionNoise(NamedTuple):
@@ -60,12 +59,14 @@ class AdAuction:
         self, mechanism: Mechanism, market: Market, *, click_table: ArrayLike | None = None, draw_ctrs: bool = False
     ) -> None:
         self.mechanism, self.market, self._draw_ctrs = mechanism, market, draw_ctrs
-        explore = mechanism.rule.rounds_of_exploration(market.horizon, market.n_ads)
-        self.setting = Setting(market.horizon, market.owners, explore, market.max_bid, market.quality)
-        self.driver = driver_for(mechanism.rule, self.setting)
+        if click_table is not None and isinstance(mechanism.payment, Myerson):
+            raise InputError("payment myerson estimates click rates that stay constant, so it takes no click table")
+        self.setting = mechanism.setting_for(market)
         self.pricing = Pricing(mechanism.payment, self.setting)
+        self.driver = driver_for(mechanism.rule, self.setting, priced=self.pricing.may_read_prices)
         self._source = click_source(market, click_table)
-        self.spec = self._spec(np.ones(market.n_ads) if draw_ctrs or click_table is not None else market.ctrs)
+        highest_ctrs = np.ones(market.n_ads) if draw_ctrs or click_table is not None else market.ctrs
+        self.spec = auction_spec(mechanism, market, self.driver, self.pricing, highest_ctrs)
         self._repeats = RepeatCheck(mechanism, self._trial)
 
     def start(self, batch: int, rng: np.random.Generator) -> State:
@@ -80,14 +81,29 @@ class AdAuction:
         self, bids: Floats, noise: AuctionNoise, state: State, rng: np.random.Generator | None = None
     ) -> tuple[Result, State]:
         outcome = self.allocate(bids, noise, rng)
-        payments = self.pricing.charge(outcome)
-        return Result(outcome.clicks, payments, noise.resampled, outcome.modified_bids, outcome.impressions), state
+        payments, by_slot = self.pricing.charge(outcome), outcome.sales and outcome.sales.impressions
+        counts = (outcome.impressions, by_slot if self.setting.n_slots > 1 else None)
+        return Result(outcome.clicks, payments, noise.resampled, outcome.modified_bids, *counts), state
 
     def allocate(self, bids: Floats, noise: AuctionNoise, rng: np.random.Generator | None) -> Outcome:
         """Run the rule once, on the bids as the payment has perturbed them."""
-        modified = bids * noise.factors
-        allocation = self.driver.run(modified / self.setting.max_bid, noise.rule, rng)
-        return Outcome(bids, modified, noise.resampled, *allocation)
+        modified, driver = bids * noise.factors, self.driver
+        fractions = modified / self.setting.max_bid
+        if not self.setting.holdout:
+            return self.outcome(bids, modified, noise.resampled, driver.run(fractions, noise.rule, rng))
+        assert isinstance(driver, Replayable)
+        settled = driver.settled(fractions, noise.rule, rng)
+        allocation = driver.run(fractions, settled, rng)
+        outcome = self.outcome(bids, modified, noise.resampled, allocation)
+        outcome.rebated_clicks = rebated_clicks(driver, fractions, settled, allocation)
+        return outcome
+
+    def outcome(self, bids: Floats, modified: Floats, resampled: Bools, allocation: Allocation) -> Outcome:
+        """A user's payment always finds `sales` in it."""
+        outcome = Outcome(bids, modified, resampled, *allocation[:5])
+        if allocation.sales or not self.pricing.analysed:
+            outcome.sales = allocation.sales or self.driver.sales_of_one_slot(modified, allocation)
+        return outcome
 
     def branches(self, noise: AuctionNoise, agent: int) -> Sequence[Branch]:
         chance = self.pricing.resampling_chance
@@ -105,7 +121,7 @@ class AdAuction:
         return chances
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
-        return self.pricing.smoothed(_Replay(self, bids, noise, agent))
+        return self.pricing.smoothed(AuctionReplay(self, bids, noise, agent))
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
         return self.driver.average(bids * noise.factors / self.setting.max_bid, noise.rule).clicks
@@ -113,7 +129,7 @@ class AdAuction:
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         """On the market's click rates, or the table."""
         limit = CHEAP_TERMS if cheaply else MAX_TERMS
-        if not isinstance(self.driver, RoundDriver):  # That is refused anyway, and slow to try.
+        if isinstance(self.driver, Replayable | SubSampleDriver):  # Others are refused, and slow to try.
             self._require_repeats()
         means = self._summed(bids, limit)
         self._require_repeats()
@@ -132,19 +148,28 @@ class AdAuction:
         return AdAuction(self.mechanism, self.market.with_clones(agents, accounts))
 
     def mean_noise(self) -> AuctionNoise | None:
-        """For an affine rule, mean factors and a mean exploration stand in for random ones."""
-        perturbation = self.pricing.analysed.mean_perturbation() if self.pricing.analysed else None
-        if perturbation is None or not (isinstance(self.driver, TwoPhaseDriver) and self.driver.is_affine):
+        """One row on which quiet estimates are exact, if there is one.
+
+        For an affine rule, mean factors and a mean exploration stand in for random ones. Fixed weights need neither.
+        """
+        payment, driver = self.pricing.analysed, self.driver
+        if payment is None or (perturbation := payment.mean_perturbation()) is None:
+            return None
+        if isinstance(driver, TwoPhaseDriver) and driver.is_affine:
+            explored = driver.support(self._source, 1).noise
+        elif isinstance(driver, ScoreBlockDriver) and self._has_fixed_ranking(driver):
+            explored = driver.draw(self._source, 1, np.random.default_rng(0))
+        else:
             return None
         coin, factor = perturbation
         agents, ads = (1, self.market.n_advertisers), (1, self.market.n_ads)
-        explored = self.driver.support(self._source, 1).noise
         return AuctionNoise(explored, np.full(agents, coin), np.full(ads, factor), np.zeros(agents, dtype=bool))
 
     def hints(self) -> Hints:
         market, rule = self.market, self.mechanism.rule
-        reserve = rule.reserve if isinstance(rule, ScoreRule) else 0.0
-        return Hints(market.ctrs, [np.ones(market.n_ads), market.ctrs, market.quality], reserve, winners=2)
+        reserve = rule.reserve if isinstance(rule, ScoreRule | IndexRule) else 0.0
+        weightings = [np.ones(market.n_ads), market.ctrs, market.quality]
+        return Hints(market.ctrs, weightings, reserve, winners=self.setting.n_slots + 1)
 
     def tables(self, agent: int, rng: np.random.Generator) -> Sequence[Array]:
         return telling_tables(self.market, agent, rng)
@@ -184,6 +209,11 @@ class AdAuction:
         self._summed(bids[None], SEARCH_TERMS)
         return OwnMeans(varying(summed, bids, own), _SUM_COST, ACCURACY)
 
+    def _has_fixed_ranking(self, driver: ScoreBlockDriver) -> bool:
+        """Whether nothing random moves the ads, in an auction or in the payment's estimate."""
+        is_replayed = self.setting.holdout and not shrinks_in_closed_form(driver)
+        return not (driver.learns or driver.weigh.is_random or self.pricing.resampling_chance or is_replayed)
+
     def _require_repeats(self) -> None:
         if part := self.unrepeatable_part():
             raise NotExactError(
@@ -211,66 +241,3 @@ class AdAuction:
     def _with_coins(self, rule_noise: RuleNoise, coins: Floats) -> AuctionNoise:
         factors, resampled = self.pricing.perturb(coins)
         return AuctionNoise(rule_noise, coins, factors[:, self.market.owners], resampled)
-
-    def _spec(self, highest_ctrs: Floats) -> Spec:
-        market, mechanism, pricing = self.market, self.mechanism, self.pricing
-        ownership, rounds = Ownership(market.owners), np.full(market.n_ads, float(market.horizon))
-        draw_cost, rule_cost = _DRAW_COST * market.n_ads, self.driver.row_cost()
-        within_bids = pricing.analysed is not None and pricing.analysed.within_bids
-        return Spec(
-            values=market.values,
-            ownership=ownership,
-            max_bid=market.max_bid,
-            item_names=market.ad_names,
-            agent_names=market.advertiser_names,
-            words=AD_WORDS,
-            label=Label(
-                str(mechanism.rule), str(mechanism.payment), mechanism.delta, hasattr(mechanism.payment, "delta")
-            ),
-            bounds=Bounds(ownership, rounds, rounds * highest_ctrs, True, pricing, within_bids, not pricing.analysed),
-            cost=Cost(
-                draw=draw_cost,
-                run=rule_cost + draw_cost,
-                paired_run=rule_cost + KEYED_CLICKS_COST * market.n_ads,
-                estimate=pricing.estimate_cost(rule_cost),
-                call=2 * self.driver.call_cost(),
-            ),
-            amount_type=np.int64,
-            deterministic=False,
-            is_m_delta=pricing.analysed is not None and pricing.analysed.is_m_delta,
-            coins=market.n_advertisers,
-            rows_share_noise=not isinstance(self.driver, TwoPhaseDriver | KernelDriver),
-        )
-
-
-class _Replay:
-    """What `Payment.smoothed` is given."""
-
-    def __init__(self, auction: AdAuction, bids: Floats, noise: AuctionNoise, advertiser: int) -> None:
-        self._auction, self._bids, self._noise = auction, bids, noise
-        self.setting = auction.setting
-        self.advertiser = advertiser
-        self.ads: Ints = auction.spec.ownership.items[advertiser]
-        self.uniforms: Floats = noise.coins[:, advertiser]
-
-    def expected(self, factor: Floats | float | None = None) -> Outcome:
-        modified = self._bids * self._noise.factors
-        if factor is not None:
-            modified[:, self.ads] = self._bids[:, self.ads] * factor
-        allocation = self._auction.driver.average(modified / self.setting.max_bid, self._noise.rule)
-        return Outcome(self._bids, modified, self._noise.resampled, *allocation)
-
-    def shrunk_clicks(self, kept: Outcome, delta: float) -> Floats:
-        driver = self._auction.driver
-        if not isinstance(driver, ScoreDriver) or driver.rule.reserve:
-            return self.expected(shrink_factor(1 - self.uniforms[:, None], delta)).clicks[:, self.ads]
-        # The weights ignore the bids, so χ is integrated out: a winner stays one while χ·score beats the best rival's.
-        assert kept.weights is not None
-        scores = kept.modified_bids * kept.weights
-        best, to_beat = scores.max(axis=1), (scores * (self.setting.owners != self.advertiser)).max(axis=1)
-        falls_behind = np.divide(to_beat, best, out=np.zeros_like(best), where=best > 0) ** (1 - delta)
-        clicks = kept.clicks[:, self.ads]
-        return np.asarray(clicks - (clicks - kept.explore_clicks[:, self.ads]) * falls_behind[:, None])
-
-    def realized(self) -> Outcome:
-        return self._auction.allocate(self._bids, self._noise, None)

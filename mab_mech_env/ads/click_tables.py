@@ -7,12 +7,14 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .market import Market
+from .positions import require_one_slot
 
 _MOST_TABLES, _MOST_CELLS = 64, 10**7
 
 
 def telling_tables(market: Market, advertiser: int, rng: np.random.Generator) -> list[Array]:
     """Every table, if there are few. Otherwise those where the clickable ad changes once, and random ones."""
+    require_one_slot("an ex-post check", min(len(market.positions), market.n_ads))
     shape = (market.n_ads, market.horizon)
     cells = market.n_ads * market.horizon
     if cells > _MOST_CELLS:

@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._base.small_multinomial import MOST_TRIALS, small_multinomial
 from .._base.streams import keyed_multinomial, subkey, uniform_at
 from .market import Market
+from .positions import require_one_slot
 
 Randomness: TypeAlias = np.random.Generator | Array
 """A generator, or (batch,) keys where two runs must stay paired."""
@@ -37,11 +38,11 @@ class ClickSource(ABC):
         """Those rounds in groups with equal click rates, as (how many, (rows, ads) rates)."""
 
     @abstractmethod
-    def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int) -> Bools:
-        """(batch,) whether `ads`, shown `impressions` times before, are clicked in round t."""
+    def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int, position: float) -> Bools:
+        """(batch,) whether `ads`, shown `impressions` times before, are clicked in round t, in such a slot."""
 
     @abstractmethod
-    def smoothed(self, clicks: Ints, impressions: Ints) -> Floats:
+    def smoothed(self, clicks: Ints, exposure: Array) -> Floats:
         """A quieter estimate of the same expected clicks."""
 
     @abstractmethod
@@ -145,12 +146,12 @@ class ClickRates(ClickSource):
         # Drawing ad by ad lets NumPy keep its sampler's set-up between draws.
         return rng.binomial(rounds // ads, self._rates.T, size=(ads, batch)).T
 
-    def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int) -> Bools:
-        rates = np.take_along_axis(self._rates, ads[:, None], axis=1)[:, 0]
+    def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int, position: float) -> Bools:
+        rates = np.take_along_axis(position * self._rates, ads[:, None], axis=1)[:, 0]
         return np.asarray(uniform_at(subkey(keys, ads), impressions) < rates)
 
-    def smoothed(self, clicks: Ints, impressions: Ints) -> Floats:
-        return impressions * self._rates  # Unbiased by Wald's identity.
+    def smoothed(self, clicks: Ints, exposure: Array) -> Floats:
+        return np.asarray(exposure * self._rates)  # Unbiased by Wald's identity.
 
     def for_kernel(self, batch: int) -> tuple[Floats, Bools, Ints]:
         rates = np.broadcast_to(self._rates, (batch, self._rates.shape[1])).copy()
@@ -193,10 +194,10 @@ class ClickTable(ClickSource):
     def take_turns(self, rounds: int, batch: int, rng: np.random.Generator) -> Ints:
         return np.broadcast_to(self.total_in_turns(rounds), (batch, self._ads.shape[1])).astype(np.int64)
 
-    def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int) -> Bools:
+    def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int, position: float) -> Bools:
         return np.asarray(self._table[np.take_along_axis(self._ads, ads[:, None], axis=1)[:, 0], t])
 
-    def smoothed(self, clicks: Ints, impressions: Ints) -> Floats:
+    def smoothed(self, clicks: Ints, exposure: Array) -> Floats:
         return clicks.astype(float)
 
     def for_kernel(self, batch: int) -> tuple[Floats, Bools, Ints]:
@@ -206,6 +207,7 @@ class ClickTable(ClickSource):
 def click_source(market: Market, click_table: Any = None) -> ClickSource:
     if click_table is None:
         return ClickRates(market.ctrs[None])
+    require_one_slot("a click table", min(len(market.positions), market.n_ads))
     table = checks.floats("click_table", click_table)
     if table.shape != (market.n_ads, market.horizon):
         raise InputError(

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, frozen
+from ..core.bounds import best_placement
 from ..core.ownership import Words, checked_names, checked_owners
+from .positions import ONE_SLOT, checked_positions, written_positions
 
 MAX_HORIZON = 10**15  # Counts up to here are exact as floats.
 AD_WORDS = Words(agent="advertiser", item="ad", amounts="clicks", value="click value", rule="rule")
@@ -17,16 +19,17 @@ AD_WORDS = Words(agent="advertiser", item="ad", amounts="clicks", value="click v
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Market:
-    """One ad slot, sold for `horizon` rounds. Immutable.
+    """The ad slots of a page, sold for `horizon` rounds. Immutable.
 
     Args:
         values: (ads,) private value per click, in money, at most `max_bid`.
-        ctrs: (ads,) click rates, which no mechanism is told.
+        ctrs: (ads,) click rates in the top slot, which no mechanism is told.
         owners: (ads,) each ad's advertiser, numbered 0 … n−1, in any order.
         horizon: the number of rounds.
         max_bid: the public cap on bids, in money per click.
         quality: (ads,) a public score per ad; 1 unless given.
         ad_names, advertiser_names: labels for reports; numbered unless given.
+        positions: (slots,) each slot's public factor on click rates, from 1 down; one slot unless given.
     """
 
     values: Floats
@@ -37,6 +40,7 @@ class Market:
     quality: Floats
     ad_names: tuple[str, ...]
     advertiser_names: tuple[str, ...]
+    positions: Floats
 
     def __init__(
         self,
@@ -49,6 +53,7 @@ class Market:
         quality: ArrayLike | None = None,
         ad_names: Sequence[str] | None = None,
         advertiser_names: Sequence[str] | None = None,
+        positions: ArrayLike | None = None,
     ) -> None:
         max_bid = checks.number("max_bid", max_bid, high=1e15, above=True)
         values = checks.vector("values", values, high=max_bid, limit="max_bid")
@@ -63,6 +68,7 @@ class Market:
             quality=frozen(np.ones(ads) if quality is None else checks.vector("quality", quality, size=ads)),
             ad_names=checked_names("ad", ad_names, ads),
             advertiser_names=checked_names("advertiser", advertiser_names, int(owners.max()) + 1),
+            positions=checked_positions(positions),
         )
 
     @property
@@ -75,22 +81,25 @@ class Market:
 
     @property
     def best_welfare(self) -> float:
-        """The expected welfare of always showing the best ad, in money per auction."""
-        return float(self.horizon * np.max(self.values * self.ctrs))
+        """The expected welfare of always placing the ads in order of value × click rate, in money per auction."""
+        return float(self.horizon * best_placement(self.values * self.ctrs, self.positions))
 
     def ads_of(self, advertiser: int) -> Ints:
         """The indices of one advertiser's ads, in increasing order."""
         return np.flatnonzero(self.owners == checks.integer("advertiser", advertiser, 0, self.n_advertisers - 1))
 
     def to_dict(self) -> dict[str, Any]:
-        """The constructor's arguments as plain data."""
-        return {name: _plain(value) for name, value in vars(self).items()}
+        """The constructor's arguments as plain data. `positions` is left out for one slot."""
+        fields = {name: _plain(value) for name, value in vars(self).items()}
+        if len(self.positions) == 1:
+            del fields["positions"]
+        return fields
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some arguments changed."""
         fields = self.to_dict()
         for name in changes:
-            checks.choice("market field", name, fields)
+            checks.choice("market field", name, vars(self))
         if "owners" in changes and checked_owners(changes["owners"], None, AD_WORDS).max() + 1 != self.n_advertisers:
             del fields["advertiser_names"]
         return Market(**(fields | changes))
@@ -109,7 +118,8 @@ class Market:
         return self.replace(**listed, owners=np.concatenate(owners), ad_names=ad_names, advertiser_names=names)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling and deep copies make arrays writable again.
+        # Pickling and deep copies make arrays writable again, and a pickle of 1.0.0 has no positions.
+        state = state | {"positions": state.get("positions", ONE_SLOT)}
         vars(self).update(
             {name: frozen(part) if isinstance(part, np.ndarray) else part for name, part in state.items()}
         )
@@ -121,9 +131,10 @@ class Market:
         return hash((self.horizon, self.max_bid, self.ad_names))
 
     def __repr__(self) -> str:
+        slots = f", positions=[{written_positions(self.positions)}]" if len(self.positions) > 1 else ""
         return (
             f"Market(ads={self.n_ads}, advertisers={self.n_advertisers}, "
-            f"horizon={self.horizon}, max_bid={self.max_bid:g})"
+            f"horizon={self.horizon}, max_bid={self.max_bid:g}{slots})"
         )
 
 

@@ -39,6 +39,7 @@ class _MarketFile(BaseModel):
     version: str = ""
     horizon: float
     max_bid: float = 1.0
+    positions: list[float] | None = None
     advertisers: list[str] | None = None
     ads: Annotated[list[_Ad], Field(min_length=1)]
 
@@ -52,7 +53,9 @@ def save_market(market: Market, path: PathLike) -> None:
     labels = names if len(set(names)) == len(names) else range(len(names))
     owner_lines = [_entry("advertiser", label) for label in labels]
     has_quality = bool((market.quality != 1).any())
-    parts = [tomli_w.dumps(stamp() | {"horizon": market.horizon, "max_bid": market.max_bid, "advertisers": names})]
+    slots = {"positions": market.positions.tolist()} if len(market.positions) > 1 else {}
+    heading = {"horizon": market.horizon, "max_bid": market.max_bid, **slots, "advertisers": names}
+    parts = [tomli_w.dumps(stamp() | heading)]
     columns = (market.owners, market.values, market.ctrs, market.quality)
     for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
         ad = f"[[ads]]\n{_entry('name', name)}{owner_lines[owner]}value = {value!r}\nctr = {ctr!r}\n"
@@ -140,6 +143,7 @@ def _market(file: _MarketFile) -> Market:
         quality=[ad.quality for ad in file.ads],
         ad_names=[f"ad {index}" if ad.name is None else ad.name for index, ad in enumerate(file.ads)],
         advertiser_names=names,
+        positions=file.positions,
     )
 
 

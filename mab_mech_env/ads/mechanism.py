@@ -7,17 +7,24 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.plugins import construct, load_object, option_names, parse_spec
 from ..core.m_delta import DEFAULT_DELTA, check_delta
+from .market import Market
 from .payments.base import AnalysedPayment, Payment
-from .payments.explicit import FirstPrice, NoPayment, SecondPrice
+from .payments.explicit import FirstPrice, NoPayment
 from .payments.implicit import Implicit
 from .payments.midr import Midr
+from .payments.myerson import Myerson
+from .payments.ranked import Gsp, SecondPrice, Vcg
 from .rules.base import Rule
 from .rules.registry import make_rule
+from .setting import Setting
 
 PAYMENTS: dict[str, type[Payment]] = {
     "implicit": Implicit,
+    "myerson": Myerson,
     "first-price": FirstPrice,
     "second-price": SecondPrice,
+    "gsp": Gsp,
+    "vcg": Vcg,
     "midr": Midr,
     "none": NoPayment,
 }
@@ -30,6 +37,16 @@ class Mechanism:
     rule: Rule
     payment: Payment
     delta: float
+
+    def setting_for(self, market: Market) -> Setting:
+        """What the rule and the payment may know of the market. Refuses a horizon that is too short for either."""
+        horizon, ads, holdout = market.horizon, market.n_ads, 0
+        explore = self.rule.rounds_of_exploration(horizon, ads)
+        if isinstance(self.payment, AnalysedPayment):
+            holdout = self.payment.rounds_held_out(horizon, explore, ads)
+        public = (horizon, market.owners, explore, market.max_bid, market.quality)
+        updates = self.rule.count_updates(horizon - explore - holdout, ads)
+        return Setting(*public, positions=market.positions[:ads], updates=updates, holdout=holdout)
 
     def __repr__(self) -> str:
         return f"Mechanism(rule={str(self.rule)!r}, payment={str(self.payment)!r}, delta={self.delta:g})"

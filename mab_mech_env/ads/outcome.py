@@ -6,19 +6,24 @@ from .._base.arrays import Array, Bools, Floats, Ints
 from .setting import Setting
 
 
-class Outcome(NamedTuple):
-    """The record of a batch of auctions. Bids are money per click; arrays are (batch, ads) unless said.
+class Sales(NamedTuple):
+    """What each slot sold. Arrays are (batch, ads, slots) totals over the horizon, unless said.
 
     Attributes:
-        bids: as submitted.
-        modified_bids: what the rule saw.
-        resampled: (batch, advertisers) the flags from `Payment.perturb`.
-        clicks, impressions: over the whole horizon.
-        explore_clicks: the part of `clicks` that came from exploration.
-        weights: a score rule's weights, else None.
-        winner: (batch,) the ad that a score rule chose, or -1 if none competed; else None.
+        free_clicks: the part of `clicks` from rounds that ignored the bids, which GSP and VCG do not charge for.
+        gsp, vcg: of a ranking rule, the money that the other clicks cost at those prices; else None.
+        placed: of a ranking rule, (batch, slots) the ads of its last block, with -1 for an empty slot; else None.
     """
 
+    impressions: Array
+    clicks: Array
+    free_clicks: Array
+    gsp: Floats | None = None
+    vcg: Floats | None = None
+    placed: Ints | None = None
+
+
+class _Fields(NamedTuple):
     bids: Floats
     modified_bids: Floats
     resampled: Bools
@@ -27,6 +32,27 @@ class Outcome(NamedTuple):
     explore_clicks: Array
     weights: Floats | None
     winner: Ints | None
+
+
+class Outcome(_Fields):
+    """The record of a batch of auctions. Bids are money per click; arrays are (batch, ads) unless said.
+
+    It is a tuple of the first eight attributes.
+
+    Attributes:
+        bids: as submitted.
+        modified_bids: what the rule saw.
+        resampled: (batch, advertisers) the flags from `Payment.perturb`.
+        clicks, impressions: over the whole horizon, in any slot.
+        explore_clicks: the part of `clicks` that came from a two-phase rule's exploration, or from a holdout.
+        weights: a score rule's last weights, else None.
+        winner: (batch,) the ad that a score rule last put in the top slot, or -1 if none competed; else None.
+        sales: the same counts by slot, with their prices.
+        rebated_clicks: under `myerson`, those for which it gives the bid back.
+    """
+
+    sales: Sales | None = None
+    rebated_clicks: Floats | None = None
 
 
 class Replay(Protocol):

@@ -1,5 +1,6 @@
 """Ready markets, by name."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 from .market import Market
@@ -37,6 +38,56 @@ def _ipinyou() -> Market:
     )
 
 
+# An invented marketplace: seller, value per click, click rate.
+_RETAIL = (
+    (1, 0.778, 0.00786),
+    (1, 0.498, 0.00748),
+    (1, 0.611, 0.00645),
+    (1, 0.582, 0.00754),
+    (1, 0.625, 0.00636),
+    (1, 0.757, 0.00491),
+    (1, 0.675, 0.00974),
+    (1, 0.732, 0.00623),
+    (2, 0.731, 0.0051),
+    (2, 0.693, 0.00616),
+    (2, 0.548, 0.00633),
+    (2, 0.391, 0.01822),
+    (2, 0.73, 0.00926),
+    (3, 0.597, 0.0102),
+    (3, 0.873, 0.00359),
+    (3, 0.432, 0.00783),
+    (4, 0.53, 0.00457),
+    (4, 0.521, 0.00697),
+    (5, 0.464, 0.00784),
+    (6, 0.548, 0.00726),
+)
+
+
+def _retail() -> Market:
+    sellers, values, ctrs = zip(*_RETAIL, strict=True)
+    return Market(
+        values=values,
+        ctrs=ctrs,
+        owners=[seller - 1 for seller in sellers],
+        horizon=3 * 10**6,
+        max_bid=2,
+        ad_names=[f"product {number}" for number in range(1, len(sellers) + 1)],
+        advertiser_names=[f"seller {seller}" for seller in sorted(set(sellers))],
+        positions=[1, 0.6, 0.4],
+    )
+
+
+# Gauthier, Gaudel and Fromont fitted the click rates and positions to one query of the KDD Cup search-ad data, in their
+# ranking_bandits (MIT licence). The values and owners are invented.
+_SEARCH = Market(
+    values=[0.8, 1.3, 0.9, 0.6, 1.1],
+    ctrs=[0.0500, 0.0343, 0.0366, 0.0467, 0.0306],
+    owners=[0, 0, 1, 1, 2],
+    horizon=10**6,
+    max_bid=2,
+    positions=[1, 0.486, 0.330],
+)
+
 _DEMO = Market(values=[0.9, 0.7, 0.5, 0.6], ctrs=[0.3, 0.8, 0.6, 0.4], owners=[0, 0, 1, 1], horizon=1000)
 
 PRESETS = {
@@ -62,4 +113,13 @@ PRESETS = {
         ),
     ),
     "ipinyou": Preset("Nine advertisers of the public iPinYou RTB data set; values are costs per click.", _ipinyou()),
+    "retail": Preset("An invented marketplace with click rates near 1%.", _retail()),
+    "search": Preset("Click rates and positions that Gauthier, Gaudel and Fromont fitted to search ads.", _SEARCH),
 }
+
+_ADDED_AFTER_1_0 = ("retail", "search")
+
+
+def is_preset(name: str, folder: Path = Path()) -> bool:
+    """A newer preset gives way to a file of its name in that folder, which an older program may have meant."""
+    return name in PRESETS and not (name in _ADDED_AFTER_1_0 and (folder / name).is_file())

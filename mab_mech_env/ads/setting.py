@@ -1,10 +1,11 @@
 """What a rule or a payment may know of the market."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from .._base.arrays import Floats, Ints
 from ..core.ownership import Ownership
+from .positions import ONE_SLOT
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,9 @@ class Setting:
         explore: the rounds of exploration that really take place; 0 for a sequential rule.
         max_bid: the money per click that a bid of 1 stands for.
         quality: (ads,) public scores. As the inner rule of `subsample` on unequal scores, (batch, ads).
+        positions: (slots,) the market's, without the slots that outnumber the ads.
+        updates: the blocks of rounds before each of which a ranking rule ranks the ads; 1 for other rules.
+        holdout: the rounds after the exploration that the payment keeps from the rule.
     """
 
     horizon: int
@@ -24,6 +28,9 @@ class Setting:
     explore: int
     max_bid: float
     quality: Floats
+    positions: Floats = field(default_factory=lambda: ONE_SLOT, kw_only=True)
+    updates: int = field(default=1, kw_only=True)
+    holdout: int = field(default=0, kw_only=True)
 
     @cached_property
     def n_ads(self) -> int:
@@ -32,6 +39,15 @@ class Setting:
     @cached_property
     def n_advertisers(self) -> int:
         return self._ownership.n_agents
+
+    @cached_property
+    def n_slots(self) -> int:
+        return len(self.positions)
+
+    @cached_property
+    def later_rounds(self) -> int:
+        """Those after the exploration and the holdout."""
+        return self.horizon - self.explore - self.holdout
 
     def per_advertiser(self, amounts: Floats) -> Floats:
         """Sum (batch, ads) into (batch, advertisers)."""

@@ -13,6 +13,8 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 class Fact(Enum):
     AFFINE = auto()  # The probabilities are affine in the bids, and in the exploration's counts.
     KEPT_CLICKS_ONLY = auto()  # The probabilities depend on nothing but the clicks that thinning kept.
+    NEVER_SKIPS = auto()  # The probabilities sum to 1, but for a dummy ad's.
+    IGNORES_COUNTS = auto()  # The weights are the same whatever was clicked.
     TRUE_RATES = auto()  # The weights are the click rates.
 
 

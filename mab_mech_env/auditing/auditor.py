@@ -87,6 +87,8 @@ def audit_all(
         for domain in domains
         for one in (range(domain.spec.n_agents) if advertisers is None else advertisers)
     ]
+    for domain in domains:
+        progress.advise(domain.spec)
     entropy, risk = int(generator(seed).integers(2**63)), risk_of(options.confidence) / len(chosen)
     audits = [
         Audit(make_cheater(domain, members, options), options, risk, np.random.default_rng([entropy, *members]))

@@ -220,7 +220,7 @@ class Estimator:
             return self.quiet.share(*auctions, self.agent)
         assert isinstance(self.domain, Branching)
         assert block.spots is not None
-        (bids, noise, state), delta, runs = auctions, self.spec.label.delta, 0
+        (bids, noise, state), delta, runs = auctions, self.spec.label.delta if self.spec.label.uses_delta else 0.0, 0
         kept_noise, own_bids = self.domain.branches(noise, self.agent)[0].noise, bids[:, self.items]
 
         def amounts_at(rows: Ints, gamma: Floats) -> Floats:

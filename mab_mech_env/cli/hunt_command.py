@@ -28,6 +28,7 @@ def run(
     horizon: Annotated[str, typer.Option(metavar="LEAST,MOST", help="The number of rounds.")] = "2,1000",
     ctrs: Annotated[str, typer.Option(metavar="LEAST,MOST", help="The click rates.")] = "0,1",
     one_ad_each: Annotated[bool, typer.Option("--one-ad-each", help="Give every advertiser one ad.")] = False,
+    positions: options.PositionsFlag = None,
     near: Annotated[str | None, typer.Option("--near", "--market", metavar="MARKET", help=_NEAR_HELP)] = None,
     require_truthful: options.RequireTruthfulFlag = False,
     confidence: options.ConfidenceFlag = 0.95,
@@ -46,6 +47,8 @@ def run(
     subjects = subjects_for_any_market(rules, domains, payment, delta)
     ranges = {name: _ends(name, text) for name, text in (("ads", ads), ("horizon", horizon), ("ctrs", ctrs))}
     plan: dict[str, Any] = ranges | {"one_ad_each": one_ad_each, "max_episodes": max_episodes}
+    if positions is not None:
+        plan["positions"] = options.positions_in(positions)
     market, each = None if near is None else open_market(near), 1 - risk_of(confidence) / len(subjects)
     folder, results = writable_folder(out), []
     for number, (subject, flags) in enumerate(subjects, start=1):

@@ -9,6 +9,7 @@ import typer
 from .._base.errors import InputError
 from .._base.progress_bar import note
 from .._base.text import count
+from . import options
 from .console import say, say_json
 
 _COLUMN_HELP = (
@@ -29,6 +30,7 @@ def run(
     horizon: Annotated[
         float | None, typer.Option(metavar="N", help="Rounds per auction; by default the ads' impressions.")
     ] = None,
+    positions: options.PositionsFlag = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, if not detected.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the market file if it exists.")] = False,
@@ -48,6 +50,7 @@ def run(
         top=top,
         min_impressions=min_impressions,
         horizon=None if horizon is None else checks.integer("horizon", horizon, 1),
+        positions=options.positions_in(positions),
         sheet=sheet,
         encoding=encoding,
     )
@@ -60,7 +63,9 @@ def run(
     sums = {"impressions": imported.impressions, "clicks": imported.clicks}
     if as_json:
         size = {"ads": market.n_ads, "advertisers": market.n_advertisers}
-        scale = {"horizon": market.horizon, "max_bid": market.max_bid}
+        scale: dict[str, object] = {"horizon": market.horizon, "max_bid": market.max_bid}
+        if positions is not None:
+            scale["positions"] = market.positions.tolist()
         how = {name: getattr(imported, name) for name in ("rows", "columns", "value_source", "notes")}
         say_json(stamp() | sums | size | scale | how | {"out": out})
     else:

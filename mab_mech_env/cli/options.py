@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from .._base.errors import InputError
+
 _DOMAIN_HELP = "Repeatable, in place of --rule: a built-in domain such as assignment, my.module:name or mine.py:name."
 
 MarketFlag = Annotated[str | None, Option("--market", help="A preset, a market file or an ad report. Default: demo.")]
@@ -20,6 +22,10 @@ RulesFlag = Annotated[
 ]
 PaymentFlag = Annotated[str | None, Option("--payment", help="In the same forms as a rule. Default: implicit.")]
 DeltaFlag = Annotated[float | None, Option("--delta", help="The chance of resampling, in (0, 0.95]. Default: 0.1.")]
+PositionsFlag = Annotated[
+    str | None,
+    Option("--positions", metavar="1,0.6,0.4", help="Each slot's click rate over the top slot's, from the top down."),
+]
 SeedFlag = Annotated[int, Option("--seed", help="The same seed gives the same result.")]
 OutFlag = Annotated[Path, Option("--out", metavar="DIR", help="The folder for results; files in it are replaced.")]
 JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON object.")]
@@ -35,3 +41,10 @@ RequireTruthfulFlag = Annotated[
 ]
 
 OUT = Path("mab-mech-out")
+
+
+def positions_in(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",") if text.strip()]
+    except ValueError:
+        raise InputError(f"--positions must be numbers separated by commas, as in 1,0.6,0.4, got {text!r}") from None

@@ -69,6 +69,8 @@ def run(
         unit = money_unit(summaries)
         scale = f" Money is in units of {unit:,}." if unit > 1 else ""
         rounds = f" of {sold['market']['horizon']:,} rounds" if "market" in sold else ""
+        if positions := sold.get("market", {}).get("positions"):
+            rounds += f" and {len(positions)} slots"
         say(f"Means per auction{rounds}; ± is one standard error. Payment: {settings['payment']}.{scale}")
         say()
         say_table(totals_table(summaries, unit))

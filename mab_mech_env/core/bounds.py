@@ -43,16 +43,17 @@ class Bounds:
     Attributes:
         amounts: (items,) the most that each item gets in any run.
         quiet_amounts: (items,) the same in a quiet estimate, which may have averaged some chance away.
-        exclusive: whether an agent's items share one supply, so that their fractions of those bounds sum to at most 1.
+        places: None, or the (places,) falling factors of the only places that the items share. At any time an item
+            holds at most one, and its quiet amount is then that factor times its bound.
         within_bids: whether an agent never pays more than its amounts are worth at its bids.
         is_opaque: whether the payment is a user's, of which nothing is known but its range.
-        accounts: the most accounts, each with such a supply, that one agent has.
+        accounts: the most accounts, each with such places, that one agent has.
     """
 
     ownership: Ownership
     amounts: Floats
     quiet_amounts: Floats
-    exclusive: bool
+    places: Floats | None
     payments: PaymentRanges
     within_bids: bool
     is_opaque: bool
@@ -60,11 +61,12 @@ class Bounds:
 
     def worth(self, prices: Floats, items: Ints) -> Floats:
         """For each row of (..., those items) prices, the most that their amounts in a quiet estimate can be worth."""
-        return self._together(np.maximum(prices, 0) * self.quiet_amounts[items])
+        return self._together(np.maximum(prices, 0) * self.quiet_amounts[items], self.places)
 
     def realized_worth(self, prices: Floats, items: Ints) -> Floats:
-        """The same in a single run."""
-        return self._together(np.maximum(prices, 0) * self.amounts[items])
+        """The same in a single run, where luck can make any place as good as the first."""
+        places = None if self.places is None else np.ones_like(self.places)
+        return self._together(np.maximum(prices, 0) * self.amounts[items], places)
 
     def gain(self, agent: int, values: Floats | None, bids: Floats, utility: Utility = QUASI_LINEAR) -> Range:
         """Of every paired sample of the agent's gain over the truth.
@@ -96,11 +98,11 @@ class Bounds:
         """Of every quiet estimate of the agent's payment, given everyone's highest bids."""
         return self.payments.quiet_payment_range(self._stakes(agent, None, bids), agent)
 
-    def _together(self, worths: Floats) -> Floats:
+    def _together(self, worths: Floats, places: Floats | None) -> Floats:
         total = worths.sum(axis=-1)
-        return np.asarray(
-            np.minimum(total, self.accounts * worths.max(axis=-1, initial=0)) if self.exclusive else total
-        )
+        if places is None:
+            return np.asarray(total)
+        return np.asarray(np.minimum(total, self.accounts * best_placement(worths, places)))
 
     def _stakes(self, agent: int, values: Floats | None, bids: Floats) -> Stakes:
         own, others = self.ownership.items[agent], np.flatnonzero(self.ownership.owners != agent)
@@ -121,6 +123,14 @@ class Bounds:
             rivals=most(bids[..., others], others),
             realized=float(self.realized_worth(values, own).max()),
         )
+
+
+def best_placement(worths: Floats, places: Floats) -> Floats:
+    """For each row of (..., items) worths in the first place, their total when the items are placed in that order."""
+    if len(places) == 1:
+        return np.asarray(worths.max(axis=-1, initial=0))
+    ranked = -np.sort(-worths, axis=-1)[..., : len(places)]
+    return np.asarray(ranked @ places[: ranked.shape[-1]])
 
 
 def first_price_gain(stakes: Stakes) -> Range:

@@ -71,6 +71,7 @@ class Coalition:
             bounds=replace(spec.bounds, ownership=ownership, payments=payments, accounts=len(members)),
             cost=spec.cost._replace(estimate=len(members) * spec.cost.estimate),
             is_m_delta=False,
+            advice=None,
         )
 
     def start(self, batch: int, rng: np.random.Generator) -> State:

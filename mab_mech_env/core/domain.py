@@ -41,6 +41,7 @@ class Result(NamedTuple):
     resampled: Bools  # (batch, agents)
     modified_bids: Floats  # (batch, items) as the allocation saw them.
     impressions: Array  # (batch, items) the chances given to earn an amount; else the amounts again.
+    by_place: Array | None = None  # (batch, items, places) the same, if there are several places to hold.
 
 
 @runtime_checkable

@@ -7,6 +7,7 @@ reports to `advance`, which turns that plan into real seconds.
 import contextlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from weakref import WeakSet
 
 from .._base.progress_bar import note, progress_bar
 from .._base.text import duration
@@ -48,9 +49,20 @@ class _Tracker:
 _current: ContextVar[_Tracker | None] = ContextVar("tracker", default=None)
 
 
+_advised: WeakSet[Spec] = WeakSet()
+
+
+def advise(spec: Spec) -> None:
+    """Give the domain's advice, once."""
+    if spec.advice and spec not in _advised:
+        _advised.add(spec)
+        note(spec.advice)
+
+
 @contextlib.contextmanager
 def tracking(spec: Spec, doing: str, work: float, *, bar: bool = True) -> Iterator[None]:
     """Once the run is seen to be long, warn of it, and show a bar unless the caller has one of its own."""
+    advise(spec)
     with contextlib.ExitStack() as stack:
         tracker = _Tracker(spec, doing, work, lambda: stack.enter_context(progress_bar()) if bar else None)
         stack.callback(_current.reset, _current.set(tracker))

@@ -49,9 +49,11 @@ class Spec:
         values: (items,) private values per unit of amount, in money, at most `max_bid`.
         amount_type: of the amounts in a run.
         deterministic: whether equal bids always give equal amounts and payments.
-        is_m_delta: whether the mechanism is known to be M_δ, and so truthful if its allocation is cyclically monotone.
+        is_m_delta: whether the mechanism is known to have the means of M_δ, and so to be truthful if its allocation is
+            cyclically monotone. If it uses no δ, they are those of δ → 0.
         coins: how many uniform numbers decide an auction's resampling.
         rows_share_noise: whether a row's luck depends on which other rows run with it.
+        advice: what to tell the user before a run, if the mechanism is needlessly slow.
     """
 
     values: Floats
@@ -68,6 +70,7 @@ class Spec:
     is_m_delta: bool
     coins: int
     rows_share_noise: bool
+    advice: str | None = None
 
     @property
     def owners(self) -> Ints:

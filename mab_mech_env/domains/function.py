@@ -60,6 +60,7 @@ class FunctionDomain:
         least, most = Outputs(np.zeros(len(values)), low[:payers]), Outputs(max_amounts, high[:payers])
         self._sampler = (RandomSampler if is_random else DeterministicSampler)(function, caller, max_bid, least, most)
 
+        places = np.ones(1) if blueprint.exclusive else None
         self.spec = Spec(
             values=frozen(values),
             ownership=ownership,
@@ -68,9 +69,7 @@ class FunctionDomain:
             agent_names=checked_names("agent", blueprint.agent_names, ownership.n_agents),
             words=_WORDS,
             label=Label(name, kind.name, self._payment.delta, self._resamples),
-            bounds=Bounds(
-                ownership, max_amounts, max_amounts, blueprint.exclusive, self._payment, not payers, bool(payers)
-            ),
+            bounds=Bounds(ownership, max_amounts, max_amounts, places, self._payment, not payers, bool(payers)),
             cost=Cost(
                 draw=50,
                 run=row_cost,

@@ -12,6 +12,7 @@ from .._base.errors import InputError
 from .._base.plugins import check_options
 from ..core.coalition import Coalition, checked_members, separate
 from ..core.domain import VALUE_SOURCES, Domain, Revealing
+from ..core.progress import advise
 from ..core.spec import Spec
 from ..core.utility import Utility, utility_for
 from ..factories.subjects import MECHANISM_KEYWORDS, domain_from_keywords, recorded_keywords
@@ -88,6 +89,7 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
     given = defaults | dict(keywords)
 
     domain = domain_from_keywords(given)
+    advise(domain.spec)
     members = [] if everyone else checked_members(domain.spec, given["advertiser"])
     rivals = make_rivals(given.get("rivals", "truthful"), domain.spec, members or range(domain.spec.n_agents))
     if len(members) > 1:

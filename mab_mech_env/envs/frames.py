@@ -10,12 +10,14 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.text import amount, printable, shortened
 from ..ads.auction import AdAuction
+from ..ads.positions import written_positions
 from ..core.coalition import separate
 from .game import Game
 
 _MOST_ITEMS = 16
 _WIDTH, _LINE, _MARGIN = 800, 24, 16
-_EDGES = (16, 166, 316, 436, 556, 676)
+_EDGES = (16, 166, 316, 436, 556, 676, 796)
+_SLOT_WIDTH = 96
 _NAME_LENGTH, _NAME_WIDTH = 16, 140
 _BAR = 108
 
@@ -32,6 +34,7 @@ class _Scene(NamedTuple):
     columns: tuple[str, ...]
     rows: list[_Row]
     footer: list[str]
+    has_slots: bool  # The last column is then the mean slot, which has no bar, and is NaN for an ad that had none.
 
 
 def render(game: Game, row: int) -> str | Array | None:
@@ -48,10 +51,14 @@ def _scene(game: Game, row: int) -> _Scene:
     items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
     headers = ("impressions", "clicks") if isinstance(separate(game.domain), AdAuction) else ("amount",)
     bids = ("bid", "modified bid") if len(headers) > 1 or spec.label.uses_delta else ("bid",)
-    accounts, parts = separate(game.domain).spec, []
+    accounts, parts, positions = separate(game.domain).spec, [], spec.bounds.places
+    has_slots = positions is not None and len(positions) > 1
     if last:
         counts = [last.result.impressions, last.result.amounts][-len(headers) :]
         parts = [*[last.bids, last.result.modified_bids][: len(bids)], *counts]
+        if (by_slot := last.result.by_place) is not None:
+            with np.errstate(invalid="ignore"):
+                parts.append(by_slot @ np.arange(1, by_slot.shape[2] + 1) / last.result.impressions)
     rows = [
         _Row(
             shortened(spec.item_names[item], _NAME_LENGTH),
@@ -67,7 +74,10 @@ def _scene(game: Game, row: int) -> _Scene:
     title = f"{words.rule} {spec.label.rule}, payment {spec.label.payment}"
     if spec.label.uses_delta:
         title += f", delta {spec.label.delta:g}"
-    return _Scene(printable(title), (words.item, words.agent, *bids, *headers), rows, footer)
+    columns = (words.item, words.agent, *bids, *headers)
+    if positions is not None and has_slots:
+        title, columns = f"{title}, positions {written_positions(positions)}", (*columns, "mean slot")
+    return _Scene(printable(title), columns, rows, footer, has_slots)
 
 
 def _payment_line(game: Game, row: int, agent: int) -> str:
@@ -80,13 +90,17 @@ def _payment_line(game: Game, row: int, agent: int) -> str:
     return f"{line}, resampled" if game.last.result.resampled[row, agent] else line
 
 
+def _written(number: float) -> str:
+    return "-" if np.isnan(number) else amount(number)
+
+
 def _as_text(scene: _Scene) -> str:
     def line(mark: str, item: str, agent: str, *cells: str) -> str:
         return f"{mark} {item:<17}{agent:<17}" + " ".join(f"{cell:>13}" for cell in cells)
 
     lines, blanks = [scene.title, line(" ", *scene.columns)], ["-" for _ in scene.columns[2:]]
     for row in scene.rows:
-        cells = map(amount, row.numbers) if row.numbers else blanks
+        cells = map(_written, row.numbers) if row.numbers else blanks
         lines.append(line("*" if row.plays else " ", row.item, row.agent, *cells))
     return "\n".join([*lines, *scene.footer, ""])
 
@@ -110,7 +124,8 @@ def _as_picture(scene: _Scene) -> Array:
     from PIL import Image, ImageDraw
 
     lines = 2 + len(scene.rows) + len(scene.footer)
-    image = Image.new("RGB", (_WIDTH, -(-(lines * _LINE + 2 * _MARGIN) // 16) * 16), "white")  # Codecs want 16s.
+    width = _WIDTH + _SLOT_WIDTH if scene.has_slots else _WIDTH
+    image = Image.new("RGB", (width, -(-(lines * _LINE + 2 * _MARGIN) // 16) * 16), "white")  # Codecs want 16s.
     pen, font = ImageDraw.Draw(image), _font()
 
     def write(left: int, line: int, text: str, colour: str = "black") -> None:
@@ -119,17 +134,17 @@ def _as_picture(scene: _Scene) -> Array:
     write(_MARGIN, 0, scene.title)
     for left, column in zip(_EDGES, scene.columns, strict=False):
         write(left, 1, column, "#666666")
-    is_bid = np.array([column.endswith("bid") for column in scene.columns[2:]])
-    most = np.max([row.numbers or [0.0] * len(is_bid) for row in scene.rows], axis=0)
+    is_bid = np.array([column.endswith("bid") for column in scene.columns[2 : -1 if scene.has_slots else None]])
+    most = np.max([row.numbers or [0.0] * len(is_bid) for row in scene.rows], axis=0)[: len(is_bid)]
     full = np.where(is_bid, most[is_bid].max(), most[~is_bid].max())  # Bids share one scale, and counts another.
     for line, (item, agent, numbers, plays) in enumerate(scene.rows, start=2):
         write(_EDGES[0], line, _fitted(item))
         write(_EDGES[1], line, _fitted(agent))
-        for left, number, scale in zip(_EDGES[2:], numbers or [], full, strict=False):
+        for left, number, scale in zip(_EDGES[2:], numbers or [], [*full, 0], strict=False):
             top = _MARGIN + line * _LINE
-            if number:
+            if number and scale:
                 pen.rectangle((left, top, left + _BAR * number / scale, top + 18), "#9ecae9" if plays else "#dddddd")
-            write(left + 3, line, amount(number))
+            write(left + 3, line, _written(number))
     for line, text in enumerate(scene.footer, start=2 + len(scene.rows)):
         write(_MARGIN, line, text)
     return np.array(image)

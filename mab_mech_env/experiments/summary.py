@@ -43,7 +43,7 @@ class Summary:
 
     @property
     def welfare_share(self) -> Estimate:
-        """Welfare as a share of always showing the best ad."""
+        """Welfare as a share of always placing the best ads."""
         best = self.best_welfare
         return Estimate(*(None if number is None or not best else number / best for number in self.total.value))
 

@@ -1,17 +1,20 @@
 """Import an ad-platform report as a market."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import checks
+from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.files import PathLike
 from .._base.limits import read_limited
 from .._base.text import count
 from ..ads.market import MAX_HORIZON, Market
 from ..ads.market_file import is_market_file
+from ..ads.positions import ONE_SLOT, checked_positions, written_positions
 from .ads import sum_rows
 from .headers import COUNTS, ROLES
 from .measures import check_whole, choose_roles, read_measures
@@ -77,6 +80,7 @@ class _Options:
     top: int | None = None
     min_impressions: int = 1
     horizon: int | None = None
+    positions: Floats = field(default_factory=lambda: ONE_SLOT)
     sheet: str | None = None
     encoding: str | None = None
 
@@ -89,6 +93,7 @@ def import_report(
     top: int | None = None,
     min_impressions: int = 1,
     horizon: int | None = None,
+    positions: ArrayLike | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
 ) -> ImportedReport:
@@ -101,6 +106,7 @@ def import_report(
         top: keep only this many ads, those with the most impressions.
         min_impressions: drop the ads with fewer.
         horizon: the number of rounds; by default the impressions of the ads that are kept.
+        positions: the market's slots; by default one.
         sheet: a workbook's sheet; by default the first with click rates.
         encoding: a text file's encoding; by default it is detected.
     """
@@ -110,6 +116,7 @@ def import_report(
         top=None if top is None else checks.integer("top", top, 1),
         min_impressions=checks.integer("min_impressions", min_impressions, 0, MAX_HORIZON),
         horizon=None if horizon is None else checks.integer("horizon", horizon, 1, MAX_HORIZON),
+        positions=checked_positions(positions),
         sheet=sheet,
         encoding=_known_encoding(encoding),
     )
@@ -186,6 +193,12 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     market = shape_market(
         ads, top=options.top, min_impressions=options.min_impressions, horizon=options.horizon, notes=notes
     )
+    if len(options.positions) > 1:
+        market = market.replace(positions=options.positions)
+        notes.append(
+            f"Assumed that the report's click rates are those of the top slot, and that each round fills "
+            f"{len(options.positions)} slots, with positions {written_positions(options.positions)}."
+        )
     impressions, clicks = (int(np.nansum(numbers[role])) if role in numbers else None for role in COUNTS)
     columns = {role: rows.column(role).header for role in (*rows.names, *roles)}
     notes[:0] = _what_was_read(rows, columns)

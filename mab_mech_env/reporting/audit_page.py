@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter
 
 from .._base.text import amount
 from ..ads.auction import AdAuction
+from ..ads.positions import written_positions
 from ..auditing.landscape import Slice
 from ..auditing.reports import AuditReport, Judgement
 from ..core.domain import Domain
@@ -55,7 +56,11 @@ def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int
 def _size(domain: Domain) -> str:
     spec = domain.spec
     size = f"{spec.words.item.title()}s: {spec.n_items:,}. {spec.words.agent.title()}s: {spec.n_agents:,}."
-    return f"{size} Rounds per auction: {domain.market.horizon:,}." if isinstance(domain, AdAuction) else size
+    if not isinstance(domain, AdAuction):
+        return size
+    positions = domain.market.positions
+    slots = f" Slots: {len(positions)}, with positions {written_positions(positions)}." if len(positions) > 1 else ""
+    return f"{size} Rounds per auction: {domain.market.horizon:,}.{slots}"
 
 
 def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[str, Any]:

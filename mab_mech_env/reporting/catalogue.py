@@ -22,7 +22,7 @@ def catalogue() -> dict[str, list[dict[str, Any]]]:
         ],
         "presets": [
             {"name": name, "ads": market.n_ads, "advertisers": market.n_advertisers}
-            | {"horizon": market.horizon, "max_bid": market.max_bid, "summary": summary}
+            | {"slots": len(market.positions), "horizon": market.horizon, "max_bid": market.max_bid, "summary": summary}
             for name, (summary, market) in PRESETS.items()
         ],
         "domains": [
@@ -34,12 +34,16 @@ def catalogue() -> dict[str, list[dict[str, Any]]]:
 
 def catalogue_tables(records: dict[str, list[dict[str, Any]]]) -> list[Table]:
     rules, payments, presets = records["rules"], records["payments"], records["presets"]
-    sizes = ("name", "ads", "advertisers", "horizon", "summary")
+    sizes = ("name", "ads", "advertisers", "slots", "horizon", "summary")
     return [
         Table(["rule", "what it does"], [[rule["name"], rule["summary"]] for rule in rules]),
         Table(
-            ["rule", "cyclically monotone, as stated", "options and defaults (auto: set from the market)"],
-            [[rule["name"], rule["guarantee"], _written(rule["options"])] for rule in rules],
+            ["rule", "cyclically monotone, as stated: on one slot", "on several"],
+            [[rule["name"], rule["guarantee"], rule["guarantee_on_several_slots"]] for rule in rules],
+        ),
+        Table(
+            ["rule", "options and defaults (auto: set from the market)"],
+            [[rule["name"], _written(rule["options"])] for rule in rules],
         ),
         Table(
             ["payment", "--delta", "what is paid"],
@@ -56,7 +60,9 @@ def _rule(name: str) -> dict[str, Any]:
     # The built rule knows its defaults better than its signature, where None may stand for a class attribute.
     defaults = {option: getattr(rule, option) for option in option_names(type(rule))}
     options = {option: str(value) if isinstance(value, Rule) else value for option, value in defaults.items()}
-    return {"name": name, "guarantee": rule.guarantee, "options": options, "summary": _summary(type(rule))}
+    on_several = rule.guarantee_on_several_slots or rule.guarantee
+    guarantees = {"guarantee": rule.guarantee, "guarantee_on_several_slots": on_several}
+    return {"name": name, **guarantees, "options": options, "summary": _summary(type(rule))}
 
 
 def _summary(kind: object) -> str:

@@ -3,15 +3,29 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Array, Floats, Ints, Rows, split_rows, take_rows
-from ..._base.streams import new_keys
+from ..._base.streams import new_keys, subkey
 from ..clicks import ClickSource
+from ..outcome import Sales
+from ..positions import over_slots
 from ..rules.base import Rule
 from ..setting import Setting
+
+
+class Stream(IntEnum):
+    """Streams of an auction's key, far beyond those that are numbered by ad."""
+
+    ROUNDING = 2**40
+    CLICKS = auto()
+    REBATES = auto()
+
+    def of(self, keys: Array) -> Array:
+        return np.asarray(subkey(keys, np.full(1, self.value)))
 
 
 @dataclass(slots=True)
@@ -20,10 +34,13 @@ class RuleNoise:
 
     source: ClickSource
     keys: Array  # (batch,) uint64, from which all later randomness follows in a paired run.
-    clicks: Any = None  # (batch, ads), of the exploration
+    clicks: Any = None  # (batch, ads), of the exploration as the rule sees it
     impressions: Any = None
+    free_clicks: Any = None  # (batch, ads, slots), of the exploration and the holdout
+    free_impressions: Any = None
+    held_out: Any = None  # (batch, ads) clicks
     weights: Any = None  # (batch, ads), of a score rule
-    kept: Any = None  # (batch, ads) thinned clicks, where they are enumerated rather than drawn
+    kept: Any = None  # (batch, ads) thinned clicks, where they are enumerated or already drawn
     chosen: Any = None  # (batch, advertisers) the ads that `inner` is about
     inner: Any = None
 
@@ -41,7 +58,8 @@ class RuleNoise:
         return list(map(RuleNoise, sources, *parts, self.inner.split(pieces) if self.inner else absent))
 
     def _arrays(self) -> tuple[Any, ...]:
-        return self.keys, self.clicks, self.impressions, self.weights, self.kept, self.chosen
+        by_slot = (self.free_clicks, self.free_impressions, self.held_out)
+        return self.keys, self.clicks, self.impressions, *by_slot, self.weights, self.kept, self.chosen
 
 
 class Allocation(NamedTuple):
@@ -52,6 +70,13 @@ class Allocation(NamedTuple):
     explore_clicks: Array
     weights: Floats | None = None
     winner: Ints | None = None
+    sales: Sales | None = None  # The quick drivers for one slot keep none.
+
+
+def from_sales(sales: Sales) -> Allocation:
+    return Allocation(
+        over_slots(sales.clicks), over_slots(sales.impressions), over_slots(sales.free_clicks), sales=sales
+    )
 
 
 class Part(NamedTuple):
@@ -66,6 +91,9 @@ class Part(NamedTuple):
 class Driver(ABC):
     """Plays one rule in one setting. Bids are (batch, ads) fractions of `max_bid`."""
 
+    rows_share_noise = False
+    """Whether a row's luck depends on which other rows run with it."""
+
     def __init__(self, rule: Rule, setting: Setting) -> None:
         self.rule, self.setting = rule, setting
 
@@ -78,7 +106,12 @@ class Driver(ABC):
 
     @abstractmethod
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
-        """Paired, unbiased estimates of the expected counts. Impressions sum to at most the horizon."""
+        """Paired, unbiased estimates of the expected counts. No ad or slot has more than the horizon."""
+
+    def sales_of_one_slot(self, bids: Floats, allocation: Allocation) -> Sales:
+        """For an allocation that has none. These bids are in money."""
+        counts = (allocation.impressions, allocation.clicks, allocation.explore_clicks)
+        return Sales(*(np.broadcast_to(count, bids.shape)[:, :, None] for count in counts))
 
     def row_cost(self) -> float:
         """Nominal nanoseconds for one row of `average`."""
@@ -91,3 +124,21 @@ class Driver(ABC):
     def parts(self, source: ClickSource, limit: float) -> Iterator[Part]:
         """The simpler auctions of which this one is a mixture, for an exact sum of at most `limit` terms."""
         yield Part(1.0, self, np.arange(self.setting.n_ads), source)
+
+
+class Replayable(Driver):
+    """With one update, it can say what a later round would have shown at other bids."""
+
+    is_affine = False
+    """Whether that is affine in the bids, and in the exploration's counts."""
+
+    def settled(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
+        """The noise with whatever else the rule draws, at these bids, before its later rounds."""
+        return noise
+
+    @abstractmethod
+    def exposure(self, bids: Floats, noise: RuleNoise, ads: Ints, factors: Floats, keys: Array) -> Floats:
+        """(batch, those ads) in a later round, had their bids been scaled by the (batch,) factors.
+
+        The noise is settled. What else is random follows from positions 1, 2, … of the (batch,) keys.
+        """

@@ -1,6 +1,9 @@
 """Which driver plays which rule."""
 
+from functools import partial
+
 from ..._base.errors import InputError
+from ..positions import require_one_slot
 from ..rules.base import Rule
 from ..rules.index import IndexRule
 from ..rules.newcb import NewCB
@@ -11,27 +14,34 @@ from ..rules.thinned_softmax import ThinnedSoftmax
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting
 from .base import Driver
+from .blocks import IndexBlockDriver, ScoreBlockDriver
 from .elimination import EliminationDriver
 from .indexing import IndexDriver
 from .rounds import SequentialDriver
 from .subsampling import SubSampleDriver
 from .two_phase import ScoreDriver, ThinningDriver, TwoPhaseDriver
 
-# The narrower kinds come first.
-_DRIVERS: dict[type[Rule], type[Driver]] = {
-    ScoreRule: ScoreDriver,
-    ThinnedSoftmax: ThinningDriver,
-    TwoPhaseRule: TwoPhaseDriver,
-    IndexRule: IndexDriver,
-    NewCB: EliminationDriver,
-    SequentialRule: SequentialDriver,
-}
 
+def driver_for(rule: Rule, setting: Setting, *, priced: bool) -> Driver:
+    """`priced` says that the payment may read the prices of GSP and VCG.
 
-def driver_for(rule: Rule, setting: Setting) -> Driver:
-    if isinstance(rule, SubSample):
-        return SubSampleDriver(rule, setting, driver_for)
-    for kind, driver in _DRIVERS.items():
-        if isinstance(rule, kind):
-            return driver(rule, setting)
+    The block drivers can play every ranking rule. For the plainest cases on one slot there are quicker ones.
+    """
+    if isinstance(rule, ScoreRule):
+        if setting.n_slots == setting.updates == 1 and not setting.holdout:
+            return ScoreDriver(rule, setting)
+        return ScoreBlockDriver(rule, setting, priced=priced)
+    if isinstance(rule, IndexRule):
+        if setting.n_slots == 1 and not (priced or rule.reserve or rule.updates or rule.index_is_random):
+            return IndexDriver(rule, setting)
+        return IndexBlockDriver(rule, setting, priced=priced)
+    if isinstance(rule, TwoPhaseRule):
+        return (ThinningDriver if isinstance(rule, ThinnedSoftmax) else TwoPhaseDriver)(rule, setting)
+    if isinstance(rule, SubSample | NewCB):
+        require_one_slot(f"rule {rule}", setting.n_slots)
+        if isinstance(rule, NewCB):
+            return EliminationDriver(rule, setting)
+        return SubSampleDriver(rule, setting, partial(driver_for, priced=False))
+    if isinstance(rule, SequentialRule):
+        return SequentialDriver(rule, setting)
     raise InputError(f"rule {rule} must be a subclass of TwoPhaseRule, ScoreRule or SequentialRule")

@@ -5,17 +5,18 @@ import math
 import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
+from ..._base.compiling import Kernel, compiled
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
 from ..rules.newcb import NewCB
-from .kernels import Kernel, KernelDriver, compiled, is_clicked
+from .kernels import KernelDriver, is_clicked
 
 
 class EliminationDriver(KernelDriver):
     rule: NewCB
 
     def kernel(self) -> tuple[Kernel, tuple[float, ...]]:
-        return compiled(_newcb), (self.rule.width,)
+        return compiled(_newcb, is_clicked), (self.rule.width,)
 
 
 def _newcb(

@@ -1,14 +1,15 @@
-"""The driver of every index rule: it ranks the ads and draws the clicks, and the rule says only how ads score."""
+"""A quicker driver for the plainest index rules: one slot, every round, a fixed index, and no reserve or prices."""
 
 import functools
 
 import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
+from ..._base.compiling import Kernel, compiled
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
 from ..rules.index import Index, IndexRule
-from .kernels import Kernel, KernelDriver, compiled, is_clicked
+from .kernels import KernelDriver, is_clicked
 
 _INTERLEAVED = 16
 """Auctions that advance together, so that the processor need not wait for one round's result to begin the next."""
@@ -19,14 +20,11 @@ class IndexDriver(KernelDriver):
 
     def kernel(self) -> tuple[Kernel, tuple[float, ...]]:
         index, parameter = self.rule.index(self.setting.horizon)
-        return _kernel_for(index, self.rule.index_is_random), (parameter, self.rule.epsilon)
-
-    def row_cost(self) -> float:
-        return 70 * self.setting.horizon * self.setting.n_ads if self.rule.index_is_random else super().row_cost()
+        return _kernel_for(index), (parameter, self.rule.epsilon)
 
 
 @functools.cache
-def _kernel_for(index: Index, index_is_random: bool) -> Kernel:
+def _kernel_for(index: Index) -> Kernel:
     def play(
         bids: Floats,
         keys: Array,
@@ -40,21 +38,13 @@ def _kernel_for(index: Index, index_is_random: bool) -> Kernel:
         impressions: Ints,
     ) -> None:
         batch, ads = bids.shape
-        opening = 0 if index_is_random else ads
         scores, chosen = np.zeros((batch, ads)), np.zeros(batch, dtype=np.uint64)  # Unsigned needs no sign check.
         for first in range(0, batch, _INTERLEAVED):
             rows = range(np.uint64(first), np.uint64(min(first + _INTERLEAVED, batch)))
             for t in range(horizon):
-                if index_is_random:
-                    for row in rows:
-                        for ad in range(ads):
-                            key = subkey(subkey(keys[row], ads), t * ads + ad)
-                            weight, bonus = index(clicks[row, ad], impressions[row, ad], parameter, key)
-                            scores[row, ad] = bids[row, ad] * weight + bonus
-
                 for row in rows:
-                    chosen[row] = t if t < opening else _best(scores, row)
-                if epsilon and t >= opening:
+                    chosen[row] = t if t < ads else _best(scores, row)
+                if epsilon and t >= ads:
                     for row in rows:
                         coin = uniform_at(subkey(keys[row], ads), t)
                         if coin < epsilon:  # Given that, it is uniform there.
@@ -65,12 +55,11 @@ def _kernel_for(index: Index, index_is_random: bool) -> Kernel:
                     shown = impressions[row, pick] + 1
                     hits = clicks[row, pick] + is_clicked(keys[row], rates, table, table_rows, row, pick, shown - 1, t)
                     clicks[row, pick], impressions[row, pick] = hits, shown
-                    if not index_is_random:
-                        weight, bonus = index(hits, shown, parameter, keys[row])
-                        scores[row, pick] = bids[row, pick] * weight + bonus
+                    weight, bonus = index(hits, shown, parameter, keys[row])
+                    scores[row, pick] = bids[row, pick] * weight + bonus
 
     play.__qualname__ = f"play{index.__name__}"  # Numba names its cache files after this.
-    return compiled(play, _best, index)
+    return compiled(play, _best, index, is_clicked)
 
 
 def _best(scores: Floats, row: int) -> int:

@@ -8,8 +8,9 @@ import numpy as np
 from ..._base.arrays import Floats, Ints
 from ..._base.errors import InputError
 from ..._base.paired_generator import generator_for
+from ..outcome import Sales
 from ..rules.sequential import SequentialRule
-from .base import Allocation, Driver, RuleNoise
+from .base import Allocation, Driver, RuleNoise, from_sales
 
 
 class RoundDriver(Driver):
@@ -26,39 +27,62 @@ class RoundDriver(Driver):
         return Allocation(noise.source.smoothed(clicks, impressions), impressions, np.zeros((1, self.setting.n_ads)))
 
 
-class SequentialDriver(RoundDriver):
+class SequentialDriver(Driver):
     """Steps a user's rule through the rounds, for the whole batch at once."""
 
     rule: SequentialRule
+    rows_share_noise = True
 
-    def play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
-        clicks, impressions = np.zeros((2, bids.size), dtype=np.int64)
-        row_starts = np.arange(len(bids)) * self.setting.n_ads
-        state = self.rule.start(bids.copy(), self.setting, generator_for(noise.keys))
-        for t in range(self.setting.horizon):
-            selected = self._checked_ads(self.rule.select(state, t), bids.shape, t)
-            ads, shown = np.maximum(selected, 0), selected >= 0
-            cells = row_starts + ads
-            clicked = noise.source.clicked(noise.keys, ads, impressions[cells], t) & shown
-            impressions[cells] += shown
-            clicks[cells] += clicked
-            self.rule.observe(state, selected, clicked)
-        return clicks.reshape(bids.shape), impressions.reshape(bids.shape)
+    def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
+        clicks, impressions = self._play(bids, noise)
+        return from_sales(Sales(impressions, clicks, np.zeros_like(clicks)))
+
+    def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
+        clicks, impressions = self._play(bids, noise)
+        by_slot = zip(clicks.T, impressions.T, self.setting.positions, strict=True)
+        smoothed = np.stack([noise.source.smoothed(hits.T, shown.T * factor) for hits, shown, factor in by_slot], 2)
+        return from_sales(Sales(impressions, smoothed, np.zeros_like(smoothed)))
 
     def row_cost(self) -> float:
-        return self.setting.horizon * (60 + 10 * self.setting.n_ads)
+        return self.setting.horizon * (60 * self.setting.n_slots + 10 * self.setting.n_ads)
 
     def call_cost(self) -> float:
         return 6e4 * self.setting.horizon
 
-    def _checked_ads(self, result: Any, shape: tuple[int, ...], t: int) -> Ints:
+    def _play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
+        """(batch, ads, slots) clicks and impressions."""
+        setting, slots = self.setting, self.setting.n_slots
+        clicks, impressions = np.zeros((2, slots, bids.size), dtype=np.int64)
+        row_starts = np.arange(len(bids)) * setting.n_ads
+        state = self.rule.start(bids.copy(), setting, generator_for(noise.keys))
+        for t in range(setting.horizon):
+            selected = self._checked_ads(self.rule.select(state, t), len(bids), t)
+            clicked = np.empty((len(bids), slots), dtype=bool)
+            for slot, chosen in enumerate(selected.reshape(clicked.shape).T):
+                ads, shown = np.maximum(chosen, 0), chosen >= 0
+                cells = row_starts + ads
+                before = impressions[slot][cells]
+                # Each ad has its own clicks in each slot, in a fixed order.
+                hits = shown & noise.source.clicked(noise.keys, ads, before * slots + slot, t, setting.positions[slot])
+                impressions[slot][cells], clicked[:, slot] = before + shown, hits
+                clicks[slot][cells] += hits
+            self.rule.observe(state, selected, clicked.reshape(selected.shape))
+        return clicks.T.reshape(*bids.shape, slots), impressions.T.reshape(*bids.shape, slots)
+
+    def _checked_ads(self, result: Any, batch: int, t: int) -> Ints:
         selected, who = np.asarray(result), f"rule {self.rule}: select()"
-        if selected.shape != shape[:1]:
-            raise InputError(f"{who} returned shape {selected.shape}, but must return (batch,) = {shape[:1]}")
+        ads, slots = self.setting.n_ads, self.setting.n_slots
+        if selected.shape != (batch, slots) and (slots > 1 or selected.shape != (batch,)):
+            wanted = f"(batch,) = {(batch,)}" if slots == 1 else f"(batch, slots) = {(batch, slots)}"
+            raise InputError(f"{who} returned shape {selected.shape}, but must return {wanted}")
         if selected.dtype.kind not in "iu":
             found = "NaN" if selected.dtype.kind == "f" and np.isnan(selected).any() else selected.dtype
             raise InputError(f"{who} must return integer ad indices, got {found}")
         for index in (selected.min(), selected.max()):
-            if not -1 <= index < shape[1]:
-                raise InputError(f"{who} returned index {index} in round {t}, out of range -1 to {shape[1] - 1}")
+            if not -1 <= index < ads:
+                raise InputError(f"{who} returned index {index} in round {t}, out of range -1 to {ads - 1}")
+        for slot in range(1, slots):
+            twice = (selected[:, :slot] == selected[:, [slot]]).any(axis=1) & (selected[:, slot] >= 0)
+            if twice.any():
+                raise InputError(f"{who} put ad {selected[twice, slot][0]} in two slots in round {t}")
         return selected.astype(np.int64)

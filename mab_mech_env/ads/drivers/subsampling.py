@@ -25,6 +25,7 @@ class SubSampleDriver(Driver):
         super().__init__(rule, setting)
         self._driver_for, self._ownership = driver_for, Ownership(setting.owners)
         self._on_equal_quality = self._inner_on(np.full(setting.n_advertisers, setting.quality.flat[0]))
+        self.rows_share_noise = self._on_equal_quality.rows_share_noise
 
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
         order, starts = self._ownership.by_owner
@@ -63,7 +64,9 @@ class SubSampleDriver(Driver):
         """Each chosen ad is its own owner."""
         horizon, count = self.setting.horizon, self.setting.n_advertisers
         explore = self.rule.inner.rounds_of_exploration(horizon, count)
-        setting = Setting(horizon, frozen(np.arange(count)), explore, self.setting.max_bid, frozen(quality))
+        updates = self.rule.inner.count_updates(horizon - explore, count)
+        owners = frozen(np.arange(count))
+        setting = Setting(horizon, owners, explore, self.setting.max_bid, frozen(quality), updates=updates)
         return self._driver_for(self.rule.inner, setting)
 
     def _spread(self, inner: Allocation, chosen: Ints) -> Allocation:
@@ -72,4 +75,5 @@ class SubSampleDriver(Driver):
             np.put_along_axis(spread, chosen, counts, axis=1)
             return spread
 
-        return Allocation(*map(over_all_ads, (inner.clicks, inner.impressions, inner.explore_clicks)))
+        clicks, impressions, explore_clicks = map(over_all_ads, (inner.clicks, inner.impressions, inner.explore_clicks))
+        return Allocation(clicks, impressions, explore_clicks)

@@ -1,23 +1,29 @@
-"""Drivers for rules that explore and then fix their probabilities. An auction is two multinomial draws."""
+"""Drivers for rules that explore and then fix their probabilities. An auction takes two draws."""
 
+import contextlib
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base import returned
 from ..._base.arrays import Array, Floats, Ints
 from ..._base.errors import InputError, NotExactError
-from ..._base.streams import binomial_quantile, new_keys, uniform_at
+from ..._base.streams import binomial_quantile, uniform_at
 from ..clicks import ClickSource
 from ..exact.enumeration import compositions, explorations, multinomial_probabilities
-from ..ranking import rank
+from ..outcome import Sales
+from ..ranking import rank, second_price
 from ..rules.score import ScoreRule
 from ..rules.two_phase import TwoPhaseRule
-from ..setting import InformedSetting, Setting
+from ..setting import Setting
 from ..vetting import Fact, is_vetted
-from .base import Allocation, Driver, RuleNoise
+from .base import Allocation, Replayable, RuleNoise
+from .exploration import Exploration
+from .lottery import SlotLottery
+from .weighing import Weigher
 
 _ROUNDING = 1e-6  # Enough for a sum of float32 probabilities.
 
@@ -29,34 +35,38 @@ class Support(NamedTuple):
     probabilities: Callable[[Floats], Floats]  # (rows, ads) bids -> (rows or 1, outcomes)
 
 
-class TwoPhaseDriver(Driver):
+class TwoPhaseDriver(Replayable):
+    """On one slot and without a holdout it skips the record by slot, for speed."""
+
     rule: TwoPhaseRule
 
     def __init__(self, rule: TwoPhaseRule, setting: Setting) -> None:
         super().__init__(rule, setting)
         self.is_affine = is_vetted(rule.probabilities, Fact.AFFINE)
         self._is_vetted = is_vetted(rule.probabilities)
-        self._in_turns = rule.exploration == "round-robin"
-        self._share = 1 / (setting.n_ads if self._in_turns else setting.n_ads + rule.dummy_ads)
+        self._exploration = Exploration(rule, setting)
+        never_skips = is_vetted(rule.probabilities, Fact.NEVER_SKIPS) and not rule.dummy_ads
+        self._lottery = SlotLottery(setting, self._exploration, never_skips=never_skips)
+        self._by_slot = setting.n_slots > 1 or setting.holdout > 0
 
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
-        explore = self.setting.explore
-        if self._in_turns:
-            clicks = source.take_turns(explore, batch, rng)
-            impressions = np.full(clicks.shape, explore // self.setting.n_ads)
-        else:
-            clicks, impressions = source.explore(self._share, explore, batch, rng)
-        return self._explored(RuleNoise(source, new_keys(rng, batch), clicks, impressions))
+        if self._by_slot:
+            return self._exploration.of_every_slot(source, batch, rng, pooled=False)
+        return self._explored(self._exploration.of_top_slot(source, batch, rng), rng)
 
     def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
         chances, winner = self._exploit(bids, noise, rng)
+        if self._by_slot:
+            return self._lottery.run(self._lottery.table(chances), noise, rng)
         clicks, impressions = noise.source.show(chances, self.setting.explore, self.setting.horizon, rng or noise.keys)
         return Allocation(clicks + noise.clicks, impressions + noise.impressions, noise.clicks, noise.weights, winner)
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
         explore, horizon = self.setting.explore, self.setting.horizon
         chances, winner = self._exploit(bids, noise, None)
-        clicks, impressions = self._mean_exploration(noise.source)
+        if self._by_slot:
+            return self._lottery.average(self._lottery.table(chances), noise)
+        clicks, impressions = self._exploration.mean_of_top_slot(noise.source)
         return Allocation(
             chances * noise.source.total(explore, horizon) + clicks,
             chances * (horizon - explore) + impressions,
@@ -64,6 +74,14 @@ class TwoPhaseDriver(Driver):
             noise.weights,
             winner,
         )
+
+    def exposure(self, bids: Floats, noise: RuleNoise, ads: Ints, factors: Floats, keys: Array) -> Floats:
+        scaled = bids.copy("K")
+        scaled[:, ads] *= factors[:, None]
+        return np.asarray(self._lottery.table(self._exploit(scaled, noise, None)[0])[:, ads] @ self.setting.positions)
+
+    def row_cost(self) -> float:
+        return super().row_cost() * (1 + self.setting.n_slots / 2 if self._by_slot else 1)
 
     def degree(self) -> float | None:
         """Expected clicks as a function of the bids: a polynomial's degree, inf if just smooth, None if it may jump."""
@@ -77,22 +95,16 @@ class TwoPhaseDriver(Driver):
         impressions: Array
         weights: Floats
         if self.is_affine:
-            (clicks, impressions), weights = self._mean_exploration(source), np.ones(1)
+            (clicks, impressions), weights = self._exploration.mean_of_top_slot(source), np.ones(1)
         else:
-            share = None if self._in_turns else self._share
+            share = None if self._exploration.in_turns else self._exploration.share
             clicks, impressions, weights = explorations(source, self.setting.explore, share, limit)
         noise = RuleNoise(source, np.zeros(len(weights), dtype=np.uint64), clicks, impressions)
-        return Support(self._explored(noise), lambda _: weights[None])
+        return Support(self._explored(noise, None), lambda _: weights[None])
 
-    def _explored(self, noise: RuleNoise) -> RuleNoise:
+    def _explored(self, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
         """Add whatever follows from the exploration alone."""
         return noise
-
-    def _mean_exploration(self, source: ClickSource) -> tuple[Floats, Floats]:
-        """(rows, ads) expected clicks and impressions."""
-        explore = self.setting.explore
-        clicks = source.total_in_turns(explore) if self._in_turns else self._share * source.total(0, explore)
-        return clicks, np.full((1, self.setting.n_ads), self._share * explore)
 
     def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> tuple[Floats, Ints | None]:
         """The later rounds' probabilities, and the winner if there is one."""
@@ -103,31 +115,49 @@ class TwoPhaseDriver(Driver):
             return self.rule.probabilities(bids, clicks, impressions, self.setting)
         who = f"rule {self.rule}: probabilities()"
         result = self.rule.probabilities(bids.copy("K"), clicks.copy("K"), impressions.copy("K"), self.setting)
-        chances = returned.non_negative(who, result, bids.shape, _ROUNDING)
-        totals = chances.sum(axis=1, keepdims=True)
-        if totals.max() > 1 + _ROUNDING:
-            raise InputError(f"{who} returned a row that sums to {totals.max():.9g}, more than 1")
-        return np.asarray(chances / np.maximum(totals, 1))
+        if not _is_table(result):
+            return _at_most_one(who, returned.non_negative(who, result, bids.shape, _ROUNDING), 1, "a row")
+        table = returned.non_negative(who, result, (*bids.shape, self.setting.n_slots), _ROUNDING)
+        table = _at_most_one(who, _at_most_one(who, table, 1, "a slot's column"), 2, "an ad's row")
+        return table if self._by_slot else table[:, :, 0]
+
+
+def _is_table(result: Any) -> bool:
+    with contextlib.suppress(ValueError):  # A ragged list gets the usual error, later.
+        return np.ndim(result) == 3
+    return False
+
+
+def _at_most_one(who: str, chances: Floats, axis: int, what: str) -> Floats:
+    totals = chances.sum(axis=axis, keepdims=True)
+    if totals.max() > 1 + _ROUNDING:
+        raise InputError(f"{who} returned {what} that sums to {totals.max():.9g}, more than 1")
+    return np.asarray(chances / np.maximum(totals, 1))
 
 
 class ScoreDriver(TwoPhaseDriver):
-    """The weights ignore the bids, so they are part of the noise."""
+    """For one slot and one update. The weights ignore the bids, so they are part of the noise."""
 
     rule: ScoreRule
 
+    def __init__(self, rule: ScoreRule, setting: Setting) -> None:
+        super().__init__(rule, setting)
+        self._weigh = Weigher(rule, setting)
+
     def weights_after(self, clicks: Ints, source: ClickSource) -> Floats:
         """After a round-robin exploration with those (rows, ads) clicks."""
-        impressions = np.full(clicks.shape, self.setting.explore // self.setting.n_ads)
-        noise = RuleNoise(source, np.zeros(len(clicks), dtype=np.uint64), clicks, impressions)
-        return np.asarray(self._explored(noise).weights)
+        return self._weigh(clicks, np.full(clicks.shape, self.setting.explore // self.setting.n_ads), source, None)
 
-    def _explored(self, noise: RuleNoise) -> RuleNoise:
-        setting = self.setting
-        if self.rule.needs_click_rates:
-            public = (setting.horizon, setting.owners, setting.explore, setting.max_bid, setting.quality)
-            setting = InformedSetting(*public, noise.source.rates.copy())
-        weights = self.rule.weights(noise.clicks.copy("K"), noise.impressions.copy("K"), setting)
-        noise.weights = returned.non_negative(f"rule {self.rule}: weights()", weights, noise.clicks.shape)
+    def sales_of_one_slot(self, bids: Floats, allocation: Allocation) -> Sales:
+        sales, weights, winner = super().sales_of_one_slot(bids, allocation), allocation.weights, allocation.winner
+        assert weights is not None
+        assert winner is not None
+        price = second_price(bids, weights, winner, self.rule.reserve, self.setting)
+        spent = price[:, None, None] * (sales.clicks - sales.free_clicks)
+        return sales._replace(gsp=spent, vcg=spent, placed=winner[:, None])
+
+    def _explored(self, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
+        noise.weights = self._weigh(noise.clicks, noise.impressions, noise.source, rng)
         return noise
 
     def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> tuple[Floats, Ints]:
@@ -138,7 +168,7 @@ class ThinningDriver(TwoPhaseDriver):
     """Keeps each click of the exploration with probability its bid, and shows the rule only those."""
 
     def row_cost(self) -> float:
-        return 200 * self.setting.n_ads
+        return (100 + 100 * self.setting.n_slots) * self.setting.n_ads
 
     def degree(self) -> float | None:
         return self.setting.explore
@@ -146,23 +176,33 @@ class ThinningDriver(TwoPhaseDriver):
     def support(self, source: ClickSource, limit: float) -> Support:
         """Kept clicks are multinomial, with chance bid × click rate × share for each ad."""
         stretches = list(source.stretches(0, self.setting.explore))
-        if len(stretches) > 1 or self._in_turns or not is_vetted(self.rule.probabilities, Fact.KEPT_CLICKS_ONLY):
+        as_shipped = not self._exploration.in_turns and is_vetted(self.rule.probabilities, Fact.KEPT_CLICKS_ONLY)
+        if len(stretches) > 1 or not as_shipped:
             raise NotExactError(f"rule {self.rule} is exact only as shipped and on constant click rates; use simulate")
         counts = compositions(self.setting.explore, self.setting.n_ads + 1, limit)
         kept, rates = counts[:, :-1], stretches[0][1]
 
         def probabilities(bids: Floats) -> Floats:
-            chances = bids * rates * self._share
+            chances = bids * rates * self._exploration.share
             return multinomial_probabilities(counts, np.column_stack([chances, 1 - chances.sum(axis=1)]))
 
         return Support(RuleNoise(source, np.zeros(len(kept), dtype=np.uint64), kept, kept, kept=kept), probabilities)
 
+    def settled(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
+        return replace(noise, kept=self._kept(bids, noise, rng))
+
+    def exposure(self, bids: Floats, noise: RuleNoise, ads: Ints, factors: Floats, keys: Array) -> Floats:
+        """The kept clicks are thinned again."""
+        kept = noise.kept.copy("K")
+        kept[:, ads] = binomial_quantile(uniform_at(keys[:, None], 1 + ads), kept[:, ads], factors[:, None])
+        return super().exposure(bids, replace(noise, kept=kept), ads, factors, keys)
+
     def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> tuple[Floats, None]:
+        return self._probabilities(bids, self._kept(bids, noise, rng), noise.impressions), None
+
+    def _kept(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Ints:
         if noise.kept is not None:
-            kept = noise.kept
-        elif rng:
-            kept = rng.binomial(noise.clicks, bids)
-        else:
-            uniforms = uniform_at(noise.keys[:, None], np.arange(self.setting.n_ads))
-            kept = binomial_quantile(uniforms, noise.clicks, bids)
-        return self._probabilities(bids, kept, noise.impressions), None
+            return np.asarray(noise.kept)
+        if rng:
+            return np.asarray(rng.binomial(noise.clicks, bids))
+        return binomial_quantile(uniform_at(noise.keys[:, None], np.arange(self.setting.n_ads)), noise.clicks, bids)

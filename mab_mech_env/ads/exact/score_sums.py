@@ -12,8 +12,8 @@ from ..clicks import ClickSource
 from ..drivers.base import Driver
 from ..drivers.two_phase import ScoreDriver
 from ..outcome import Outcome
-from ..payments.explicit import SecondPrice
 from ..payments.pricing import Pricing
+from ..payments.ranked import RankedPrice
 from .enumeration import ACCURACY, check_size
 from .independent import Contest, Entrant, Rival
 from .weight_laws import Atoms, weight_laws
@@ -89,7 +89,7 @@ class ScoreSums:
         bids[:, own] = candidates
         entrant, firsts = Entrant(atoms, bids / setting.max_bid, self._reserve, delta), np.searchsorted(atoms.ads, own)
         kept, resampled = (np.add.reduceat(chances, firsts, axis=1) for chances in contest.wins(entrant))
-        if isinstance(self._payment, SecondPrice):
+        if isinstance(self._payment, RankedPrice):
             prices = entrant.tops * contest.rivals[0].second_prices(entrant, self._reserve)
             payments = prices @ self._later_clicks[atoms.ads] * setting.max_bid
         else:

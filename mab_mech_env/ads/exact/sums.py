@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,19 @@ from ..._base.errors import NotExactError
 from ...core.m_delta import mean_factor, mean_resampled_factor
 from ..clicks import ClickSource
 from ..drivers.base import Allocation, Driver, Part
+from ..drivers.blocks import ScoreBlockDriver
 from ..drivers.two_phase import ScoreDriver, TwoPhaseDriver
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
 from . import quadrature
-from .enumeration import ACCURACY, check_size
+from .blocks import BlockSum
+from .enumeration import ACCURACY, MAX_OUTCOME_CELLS, check_size
 from .score_sums import ScoreSums
 from .winning import win_chances
 
 SEARCH_TERMS = 3e4  # A millisecond or two.
 CHEAP_TERMS = 3e6  # A small fraction of a second.
 MAX_TERMS = 2e8  # A few seconds.
-_MAX_OUTCOME_CELLS = 4e6  # What is held in memory at once.
 # Each grid contains the last, so a jump makes the two differ by about the finer one's error, and cannot cancel.
 _STEPS = tuple(0.36 / 2**halvings for halvings in range(8))
 
@@ -50,6 +52,8 @@ def exact_means(driver: Driver, pricing: Pricing, source: ClickSource, bids: Flo
 
 def _of_part(part: Part, pricing: Pricing, bids: Floats, limit: float) -> _Means:
     """Enumeration assumes least, so it goes first while it is quick."""
+    if isinstance(part.driver, ScoreBlockDriver) and pricing.analysed:
+        return _Means(*BlockSum(part.driver, pricing.analysed, part.source, limit).means(bids))
     if isinstance(part.driver, ScoreDriver):
         with contextlib.suppress(NotExactError):
             return _Sum(part, pricing, bids, min(limit, CHEAP_TERMS / 10)).means()
@@ -66,33 +70,55 @@ class _Sum:
             )
         if not isinstance(part.driver, TwoPhaseDriver):
             raise NotExactError(
-                f"rule {part.driver.rule} acts round by round, so its outcomes cannot be enumerated; use simulate"
+                f"rule {part.driver.rule} learns as it goes, so its outcomes cannot be enumerated; use simulate"
             )
         self.driver, self.rule, self.setting = part.driver, part.driver.rule, part.driver.setting
         self.source, self.payment, self.bids, self.limit = part.source, pricing.analysed, bids, limit
         self.delta, self.shrinks = self.payment.perturbation()
-        self.support = self.driver.support(self.source, min(limit, _MAX_OUTCOME_CELLS) / len(bids))
+        self.support = self.driver.support(self.source, min(limit, MAX_OUTCOME_CELLS) / len(bids))
         self.outcomes = len(self.support.noise.keys)
 
     def means(self) -> _Means:
+        if self.setting.holdout:
+            return self._integrated(self._with_rebates)
         if not self.delta:
             return self._over_grid(np.zeros(0), np.zeros(0))
         if not self.shrinks:
             return self._over_grid(np.zeros(1), np.ones(1))
         if isinstance(self.driver, ScoreDriver):
             return self._ranked(self.driver.rule.reserve)
+        return self._affine() if self.driver.degree() == 1 else self._integrated(self._over_grid)
+
+    def _integrated(self, on_grid: Callable[[Floats, Floats], _Means]) -> _Means:
+        """`on_grid` takes the nodes and weights for a factor that shrinks the bids."""
         degree = self.driver.degree()
         if degree is None:
             raise NotExactError(
                 f"rule {self.rule} may jump as the bids shrink. Set smooth = True on its class if it does not, "
                 "make it a ScoreRule, or use simulate"
             )
-        if degree == 1:
-            return self._affine()
         if math.isfinite(degree):
             check_size(degree**2, self.limit)  # What finding the nodes costs.
-            return self._over_grid(*quadrature.for_polynomial(int(degree), self.delta))
-        return self._refined()
+            return on_grid(*quadrature.for_polynomial(int(degree), self.delta))
+        return self._refined(on_grid)
+
+    def _with_rebates(self, factors: Floats, weights: Floats) -> _Means:
+        """For `myerson`, whose rebates follow from scaling one advertiser's bids at a time."""
+        owners, ads, width = self.setting.owners, len(self.bids), self.outcomes * len(self.bids)
+        points = self.setting.n_advertisers * len(factors)
+        check_size(points * width, self.limit)
+        scaled = np.zeros(ads)
+        for rows in chunks(points, width):
+            agents, nodes = np.divmod(np.arange(rows.start, rows.stop)[:, None], len(factors))
+            allocation, probabilities = self._given(self.bids * np.where(agents == owners, factors[nodes], 1))
+            clicks = np.einsum("ro,roa->ra", probabilities, allocation.clicks.reshape(len(nodes), self.outcomes, ads))
+            scaled += np.sum(weights[nodes] * (agents == owners) * clicks, axis=0)
+        allocation, probabilities = self._given(self.bids[None])
+        clicks, impressions = probabilities @ allocation.clicks, probabilities @ allocation.impressions
+        bids, flags = self.bids[None], np.zeros((1, self.setting.n_advertisers), dtype=bool)
+        outcome = Outcome(bids, bids, flags, clicks, impressions, allocation.explore_clicks, None, None)
+        outcome.rebated_clicks = scaled - allocation.explore_clicks
+        return _Means(clicks[0], impressions[0], self.payment.charge(outcome, self.setting)[0])
 
     def _given(self, modified: Floats) -> tuple[Allocation, Floats]:
         """The averaged allocation for each row of bids and each outcome, and the (rows, outcomes) probabilities."""
@@ -116,7 +142,7 @@ class _Sum:
                 np.broadcast_to(self.bids, allocation.clicks.shape),
                 np.repeat(modified, self.outcomes, axis=0),
                 np.repeat(nodes > 0, self.outcomes, axis=0),
-                *allocation,
+                *allocation[:5],
             )
             mass = (weights[nodes].prod(axis=1, keepdims=True) * probabilities).ravel()
             amounts = (outcome.clicks, outcome.impressions, self.payment.charge(outcome, self.setting))
@@ -124,11 +150,11 @@ class _Sum:
                 total += mass @ amount
         return totals
 
-    def _refined(self) -> _Means:
+    def _refined(self, on_grid: Callable[[Floats, Floats], _Means]) -> _Means:
         """Refine the grid until two in a row agree well within the promised accuracy, for every advertiser."""
         previous = None
         for step in _STEPS:
-            means = self._over_grid(*quadrature.for_smooth(step, self.delta))
+            means = on_grid(*quadrature.for_smooth(step, self.delta))
             if previous is not None:
                 declared = np.bincount(self.setting.owners, self.bids * means.clicks)
                 # Both tests are relative, with a floor for an ad or advertiser that gets next to nothing.

@@ -1,6 +1,7 @@
 """The bases of every payment."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..._base.arrays import Bools, Floats
 from ..._base.errors import InputError
 from ..._base.plugins import Named
 from ...core.bounds import Range, Stakes
-from ..outcome import Outcome, Replay
+from ..outcome import Outcome, Replay, Sales
 from ..rules.base import Rule
 from ..setting import Setting
 from ..vetting import is_vetted, vetted
@@ -25,7 +26,7 @@ class Payment(Named, ABC):
 
     def bounds(self, setting: Setting) -> tuple[float, float]:
         """The least and the most that one advertiser can pay. Intervals rest on these, so every sample is checked."""
-        return 0.0, setting.horizon * setting.max_bid
+        return 0.0, setting.horizon * setting.max_bid * setting.n_slots
 
     @vetted()
     def perturb(self, uniforms: Floats) -> tuple[Floats, Bools]:
@@ -60,9 +61,17 @@ class AnalysedPayment(Payment):
     """What `smoothed` costs, in averaged runs of the rule."""
 
     is_m_delta: ClassVar[bool] = False
+    """Whether its means are those of M_δ; without a δ, in the limit δ → 0."""
 
     within_bids: ClassVar[bool] = True
     """Whether an advertiser never pays more than its clicks are worth at its bids."""
+
+    reads_prices: ClassVar[bool] = False
+    """Whether `charge` needs those of `Sales`."""
+
+    def rounds_held_out(self, horizon: int, explore: int, ads: int) -> int:
+        """How many after the exploration it keeps from the rule. Refuses a horizon that is too short."""
+        return 0
 
     def fitted(self, rule: Rule) -> Payment:
         """The payment to use with this rule. Refuses a rule that it does not fit."""
@@ -92,11 +101,17 @@ def checked_charge(payment: Payment, outcome: Outcome, setting: Setting) -> Floa
     """A user's `charge` gets copies, and what it returns is checked."""
     if is_vetted(payment.charge):
         return payment.charge(outcome, setting)
-    copies: list[Any] = [None if part is None else np.array(part) for part in outcome]
+    copy = Outcome(*_copies(outcome))
+    copy.sales = outcome.sales and Sales(*_copies(outcome.sales))
+    (copy.rebated_clicks,) = _copies([outcome.rebated_clicks])
     who = f"payment {payment}: charge()"
-    payments = returned.finite(who, payment.charge(Outcome(*copies), setting), outcome.resampled.shape)
+    payments = returned.finite(who, payment.charge(copy, setting), outcome.resampled.shape)
     check_within(who, payments, checked_bounds(payment, setting))
     return payments
+
+
+def _copies(parts: Iterable[Any]) -> list[Any]:
+    return [None if part is None else np.array(part) for part in parts]
 
 
 def checked_bounds(payment: Payment, setting: Setting) -> Range:

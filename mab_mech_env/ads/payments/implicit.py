@@ -26,7 +26,7 @@ class Implicit(AnalysedPayment):
         return m_delta.implicit_payment(declared, outcome.resampled, self.delta)
 
     def bounds(self, setting: Setting) -> tuple[float, float]:
-        return m_delta.payment_range(setting.horizon * setting.max_bid, self.delta)
+        return m_delta.payment_range(setting.horizon * setting.max_bid * setting.n_slots, self.delta)
 
     @vetted()
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:

@@ -30,7 +30,7 @@ class Midr(AnalysedPayment):
         return _others_welfare(outcome, setting) * np.where(outcome.resampled, 1 / self.delta - 1, -1)
 
     def bounds(self, setting: Setting) -> tuple[float, float]:
-        most = setting.horizon * setting.max_bid
+        most = setting.horizon * setting.max_bid * setting.n_slots
         return -most, most * (1 / self.delta - 1)
 
     @vetted()
@@ -48,7 +48,7 @@ class Midr(AnalysedPayment):
         return self
 
     def gain_range(self, stakes: Stakes) -> Range:
-        welfare = max(stakes.value, stakes.rivals)
+        welfare = stakes.value + stakes.rivals
         return -welfare, welfare
 
     def smoothed_range(self, stakes: Stakes) -> Range:

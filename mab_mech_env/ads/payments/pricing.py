@@ -25,6 +25,10 @@ class Pricing:
         unchanged = all(map(is_vetted, (payment.charge, payment.perturb, payment.smoothed)))
         self.analysed = payment if isinstance(payment, AnalysedPayment) and unchanged else None
 
+    @property
+    def may_read_prices(self) -> bool:
+        return self.analysed is None or self.analysed.reads_prices
+
     def perturb(self, coins: Floats) -> tuple[Floats, Bools]:
         if is_vetted(self.payment.perturb):
             return self.payment.perturb(coins)

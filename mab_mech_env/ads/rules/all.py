@@ -11,7 +11,7 @@ class All(TwoPhaseRule):
 
     guarantee = "stochastically"
 
-    @vetted(Fact.AFFINE)
+    @vetted(Fact.AFFINE, Fact.NEVER_SKIPS)
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         earned = bids * clicks / (setting.explore or 1.0)
         remainder = np.maximum(1.0 - earned.sum(axis=1, keepdims=True), 0.0)

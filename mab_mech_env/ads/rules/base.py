@@ -15,6 +15,9 @@ class Rule(Named, ABC):
     guarantee: ClassVar[str] = "not claimed"
     """In what sense the rule is cyclically monotone. Documentation only: no verdict reads it."""
 
+    guarantee_on_several_slots: ClassVar[str | None] = None
+    """Where it differs from that."""
+
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if not name.startswith("_"))
         return f"{type(self).__name__}({options})"
@@ -22,3 +25,7 @@ class Rule(Named, ABC):
     def rounds_of_exploration(self, horizon: int, ads: int) -> int:
         """How many rounds ignore the bids. Refuses a horizon that is too short for the rule."""
         return 0
+
+    def count_updates(self, rounds: int, ads: int) -> int:
+        """Into how many blocks a ranking rule splits that many rounds after its exploration."""
+        return 1

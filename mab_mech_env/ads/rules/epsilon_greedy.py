@@ -7,7 +7,8 @@ from .index import Index, IndexRule
 class EpsilonGreedy(IndexRule):
     """Each ad once, then a uniform ad with probability epsilon, else the highest bid × observed click rate."""
 
-    def __init__(self, *, epsilon: float = 0.1) -> None:
+    def __init__(self, *, epsilon: float = 0.1, reserve: float = 0.0, updates: int | None = None) -> None:
+        super().__init__(reserve=reserve, updates=updates)
         self.epsilon = checks.number("epsilon", epsilon, high=1)
 
     def index(self, horizon: int) -> tuple[Index, float]:

@@ -14,13 +14,15 @@ class Greedy(ScoreRule):
     guarantee = "one ad each only"
     exploration = "round-robin"
 
-    def __init__(self, *, explore: int | None = None, bonus: float = 0.0, reserve: float = 0.0) -> None:
-        super().__init__(explore=explore, reserve=reserve)
+    def __init__(
+        self, *, explore: int | None = None, bonus: float = 0.0, reserve: float = 0.0, updates: int = 1
+    ) -> None:
+        super().__init__(explore=explore, reserve=reserve, updates=updates)
         self.bonus = checks.number("bonus", bonus)
 
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
-        turns = setting.explore // setting.n_ads
-        return clicks / turns + self.bonus if turns else np.ones_like(clicks, dtype=float)
+        is_known = impressions > 0
+        return np.where(is_known, clicks / np.where(is_known, impressions, 1) + self.bonus, 1.0)
 
     def _default_explore(self, horizon: int, ads: int) -> int:
         # ⌈(horizon / ads)^(2/3)⌉ turns each, at most ⌊horizon / ads⌋, in integers.

@@ -2,6 +2,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..setting import Setting
+from ..vetting import Fact, vetted
 from .score import ScoreRule
 
 
@@ -11,5 +12,6 @@ class HighestBid(ScoreRule):
     guarantee = "one ad each only"
     explore = 0
 
+    @vetted(Fact.IGNORES_COUNTS)
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         return np.ones_like(clicks, dtype=float)

@@ -1,14 +1,15 @@
-"""Built-in rules that choose round by round, in compiled code."""
+"""Built-in rules that learn as they go, in compiled code."""
 
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
+from ..._base import checks
 from .base import Rule
 from .sequential import SequentialRule
 
 Index: TypeAlias = Callable[[Any, Any, float, Any], tuple[float, float]]
-"""(clicks, impressions, parameter, key) of one ad to its (weight, bonus). Numba must be able to compile it."""
+"""(clicks, exposure, parameter, key) of one ad to its (weight, bonus). Numba must be able to compile it."""
 
 
 @SequentialRule.register  # Programs may ask whether a built-in rule is sequential.
@@ -17,14 +18,32 @@ class CompiledRule(Rule):
 
 
 class IndexRule(CompiledRule):
-    """In each round, show the ad with the highest bid × weight + bonus."""
+    """Fill the slots in order of bid × weight + bonus: anew in every round, or `updates` times in all.
+
+    Ads that bid less than `reserve`, in money per click, do not compete.
+    """
 
     index_is_random: ClassVar[bool] = False
-    """If so, every ad's index is drawn anew in each round, from its key. If not, each ad is first shown once."""
+    """If so, every ad's index is drawn anew at each update, from its key. If not, the ads first take one turn each."""
 
     epsilon: float = 0.0
-    """The chance that a round shows a uniformly random ad instead."""
+    """The chance that an update shows a random rotation of the ads instead."""
+
+    reserve: float = 0.0
+    updates: int | None = None
+
+    def __init__(self, *, reserve: float = 0.0, updates: int | None = None) -> None:
+        self.reserve = checks.number("reserve", reserve)
+        self.updates = None if updates is None else checks.integer("updates", updates, 1)
 
     @abstractmethod
     def index(self, horizon: int) -> tuple[Index, float]:
         """The index function, and the parameter to call it with."""
+
+    def opening(self, horizon: int, ads: int) -> int:
+        """The rounds of that first turn."""
+        return 0 if self.index_is_random else min(ads, horizon)
+
+    def count_updates(self, rounds: int, ads: int) -> int:
+        ranked = rounds - self.opening(rounds, ads)
+        return max(1, min(self.updates or ranked, ranked))

@@ -14,7 +14,7 @@ class Oracle(ScoreRule):
     explore = 0
     needs_click_rates = True
 
-    @vetted(Fact.TRUE_RATES)
+    @vetted(Fact.TRUE_RATES, Fact.IGNORES_COUNTS)
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         if not isinstance(setting, InformedSetting):
             raise InputError(f"rule {self}: its weights are the click rates, which only the simulator can tell it")

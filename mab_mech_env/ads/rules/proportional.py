@@ -2,7 +2,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..setting import Setting
-from ..vetting import vetted
+from ..vetting import Fact, vetted
 from .two_phase import TwoPhaseRule
 
 
@@ -13,7 +13,7 @@ class Proportional(TwoPhaseRule):
     explore = 0
     smooth = True
 
-    @vetted()
+    @vetted(Fact.NEVER_SKIPS)
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         total = bids.sum(axis=1, keepdims=True)
         uniform = np.full_like(bids, 1 / setting.n_ads)

@@ -3,6 +3,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.arrays import Floats, Ints
 from ..setting import Setting
+from ..vetting import Fact, vetted
 from .score import ScoreRule
 
 
@@ -11,9 +12,10 @@ class QualityScore(ScoreRule):
 
     guarantee = "one ad each only"
 
-    def __init__(self, *, exponent: float = 1.0, explore: int = 0, reserve: float = 0.0) -> None:
-        super().__init__(explore=explore, reserve=reserve)
+    def __init__(self, *, exponent: float = 1.0, explore: int = 0, reserve: float = 0.0, updates: int = 1) -> None:
+        super().__init__(explore=explore, reserve=reserve, updates=updates)
         self.exponent = checks.number("exponent", exponent)
 
+    @vetted(Fact.IGNORES_COUNTS)
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         return np.broadcast_to(setting.quality**self.exponent, clicks.shape)

@@ -12,6 +12,6 @@ class Random(TwoPhaseRule):
     guarantee = "ex post"
     explore = 0
 
-    @vetted(Fact.AFFINE)
+    @vetted(Fact.AFFINE, Fact.NEVER_SKIPS)
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         return np.full_like(bids, 1 / setting.n_ads)

@@ -5,8 +5,9 @@ from typing import Any
 
 from ..._base import checks
 from ..._base.errors import InputError
-from ..._base.plugins import construct, load_object, parse_spec
+from ..._base.plugins import construct, load_object, option_names, parse_spec
 from .base import Rule
+from .score import ScoreRule
 
 RULES = {
     "random": "random:Random",
@@ -20,6 +21,7 @@ RULES = {
     "quality-score": "quality_score:QualityScore",
     "proportional": "proportional:Proportional",
     "greedy": "greedy:Greedy",
+    "bayes": "bayes:Bayes",
     "epsilon-greedy": "epsilon_greedy:EpsilonGreedy",
     "ucb1": "ucb1:Ucb1",
     "thompson": "thompson:Thompson",
@@ -52,6 +54,11 @@ def make_rule(rule: str | Rule | type[Rule], /, **options: Any) -> Rule:
         name, factory = rule.__name__, rule
     else:
         raise checks.refuse("rule", rule, "a rule's name, 'module:Class' or a rule object")
-    built = construct(f"rule {name}", factory, options)
+    # Every score rule takes `updates`, even if its own constructor does not.
+    sets_updates = issubclass(factory, ScoreRule) and "updates" in options and "updates" not in option_names(factory)
+    passed = {option: value for option, value in options.items() if not (sets_updates and option == "updates")}
+    built = construct(f"rule {name}", factory, passed)
+    if sets_updates:
+        vars(built)["updates"] = checks.integer("updates", options["updates"], 1)
     built.remember_spec(name, options)
     return built

@@ -1,5 +1,6 @@
-"""Two-phase rules in which the highest bid × weight takes every later round."""
+"""Two-phase rules that fill the slots in order of bid × weight."""
 
+import numbers
 from abc import abstractmethod
 from typing import ClassVar, final
 
@@ -11,24 +12,38 @@ from .two_phase import TwoPhaseRule
 
 
 class ScoreRule(TwoPhaseRule):
-    """After exploring, always show the ad with the highest bid × weight; ties go to the lowest index.
+    """After exploring, fill the slots in order of bid × weight; ties go to the lowest index.
 
-    Subclasses define `weights`. Ads that bid less than `reserve`, in money per click, do not compete.
+    Subclasses define `weights`. Ads that bid less than `reserve`, in money per click, do not compete. The later rounds
+    form `updates` equal blocks, and the weights are computed anew before each.
     """
 
     needs_click_rates: ClassVar[bool] = False
     """True gives `weights` the true rates, as `setting.click_rates`. Such a rule is a yardstick, not a mechanism."""
 
     reserve: float = 0.0
+    updates: int = 1
 
-    def __init__(self, *, explore: int | None = None, reserve: float | None = None) -> None:
+    def __init__(self, *, explore: int | None = None, reserve: float | None = None, updates: int | None = None) -> None:
         super().__init__(explore=explore)
         if reserve is not None:
             self.reserve = checks.number("reserve", reserve)
+        if updates is not None:
+            self.updates = checks.integer("updates", updates, 1)
 
     @abstractmethod
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
-        """(batch, ads) non-negative weights, from the exploration's (batch, ads) counts."""
+        """(batch, ads) non-negative weights, from the (batch, ads) counts so far.
+
+        On several slots, `impressions` is the exposure: the sum of their positions, which the clicks can exceed.
+        To draw random numbers, add a last argument `rng`.
+        """
+
+    def count_updates(self, rounds: int, ads: int) -> int:
+        # A rule written before `updates` existed may have a method, a list or a counter of that name.
+        if not isinstance(self.updates, numbers.Real) or not self.updates:
+            return 1
+        return max(1, min(checks.integer("updates", self.updates, 1), rounds))
 
     @final
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:

@@ -23,8 +23,8 @@ class SequentialRule(Rule):
 
     @abstractmethod
     def select(self, state: Any, t: int) -> Ints:
-        """(batch,) the ads to show in round t = 0, 1, …; -1 skips."""
+        """(batch,) the ads to show in round t = 0, 1, …; -1 skips. On several slots, (batch, slots)."""
 
     @abstractmethod
     def observe(self, state: Any, ads: Ints, clicked: Bools) -> None:
-        """Change `state` in place, given the (batch,) ads just selected and whether each was clicked."""
+        """Change `state` in place, given the ads just selected and, in that shape, whether each was clicked."""

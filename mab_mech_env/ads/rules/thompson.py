@@ -1,11 +1,11 @@
 from typing import Any
 
-from ..._base.streams import beta_at
+from ..._base.samplers import beta_at
 from .index import Index, IndexRule
 
 
 class Thompson(IndexRule):
-    """The highest bid × θ, with θ drawn each round from Beta(1 + clicks, 1 + misses)."""
+    """The highest bid × θ, with θ drawn at each update from Beta(1 + clicks, 1 + misses)."""
 
     index_is_random = True
 
@@ -14,4 +14,4 @@ class Thompson(IndexRule):
 
 
 def _posterior_sample(clicks: Any, impressions: Any, prior: float, key: Any) -> tuple[float, float]:
-    return beta_at(key, prior + clicks, prior + impressions - clicks), 0.0
+    return beta_at(key, prior + clicks, prior + max(0.0, impressions - clicks)), 0.0

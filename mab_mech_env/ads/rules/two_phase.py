@@ -37,10 +37,11 @@ class TwoPhaseRule(Rule):
 
         Args:
             bids: (batch, ads) in [0, 1]. Rows are independent auctions.
-            clicks, impressions: (batch, ads) counts of the exploration.
+            clicks, impressions: (batch, ads) counts of the exploration, in the top slot.
 
         Returns:
-            (batch, ads), each row summing to at most 1. The rest is skipped.
+            (batch, ads) for the top slot, each row summing to at most 1; the rest is skipped. Or (batch, ads, slots),
+            summing to at most 1 for each ad and for each slot.
         """
 
     def _default_explore(self, horizon: int, ads: int) -> int:

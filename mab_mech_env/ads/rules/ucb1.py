@@ -6,11 +6,13 @@ from .index import Index, IndexRule
 
 
 class Ucb1(IndexRule):
-    """Each ad once, then the highest bid × observed click rate + √(width · ln horizon / impressions)."""
+    """Each ad once, then the highest bid × observed click rate + √(width · ln horizon / exposure)."""
 
     guarantee = "one ad each, stochastically"
+    guarantee_on_several_slots = "not claimed"
 
-    def __init__(self, *, width: float = 8.0) -> None:
+    def __init__(self, *, width: float = 8.0, reserve: float = 0.0, updates: int | None = None) -> None:
+        super().__init__(reserve=reserve, updates=updates)
         self.width = checks.number("width", width)
 
     def index(self, horizon: int) -> tuple[Index, float]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._base.errors import InputError
 from ..._base.streams import Seed, generator
@@ -63,6 +64,7 @@ def find_counterexample(
     horizon: tuple[int, int] | int = (2, 1000),
     ctrs: tuple[float, float] | float = (0, 1),
     one_ad_each: bool = False,
+    positions: ArrayLike | None = None,
     near: MarketLike | None = None,
     seed: Seed = 0,
     confidence: float = 0.95,
@@ -74,7 +76,8 @@ def find_counterexample(
         mechanism: a mechanism; a rule to run under M_δ; or a function with a `market` parameter, bare or as a domain.
         ads, horizon, ctrs: the least and the most of each.
         one_ad_each: only markets in which every advertiser has one ad.
-        near: instead of those four, this market with values and click rates up to 1.5 times higher or lower.
+        positions: of every market; by default one slot, or those of `near`.
+        near: instead of the first four, this market with values and click rates up to 1.5 times higher or lower.
         confidence: the chance that the whole hunt accuses no truthful mechanism.
         max_episodes: bounds the whole hunt.
     """
@@ -82,7 +85,7 @@ def find_counterexample(
     domain_on, (scouting_rng, verifying_rng) = on_any_market(mechanism), generator(seed).spawn(2)
     ranges = {"ads": ads, "horizon": horizon, "ctrs": ctrs, "one_ad_each": one_ad_each}
     limit = max_episodes and int(_SCOUTING_SHARE * max_episodes)
-    scout = Scout(domain_on, _grounds(domain_on, ranges, near), limit, scouting_rng)
+    scout = Scout(domain_on, _grounds(domain_on, ranges, positions, near), limit, scouting_rng)
     leads, screened, finished = _scouted(scout)
 
     episodes, risk = scout.episodes, risk_of(confidence) / _FINALISTS
@@ -98,8 +101,9 @@ def find_counterexample(
         episodes += report.episodes
         if report.verdict == "manipulable":
             share = report.gain / market.best_welfare
+            slots = f", {count(len(market.positions), 'slot')}" if len(market.positions) > 1 else ""
             reason = (
-                f"Lying pays in a market of {count(market.n_ads, 'ad')} and {count(market.horizon, 'round')}: "
+                f"Lying pays in a market of {count(market.n_ads, 'ad')}{slots} and {count(market.horizon, 'round')}: "
                 f"{report.advertiser_name} gains {amount(report.gain)} per auction, {share:.2%} of the best welfare."
             )
             found = {"verdict": "manipulable", "reason": reason, "market": market, "audit": report, "share": share}
@@ -121,15 +125,19 @@ def find_counterexample(
     )
 
 
-def _grounds(domain_on: Callable[[Market], Domain], ranges: dict[str, Any], near: MarketLike | None) -> Grounds:
+def _grounds(
+    domain_on: Callable[[Market], Domain], ranges: dict[str, Any], positions: ArrayLike | None, near: MarketLike | None
+) -> Grounds:
     if near is not None:
         if given := [name for name, one in ranges.items() if not np.array_equal(one, _DEFAULT_RANGES[name])]:  # type: ignore[arg-type]
             raise InputError(f"near takes its ads, owners, horizon and click rates from the market, so not {given[0]}")
-        return Near(load_market(near))
-    reserve = 0.0
+        market = load_market(near)
+        return Near(market if positions is None else market.replace(positions=positions))
+    reserve, sample = 0.0, load_market("demo").replace(horizon=10**9, positions=positions)
     with contextlib.suppress(InputError):
-        reserve = hints_for(domain_on(load_market("demo").replace(horizon=10**9))).reserve
-    return Anywhere(**ranges, max_bid=max(1.0, float(np.ceil(3 * reserve))))  # Values must be able to meet a reserve.
+        reserve = hints_for(domain_on(sample)).reserve
+    max_bid = max(1.0, float(np.ceil(3 * reserve)))  # Values must be able to meet a reserve.
+    return Anywhere(**ranges, max_bid=max_bid, positions=sample.positions)
 
 
 def _scouted(scout: Scout) -> tuple[list[Lead], int, bool]:

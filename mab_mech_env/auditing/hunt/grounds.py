@@ -69,7 +69,8 @@ class Grounds(ABC):
 class Anywhere(Grounds):
     """Small markets, with many tiny horizons and lopsided click rates among them."""
 
-    def __init__(self, ads: Any, horizon: Any, ctrs: Any, one_ad_each: bool, max_bid: float) -> None:
+    def __init__(self, ads: Any, horizon: Any, ctrs: Any, one_ad_each: bool, max_bid: float, positions: Any) -> None:
+        self._positions = positions
         self._ads = _range("ads", ads, lambda one: checks.integer("ads", one, 1, _MOST_ADS))
         self._one_ad_each, self._max_bid = checks.flag("one_ad_each", one_ad_each), max_bid
         least, most = _range("ctrs", ctrs, lambda one: checks.number("ctrs", one, high=1))
@@ -95,7 +96,10 @@ class Anywhere(Grounds):
         ctrs = np.clip(least + (most - least) * rng.beta(evenness, evenness, ads), least, most)
         values = self._max_bid * rng.uniform(0.1, rng.choice([0.3, 1, 1]), ads)
         quality = rng.uniform(0.2, 1, ads) if rng.random() < 0.2 else None
-        return Market(values, ctrs, owners, horizon, max_bid=self._max_bid, quality=quality), liar
+        market = Market(
+            values, ctrs, owners, horizon, max_bid=self._max_bid, quality=quality, positions=self._positions
+        )
+        return market, liar
 
     def own_values(self, market: Market, liar: int, count: int, rng: np.random.Generator) -> Floats:
         points = 1.1 * space_filling(count, len(market.ads_of(liar)), rng)  # Some lie on the edges.
@@ -107,7 +111,8 @@ class Anywhere(Grounds):
             if own.tolist() != [ad]:
                 values, ctrs, quality = (np.delete(part, ad) for part in (market.values, market.ctrs, market.quality))
                 present, owners = np.unique(np.delete(market.owners, ad), return_inverse=True)
-                smaller = Market(values, ctrs, owners, market.horizon, max_bid=market.max_bid, quality=quality)
+                public = {"max_bid": market.max_bid, "quality": quality, "positions": market.positions}
+                smaller = Market(values, ctrs, owners, market.horizon, **public)  # type: ignore[arg-type]
                 yield Case(smaller, int(np.searchsorted(present, case.liar)), case.bids[own != ad])
 
     def roundings(self, case: Case) -> list[tuple[str, Any]]:
@@ -120,7 +125,7 @@ class Anywhere(Grounds):
 
 
 class Near(Grounds):
-    """The user's ads, owners and horizon, with other values and click rates."""
+    """The user's ads, owners, slots and horizon, with other values and click rates."""
 
     def __init__(self, market: Market) -> None:
         self._market = market

@@ -10,6 +10,7 @@ from ..._base.arrays import Floats
 from ..._base.errors import InputError
 from ...ads.market import Market
 from ...core import budgets
+from ...core.bounds import best_placement
 from ...core.domain import Domain
 from ...core.utility import QUASI_LINEAR, value_of
 from ..auctions import truthful_rivals
@@ -52,7 +53,7 @@ class Scout:
         utilities = QUASI_LINEAR(types @ amounts.T, payments)
         gains = utilities - utilities.diagonal()[:, None]
         everyones = estimator.with_own(types, market.values)
-        welfare = np.max(everyones * market.ctrs, axis=1, keepdims=True)
+        welfare = best_placement(everyones * market.ctrs, market.positions)[:, None]
         shares = gains / np.where(welfare > 0, welfare, np.inf)
         np.fill_diagonal(shares, -np.inf)
         values, lie = np.unravel_index(shares.argmax(), shares.shape)

@@ -18,7 +18,7 @@ from ..._base.files import FORMAT, PathLike, check_format
 from ..._base.limits import read_limited
 from ...ads.market import MAX_HORIZON, Market
 from ...ads.payments.base import Payment
-from ...ads.presets import PRESETS
+from ...ads.presets import is_preset
 from ...ads.rules.base import Rule
 from ...auditing.verifier import risk_of
 from ...core.m_delta import check_delta
@@ -159,5 +159,7 @@ def _beside(folder: Path, grid: Grid) -> Grid:
         grid,
         rules=tuple(map(in_spec, grid.rules)),
         payments=tuple(map(in_spec, grid.payments)),
-        markets=tuple(found(one) if isinstance(one, str) and one not in PRESETS else one for one in grid.markets),
+        markets=tuple(
+            found(one) if isinstance(one, str) and not is_preset(one, folder) else one for one in grid.markets
+        ),
     )

@@ -1,0 +1,167 @@
+"""The drivers of ranking rules on any number of slots, with scores that are held for a block of rounds."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._base.arrays import Array, Floats
+from ..._base.paired_generator import keyed_generator_for
+from ..clicks import ClickSource
+from ..outcome import Sales
+from ..ranking import place
+from ..rules.index import Index, IndexRule
+from ..rules.score import ScoreRule
+from ..setting import Setting
+from ..vetting import Fact, is_vetted
+from .base import Allocation, Driver, Replayable, RuleNoise, from_sales
+from .block_kernel import Counts, Terms, block_kernel, empty_sales
+from .exploration import Exploration
+from .weighing import Weigher
+
+_SLOT_COST, _CELL_COST = 60, 8  # Nominal nanoseconds: a slot in a block, and an ad's record for a slot.
+
+
+class BlockDriver(Driver):
+    """`priced` records what GSP and VCG would charge."""
+
+    rule: ScoreRule | IndexRule
+    _terms: Terms
+    _index: Index | None = None
+
+    def __init__(self, rule: ScoreRule | IndexRule, setting: Setting, *, priced: bool) -> None:
+        super().__init__(rule, setting)
+        self._priced = priced
+
+    def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
+        sales, weights = self._play(bids, noise, averaged=False)
+        impressions, clicks, free_clicks = (counts.astype(np.int64) for counts in sales[:3])
+        sales = sales._replace(impressions=impressions, clicks=clicks, free_clicks=free_clicks)
+        return self._allocation(sales, weights, noise, averaged=False)
+
+    def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
+        return self._allocation(*self._play(bids, noise, averaged=True), noise, averaged=True)
+
+    @abstractmethod
+    def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
+        """All that the kernel plays, and the last weights."""
+
+    @abstractmethod
+    def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation: ...
+
+    def _terms_from(self, start: int, epsilon: float = 0.0, parameter: float = 0.0) -> Terms:
+        setting = self.setting
+        public = (setting.owners.astype(np.int64), setting.positions.copy(), self.rule.reserve / setting.max_bid)
+        return Terms(
+            *public, float(setting.max_bid), start, setting.horizon - start, setting.updates, epsilon, parameter
+        )
+
+    def _cost(self, index_cost: float) -> float:
+        ads, slots = self.setting.n_ads, self.setting.n_slots
+        block = ads * (index_cost + slots * (2 if self._priced else 1)) + _SLOT_COST * slots
+        return self.setting.updates * block + _CELL_COST * ads * slots + 100
+
+
+class _Auctions:
+    """A batch under way."""
+
+    def __init__(self, bids: Floats, noise: RuleNoise, terms: Terms, index: Index | None, *, priced: bool) -> None:
+        batch, ads = bids.shape
+        self._kernel, self._priced = block_kernel(index), priced
+        self._given = (np.array(bids, order="C"), noise.keys.copy(), *noise.source.for_kernel(batch), terms)
+        self._sales = empty_sales(batch, ads, len(terms.positions), priced=priced)
+        clicks, showings = np.zeros((2, batch, ads), dtype=np.int64)
+        self.counts = Counts(clicks, np.zeros((batch, ads)), showings, np.zeros((batch, ads)))
+
+    def play(self, first: int, last: int, *, averaged: bool) -> None:
+        self._kernel(*self._given, first, last, averaged, self.counts, tuple(self._sales))
+
+    @property
+    def sales(self) -> Sales:
+        return self._sales if self._priced else self._sales._replace(gsp=None, vcg=None)
+
+
+class IndexBlockDriver(BlockDriver):
+    """The index is compiled into the kernel, which plays whole auctions."""
+
+    rule: IndexRule
+
+    def __init__(self, rule: IndexRule, setting: Setting, *, priced: bool) -> None:
+        super().__init__(rule, setting, priced=priced)
+        self._index, parameter = rule.index(setting.horizon)
+        self._terms = self._terms_from(rule.opening(setting.horizon, setting.n_ads), rule.epsilon, parameter)
+
+    def row_cost(self) -> float:
+        return self._cost(20 if self.rule.index_is_random else 4)
+
+    def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
+        auctions = _Auctions(bids, noise, self._terms, self._index, priced=self._priced)
+        auctions.play(-self._terms.start, min(self._terms.blocks, self._terms.rounds), averaged=averaged)
+        return auctions.sales, auctions.counts.weights
+
+    def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation:
+        allocation = from_sales(sales)  # Its free rounds are not what `Outcome` calls the exploration.
+        return allocation._replace(explore_clicks=np.zeros_like(allocation.clicks))
+
+
+class ScoreBlockDriver(BlockDriver, Replayable):
+    """The weights come from NumPy, once a block for the whole batch. The first block's are part of the noise."""
+
+    rule: ScoreRule
+
+    def __init__(self, rule: ScoreRule, setting: Setting, *, priced: bool) -> None:
+        super().__init__(rule, setting, priced=priced)
+        self.exploration, self.weigh = Exploration(rule, setting), Weigher(rule, setting)
+        self._terms = self._terms_from(setting.horizon - setting.later_rounds)
+        self.rows_share_noise = self.weigh.is_random and setting.updates > 1
+
+    @property
+    def learns(self) -> bool:
+        """Whether any clicks can change the weights."""
+        sees_clicks = self.setting.explore > 0 or self.setting.updates > 1
+        return sees_clicks and not is_vetted(self.rule.weights, Fact.IGNORES_COUNTS)
+
+    def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
+        noise = self.exploration.of_every_slot(source, batch, rng, pooled=True)
+        noise.weights = self.weigh(noise.clicks, noise.impressions, source, rng)
+        return noise
+
+    def mean_block(self, bids: Floats, weights: Floats, source: ClickSource, block: int) -> Sales:
+        """What one block sells on average, at those weights."""
+        noise = RuleNoise(source, np.zeros(len(bids), dtype=np.uint64))
+        auctions = _Auctions(bids, noise, self._terms, None, priced=self._priced)
+        auctions.counts.weights[:] = weights
+        auctions.play(block, block + 1, averaged=True)
+        return auctions.sales
+
+    def exposure(self, bids: Floats, noise: RuleNoise, ads: Array, factors: Floats, keys: Array) -> Floats:
+        scaled = bids.copy("K")
+        scaled[:, ads] *= factors[:, None]
+        places = place(scaled, noise.weights, self._terms.reserve, self.setting.n_slots)
+        return np.asarray(places[:, ads] @ self.setting.positions)
+
+    def row_cost(self) -> float:
+        return self._cost(0) + (self.setting.updates - 1) * self.setting.n_ads * (50 if self.weigh.is_random else 8)
+
+    def call_cost(self) -> float:
+        return super().call_cost() * (1 + self.setting.updates)
+
+    def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
+        auctions = _Auctions(bids, noise, self._terms, None, priced=self._priced)
+        clicks, exposure, _, weights = auctions.counts
+        clicks[:], exposure[:], weights[:] = noise.clicks, noise.impressions, noise.weights
+        auctions.play(0, 1, averaged=averaged)
+        rng = keyed_generator_for(noise.keys) if self.rows_share_noise else None
+        for block in range(1, self.setting.updates):
+            weights[:] = self.weigh(clicks, exposure, noise.source, rng)
+            auctions.play(block, block + 1, averaged=averaged)
+        return auctions.sales, weights
+
+    def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation:
+        clicks, impressions = noise.free_clicks, noise.free_impressions
+        if averaged:
+            clicks, impressions = self.exploration.mean_of_every_slot(noise.source)
+        assert sales.placed is not None
+        with_free = sales._replace(
+            impressions=sales.impressions + impressions, clicks=sales.clicks + clicks, free_clicks=clicks
+        )
+        return from_sales(with_free)._replace(weights=weights, winner=sales.placed[:, 0])

@@ -1,0 +1,60 @@
+"""The free rounds of a two-phase rule: its exploration, and a payment's holdout. Both show rotations of the ads."""
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.streams import new_keys
+from ..clicks import ClickSource
+from ..positions import over_slots
+from ..rules.two_phase import TwoPhaseRule
+from ..setting import Setting
+from .base import RuleNoise
+
+
+class Exploration:
+    """A round that shows ad s in the top slot shows ad (s + l) mod ads in slot l = 0, 1, …
+
+    Attributes:
+        share: of the rounds in which each ad has the top slot.
+    """
+
+    def __init__(self, rule: TwoPhaseRule, setting: Setting) -> None:
+        self._setting, self.in_turns = setting, rule.exploration == "round-robin"
+        self.share = 1 / (setting.n_ads if self.in_turns else setting.n_ads + rule.dummy_ads)
+        self._held_turns = setting.holdout // setting.n_ads
+
+    def of_top_slot(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
+        explore = self._setting.explore
+        if self.in_turns:
+            clicks = source.take_turns(explore, batch, rng)
+            impressions = np.full(clicks.shape, explore // self._setting.n_ads)
+        else:
+            clicks, impressions = source.explore(self.share, explore, batch, rng)
+        return RuleNoise(source, new_keys(rng, batch), clicks, impressions)
+
+    def of_every_slot(self, source: ClickSource, batch: int, rng: np.random.Generator, *, pooled: bool) -> RuleNoise:
+        """The rule is to see the top slot's counts; or if `pooled`, all the clicks and the exposure."""
+        noise, positions = self.of_top_slot(source, batch, rng), self._setting.positions
+        impressions = np.stack([np.roll(noise.impressions, slot, axis=1) for slot in range(len(positions))], axis=2)
+        chances, clicks = source.rates[:, :, None] * positions, np.zeros_like(impressions)
+        if self._setting.explore:
+            clicks[:, :, 0], clicks[:, :, 1:] = noise.clicks, rng.binomial(impressions[:, :, 1:], chances[:, :, 1:])
+        if pooled and len(positions) > 1:
+            noise.clicks, noise.impressions = over_slots(clicks), impressions @ positions
+        if self._held_turns:
+            held_out = rng.binomial(self._held_turns, chances, size=clicks.shape)
+            clicks, noise.held_out = clicks + held_out, over_slots(held_out)
+        noise.free_clicks, noise.free_impressions = clicks, impressions + self._held_turns
+        return noise
+
+    def mean_of_top_slot(self, source: ClickSource) -> tuple[Floats, Floats]:
+        """(rows, ads) expected clicks and impressions."""
+        explore = self._setting.explore
+        clicks = source.total_in_turns(explore) if self.in_turns else self.share * source.total(0, explore)
+        return clicks, np.full((1, self._setting.n_ads), self.share * explore)
+
+    def mean_of_every_slot(self, source: ClickSource) -> tuple[Floats, Floats]:
+        """The same as (rows, ads, slots), with the holdout."""
+        (clicks, impressions), positions = self.mean_of_top_slot(source), self._setting.positions
+        clicks, impressions = clicks + self._held_turns * source.rates, impressions + self._held_turns
+        return clicks[:, :, None] * positions, impressions[:, :, None] * np.ones_like(positions)

@@ -1,0 +1,76 @@
+"""Prices per click for ranking rules. The driver records them in the block where each click falls."""
+
+import copy
+from abc import abstractmethod
+
+import numpy as np
+
+from ..._base.arrays import Floats
+from ..._base.errors import InputError
+from ...core.bounds import Range, Stakes
+from ..outcome import Outcome, Sales
+from ..positions import over_slots
+from ..ranking import second_price
+from ..rules.base import Rule
+from ..rules.index import IndexRule
+from ..rules.score import ScoreRule
+from ..setting import Setting
+from ..vetting import vetted
+from .base import Payment
+from .explicit import ExplicitPayment
+
+
+class RankedPrice(ExplicitPayment):
+    """Rounds that ignore the bids are free. On one slot, these payments are all the second price."""
+
+    runs_per_estimate = 2
+    reads_prices = True
+    reserve = 0.0  # The rule's.
+
+    @abstractmethod
+    def spent(self, sales: Sales) -> Floats | None: ...
+
+    @vetted()
+    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
+        weights, winner = outcome.weights, outcome.winner
+        if weights is not None and winner is not None and setting.n_slots == setting.updates == 1:
+            rows, payments = np.arange(len(winner)), np.zeros(outcome.resampled.shape)
+            clicks = (outcome.clicks - outcome.explore_clicks)[rows, winner]  # No winner, no clicks.
+            price = second_price(outcome.bids, weights, winner, self.reserve, setting)
+            payments[rows, setting.owners[winner]] = price * clicks
+            return payments
+        spent = None if outcome.sales is None else self.spent(outcome.sales)
+        if spent is None:
+            raise InputError(f"payment {self} needs the prices in outcome.sales, which only a ranking rule records")
+        return setting.per_advertiser(over_slots(spent))
+
+    def fitted(self, rule: Rule) -> Payment:
+        if not isinstance(rule, ScoreRule | IndexRule):
+            raise InputError(
+                f"payment {self} needs a ranking rule (a score rule such as greedy, or ucb1, thompson or "
+                f"epsilon-greedy), and rule {rule} is not one"
+            )
+        fitted = copy.copy(self)
+        fitted.reserve = rule.reserve
+        return fitted
+
+    def gain_range(self, stakes: Stakes) -> Range:
+        return -stakes.overstated - stakes.value, stakes.value
+
+
+class Gsp(RankedPrice):
+    """For ranking rules: a click costs the least bid that keeps its ad ahead of the next other advertiser's."""
+
+    def spent(self, sales: Sales) -> Floats | None:
+        return sales.gsp
+
+
+class SecondPrice(Gsp):
+    """Another name for gsp."""
+
+
+class Vcg(RankedPrice):
+    """For ranking rules: each part of an ad's clicks costs the least bid that would still have won that part."""
+
+    def spent(self, sales: Sales) -> Floats | None:
+        return sales.vcg

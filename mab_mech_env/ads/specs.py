@@ -1,0 +1,75 @@
+"""What an ad auction says of itself before it runs: its names, bounds and costs."""
+
+import numpy as np
+
+from .._base.arrays import Floats
+from ..core.bounds import Bounds
+from ..core.ownership import Ownership
+from ..core.spec import Cost, Label, Spec
+from .drivers.base import Driver, Replayable
+from .market import AD_WORDS, Market
+from .mechanism import Mechanism
+from .payments.pricing import KEYED_CLICKS_COST, Pricing
+from .rebates import replays_per_advertiser
+from .rules.index import IndexRule
+from .rules.score import ScoreRule
+from .rules.sequential import SequentialRule
+from .rules.subsample import SubSample
+
+_DRAW_COST = 130  # Nominal nanoseconds for each ad's share of a multinomial.
+_MANY_UPDATES = 50_000
+
+
+def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: Pricing, highest_ctrs: Floats) -> Spec:
+    ownership, rounds, analysed = (
+        Ownership(market.owners),
+        np.full(market.n_ads, float(market.horizon)),
+        pricing.analysed,
+    )
+    within_bids, positions = analysed is not None and analysed.within_bids, driver.setting.positions
+    return Spec(
+        values=market.values,
+        ownership=ownership,
+        max_bid=market.max_bid,
+        item_names=market.ad_names,
+        agent_names=market.advertiser_names,
+        words=AD_WORDS,
+        label=Label(str(mechanism.rule), str(mechanism.payment), mechanism.delta, hasattr(mechanism.payment, "delta")),
+        bounds=Bounds(ownership, rounds, rounds * highest_ctrs, positions, pricing, within_bids, not analysed),
+        cost=_cost(driver, pricing),
+        amount_type=np.int64,
+        deterministic=False,
+        is_m_delta=analysed is not None and analysed.is_m_delta,
+        coins=market.n_advertisers,
+        rows_share_noise=driver.rows_share_noise,
+        advice=_advice(driver),
+    )
+
+
+def _cost(driver: Driver, pricing: Pricing) -> Cost:
+    setting, averaged = driver.setting, driver.row_cost()
+    cells, run = setting.n_ads * setting.n_slots, averaged
+    if setting.holdout and isinstance(driver, Replayable):
+        run += setting.n_advertisers * replays_per_advertiser(driver) * averaged
+    return Cost(
+        draw=_DRAW_COST * cells,
+        run=run + _DRAW_COST * cells,
+        paired_run=run + KEYED_CLICKS_COST * cells,
+        estimate=pricing.estimate_cost(averaged),
+        call=2 * driver.call_cost(),
+    )
+
+
+def _advice(driver: Driver) -> str | None:
+    rule, setting = driver.rule, driver.setting
+    while isinstance(rule, SubSample):
+        rule = rule.inner
+    updates = rule.count_updates(setting.horizon - setting.explore, setting.n_ads)
+    remedy = "refreshes its scores in 100 blocks, as production systems do, and takes the same time at any horizon"
+    if isinstance(rule, IndexRule | ScoreRule):
+        slow = f"{rule} ranks the ads {updates:,} times in each auction, which is slow"
+        return f"{slow}. With updates=100, it {remedy}." if updates >= _MANY_UPDATES else None
+    if isinstance(rule, SequentialRule) and setting.horizon >= _MANY_UPDATES:
+        slow = f"{rule} plays the {setting.horizon:,} rounds of each auction one by one, which is slow"
+        return f"{slow}. A ranking rule with updates=100 {remedy}."
+    return None
