@@ -119,7 +119,8 @@ def test_greedy_with_second_price_and_one_ad_each_is_truthful_ex_post(options):
 @pytest.mark.parametrize(
     ("rule", "payment"),
     [
-        *itertools.product(["all", "ucb1", "subsample"], ["second-price", "midr"]),
+        *itertools.product(["all", "newcb", "subsample"], ["second-price", "gsp", "vcg", "midr"]),
+        *itertools.product(["ucb1", "thompson,updates=1", "greedy,updates=2", "subsample"], ["myerson", "midr"]),
         ("greedy", "midr"),
         ("oracle,reserve=0.1", "midr"),
     ],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from support import brute_force
-from support.literal import softmax_chances
+from support.literal_rules import softmax_chances
 from support.users_rules import Laplace, OwnAll
 
 import mab_mech_env as mme

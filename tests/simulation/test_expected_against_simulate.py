@@ -3,7 +3,7 @@ import pytest
 from hypothesis import HealthCheck, given, reject, seed, settings
 from hypothesis import strategies as st
 from support.laws import assert_mean
-from support.mechanism_cases import PAIRS
+from support.mechanism_cases import PAIRS, SLOT_PAIRS
 from support.users_rules import Laplace, OwnAll
 
 import mab_mech_env as mme
@@ -20,12 +20,19 @@ CASES = [
     (Laplace, "implicit"),
     (Laplace, "second-price"),
 ]
+# On several slots, a score rule has no exact sum under M_δ.
+SLOT_CASES = [
+    (rule, payment)
+    for rule, payment in SLOT_PAIRS
+    if rule in TWO_PHASE and payment not in ("none", "first-price")
+    if payment != "implicit" or not isinstance(make_rule(rule), mme.ScoreRule)
+]
 # Coarse grids make ties, zeros and bids at the reserve common.
 fractions = st.sampled_from([0.5, 1.0, 0.25, 0.75, 0.0]) | st.floats(0.05, 1)
 
 
 @st.composite
-def auctions(draw, rule, payment):
+def auctions(draw, rule, payment, has_slots):
     ads, horizon = draw(st.sampled_from([3, 2, 4, 1])), draw(st.sampled_from([7, 4, 9, 2, 1]))
     max_bid = draw(st.sampled_from([1.0, 3.0]))
 
@@ -36,6 +43,10 @@ def auctions(draw, rule, payment):
     values, bids = max_bid * per_ad(fractions), max_bid * per_ad(fractions)
     market = mme.Market(values, per_ad(fractions), owners, horizon, max_bid=max_bid, quality=per_ad(fractions))
     table = per_ad(st.lists(st.booleans(), min_size=horizon, max_size=horizon)) if draw(st.booleans()) else None
+    if payment == "myerson":
+        market, table = market.replace(horizon=horizon + 8), None
+    if has_slots:
+        market, table = market.replace(positions=draw(st.sampled_from([[1, 0.5], [1, 1, 0.25], [1, 0.7, 0.6]]))), None
 
     name = rule.removeprefix("subsample:") if isinstance(rule, str) else rule
     known, options = option_names(rule_class(name) if isinstance(name, str) else name), {}
@@ -43,16 +54,20 @@ def auctions(draw, rule, payment):
         options["explore"] = draw(st.integers(1, min(horizon, 4)))
     if "reserve" in known and payment != "midr":
         options["reserve"] = max_bid * draw(st.sampled_from([0.25, 0, 0.5, 0.6]))
+    if "updates" in known and payment in ("gsp", "vcg", "second-price"):
+        options["updates"] = draw(st.sampled_from([2, 1, 3]))
     if name != rule:
         name, options = "subsample", {"inner": make_rule(name, **options)}
     return mme.make_mechanism(name, payment=payment, delta=draw(st.floats(0.2, 0.7)), **options), market, bids, table
 
 
-@pytest.mark.parametrize(("rule", "payment"), CASES)
-def test_expected_is_the_mean_of_simulate(rule, payment):
+@pytest.mark.parametrize(
+    ("rule", "payment", "has_slots"), [*((*case, False) for case in CASES), *((*case, True) for case in SLOT_CASES)]
+)
+def test_expected_is_the_mean_of_simulate(rule, payment, has_slots):
     @seed(0)
     @settings(max_examples=12, deadline=None, database=None, suppress_health_check=list(HealthCheck))
-    @given(auctions(rule, payment))
+    @given(auctions(rule, payment, has_slots))
     def compare(auction):
         mechanism, market, bids, table = auction
         try:

@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 
 import numpy as np
-from support.literal import argmax
+from support.literal_game import argmax
 
 
 def explorations(market, rounds, in_turn):

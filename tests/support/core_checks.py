@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from support.laws import assert_mean, assert_same_law
+from support.laws import assert_mean, assert_same_law, assert_same_mean
 from support.literal import literal_runs
 from support.mechanism_cases import REFERENCE, SMALL
 
@@ -33,5 +33,15 @@ def check_law(spec, *, payment="implicit", delta=0.4, market=SMALL, bids=BIDS, t
     clicks, impressions, payments, flags = _literal(spec, payment, delta, market, bids, table, episodes)
     mechanism = mme.make_mechanism(spec, payment=payment, delta=delta)
     runs = mme.simulate(mechanism, market, bids, episodes=4 * episodes, click_table=table)
+    is_lottery = isinstance(mechanism.rule, mme.TwoPhaseRule) and not isinstance(mechanism.rule, mme.ScoreRule)
+    if is_lottery and len(market.positions) > 1:  # Only the means are specified.
+        assert_same_mean(np.c_[runs.impressions, runs.clicks, runs.payments], np.c_[impressions, clicks, payments])
+        return
     assert_same_law(np.hstack([runs.impressions, runs.resampled]), np.hstack([impressions, flags]))
-    assert_same_law(np.hstack([runs.clicks, runs.payments]), np.hstack([clicks, payments]))
+    if len(np.unique(payments.round(7), axis=0)) > episodes / 4:  # Too many to compare one by one.
+        assert_same_mean(runs.payments, payments)
+        edges = np.quantile(np.vstack([runs.payments, payments]), [0.1, 0.3, 0.5, 0.7, 0.9], axis=0)[:, None] + 1e-6
+        ours, payments = (np.sum(sample > edges, axis=0) for sample in (runs.payments, payments))
+    else:
+        ours = runs.payments
+    assert_same_law(np.hstack([runs.clicks, ours]), np.hstack([clicks, payments]))

@@ -21,21 +21,31 @@ RULE_SPECS = [
     "subsample,inner=greedy",
     "subsample,inner=(newcb,width=0.1)",
 ]
-RESERVE_SPECS = ["greedy,reserve=0.9,bonus=0.1", "oracle,reserve=1.1"]
+RESERVE_SPECS = ["greedy,reserve=0.9,bonus=0.1", "oracle,reserve=1.1", "ucb1,width=0.1,reserve=0.9"]
+UPDATE_SPECS = ["bayes,updates=3", "thompson,updates=5", "epsilon-greedy,epsilon=0.4,updates=4"]
 
 # Owners out of order, unequal quality and a max_bid other than 1, so that no mix-up hides.
 SMALL = mme.Market([1.8, 1.0, 1.3], [0.4, 0.7, 0.9], [1, 0, 1], 12, max_bid=2, quality=[0.5, 1.5, 1.0])
+SMALL_SLOTS = SMALL.replace(positions=[1, 0.6])
+MARKETS = {"one slot": SMALL, "two slots": SMALL_SLOTS}
 
 
-def fits(rule, payment):
+def fits(rule, payment, market=SMALL):
     try:
-        mme.make_mechanism(rule, payment=payment)
+        AdAuction(mme.make_mechanism(rule, payment=payment), market)
     except ValueError:
         return False
     return True
 
 
-PAIRS = [(rule, payment) for rule in RULE_SPECS + RESERVE_SPECS for payment in PAYMENTS if fits(rule, payment)]
+def _pairs(market, repeats):
+    """`repeats` are payments that are the same as another on that market."""
+    specs, payments = RULE_SPECS + RESERVE_SPECS + UPDATE_SPECS, [name for name in PAYMENTS if name not in repeats]
+    return [(rule, payment) for rule in specs for payment in payments if fits(rule, payment, market)]
+
+
+PAIRS, SLOT_PAIRS = _pairs(SMALL, ["gsp", "vcg"]), _pairs(SMALL_SLOTS, ["second-price"])
+CASES = [*((*pair, "one slot") for pair in PAIRS), *((*pair, "two slots") for pair in SLOT_PAIRS)]
 
 
 def drawn(mechanism, market, batch, *, seed=0, click_table=None):
@@ -52,6 +62,7 @@ def paired_gains(mechanism, market, own_bids, batch, *, advertiser=0, seed=0):
     return quiet.paired(np.tile(market.values[own], (batch, 1)), bids, noise, {}, advertiser)[0]
 
 
-def random_market(rng, owners, horizon):
+def random_market(rng, owners, horizon, positions=None):
     ads = len(owners)
-    return mme.Market(rng.random(ads), rng.uniform(0.2, 1, ads), owners, horizon, quality=rng.uniform(0.5, 2, ads))
+    values, ctrs, quality = rng.random(ads), rng.uniform(0.2, 1, ads), rng.uniform(0.5, 2, ads)
+    return mme.Market(values, ctrs, owners, horizon, quality=quality, positions=positions)

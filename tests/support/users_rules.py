@@ -66,3 +66,19 @@ class OwnImplicit(mme.Payment):
     def bounds(self, setting):
         most = setting.horizon * setting.max_bid
         return most * (1 - 1 / self.delta), most
+
+
+class OwnThompson(mme.ScoreRule):
+    explore = 0
+
+    def weights(self, clicks, impressions, setting, rng):
+        return rng.beta(1 + clicks, 1 + np.maximum(impressions - clicks, 0))
+
+
+class OwnGsp(mme.Payment):
+    def charge(self, outcome, setting):
+        return setting.per_advertiser(outcome.sales.gsp.sum(axis=2))
+
+    def smoothed(self, replay):
+        outcome = replay.expected()
+        return outcome.clicks[:, replay.ads], self.charge(outcome, replay.setting)[:, replay.advertiser]
