@@ -7,6 +7,7 @@ from ..core.bounds import Bounds
 from ..core.ownership import Ownership
 from ..core.spec import Cost, Label, Spec
 from .drivers.base import Driver, Replayable
+from .drivers.blocks import BlockDriver
 from .market import AD_WORDS, Market
 from .mechanism import Mechanism
 from .payments.pricing import KEYED_CLICKS_COST, Pricing
@@ -51,11 +52,12 @@ def _cost(driver: Driver, pricing: Pricing) -> Cost:
     cells, run = setting.n_ads * setting.n_slots, averaged
     if setting.holdout and isinstance(driver, Replayable):
         run += setting.n_advertisers * replays_per_advertiser(driver) * averaged
+    is_priced_on_the_way = isinstance(driver, BlockDriver) and pricing.analysed and pricing.analysed.reads_prices
     return Cost(
         draw=_DRAW_COST * cells,
         run=run + _DRAW_COST * cells,
         paired_run=run + KEYED_CLICKS_COST * cells,
-        estimate=pricing.estimate_cost(averaged),
+        estimate=averaged if is_priced_on_the_way else pricing.estimate_cost(averaged),
         call=2 * driver.call_cost(),
     )
 

@@ -38,6 +38,7 @@ class Reward(NamedTuple):
     kind: str
     scale: float
     samples: int = 1  # How many auctions a smoothed or paired reward averages.
+    alone: bool = False  # Whether nothing else is read of a step, so that its auction need not be run.
 
 
 class CampaignTerms(NamedTuple):

@@ -155,6 +155,8 @@ class Game:
         config, state = self.config, self._state
         bids = self._joined(own_bids)
         noise = self._draw_noises(1)[0] if state else self._noises.take()  # Noise may depend on the state.
+        if config.reward.alone:
+            return self._rewards_alone(bids, noise)
         result, self._state = self.domain.run(bids, noise, state, None if paired else self.rng)
         self.last = Record(bids, result)
         gained = self.spec.ownership.per_agent(self.values * result.amounts)
@@ -213,8 +215,14 @@ class Game:
             fields.append(np.delete(self._bids, self._columns[agent], axis=1) / self.spec.max_bid)
         return fields
 
+    def _rewards_alone(self, bids: Floats, noise: Any) -> list[Step]:
+        self.finished.fill(True)
+        ended, scale = np.ones(self.batch, dtype=bool), self.config.reward.scale
+        rewards = {agent: scale * self._quiet_reward(agent, bids, noise, self._state) for agent in self.config.players}
+        return [self.blank(agent)._replace(reward=reward, finished=ended) for agent, reward in rewards.items()]
+
     def _quiet_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
-        values, (kind, _, samples) = self.own_values(agent), self.config.reward
+        values, kind, samples = self.own_values(agent), self.config.reward.kind, self.config.reward.samples
         if samples > 1:
             rows, agents = np.tile(np.arange(self.batch), samples), self.spec.coins
             values, bids, state = np.tile(values.T, samples).T, np.tile(bids.T, samples).T, take_state(state, rows)

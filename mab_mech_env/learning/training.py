@@ -70,19 +70,25 @@ def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
     cost, kind, scale = config.spec.cost.paired, config.reward.kind, config.keywords["reward_scale"]
     samples = 1 if kind == "realized" else budgets.REWARD_SAMPLES.episodes(cost)
-    config = replace(config, symmetric=True, reward=Reward(kind, scale or 1.0, samples), render_mode=None)
+    reward = Reward(kind, scale or 1.0, samples, alone=not _needs_the_run(config))
+    config = replace(config, symmetric=True, reward=reward, render_mode=None)
     if scale:
         return config
     game = started(config, budgets.REWARD_PILOT.episodes(cost), rng)
     (agent,) = config.players
     bids = rng.random((game.batch, game.sizes[agent])) * config.spec.max_bid
     spread = float(np.sqrt(np.mean(game.play([bids])[0].reward ** 2)))
-    return replace(config, reward=Reward(kind, 1 / spread if spread else 1.0, samples))
+    return replace(config, reward=config.reward._replace(scale=1 / spread if spread else 1.0))
 
 
 def step_cost(config: Config) -> float:
-    """Nominal nanoseconds: the auction itself, and a paired reward."""
-    return config.spec.cost.estimate + config.spec.cost.paired
+    """Nominal nanoseconds: a paired reward, and perhaps the auction itself."""
+    return config.spec.cost.paired + (config.spec.cost.estimate if _needs_the_run(config) else 0)
+
+
+def _needs_the_run(config: Config) -> bool:
+    """Whether training reads anything of the realised auction."""
+    return config.reward.kind == "realized" or config.campaign is not None or bool(config.rivals.policies)
 
 
 def default_steps(config: Config, algo: str) -> int:

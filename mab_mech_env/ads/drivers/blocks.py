@@ -18,7 +18,7 @@ from .block_kernel import Counts, Terms, block_kernel, empty_sales
 from .exploration import Exploration
 from .weighing import Weigher
 
-_SLOT_COST, _CELL_COST = 60, 8  # Nominal nanoseconds: a slot in a block, and an ad's record for a slot.
+_SLOT_COST, _CELL_COST = 130, 8  # Nominal nanoseconds: a slot in a block, and an ad's record for a slot.
 
 
 class BlockDriver(Driver):
@@ -91,7 +91,7 @@ class IndexBlockDriver(BlockDriver):
         self._terms = self._terms_from(rule.opening(setting.horizon, setting.n_ads), rule.epsilon, parameter)
 
     def row_cost(self) -> float:
-        return self._cost(20 if self.rule.index_is_random else 4)
+        return self._cost(30 if self.rule.index_is_random else 8)
 
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
         auctions = _Auctions(bids, noise, self._terms, self._index, priced=self._priced)
@@ -140,7 +140,7 @@ class ScoreBlockDriver(BlockDriver, Replayable):
         return np.asarray(places[:, ads] @ self.setting.positions)
 
     def row_cost(self) -> float:
-        return self._cost(0) + (self.setting.updates - 1) * self.setting.n_ads * (50 if self.weigh.is_random else 8)
+        return self._cost(0) + (self.setting.updates - 1) * self.setting.n_ads * (90 if self.weigh.is_random else 25)
 
     def call_cost(self) -> float:
         return super().call_cost() * (1 + self.setting.updates)
