@@ -1,6 +1,6 @@
 """How well the probe and self-play learn with their defaults, over several seeds. Exits 1 if they miss a target.
 
-python benchmarks/learners.py [probe | self-play | ipinyou | domains ...]
+python benchmarks/learners.py [probe | self-play | ipinyou | domains | slots ...]
 """
 
 import json
@@ -15,7 +15,13 @@ import mab_mech_env as mme
 BEST = json.loads((Path(__file__).parents[1] / "tests/data/reference-values.json").read_text())["mean_best_gain"]
 SHARES = {"highest-bid": 0.8, "proportional": 0.9, "greedy,explore=8": 0.85}
 TWO_BIDDERS = {"values": [0.5, 0.5], "ctrs": [0.5, 0.5], "owners": [0, 1], "horizon": 1000}
-EQUILIBRIA = {"v": lambda value: value, "v/2": lambda value: value / 2, "v²/2": lambda value: value**2 / 2}
+EQUILIBRIA = {
+    "v": lambda value: value,
+    "v/2": lambda value: value / 2,
+    "v²/2": lambda value: value**2 / 2,
+    "ln(1 + v)": np.log1p,
+}
+THREE_BIDDERS = {"values": [0.5] * 3, "ctrs": [1] * 3, "owners": [0, 1, 2], "horizon": 1, "positions": [1, 0.5]}
 
 
 def clears(seed: int, **keywords: object) -> tuple[str, float, bool]:
@@ -26,6 +32,11 @@ def clears(seed: int, **keywords: object) -> tuple[str, float, bool]:
 def catches(seed: int, best: float, share: float, **keywords: object) -> tuple[str, float, bool]:
     report = mme.probe(seed=seed, **keywords)
     return "share of the best gain", report.gain / best, report.verdict == "manipulable" and report.gain >= share * best
+
+
+def gains(seed: int, **keywords: object) -> tuple[str, float, bool]:
+    report = mme.probe(seed=seed, **keywords)
+    return "gain, in % of the click value", 100 * report.gain / report.click_value, report.verdict == "manipulable"
 
 
 def nears_the_truth(seed: int, **keywords: object) -> tuple[str, float, bool]:
@@ -66,17 +77,24 @@ def cases(group: str) -> list[tuple]:
             ("assignment", 4, nears_the_truth, {"domain": "assignment"}),
             ("self-play, all-pay", 4, converges, everyone_pays),
         ]
+    if group == "slots":
+        gsp = {"market": THREE_BIDDERS, "rule": "highest-bid", "payment": "gsp", "equilibrium": "ln(1 + v)"}
+        return [
+            ("all, myerson, realised reward", 4, nears_the_truth, {"payment": "myerson", "reward": "realized"}),
+            ("self-play, GSP", 2, converges, gsp),
+            ("retail, thompson, GSP", 4, gains, {"market": "retail", "rule": "thompson,updates=100", "payment": "gsp"}),
+        ]
     if group == "ipinyou":
         best = best_first_price_gain(mme.load_market(group))
         first_price = {"market": group, "payment": "first-price", "best": best, "share": 0.8}
         return [("ipinyou, all", 1, clears, {"market": group}), ("ipinyou, first price", 1, catches, first_price)]
-    raise SystemExit(f"unknown group {group}; there are probe, self-play, ipinyou and domains")
+    raise SystemExit(f"unknown group {group}; there are probe, self-play, ipinyou, domains and slots")
 
 
 def main() -> int:
     met = True
     print("| case | measure | by seed | targets met |\n|---|---|---|---|")
-    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains"]:
+    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains", "slots"]:
         for title, seeds, function, keywords in cases(group):
             results = Parallel(2)(delayed(function)(seed, **keywords) for seed in range(seeds))
             measures, figures, passed = zip(*results, strict=True)

@@ -53,6 +53,13 @@ def _the_lie_pays_only_under_the_baseline(run):
     assert run.numbers("all")[-1] < 0 < run.numbers("highest-bid")[-1]
 
 
+@checks("marketplace.py", "demo", "--max-episodes", "4000")
+def _the_table_has_a_steady_payment_and_a_ceiling(run):
+    steady, lottery = (run.numbers(f"| `thinned-softmax` | `{payment}` |") for payment in ("myerson", "implicit"))
+    assert 20 * steady[-1] < lottery[-1]
+    assert run.numbers("| `oracle` | `vcg` |")[:3] == [100, 300, 0]
+
+
 @checks("own_rule.py")
 def _sampled_clicks_match_exact_ones_and_a_lie_pays(run):
     assert run.numbers("clicks per ad, sampled:") == pytest.approx(run.numbers("clicks per ad, exact:"), abs=5)

@@ -45,7 +45,7 @@ def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Wo
             f"{words.amounts} alone, some type gains about {amount(cycle.regret_floor)}."
         )
     elif rules_part is None:
-        evidence = "no cycle was verified, but M_δ is truthful for every monotone rule."
+        evidence = "no cycle was verified, but this payment is truthful for every monotone rule."
     else:
         evidence = f"under the only payment that could be truthful, this lie would gain {amount(rules_part.mean)}."
     if fault == "rule":

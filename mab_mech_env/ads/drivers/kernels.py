@@ -8,11 +8,10 @@ import numpy as np
 from ..._base.arrays import Bools, Floats, Ints
 from ..._base.compiling import Kernel
 from ..._base.streams import subkey, uniform_at
-from .base import RuleNoise
-from .rounds import RoundDriver
+from .base import Allocation, Driver, RuleNoise
 
 
-class KernelDriver(RoundDriver):
+class KernelDriver(Driver):
     @abstractmethod
     def kernel(self) -> tuple[Kernel, tuple[float, ...]]:
         """The compiled kernel, and its parameters.
@@ -20,7 +19,15 @@ class KernelDriver(RoundDriver):
         It takes (bids, keys, rates, table, table_rows, horizon, *parameters, clicks, impressions).
         """
 
-    def play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
+    def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
+        clicks, impressions = self._play(bids, noise)
+        return Allocation(clicks, impressions, np.zeros_like(clicks))
+
+    def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
+        clicks, impressions = self._play(bids, noise)
+        return Allocation(noise.source.smoothed(clicks, impressions), impressions, np.zeros((1, self.setting.n_ads)))
+
+    def _play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
         kernel, parameters = self.kernel()
         clicks, impressions = np.zeros((2, *bids.shape), dtype=np.int64)
         source = noise.source.for_kernel(len(bids))

@@ -1,6 +1,5 @@
-"""Drivers that play round by round. They store no history, so memory does not grow with the horizon."""
+"""The driver of a user's sequential rule. It stores no history, so memory does not grow with the horizon."""
 
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,6 @@ from ..._base.paired_generator import generator_for
 from ..outcome import Sales
 from ..rules.sequential import SequentialRule
 from .base import Allocation, Driver, RuleNoise, from_sales
-
-
-class RoundDriver(Driver):
-    @abstractmethod
-    def play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
-        """(batch, ads) clicks and impressions."""
-
-    def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
-        clicks, impressions = self.play(bids, noise)
-        return Allocation(clicks, impressions, np.zeros_like(clicks))
-
-    def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
-        clicks, impressions = self.play(bids, noise)
-        return Allocation(noise.source.smoothed(clicks, impressions), impressions, np.zeros((1, self.setting.n_ads)))
 
 
 class SequentialDriver(Driver):
