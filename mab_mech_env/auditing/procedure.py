@@ -64,7 +64,8 @@ class Audit:
         who = " + ".join(map(str, self.cheater.members))
         line, cost = f"auditing {self.spec.label.rule}, {self.spec.words.agent} {who}", self.estimator.sample_cost
         if cost > _SLOW:
-            line += f"; an episode takes about {duration(cost / budgets.SECOND)}, so try a shorter horizon"
+            remedy = "updates=100 or a shorter horizon" if self.spec.advice else "a shorter horizon"
+            line += f"; an episode takes about {duration(cost / budgets.SECOND)}, so try {remedy}"
         return line
 
     def foreseen_work(self) -> float:

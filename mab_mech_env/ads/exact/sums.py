@@ -70,7 +70,8 @@ class _Sum:
             )
         if not isinstance(part.driver, TwoPhaseDriver):
             raise NotExactError(
-                f"rule {part.driver.rule} learns round by round or in blocks, so its outcomes cannot be enumerated; use simulate"
+                f"rule {part.driver.rule} learns round by round or in blocks, so its outcomes cannot be enumerated; "
+                "use simulate"
             )
         self.driver, self.rule, self.setting = part.driver, part.driver.rule, part.driver.setting
         self.source, self.payment, self.bids, self.limit = part.source, pricing.analysed, bids, limit

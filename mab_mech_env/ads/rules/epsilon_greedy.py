@@ -5,7 +5,7 @@ from .index import Index, IndexRule
 
 
 class EpsilonGreedy(IndexRule):
-    """Each ad once, then a uniform ad with probability epsilon, else the highest bid × observed click rate."""
+    """Each ad once, then uniform ads with probability epsilon, else rank by bid × observed click rate."""
 
     def __init__(self, *, epsilon: float = 0.1, reserve: float = 0.0, updates: int | None = None) -> None:
         super().__init__(reserve=reserve, updates=updates)

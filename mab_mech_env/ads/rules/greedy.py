@@ -9,7 +9,7 @@ from .score import ScoreRule
 
 
 class Greedy(ScoreRule):
-    """Show ads in turn, then always the highest bid × (observed click rate + bonus)."""
+    """Show ads in turn, then rank by bid × (observed click rate + bonus)."""
 
     guarantee = "one ad each only"
     exploration = "round-robin"

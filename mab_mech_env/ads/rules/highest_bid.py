@@ -7,7 +7,7 @@ from .score import ScoreRule
 
 
 class HighestBid(ScoreRule):
-    """Always show the highest bid."""
+    """Rank by bid alone."""
 
     guarantee = "one ad each only"
     explore = 0

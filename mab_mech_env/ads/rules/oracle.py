@@ -8,7 +8,7 @@ from .score import ScoreRule
 
 
 class Oracle(ScoreRule):
-    """Always show the highest bid × true click rate: a ceiling on welfare, not a feasible mechanism."""
+    """Rank by bid × true click rate: a ceiling on welfare, not a feasible mechanism."""
 
     guarantee = "stochastically"
     explore = 0

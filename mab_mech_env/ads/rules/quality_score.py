@@ -8,7 +8,7 @@ from .score import ScoreRule
 
 
 class QualityScore(ScoreRule):
-    """Always show the highest bid × quality^exponent, with the market's public quality scores."""
+    """Rank by bid × quality^exponent, with the market's public quality scores."""
 
     guarantee = "one ad each only"
 

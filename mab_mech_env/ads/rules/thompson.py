@@ -5,7 +5,7 @@ from .index import Index, IndexRule
 
 
 class Thompson(IndexRule):
-    """The highest bid × θ, with θ drawn at each update from Beta(1 + clicks, 1 + misses)."""
+    """Rank by bid × θ, with θ drawn at each update from Beta(1 + clicks, 1 + misses)."""
 
     index_is_random = True
 

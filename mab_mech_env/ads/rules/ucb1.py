@@ -6,7 +6,7 @@ from .index import Index, IndexRule
 
 
 class Ucb1(IndexRule):
-    """Each ad once, then the highest bid × observed click rate + √(width · ln horizon / exposure)."""
+    """Each ad once, then rank by bid × observed click rate + √(width · ln horizon / exposure)."""
 
     guarantee = "one ad each, stochastically"
     guarantee_on_several_slots = "not claimed"
