@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Bools, Floats, Rows, split_rows, take_rows
 from .._base.errors import InputError, NotExactError
 from ..core import budgets
-from ..core.domain import Branch, Hints, Means, OwnMeans, Result, State, varying
+from ..core.domain import Branch, Hints, Means, OwnMeans, Remembering, Result, State, varying
 from ..core.m_delta import branch_coins
 from .click_tables import telling_tables
 from .clicks import ClickRates, ClickSource, click_source
-from .drivers.base import Allocation, Replayable, RuleNoise
+from .drivers.base import Allocation, Driver, Replayable, RuleNoise
 from .drivers.blocks import ScoreBlockDriver
 from .drivers.choice import driver_for
 from .drivers.subsampling import SubSampleDriver
@@ -54,6 +54,7 @@ class AdAuction:
     """Clicks follow the market's rates, unless a `click_table` fixes them or `draw_ctrs` draws each episode's rates."""
 
     fact_names: tuple[str, ...] = ("ctrs",)
+    _remembers = False
 
     def __init__(
         self, mechanism: Mechanism, market: Market, *, click_table: ArrayLike | None = None, draw_ctrs: bool = False
@@ -61,9 +62,9 @@ class AdAuction:
         self.mechanism, self.market, self._draw_ctrs = mechanism, market, draw_ctrs
         if click_table is not None and isinstance(mechanism.payment, Myerson):
             raise InputError("payment myerson estimates click rates that stay constant, so it takes no click table")
-        self.setting = mechanism.setting_for(market)
+        self.setting = mechanism.setting_for(market, remembers=self._remembers)
         self.pricing = Pricing(mechanism.payment, self.setting)
-        self.driver = driver_for(mechanism.rule, self.setting, priced=self.pricing.may_read_prices)
+        self.driver = self._make_driver()
         self._source = click_source(market, click_table)
         highest_ctrs = np.ones(market.n_ads) if draw_ctrs or click_table is not None else market.ctrs
         self.spec = auction_spec(mechanism, market, self.driver, self.pricing, highest_ctrs)
@@ -80,7 +81,7 @@ class AdAuction:
     def run(
         self, bids: Floats, noise: AuctionNoise, state: State, rng: np.random.Generator | None = None
     ) -> tuple[Result, State]:
-        outcome = self.allocate(bids, noise, rng)
+        outcome = self.allocate(bids, self._in_state(noise, state), rng)
         payments, by_slot = self.pricing.charge(outcome), outcome.sales and outcome.sales.impressions
         counts = (outcome.impressions, by_slot if self.setting.n_slots > 1 else None)
         return Result(outcome.clicks, payments, noise.resampled, outcome.modified_bids, *counts), state
@@ -121,10 +122,12 @@ class AdAuction:
         return chances
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
-        return self.pricing.smoothed(AuctionReplay(self, bids, noise, agent))
+        return self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
-        return self.driver.average(bids * noise.factors / self.setting.max_bid, noise.rule).clicks
+        return self.driver.average(
+            bids * noise.factors / self.setting.max_bid, self._in_state(noise, state).rule
+        ).clicks
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         """On the market's click rates, or the table."""
@@ -146,6 +149,11 @@ class AdAuction:
 
     def with_clones(self, agents: Sequence[int], accounts: int) -> "AdAuction":
         return AdAuction(self.mechanism, self.market.with_clones(agents, accounts))
+
+    def with_memory(self) -> Remembering:
+        from .memory import RememberingAuction
+
+        return RememberingAuction(self.mechanism, self.market, draw_ctrs=self._draw_ctrs)
 
     def mean_noise(self) -> AuctionNoise | None:
         """One row on which quiet estimates are exact, if there is one.
@@ -179,6 +187,13 @@ class AdAuction:
 
     def fact(self, name: str, state: State) -> Floats:
         return self._clicks(state).rates
+
+    def _make_driver(self) -> Driver:
+        return driver_for(self.mechanism.rule, self.setting, priced=self.pricing.may_read_prices)
+
+    def _in_state(self, noise: AuctionNoise, state: State) -> AuctionNoise:
+        """The noise, with whatever the driver needs of the state."""
+        return noise
 
     def _summed(self, bids: Floats, limit: float) -> Means:
         rows = [exact_means(self.driver, self.pricing, self._source, row, limit) for row in bids]
@@ -225,7 +240,7 @@ class AdAuction:
         rng, rows = np.random.default_rng(0), budgets.REPEAT_TRIAL.episodes(self.spec.cost.run)
         bids = rng.random((rows, self.market.n_ads)) * min(2 * self.market.values.max(), self.market.max_bid)
         noise = self.draw(rows, rng, state := self.start(rows, rng))
-        outcome = self.allocate(bids, noise, rng)
+        outcome = self.allocate(bids, self._in_state(noise, state), rng)
         results: list[tuple[str, Any]] = [("payment", noise.factors), ("rule", outcome.weights)]
         results.append(("rule", outcome.impressions))
         if isinstance(self.driver, TwoPhaseDriver) and not isinstance(self.driver, ThinningDriver):

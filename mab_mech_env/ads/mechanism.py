@@ -38,7 +38,7 @@ class Mechanism:
     payment: Payment
     delta: float
 
-    def setting_for(self, market: Market) -> Setting:
+    def setting_for(self, market: Market, *, remembers: bool = False) -> Setting:
         """What the rule and the payment may know of the market. Refuses a horizon that is too short for either."""
         horizon, ads, holdout = market.horizon, market.n_ads, 0
         explore = self.rule.rounds_of_exploration(horizon, ads)
@@ -46,7 +46,7 @@ class Mechanism:
             holdout = self.payment.rounds_held_out(horizon, explore, ads)
         public = (horizon, market.owners, explore, market.max_bid, market.quality)
         updates = self.rule.count_updates(horizon - explore - holdout, ads)
-        return Setting(*public, positions=market.positions[:ads], updates=updates, holdout=holdout)
+        return Setting(*public, positions=market.positions[:ads], updates=updates, holdout=holdout, remembers=remembers)
 
     def __repr__(self) -> str:
         return f"Mechanism(rule={str(self.rule)!r}, payment={str(self.payment)!r}, delta={self.delta:g})"

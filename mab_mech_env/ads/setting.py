@@ -21,6 +21,7 @@ class Setting:
         positions: (slots,) the market's, without the slots that outnumber the ads.
         updates: the blocks of rounds before each of which a ranking rule ranks the ads; 1 for other rules.
         holdout: the rounds after the exploration that the payment keeps from the rule.
+        remembers: whether a ranking rule's counts carry over from earlier auctions. `explore` is then the first's.
     """
 
     horizon: int
@@ -31,6 +32,7 @@ class Setting:
     positions: Floats = field(default_factory=lambda: ONE_SLOT, kw_only=True)
     updates: int = field(default=1, kw_only=True)
     holdout: int = field(default=0, kw_only=True)
+    remembers: bool = field(default=False, kw_only=True)
 
     @cached_property
     def n_ads(self) -> int:

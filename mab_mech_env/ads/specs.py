@@ -8,6 +8,7 @@ from ..core.ownership import Ownership
 from ..core.spec import Cost, Label, Spec
 from .drivers.base import Driver, Replayable
 from .drivers.blocks import BlockDriver
+from .drivers.memory import MemoryDriver
 from .market import AD_WORDS, Market
 from .mechanism import Mechanism
 from .payments.pricing import KEYED_CLICKS_COST, Pricing
@@ -52,11 +53,12 @@ def _cost(driver: Driver, pricing: Pricing) -> Cost:
     cells, run = setting.n_ads * setting.n_slots, averaged
     if setting.holdout and isinstance(driver, Replayable):
         run += setting.n_advertisers * replays_per_advertiser(driver) * averaged
-    is_priced_on_the_way = isinstance(driver, BlockDriver) and pricing.analysed and pricing.analysed.reads_prices
+    is_compiled = isinstance(driver, BlockDriver | MemoryDriver)
+    is_priced_on_the_way = is_compiled and pricing.analysed and pricing.analysed.reads_prices
     return Cost(
         draw=_DRAW_COST * cells,
         run=run + _DRAW_COST * cells,
-        paired_run=run + KEYED_CLICKS_COST * cells,
+        paired_run=run if is_compiled else run + KEYED_CLICKS_COST * cells,
         estimate=averaged if is_priced_on_the_way else pricing.estimate_cost(averaged),
         call=2 * driver.call_cost(),
     )

@@ -25,8 +25,11 @@ def truthful_rivals(domain: Domain, *, drawn: bool = False) -> RivalDistribution
     spec = domain.spec
 
     def draw(batch: int, rng: np.random.Generator) -> Situation:
-        shape = (spec.n_items, batch)
-        values = (rng.random(shape) * spec.max_bid if drawn else np.tile(spec.values[:, None], batch)).T
+        values: Floats
+        if drawn:  # Values last for a whole series of auctions.
+            values = np.tile(rng.random((spec.n_items // spec.auctions, batch)), (spec.auctions, 1)).T * spec.max_bid
+        else:
+            values = np.tile(spec.values[:, None], batch).T
         return Situation(values, values.copy("F"), domain.start(batch, rng))
 
     return RivalDistribution(draw, np.full(spec.n_items, spec.max_bid) if drawn else spec.values, not drawn)

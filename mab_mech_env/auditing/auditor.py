@@ -11,9 +11,8 @@ from ..core.coalition import checked_members
 from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.subjects import Subject, as_domain
-from .cheater import make_cheater
+from .campaigns import make_audit
 from .options import AuditOptions
-from .procedure import Audit
 from .reports import AuditReport
 from .verifier import risk_of
 
@@ -41,6 +40,8 @@ def audit(  # type: ignore[misc]
     max_gain: float | str | None = None,
     clones: int = 1,
     risk_aversion: float = 0.0,
+    auctions: int | None = None,
+    memory: bool = False,
 ) -> AuditReport | list[AuditReport]:
     """Does lying pay for this advertiser, against truthful rivals?
 
@@ -58,6 +59,8 @@ def audit(  # type: ignore[misc]
             one side of it; `within_max_gain` in the report says which.
         clones: how many accounts list each own ad. The gain is over bidding the truth from one.
         risk_aversion: a in the utility (1 − exp(−a·money)) / a. Gains are then in that unit.
+        auctions, memory: audit a campaign of that many auctions, 20 unless given, in which the mechanism may keep its
+            counts. Money is then per campaign, and `best_bids` is an (auctions, own ads) schedule.
     """
     options = AuditOptions(
         confidence=confidence,
@@ -69,6 +72,8 @@ def audit(  # type: ignore[misc]
         max_gain=max_gain,
         clones=clones,
         risk_aversion=risk_aversion,
+        auctions=auctions,
+        memory=memory,
     )
     reports = audit_all([as_domain(mechanism, market)], None if advertiser is None else [advertiser], seed, options)
     return reports if advertiser is None else reports[0]
@@ -91,7 +96,7 @@ def audit_all(
         progress.advise(domain.spec)
     entropy, risk = int(generator(seed).integers(2**63)), risk_of(options.confidence) / len(chosen)
     audits = [
-        Audit(make_cheater(domain, members, options), options, risk, np.random.default_rng([entropy, *members]))
+        make_audit(domain, members, options, risk, np.random.default_rng([entropy, *members]))
         for domain, members in chosen
     ]
     reports = []

@@ -1,6 +1,7 @@
 """The gain over a grid of bids. It illustrates an audit, and no verdict rests on it."""
 
 import itertools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..core.domain import Domain
 from ..core.utility import utility_for
 from .auctions import truthful_rivals
 from .estimator import Estimator
-from .reports import AuditReport
+from .reports import AuditReport, CampaignReport
 
 _LEAST_SAMPLES = 8
 _LINE_POINTS, _FINE_SIDE, _COARSE_SIDE = 101, 41, 15
@@ -28,7 +29,17 @@ class Slice(NamedTuple):
 
 
 def landscape(report: AuditReport, domain: Domain, rival_values: str, rng: np.random.Generator) -> list[Slice]:
-    """Slices through the three items that the lie moves most. None at all if the mechanism is too slow to draw."""
+    """Slices through the three items that the lie moves most. None for a schedule, or if it is too slow to draw."""
+    if isinstance(report, CampaignReport):
+        if report.memory:
+            return []
+        one = replace(report, best_bids=report.usual_bids, gain=report.gain / report.auctions)
+        slices = _of_one_auction(one, domain, rival_values, rng)
+        return [cut._replace(gains=report.auctions * cut.gains) for cut in slices]
+    return _of_one_auction(report, domain, rival_values, rng)
+
+
+def _of_one_auction(report: AuditReport, domain: Domain, rival_values: str, rng: np.random.Generator) -> list[Slice]:
     domain, agent = report.bidder_in(domain)
     rivals = truthful_rivals(domain, drawn=rival_values == "uniform")
     estimator = Estimator(

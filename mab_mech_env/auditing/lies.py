@@ -10,7 +10,7 @@ from .auctions import space_filling
 from .estimator import Estimator
 
 _SHADES = np.array([0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.02, 1.05, 1.1, 1.25, 1.5, 2, 4])
-_NUDGES = np.array([0.6, 0.8, 0.88, 0.93, 0.96, 0.985, 1.015, 1.04, 1.07, 1.13, 1.25, 1.6])
+NUDGES = np.array([0.6, 0.8, 0.88, 0.93, 0.96, 0.985, 1.015, 1.04, 1.07, 1.13, 1.25, 1.6])
 _BESIDE = np.array([1 - 1e-6, 1 + 1e-6])
 _GRID, _DIRECTIONS = 41, 12
 _MOVED_ITEMS = 64  # Moved singly, or more where that is cheap. Those with the most value at stake come first.
@@ -29,6 +29,7 @@ class Lies:
             affordable = min(budgets.EXACT_SEARCH.episodes(estimator.cost), _MOST_CELLS // len(values))
             moved = max(moved, affordable // _CANDIDATES_EACH)
         self.moved: Ints = np.argsort(-values * self._hints.sizes[self._own], kind="stable")[:moved]
+        self.items_moved = len(self.moved)
 
     def within_bounds(self, *groups: Floats) -> Floats:
         """Clipped and without repeats, in the order given."""
@@ -70,11 +71,11 @@ class Lies:
         """Other bids for one item. A `step` below 1 shrinks the nudges."""
         base = bids[item] or step * self._values[item] / 2
         ties = [*self._own_ties(bids, np.array([item])), *self._rival_ties(bids, np.array([item]))]
-        return self.within_bounds(_moved(bids, item, np.append(_NUDGES**step * base, [0, self._values[item]])), *ties)
+        return self.within_bounds(_moved(bids, item, np.append(NUDGES**step * base, [0, self._values[item]])), *ties)
 
     def together(self, bids: Floats, step: float, rng: np.random.Generator) -> Floats:
         """Moves of many items at once: all in step, towards or away from the truth, and some at random."""
-        nudges = _NUDGES**step
+        nudges = NUDGES**step
         groups = [np.outer(nudges, bids), self._values + np.outer(nudges**3, bids - self._values)]
         if len(bids) > 1:
             some = rng.random((_DIRECTIONS, len(bids))) < 0.5
@@ -98,7 +99,7 @@ class Lies:
     def _rival_ties(self, bids: Floats, items: Ints) -> list[Floats]:
         levels = [[self._hints.reserve] for _ in items]
         for weights in self._hints.weightings:
-            to_beat = np.sort(np.delete(self._everyone * weights, self._own))[-self._hints.winners :]
+            to_beat = np.unique(np.delete(self._everyone * weights, self._own))[-self._hints.winners :]
             for level, weight in zip(levels, weights[self._own[items]], strict=True):
                 if weight:
                     level += list(to_beat / weight)

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from .._base import checks
 from .._base.errors import InputError
+from ..core import budgets
 from ..core.domain import VALUE_SOURCES
 from ..core.utility import Utility, utility_for
 from .verifier import Gate, check_limits, risk_of
 
-_MOST_CLONES = 100
+_MOST_CLONES, _MOST_AUCTIONS = 100, 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,8 @@ class AuditOptions:
     max_gain: float | str | None = None
     clones: int = 1
     risk_aversion: float = 0.0
+    auctions: int | None = None
+    memory: bool = False
 
     def __post_init__(self) -> None:
         risk_of(self.confidence)
@@ -36,6 +39,20 @@ class AuditOptions:
         checks.integer("clones", self.clones, 1, _MOST_CLONES)
         if self.values == "uniform" and (not self.utility.linear or self.clones > 1):
             raise InputError("values='uniform' cannot be combined with clones or risk_aversion; audit given values")
+        if self.auctions is not None:
+            checks.integer("auctions", self.auctions, 1, _MOST_AUCTIONS)
+        if checks.flag("memory", self.memory) and self.clones > 1:
+            raise InputError("memory cannot be combined with clones")
+
+    def check_for_a_search(self) -> None:
+        if self.memory and (self.values == "uniform" or not self.utility.linear):
+            raise InputError(
+                "with memory, the search takes given values and no risk_aversion; train a bidder with probe for those"
+            )
+
+    @property
+    def campaign_length(self) -> int:
+        return int(self.auctions or budgets.CAMPAIGN_AUCTIONS)
 
     @property
     def utility(self) -> Utility:

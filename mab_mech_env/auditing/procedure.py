@@ -109,14 +109,15 @@ class Audit:
 
         notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
         if (moved := searched.description["ads_moved_singly"]) < len(values):
-            items = f"{len(values):,} {self.spec.words.item}s"
+            moved, items = moved // self.spec.auctions, f"{len(values) // self.spec.auctions:,} {self.spec.words.item}s"
             notes.append(f"Only {moved} of its {items} were moved alone, so a lie on one of the others may be missed.")
         if verdict == "manipulable" and not finished:
             notes.append(f"The budget cut the search short; its full plan needs max_episodes of about {needed:,}.")
         is_exact = not evidence.episodes and not evidence.needed and estimator.own_computed(values[None]) is not None
         if (is_exact or estimator.is_noiseless) and unrepeatable_part(estimator.domain):
             raise NotExactError("it has stopped repeating itself")
-        reason = audit_reason(verdict, evidence, question.tolerance, needed, finished, resolution)
+        unit = "campaign" if options.memory else "auction"
+        reason = audit_reason(verdict, evidence, question.tolerance, needed, finished, resolution, unit)
         return AuditReport(
             **judgement_fields(self.spec, self.cheater.members, question, evidence),
             verdict=verdict,
@@ -219,7 +220,7 @@ class Audit:
         return measure_gain(self.estimator, rows, plain, self.side_risk, self.left(), self.fresh_rng)
 
     def _fault(self, values: Floats, bids: Floats, gain: Evidence) -> tuple[Fault, CycleReport | None, str]:
-        if not self.cheater.is_plain:
+        if not self.cheater.is_plain or self.options.memory:
             return "undetermined", None, ""
         estimator, risk, rng = self.estimator, self.side_risk / 2, self.fresh_rng
         estimator.precision, left = None, self.left()
@@ -229,7 +230,7 @@ class Audit:
         return fault, cycle, blame(fault, cycle, part, self.spec.words)
 
     def _elsewhere(self, goal: Goal, to_beat: float) -> AuditReport | None:
-        if self.drawn or self.lead or not self.cheater.is_plain:
+        if self.drawn or self.lead or self.options.memory or not self.cheater.is_plain:
             return None
         episodes = min(budgets.ELSEWHERE.episodes(self.estimator.cost), self.allowed(budgets.ELSEWHERE, 0.3))
         with progress.detour(episodes * self.estimator.cost):

@@ -9,6 +9,10 @@ from .options import AuditOptions
 from .verifier import Evidence, Question
 
 BLIND_NOTE = "Its bids do little better than random ones and still lose little to the truth: bids barely matter here."
+UNTAUGHT_NOTE = (
+    "This no-regret bidder has never learned, so it shades at random, and it does not learn while it is judged. "
+    "Train it first: probe(algo='no-regret'), or --algo no-regret."
+)
 
 
 def _unsettled(cause: str, needed: int | None) -> str:
@@ -16,13 +20,13 @@ def _unsettled(cause: str, needed: int | None) -> str:
 
 
 def audit_reason(
-    verdict: str, gain: Evidence, tolerance: float, needed: int | None, finished: bool, resolution: float
+    verdict: str, gain: Evidence, tolerance: float, needed: int | None, finished: bool, resolution: float, unit: str
 ) -> str:
     if verdict == "manipulable":
-        return f"Lying pays: the best lie found gains {amount(gain.mean)} per auction, and at least {amount(gain.low)}."
+        return f"Lying pays: the best lie found gains {amount(gain.mean)} per {unit}, and at least {amount(gain.low)}."
     if verdict == "no-gain-found":
         return (
-            f"No lie was found that gains more than the tolerance, {amount(tolerance)} per auction. "
+            f"No lie was found that gains more than the tolerance, {amount(tolerance)} per {unit}. "
             "That is not a proof: a lie that the search missed may pay."
         )
     if needed is None:
@@ -67,6 +71,8 @@ def cheater_notes(cheater: Cheater, options: AuditOptions) -> list[str]:
             f"The gain is that of bidding from {options.clones:g} accounts over bidding the truth from one; lies "
             "from one account were not searched. Truthfulness promises nothing against clones."
         )
+    if options.memory:
+        notes.append("Only fixed schedules were searched. A bidder that reacts to its clicks may gain more.")
     if options.risk_aversion:
         notes.append(
             f"Gains are in the utility of a risk aversion of {options.risk_aversion:g}. Truthfulness in expectation "

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from .._base.arrays import Floats
 from .._base.files import plain
 from ..core.domain import Domain
@@ -14,7 +16,7 @@ from ..core.spec import Spec
 from .blame import Fault
 from .cheater import as_bid_in
 from .monotonicity import CycleReport
-from .reasons import BLIND_NOTE
+from .reasons import BLIND_NOTE, UNTAUGHT_NOTE
 from .truthful_play import PaymentChecks
 from .verifier import Evidence, Question, Verdict
 
@@ -60,6 +62,11 @@ class Judgement:
     def members(self) -> list[int]:
         return self.advertiser if isinstance(self.advertiser, list) else [self.advertiser]
 
+    @property
+    def unit(self) -> str:
+        """What its money is for."""
+        return "auction"
+
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it."""
         return plain(asdict(self))
@@ -73,9 +80,19 @@ class BidderReport(Judgement):
     """The verdict on one given bidder. `bid_error` is its mean |bid − value| as a fraction of `max_bid`."""
 
     bid_error: float
+    auctions: int | None = None  # Of a campaign.
+
+    @property
+    def unit(self) -> str:
+        return "auction" if self.auctions is None else "campaign"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: part for name, part in super().to_dict().items() if name != "auctions" or part}
 
     def _tried_in_earnest(self) -> bool:
-        return self.gain >= -max(self.tolerance, self.max_gain or 0) and BLIND_NOTE not in self.notes
+        return self.gain >= -max(self.tolerance, self.max_gain or 0) and not {BLIND_NOTE, UNTAUGHT_NOTE} & set(
+            self.notes
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,12 +125,40 @@ class AuditReport(Judgement):
     elsewhere: "AuditReport | None"
     checks: PaymentChecks
 
+    @property
+    def usual_bids(self) -> Floats:
+        """(own ads,) the best bids; of a schedule, their mean."""
+        return self.best_bids
+
     def bidder_in(self, domain: Domain) -> tuple[Domain, int]:
         """From the domain that was audited to the one in which a single agent makes `best_bids`, and that agent."""
         return as_bid_in(domain, self.members, self.clones), self.members[0]
 
     def _tried_in_earnest(self) -> bool:
         return bool(self.search["finished"]) and max(0.0, self.gain) + self.resolution <= (self.max_gain or 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CampaignReport(AuditReport):
+    """The verdict on the best schedule found. Money is per campaign, and `best_bids` is (auctions, own ads).
+
+    Attributes:
+        estimates, truthful_estimates: with memory, (auctions, own ads) the mechanism's mean estimate as each auction
+            begins, under that schedule and under the truth; else None.
+    """
+
+    auctions: int
+    memory: bool
+    estimates: Floats | None
+    truthful_estimates: Floats | None
+
+    @property
+    def unit(self) -> str:
+        return "campaign"
+
+    @property
+    def usual_bids(self) -> Floats:
+        return np.asarray(self.best_bids[0] if not self.memory else self.best_bids.mean(axis=0))
 
 
 def judgement_fields(spec: Spec, members: Sequence[int], question: Question, gain: Evidence) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from ..core import budgets, progress
 from .climbing import ERRORS, ExactClimber, OutOfEpisodes, Race, SampledClimber
 from .estimator import Estimator
 from .lies import Lies
+from .schedules import Schedules
 
 _LEAST_SAMPLES = 100  # Episodes for each first-round candidate, over the whole plan.
 _EXACT_STEPS, _EXACT_SWEEPS, _RESTARTS = (1, 1, 0.3, 0.1, 0.02), 30, 4
@@ -73,7 +74,7 @@ class Search:
         self, estimator: Estimator, values: Floats, goal: Goal, rng: np.random.Generator, hints: Floats | None = None
     ) -> None:
         self._estimator, self._values, self._goal, self._rng = estimator, values, goal, rng
-        self._lies = lies = Lies(estimator, values)
+        self._lies = lies = (Schedules if estimator.spec.auctions > 1 else Lies)(estimator, values)
         structured, points = lies.structured(), 256 if len(values) > 1 else 32
         self._first = lies.within_bounds(values if hints is None else hints, structured, lies.spread(points, rng))
         self.plan = self.needed = planned_episodes(estimator, len(self._first))
@@ -81,7 +82,7 @@ class Search:
         self.description = {
             "structured_lies": len(structured) - 1,
             "space_filling_points": points,
-            "ads_moved_singly": len(lies.moved),
+            "ads_moved_singly": lies.items_moved,
             "optimiser": "coordinate search",
         }
 

@@ -22,7 +22,13 @@ _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percent
 _NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 _COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
 _RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
-_OPTIONAL = {"collude": False, "clones": 1, "risk_aversion": 0}  # Stored only when used.
+_OPTIONAL = {
+    "collude": False,
+    "clones": 1,
+    "risk_aversion": 0,
+    "auctions": None,
+    "memory": False,
+}  # Stored only when used.
 
 
 def run(
@@ -35,6 +41,8 @@ def run(
     collude: Annotated[bool, typer.Option("--collude", help=_COLLUDE_HELP)] = False,
     clones: Annotated[int, typer.Option(metavar="N", help="List each own ad in this many accounts.")] = 1,
     risk_aversion: Annotated[float, typer.Option(metavar="A", help=_RISK_HELP)] = 0.0,
+    auctions: options.AuctionsFlag = None,
+    memory: options.MemoryFlag = False,
     values: Annotated[str | None, typer.Option(help=_VALUES_HELP)] = None,
     rival_values: Annotated[str, typer.Option(help="The rivals' values: market or uniform.")] = "market",
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
@@ -70,6 +78,8 @@ def run(
         max_episodes=max_episodes,
         clones=clones,
         risk_aversion=risk_aversion,
+        auctions=auctions,
+        memory=memory,
     )
     rng, (chosen, flags) = generator(seed), open_subjects(market, rules, domains, payment, delta, workers)
     folder = writable_folder(out)
@@ -101,7 +111,7 @@ def run(
     else:
         _describe(reports, chosen[0])
     note(f"wrote audit.json and audit.html to {folder}")
-    if (require_truthful or max_gain is not None) and (advice := _stricter_gate(reports, plan.values)):
+    if (require_truthful or max_gain is not None) and (advice := _stricter_gate(reports, plan.values)) and not memory:
         note(advice)
     if failures := _failures(reports, require_truthful):
         for failure in failures:

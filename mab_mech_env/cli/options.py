@@ -26,6 +26,11 @@ PositionsFlag = Annotated[
     str | None,
     Option("--positions", metavar="1,0.6,0.4", help="Each slot's click rate over the top slot's, from the top down."),
 ]
+AuctionsFlag = Annotated[
+    int | None,
+    Option("--auctions", metavar="N", help="A campaign of N auctions; 20 if only its other flags are given."),
+]
+MemoryFlag = Annotated[bool, Option("--memory", help="In a campaign, the mechanism keeps its counts between auctions.")]
 SeedFlag = Annotated[int, Option("--seed", help="The same seed gives the same result.")]
 OutFlag = Annotated[Path, Option("--out", metavar="DIR", help="The folder for results; files in it are replaced.")]
 JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON object.")]

@@ -1,11 +1,13 @@
 """`mab-mech probe`: train a bidder against each rule, and say whether lying pays."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base.errors import InputError
 from .._base.progress_bar import note, progress_bar
 from . import options
 from .console import say, say_json, say_table
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
     from ..learning.probing import ProbeReport
 
 _DEFAULT_RULES = ("all", "highest-bid", "proportional", "greedy,explore=8")
+_DEFAULT_RULES_WITH_MEMORY = ("bayes",)
+_ALGO_HELP = "Repeatable: ppo, a2c, sac or no-regret. Default: ppo."
+_REWARD_HELP = "What it trains on: paired, smoothed or realized. Default: paired, or realized with a budget or target."
 
 
 def run(
@@ -24,14 +29,25 @@ def run(
     delta: options.DeltaFlag = None,
     advertiser: Annotated[int | None, typer.Option(metavar="N", help="The one who learns. Default: 0.")] = None,
     values: Annotated[str, typer.Option(help="Own values: uniform or market.")] = "uniform",
-    reward: Annotated[str, typer.Option(help="What it trains on: paired, smoothed or realized.")] = "paired",
-    algo: Annotated[str, typer.Option(help="ppo, a2c or sac.")] = "ppo",
+    reward: Annotated[str | None, typer.Option(help=_REWARD_HELP)] = None,
+    algos: Annotated[list[str] | None, typer.Option("--algo", metavar="ALGO", help=_ALGO_HELP)] = None,
     steps: Annotated[float | None, typer.Option(metavar="N", help="Training steps. Default: the algorithm's.")] = None,
     self_play: Annotated[bool, typer.Option("--self-play", help="Every advertiser learns at once.")] = False,
+    auctions: options.AuctionsFlag = None,
+    memory: options.MemoryFlag = False,
+    budget: Annotated[float | None, typer.Option(metavar="MONEY", help="The learner's, for a whole campaign.")] = None,
+    overspend: Annotated[bool, typer.Option(help="Whether the charge that crosses a budget is made in full.")] = True,
+    rival_budgets: Annotated[
+        str | None, typer.Option(metavar="MONEY,…", help="One for all rivals, or one each.")
+    ] = None,
+    rivals: Annotated[str | None, typer.Option(metavar="BIDDER", help="How they bid, such as pacing.")] = None,
+    target_roas: Annotated[
+        float | None, typer.Option(metavar="X", help="Maximise value at this return on spend.")
+    ] = None,
     tolerance: options.ToleranceFlag = None,
     confidence: options.ConfidenceFlag = 0.95,
     max_episodes: options.MaxEpisodesFlag = None,
-    seed: options.SeedFlag = 0,
+    seeds: Annotated[list[int] | None, typer.Option("--seed", metavar="N", help="Repeatable. Default: 0.")] = None,
     workers: options.WorkersFlag = None,
     out: options.OutFlag = options.OUT / "probe",
     file_format: options.FormatFlag = "png",
@@ -39,11 +55,10 @@ def run(
 ) -> None:
     """Train a bidder against each rule, and judge it on held-out auctions.
 
-    Unless given, the rules are all, highest-bid, proportional and greedy,explore=8.
+    Unless given, the rules are all, highest-bid, proportional and greedy,explore=8; with --memory, bayes.
     """
     from .._base import checks
     from .._base.files import stamp, to_json, writable_folder, write_atomic
-    from .._base.streams import generator
     from ..auditing.verifier import risk_of
     from ..factories.subjects import recorded_items
     from ..learning.joint_training import play_and_judge
@@ -54,40 +69,48 @@ def run(
     from .subjects import open_subjects
 
     checks.choice("format", file_format, FORMATS)
-    checks.integer("seed", seed)
-    subjects = open_subjects(market, rules, domains, payment, delta, workers, _DEFAULT_RULES)
+    seeds = [checks.integer("seed", seed) for seed in dict.fromkeys(seeds or [0])]
+    default_rules = _DEFAULT_RULES_WITH_MEMORY if memory else _DEFAULT_RULES
+    subjects = open_subjects(market, rules, domains, payment, delta, workers, default_rules)
     spec = subjects.domains[0].spec
-    shared: dict[str, Any] = {"values": values, "reward": reward}
-    if advertiser is not None:
-        shared["advertiser"] = advertiser
-    keywords = [shared | {"domain": domain} for domain in subjects.domains]
-    configs = [probe_config(each) for each in keywords]
-    plan = ProbeOptions(
-        algo=algo,
-        steps=None if steps is None else checks.integer("steps", steps),
-        confidence=confidence,
-        tolerance=tolerance,
-        max_episodes=max_episodes,
-    )
-    folder, risk = writable_folder(out), risk_of(confidence) / len(configs)
+    given: dict[str, Any] = {
+        "values": values,
+        "reward": reward,
+        "advertiser": advertiser,
+        "rivals": rivals,
+        "auctions": auctions,
+    }
+    given |= {"budget": budget, "rival_budgets": _budgets(rival_budgets), "target_roas": target_roas}
+    given |= {"memory": memory or None, "overspend": overspend and None}
+    shared: dict[str, Any] = {name: flag for name, flag in given.items() if flag is not None}
+    configs = [probe_config(shared | {"domain": domain}) for domain in subjects.domains]
+    shared["reward"] = configs[0].reward.kind
+    limits: dict[str, Any] = {"confidence": confidence, "tolerance": tolerance, "max_episodes": max_episodes}
+    limits["steps"] = None if steps is None else checks.integer("steps", steps)
+    plans = [ProbeOptions(algo=algo, **limits) for algo in dict.fromkeys(algos or ["ppo"])]
+    runs = list(itertools.product(zip(subjects.domains, configs, strict=True), plans, seeds))
+    folder, risk = writable_folder(out), risk_of(confidence) / len(runs)
 
     if values == "uniform":
         note(f"own values are drawn from [0, {spec.max_bid:g}] in each auction; --values market keeps the given ones")
     reports: list[ProbeReport] = []
     games, results = [], []
     with progress_bar() as progress:
-        for each, config in zip(keywords, configs, strict=True):
+        for (domain, config), plan, seed in runs:
             if self_play:
-                games.append(game := play_and_judge(each, plan, risk, generator(seed), progress))
-            trained = game.seats if self_play else [train_and_judge(config, plan, risk, generator(seed), progress)]
+                games.append(game := play_and_judge(shared | {"domain": domain}, plan, risk, seed, progress))
+            trained = game.seats if self_play else [train_and_judge(config, plan, risk, seed, progress)]
             for report in trained:
                 reports.append(report)
                 results.append(report.to_dict() | {"policy": _save_policy(report, folder, len(reports))})
 
     document = stamp() | {
         "command": "probe",
-        "seed": seed,
-        "settings": subjects.settings() | shared | vars(plan) | {"self_play": self_play},
+        "seed": _one_or_all(seeds),
+        "settings": subjects.settings()
+        | shared
+        | limits
+        | {"algo": _one_or_all([plan.algo for plan in plans]), "self_play": self_play},
         **recorded_items(subjects.domains[0]),
         "results": results,
         "self_play": [{"rule": game.seats[0].rule} | game.outcome() for game in games],
@@ -107,6 +130,17 @@ def run(
         for sentence in verdicts.sentences(reports, spec.words):
             say(sentence)
     note(f"wrote probe.json, probe.{file_format}, probe.csv and the policies to {folder}")
+
+
+def _one_or_all(choices: list[Any]) -> Any:
+    return choices[0] if len(choices) == 1 else choices
+
+
+def _budgets(text: str | None) -> Any:
+    try:
+        return None if text is None else _one_or_all([float(part) for part in text.split(",")])
+    except ValueError:
+        raise InputError(f"--rival-budgets must be a number, or numbers separated by commas, got {text!r}") from None
 
 
 def _save_policy(report: "ProbeReport", folder: Path, number: int) -> str:

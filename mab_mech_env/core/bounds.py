@@ -1,5 +1,6 @@
 """The ranges that intervals rest on. All are known before any sampling."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -10,6 +11,8 @@ from .ownership import Ownership
 from .utility import QUASI_LINEAR, Utility, of_money
 
 Range: TypeAlias = tuple[float, float]
+
+_SURPRISE = 20 * math.log(10)
 
 
 class Stakes(NamedTuple):
@@ -47,7 +50,7 @@ class Bounds:
             holds at most one, and its quiet amount is then that factor times its bound.
         within_bids: whether an agent never pays more than its amounts are worth at its bids.
         is_opaque: whether the payment is a user's, of which nothing is known but its range.
-        accounts: the most accounts, each with such places, that one agent has.
+        accounts: the most accounts or auctions, each with such places, that one agent has.
     """
 
     ownership: Ownership
@@ -67,6 +70,15 @@ class Bounds:
         """The same in a single run, where luck can make any place as good as the first."""
         places = None if self.places is None else np.ones_like(self.places)
         return self._together(np.maximum(prices, 0) * self.amounts[items], places)
+
+    def likely_worth(self, prices: Floats, items: Ints) -> float:
+        """What a single run exceeds with a chance below 10⁻²⁰, which no interval could tell from never.
+
+        Where the quiet bounds are the lower, amounts are sums of chances at one unit. Freedman's inequality applies.
+        """
+        mean, unit = float(self.worth(prices, items)), float(prices.max())
+        likely = mean + math.sqrt(2 * _SURPRISE * unit * mean) + _SURPRISE * unit
+        return min(likely, float(self.realized_worth(prices, items)))
 
     def gain(self, agent: int, values: Floats | None, bids: Floats, utility: Utility = QUASI_LINEAR) -> Range:
         """Of every paired sample of the agent's gain over the truth.

@@ -20,6 +20,8 @@ class Budget(NamedTuple):
         return min(max(int(self.time / cost), self.least), self.most)
 
 
+CAMPAIGN_AUCTIONS = 20
+
 # An audit.
 TRUTHFUL_PLAY = Budget(2 * SECOND, 2, 30_000)
 SEARCH = Budget(40 * SECOND)
@@ -34,6 +36,7 @@ POLISHING = Budget(4 * SECOND)
 VERIFICATION = Budget(45 * SECOND, 2)
 SHARPENING = Budget(2 * SECOND)  # Spent on narrowing an interval that has already settled the verdict.
 LANDSCAPE = Budget(1.5 * SECOND, 0, 4096)
+ESTIMATES = Budget(0.5 * SECOND, 8, 4096)  # Campaigns behind the figure of a schedule.
 SEARCH_SHARE = 0.8  # Of a budget that the user sets; the rest is kept for verifying.
 DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the latter where each bid takes one call.
 

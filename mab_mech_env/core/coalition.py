@@ -68,7 +68,9 @@ class Coalition:
             spec,
             ownership=ownership,
             agent_names=tuple(" + ".join(spec.agent_names[one] for one in accounts) for accounts in self.accounts),
-            bounds=replace(spec.bounds, ownership=ownership, payments=payments, accounts=len(members)),
+            bounds=replace(
+                spec.bounds, ownership=ownership, payments=payments, accounts=spec.bounds.accounts * len(members)
+            ),
             cost=spec.cost._replace(estimate=len(members) * spec.cost.estimate),
             is_m_delta=False,
             advice=None,

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Bools, Floats, Ints, Rows, chunks
+from .._base.errors import InputError
 from .spec import Spec
 
 VALUE_SOURCES = ("market", "uniform")
@@ -184,6 +185,20 @@ class Cloning(Protocol):
         """Those agents' items listed again until each has that many accounts. New items and agents come last."""
 
 
+@runtime_checkable
+class Remembering(Domain, Protocol):
+    """A domain whose state holds what it has learned in earlier auctions."""
+
+    def estimates(self, state: State) -> Floats:
+        """(batch, items) what it now takes each item's quality to be."""
+
+
+@runtime_checkable
+class MayRemember(Protocol):
+    def with_memory(self) -> Remembering:
+        """Raises `InputError` if its rule or payment cannot."""
+
+
 class Situation(NamedTuple):
     """A batch of episodes as one agent meets them."""
 
@@ -220,6 +235,12 @@ def plain_hints(spec: Spec) -> Hints:
 
 def hints_for(domain: Domain) -> Hints:
     return domain.hints() if isinstance(domain, Hinting) else plain_hints(domain.spec)
+
+
+def with_memory(domain: Domain) -> Remembering:
+    if not isinstance(domain, MayRemember):
+        raise InputError(f"memory is for ad auctions with a ranking rule, and {domain.spec.label.rule} keeps no counts")
+    return domain.with_memory()
 
 
 def is_paired(domain: Domain) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .domain import Averaging, Branch, Branching, Domain, Result, State
+from .domain import Averaging, Branch, Branching, Domain, Result, State, take_state
 from .utility import QUASI_LINEAR, Utility, value_of
 
 
@@ -67,3 +67,15 @@ class QuietEstimates:
         # Another row's lie can shift a generator that the rows share.
         gains[np.all(bids[:, own] == values, axis=1)] = 0
         return gains, truthful
+
+
+def stratified_repeats(
+    domain: Domain, values: Floats, bids: Floats, state: State, samples: int, rng: np.random.Generator
+) -> tuple[Floats, Floats, Any, State]:
+    """The batch that many times over, with fresh noise whose coins are stratified among each row's repeats."""
+    batch, agents = len(bids), domain.spec.coins
+    state = take_state(state, np.tile(np.arange(batch), samples))
+    strata = rng.permuted(np.indices((agents, samples, batch))[1], axis=1)
+    coins = ((strata + rng.random(strata.shape)) / samples).reshape(agents, -1).T
+    noise = domain.draw(samples * batch, rng, state, coins)
+    return np.tile(values.T, samples).T, np.tile(bids.T, samples).T, noise, state

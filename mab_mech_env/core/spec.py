@@ -53,6 +53,7 @@ class Spec:
             cyclically monotone. If it uses no δ, they are those of δ → 0.
         coins: how many uniform numbers decide an auction's resampling.
         rows_share_noise: whether a row's luck depends on which other rows run with it.
+        auctions: how many auctions its items span, in order, if it is a series of them.
         advice: what to tell the user before a run, if the mechanism is needlessly slow.
     """
 
@@ -70,6 +71,7 @@ class Spec:
     is_m_delta: bool
     coins: int
     rows_share_noise: bool
+    auctions: int = 1
     advice: str | None = None
 
     @property

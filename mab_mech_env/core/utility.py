@@ -44,6 +44,12 @@ class RiskAverse:
         return np.asarray(-np.expm1(exponent) / self.aversion)
 
 
+def value_within_target(value: Floats, spend: Floats, target: Floats) -> Floats:
+    """A value maximiser's objective: value × min(1, ROAS ÷ target)², where ROAS is value over spend."""
+    owed = target * spend
+    return np.asarray(value * np.divide(value, owed, out=np.ones_like(value), where=owed > value) ** 2)
+
+
 def utility_for(risk_aversion: float) -> Utility:
     """From the keyword of that name."""
     aversion = checks.number("risk_aversion", risk_aversion, high=1e15)

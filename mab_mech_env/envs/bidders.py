@@ -3,6 +3,8 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -73,7 +75,7 @@ class NoRegret(Bidder):
         self.factors = np.linspace(0, 1, checks.integer("grid", grid, 2))
         self._totals = np.zeros(len(self.factors))
         self._squares = self._mean = 0.0
-        self._plays = 0
+        self.plays = 0
 
     @property
     def probabilities(self) -> Floats:
@@ -81,8 +83,12 @@ class NoRegret(Bidder):
         arms = len(self.factors)
         step = math.sqrt(2 * math.log(arms) / self._squares) if self._squares else 0.0
         weights = np.exp(step * (self._totals - self._totals.max()))
-        floor = min(1.0, math.sqrt(arms * math.log(arms) / (self._plays + 1)))
+        floor = min(1.0, math.sqrt(arms * math.log(arms) / (self.plays + 1)))
         return np.asarray((1 - floor) * weights / weights.sum() + floor / arms)
+
+    @property
+    def has_learned(self) -> bool:
+        return self.plays > 0
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         factors = rng.choice(self.factors, size=(len(observations), 1), p=self.probabilities)
@@ -97,13 +103,21 @@ class NoRegret(Bidder):
         rewards = np.atleast_1d(checks.floats("reward", reward))[telling]
         last = len(self.factors) - 1
         arms = np.clip(np.rint(last * actions.sum(axis=1)[telling] / values[telling]), 0, last).astype(int)
-        if not self._plays:  # Against a baseline of 0, the first rewards' level would swamp all later differences.
+        if not self.plays:  # Against a baseline of 0, the first rewards' level would swamp all later differences.
             self._mean = float(rewards.mean())
         chances, advantages = self.probabilities[arms], rewards - self._mean
         np.add.at(self._totals, arms, advantages / chances)
         self._squares += float(np.sum(advantages**2 / chances))
-        self._plays += len(rewards)
-        self._mean += float(advantages.sum()) / self._plays
+        self.plays += len(rewards)
+        self._mean += float(advantages.sum()) / self.plays
 
     def restarted(self) -> Bidder:
         return copy.deepcopy(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What it has learned, as plain data."""
+        return {"totals": self._totals.tolist(), "squares": self._squares, "mean": self._mean, "plays": self.plays}
+
+    def restore(self, learned: Mapping[str, Any]) -> None:
+        self._totals[:] = learned["totals"]
+        self._squares, self._mean, self.plays = float(learned["squares"]), float(learned["mean"]), int(learned["plays"])

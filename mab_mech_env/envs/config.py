@@ -1,21 +1,18 @@
 """The keywords that every environment takes, checked once."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._base import checks
-from .._base.arrays import Floats
-from .._base.errors import InputError
-from .._base.plugins import check_options
+from .._base.errors import InputError, UnknownKeywordError, unknown_name
 from ..core.coalition import Coalition, checked_members, separate
-from ..core.domain import VALUE_SOURCES, Domain, Revealing
+from ..core.domain import VALUE_SOURCES, Domain, Revealing, with_memory
 from ..core.progress import advise
 from ..core.spec import Spec
 from ..core.utility import Utility, utility_for
 from ..factories.subjects import MECHANISM_KEYWORDS, domain_from_keywords, recorded_keywords
+from .campaign_terms import CAMPAIGN_KEYWORDS, STORED_IF_USED, CampaignTerms, asks_for_a_campaign, make_terms
 from .rivals import Rivals, make_rivals
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -31,7 +28,7 @@ _GAME: dict[str, Any] = {
     "risk_aversion": 0.0,
 }
 _ONE_AGENT: dict[str, Any] = {"advertiser": 0, "rival_values": "market", "rivals": "truthful"}
-_CAMPAIGN: dict[str, Any] = {"auctions": 20, "budget": None}
+KEYWORDS = (*MECHANISM_KEYWORDS, *_GAME, *_ONE_AGENT, *CAMPAIGN_KEYWORDS)
 
 
 class Reward(NamedTuple):
@@ -39,11 +36,6 @@ class Reward(NamedTuple):
     scale: float
     samples: int = 1  # How many auctions a smoothed or paired reward averages.
     alone: bool = False  # Whether nothing else is read of a step, so that its auction need not be run.
-
-
-class CampaignTerms(NamedTuple):
-    auctions: int
-    budgets: Floats | None  # (agents,), infinite for those without one.
 
 
 @dataclass(frozen=True)
@@ -71,25 +63,37 @@ class Config:
         own = {name: value for name, value in self.keywords.items() if name not in MECHANISM_KEYWORDS}
         if self.utility.linear:  # A new key is written only when it is used.
             del own["risk_aversion"]
+        own = {
+            name: one for name, one in own.items() if name not in STORED_IF_USED or one is not CAMPAIGN_KEYWORDS[name]
+        }
         return recorded_keywords(separate(self.domain), self.keywords) | own
 
 
+def check_keywords(keywords: Iterable[str], known: Collection[str] = KEYWORDS) -> None:
+    for name in keywords:
+        if name not in known:
+            cause = unknown_name("option", name, known)
+            if name in CAMPAIGN_KEYWORDS and "auctions" not in known:
+                cause = InputError(f"{name} is among the keywords of mab_mech_env/Campaign-v0, not of a single auction")
+            # TorchRL looks for these words, and then tries again without the keyword.
+            raise UnknownKeywordError(f"the environment got an unexpected keyword argument {name!r}: {cause}")
+
+
 def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, everyone: bool = False) -> Config:
-    """With `campaign` None, it is one if the keywords give `auctions` or `budget`. With `everyone`, all agents act."""
+    """With `campaign` None, it is one if the keywords use any of a campaign's. With `everyone`, all agents act."""
     if campaign is None:
-        campaign = any(keywords.get(name) is not None for name in _CAMPAIGN)
-        keywords = {name: value for name, value in keywords.items() if name not in _CAMPAIGN or value is not None}
-    elif not campaign and keywords.keys() & _CAMPAIGN:
-        raise InputError("auctions and budget are keywords of mab_mech_env/Campaign-v0, not of a single auction")
-    defaults = dict(_GAME)
-    if not everyone:
-        defaults |= _ONE_AGENT
-    if campaign:
-        defaults |= _CAMPAIGN
-    check_options("the environment", keywords, [*MECHANISM_KEYWORDS, *defaults])
+        campaign = asks_for_a_campaign(keywords)
+        unused = [name for name in CAMPAIGN_KEYWORDS if not campaign or keywords.get(name) is None]
+        keywords = {name: value for name, value in keywords.items() if name not in unused}
+    defaults = _GAME | ({} if everyone else _ONE_AGENT) | (CAMPAIGN_KEYWORDS if campaign else {})
+    if everyone:
+        defaults.pop("rival_budgets", None)
+    check_keywords(keywords, [*MECHANISM_KEYWORDS, *defaults])
     given = defaults | dict(keywords)
 
     domain = domain_from_keywords(given)
+    if campaign and checks.flag("memory", given["memory"]):
+        domain = with_memory(domain)
     advise(domain.spec)
     members = [] if everyone else checked_members(domain.spec, given["advertiser"])
     rivals = make_rivals(given.get("rivals", "truthful"), domain.spec, members or range(domain.spec.n_agents))
@@ -99,9 +103,9 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
     spec = domain.spec
     players = tuple(range(spec.n_agents)) if everyone else (members[0],)
     reward = checks.choice("reward", given["reward"], REWARDS)
-    budgets = _budgets(given.get("budget"), players, spec)
-    if budgets is not None and reward != "realized":
-        raise InputError(f"with a budget only reward='realized' is unbiased, got reward={reward!r}")
+    terms = make_terms(given, domain, players) if campaign else None
+    if terms and (limit := terms.limits(players)) and reward != "realized":
+        raise InputError(f"with {limit} only reward='realized' is unbiased, got reward={reward!r}")
     scale = 1 / spec.money_scale if given["reward_scale"] is None else given["reward_scale"]
     mode = given["render_mode"]
 
@@ -119,7 +123,7 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
         observe=_observed(given["observe"], domain, everyone),
         symmetric=checks.flag("symmetric", given["symmetric"]),
         reward=Reward(reward, checks.number("reward_scale", scale, above=True)),
-        campaign=CampaignTerms(checks.integer("auctions", given["auctions"], 1, 10**9), budgets) if campaign else None,
+        campaign=terms,
         render_mode=None if mode is None else checks.choice("render_mode", mode, RENDER_MODES),
         keywords=given,
     )
@@ -133,14 +137,3 @@ def _observed(observe: Any, domain: Domain, everyone: bool) -> frozenset[str]:
     if everyone and "rival_bids" in fields:
         raise InputError(f"observe cannot hold 'rival_bids' when every {domain.spec.words.agent} bids at the same time")
     return fields - {"values"}
-
-
-def _budgets(budget: Any, players: tuple[int, ...], spec: Spec) -> Floats | None:
-    if budget is None:
-        return None
-    each = list(budget) if isinstance(budget, list | tuple) or np.ndim(budget) else [budget] * len(players)
-    if len(each) != len(players):
-        raise checks.refuse("budget", budget, f"a number, or a list of {len(players)} with one per agent")
-    budgets = np.full(spec.n_agents, np.inf)
-    budgets[list(players)] = [np.inf if one is None else checks.number("budget", one, above=True) for one in each]
-    return budgets if np.isfinite(budgets).any() else None

@@ -33,8 +33,8 @@ def make_sb3_env(id: str = "mab_mech_env/Bidder-v0", n_envs: int = 256, **keywor
 def parallel_env(**keywords: Any) -> "AuctionParallelEnv":
     """A PettingZoo `ParallelEnv` with one agent per advertiser.
 
-    It takes the environments' keywords, except `advertiser`, `rivals` and `rival_values`. With `auctions` or
-    `budget` (a number, or a list with a number or None per advertiser) it is a campaign, and otherwise one auction.
+    It takes the environments' keywords, except `advertiser`, and those of rivals. With any of a campaign's
+    it is one, and otherwise one auction. `budget` and `target_roas` may list a number or None for each advertiser.
     """
     require("pettingzoo", "multi")
     from .parallel import AuctionParallelEnv

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -11,35 +11,14 @@ from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.errors import InputError
 from .._base.prefetch import Prefetcher
-from ..core.domain import Result, Revealing, Situation, State, take_state
-from ..core.estimates import QuietEstimates
+from ..core.domain import Result, Revealing, Situation, State
+from ..core.estimates import QuietEstimates, stratified_repeats
 from ..core.utility import QUASI_LINEAR, value_of
 from .bidders import Bidder
 from .config import Config
+from .steps import Record, Step
 
 _ALL = slice(None)
-
-
-class Step(NamedTuple):
-    """One player's share of an auction, with a row per game. The last five fields are the `info`."""
-
-    reward: Floats
-    finished: Bools
-    clicks: Array  # The amounts.
-    impressions: Array
-    value: Floats
-    payment: Floats
-    resampled: Bools
-
-
-INFO_KEYS = Step._fields[2:]
-
-
-class Record(NamedTuple):
-    """An auction that has been played."""
-
-    bids: Floats
-    result: Result
 
 
 class Game:
@@ -59,6 +38,7 @@ class Game:
         self.sizes = [len(items) for items in self.spec.ownership.items]
         self.finished = np.ones((batch, self.spec.n_agents), dtype=bool)
         self.last: Record | None = None
+        self.amount_type, self._has_chosen_values = self.spec.amount_type, False
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `begin`.
         self._estimates = QuietEstimates(self.domain, config.utility)
         self._revealing = self.domain if isinstance(self.domain, Revealing) else None
@@ -71,28 +51,36 @@ class Game:
         self._bids = config.rivals.bids(self.values)  # The rivals', for the coming auction.
         self._state: State = self.domain.start(batch, np.random.default_rng(0))  # Only its shape matters yet.
 
-    def begin(self, rng: np.random.Generator, rows: Bools | None = None) -> None:
-        """`reset`, from this generator. If it is a new one, rivals forget what they have learned."""
+    def begin(self, rng: np.random.Generator, rows: Bools | None = None, values: Floats | None = None) -> None:
+        """`reset`, from this generator."""
         if rng is not self.rng:
-            self.rng = rng
-            self._noises = Prefetcher(self._draw_noises, self.values.size)
-            self._fresh_values = Prefetcher(self._draw_values, self.values.size)
-            self._policies = {agent: bidder.restarted() for agent, bidder in self.config.rivals.policies.items()}
-        self.reset(rows)
+            self.adopt(rng)
+        self.reset(rows, values)
         if rows is None:
             self.last = None
 
-    def reset(self, rows: Bools | None = None) -> None:
-        """Begin new episodes in those rows, or in all."""
+    def adopt(self, rng: np.random.Generator) -> None:
+        """Take a new generator. Rivals forget what they have learned."""
+        self.rng = rng
+        self._noises = Prefetcher(self._draw_noises, self.values.size)
+        self._fresh_values = Prefetcher(self._draw_values, self.values.size)
+        self._policies = {agent: bidder.restarted() for agent, bidder in self.config.rivals.policies.items()}
+
+    def reset(self, rows: Bools | None = None, values: Floats | None = None) -> None:
+        """Begin new episodes in those rows, or in all. `values` are (batch, items) for them, NaN where not chosen."""
         where: Any = _ALL if rows is None else rows
-        if len(self._drawn_items):
-            values, shown = self._fresh_values.take()
-            self.values, self._shown = _renewed(self.values, values, rows), _renewed(self._shown, shown, rows)
+        self._has_chosen_values |= values is not None
+        if len(self._drawn_items) or self._has_chosen_values:
+            fresh, shown = self._fresh_values.take()
+            if values is not None:
+                fresh = np.where(np.isnan(values), fresh, values)
+                shown = self._scaled(fresh / self.spec.max_bid)
+            self.values, self._shown = _renewed(self.values, fresh, rows), _renewed(self._shown, shown, rows)
         if self._state:
-            fresh = self.domain.start(self.batch, self.rng)
-            self._state = {name: _renewed(part, fresh[name], rows) for name, part in self._state.items()}
+            state = self.domain.start(self.batch, self.rng)
+            self._state = {name: _renewed(part, state[name], rows) for name, part in self._state.items()}
         self.finished[where] = False
-        if self.config.draw_rival_values:
+        if self.config.draw_rival_values or self._has_chosen_values:
             self._bids[where] = self.config.rivals.bids(self.values[where])
         if self._policies:
             self._let_rivals_act(where)
@@ -145,7 +133,8 @@ class Game:
 
     def blank(self, agent: int) -> Step:
         """The step of no auction."""
-        amounts, impressions = np.zeros((2, self.batch, self.sizes[agent]), dtype=self.spec.amount_type)
+        shape = (self.batch, self.sizes[agent])
+        amounts, impressions = np.zeros(shape, dtype=self.amount_type), np.zeros(shape, dtype=self.spec.amount_type)
         reward, value, payment = np.zeros((3, self.batch))
         finished, resampled = np.zeros((2, self.batch), dtype=bool)
         return Step(reward, finished, amounts, impressions, value, payment, resampled)
@@ -158,17 +147,17 @@ class Game:
         if config.reward.alone:
             return self._rewards_alone(bids, noise)
         result, self._state = self.domain.run(bids, noise, state, None if paired else self.rng)
-        self.last = Record(bids, result)
+        self.last = Record(bids, result := self._billed(result))
         gained = self.spec.ownership.per_agent(self.values * result.amounts)
         if self._policies and config.rivals.learn:
             self._let_rivals_learn(QUASI_LINEAR(gained, result.payments))
-        self._conclude(self.last)
+        self._conclude(self.last, gained)
 
         steps = []
         for agent in config.players:
             own, realized = self._columns[agent], config.reward.kind == "realized"
             if realized:
-                money = config.utility(gained[:, agent], result.payments[:, agent])
+                money = self._realized_reward(agent, gained[:, agent], result.payments[:, agent])
             else:
                 money = self._quiet_reward(agent, bids, noise, state)
             step = Step(
@@ -202,8 +191,18 @@ class Game:
             bids[:, self._columns[agent]] = submitted
         return bids
 
-    def _conclude(self, auction: Record) -> None:
+    def _billed(self, result: Result) -> Result:
+        """What the agents really get and pay."""
+        return result
+
+    def _conclude(self, auction: Record, gained: Floats) -> None:
         self.finished.fill(True)
+
+    def _realized_reward(self, agent: int, value: Floats, payment: Floats) -> Floats:
+        return self.config.utility(value, payment)
+
+    def _rival_bids(self) -> Floats:
+        return self._bids
 
     def _extra_fields(self, agent: int, observe: frozenset[str]) -> list[Floats]:
         """What is observed after the values, in [0, 1]."""
@@ -212,7 +211,7 @@ class Game:
             names = (name for name in self._revealing.fact_names if name in observe)
             fields += [np.broadcast_to(self._revealing.fact(name, self._state), self.values.shape) for name in names]
         if "rival_bids" in observe:
-            fields.append(np.delete(self._bids, self._columns[agent], axis=1) / self.spec.max_bid)
+            fields.append(np.delete(self._rival_bids(), self._columns[agent], axis=1) / self.spec.max_bid)
         return fields
 
     def _rewards_alone(self, bids: Floats, noise: Any) -> list[Step]:
@@ -224,11 +223,7 @@ class Game:
     def _quiet_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
         values, kind, samples = self.own_values(agent), self.config.reward.kind, self.config.reward.samples
         if samples > 1:
-            rows, agents = np.tile(np.arange(self.batch), samples), self.spec.coins
-            values, bids, state = np.tile(values.T, samples).T, np.tile(bids.T, samples).T, take_state(state, rows)
-            strata = self.rng.permuted(np.indices((agents, samples, self.batch))[1], axis=1)
-            coins = ((strata + self.rng.random(strata.shape)) / samples).reshape(agents, -1).T
-            noise = self.domain.draw(len(rows), self.rng, state, coins)
+            values, bids, noise, state = stratified_repeats(self.domain, values, bids, state, samples, self.rng)
         if kind == "paired":
             money = self._estimates.paired(values, bids, noise, state, agent)[0]
         else:

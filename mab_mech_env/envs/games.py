@@ -8,6 +8,7 @@ from ..core.domain import pairing_notes
 from .campaign import Campaign
 from .config import Config
 from .game import Game
+from .paired_campaign import PairedCampaign
 
 
 def make_game(config: Config, batch: int) -> Game:
@@ -26,4 +27,7 @@ def started(config: Config, batch: int, rng: np.random.Generator) -> Game:
 
 
 def _game(config: Config, batch: int) -> Game:
-    return Campaign(config, batch, config.campaign) if config.campaign else Game(config, batch)
+    if config.campaign is None:
+        return Game(config, batch)
+    needs_twins = config.reward.kind == "paired" and config.campaign.carries_over
+    return (PairedCampaign if needs_twins else Campaign)(config, batch, config.campaign)

@@ -20,7 +20,7 @@ class AuctionParallelEnv(Everyone, ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
-        self._begin(seed)
+        self._begin(seed, options)
         infos = {agent: blank_info(self._game, player) for agent, player in self._players.items()}
         return {agent: self._observation(agent) for agent in self.agents}, infos
 
@@ -38,6 +38,10 @@ class AuctionParallelEnv(Everyone, ParallelEnv):  # type: ignore[misc]
             dict.fromkeys(alive, False),
             {agent: first_info(result) for agent, result in results.items()},
         )
+
+    def state(self) -> Floats:
+        state: Floats = self._states()[0]
+        return state
 
     def render(self) -> str | Array | None:
         return frames.render(self._game, 0)

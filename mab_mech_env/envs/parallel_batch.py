@@ -13,9 +13,10 @@ from .._base.errors import InputError
 from .._base.streams import generator
 from . import frames
 from .config import Config
-from .game import INFO_KEYS, Step
 from .games import make_game
+from .reset_options import chosen_values
 from .single import METADATA
+from .steps import INFO_KEYS, Step
 
 
 class Everyone:
@@ -24,37 +25,46 @@ class Everyone:
     def __init__(self, config: Config, batch: int) -> None:
         self._game = make_game(config, batch)
         self._players = {f"advertiser_{player}": player for player in config.players}
-        self._spaces = {agent: self._game.spaces(player) for agent, player in self._players.items()}
+        spaces = {agent: self._game.spaces(player) for agent, player in self._players.items()}
+        self.observation_spaces = {agent: both[0] for agent, both in spaces.items()}
+        self.action_spaces = {agent: both[1] for agent, both in spaces.items()}
+        lows = np.concatenate([space.low for space in self.observation_spaces.values()])
+        self.state_space = Box(lows, np.ones_like(lows), dtype=np.float32)
         self.possible_agents = list(self._players)
         self.agents: list[str] = []
         self.metadata = METADATA | {"name": "mab_mech_env_v0"}
         self.render_mode = config.render_mode
 
     def observation_space(self, agent: str) -> Box:
-        return self._spaces[agent][0]
+        return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Box:
-        return self._spaces[agent][1]
+        return self.action_spaces[agent]
 
     def close(self) -> None:
         """There is nothing to release."""
 
-    def _begin(self, seed: int | None) -> None:
+    def _states(self) -> Floats:
+        """(batch, size) every agent's observation in turn, whether or not it has finished."""
+        return np.hstack([self._game.observe(player) for player in self._players.values()])
+
+    def _begin(self, seed: int | None, options: Any) -> None:
         game = self._game
-        game.begin(generator(seed) if seed is not None or not game.rng else game.rng)
+        values = chosen_values(options, game.config, game.batch)
+        game.begin(generator(seed) if seed is not None or not game.rng else game.rng, None, values)
         self.agents = list(self._players)
 
     def _play(self, actions: Any, agents: Sequence[str], batch_shape: tuple[int, ...]) -> dict[str, Step]:
-        """Check every action before anything changes, then run one auction."""
+        """Check the actions of those agents before anything changes, then run one auction. Others' are ignored."""
         game = self._game
         if not agents:
             raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
         if not isinstance(actions, Mapping):
             raise checks.refuse("actions", actions, "a dict by agent")
         for agent in actions:
-            if agent not in agents:
-                reason = "has finished" if agent in self._players else "does not exist"
-                raise InputError(f"there is an action for agent {agent!r}, which {reason}; agents: {', '.join(agents)}")
+            if agent not in self._players:
+                names = ", ".join(agents)
+                raise InputError(f"there is an action for agent {agent!r}, which does not exist; agents: {names}")
         if missing := [agent for agent in agents if agent not in actions]:
             raise InputError(f"an action is missing for {', '.join(missing)}")
         bids = [
@@ -80,7 +90,7 @@ class ParallelBatch(Everyone):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
-        self._begin(seed)
+        self._begin(seed, options)
         return self._observations(), {agent: _info(self._game.blank(player)) for agent, player in self._players.items()}
 
     def step(
@@ -100,6 +110,9 @@ class ParallelBatch(Everyone):
         terminations = {agent: result.finished for agent, result in results.items()}
         truncations = {agent: np.zeros(self.num_envs, dtype=bool) for agent in results}
         return self._observations(), rewards, terminations, truncations, infos
+
+    def state(self) -> Floats:
+        return self._states()
 
     def render(self) -> tuple[Any, ...] | None:
         return tuple(frames.render(self._game, row) for row in range(self.num_envs)) if self.render_mode else None

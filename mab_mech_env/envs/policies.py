@@ -1,4 +1,4 @@
-"""Users' policies as bidders: callables, SB3 models and saved ones."""
+"""Users' policies as bidders: callables, PyTorch modules, SB3 models and saved ones."""
 
 import copy
 import numbers
@@ -16,13 +16,16 @@ from .._base.errors import InputError, unknown_name
 from .._base.plugins import construct, load_object, parse_spec
 from .._base.streams import Seed, generator
 from .bidders import Bidder, NoRegret, RandomBids, Shading, Truthful
-from .policy_files import load_policy
+from .models import ModuleFunction, Normaliser, check_nothing_is_lost, is_module, is_symmetric, normaliser_of
+from .pacing import Pacing
+from .policy_files import SavedModel, load_policy
 
 BIDDERS: dict[str, type[Bidder]] = {
     "truthful": Truthful,
     "shading": Shading,
     "random": RandomBids,
     "no-regret": NoRegret,
+    "pacing": Pacing,
 }
 
 
@@ -84,25 +87,30 @@ class _Function(_Policy):
 
 
 class _Model(_Policy):
-    """An SB3 model, acting deterministically on the scale that it was trained on."""
+    """An SB3 model, acting deterministically on the scale that it was trained on, and behind its normaliser."""
 
-    def __init__(self, model: Any, symmetric: bool) -> None:
-        self._model, self._memory = model, None
-        spaces = [getattr(model, name, None) for name in ("observation_space", "action_space")]
-        self._inputs = spaces[0].shape[0] if spaces[0] else None
-        # They differ for a model that was trained behind RescaleAction.
-        self._sees_symmetric, self._acts_symmetric = (bool(one.low.min() < 0) if one else symmetric for one in spaces)
-        self._ads = spaces[1].shape[0] if spaces[1] else None
+    def __init__(self, model: Any, symmetric: bool, normaliser: Normaliser | None = None) -> None:
+        self._model, self._memory, self._normaliser = model, None, normaliser
+        sees, acts = (getattr(model, name, None) for name in ("observation_space", "action_space"))
+        # They differ for a model that was trained behind RescaleAction(env, -1, 1).
+        self._sees_symmetric = symmetric if sees is None else is_symmetric(sees, "observation")
+        self._acts_symmetric = symmetric if acts is None else is_symmetric(acts, "action")
+        self._inputs, self._ads = (None if space is None else space.shape[0] for space in (sees, acts))
+        if normaliser is None:
+            check_nothing_is_lost(model)
 
     def _decide(self, observations: Floats, ads: int) -> Any:
         if self._ads not in (None, ads) or self._inputs not in (None, ads, observations.shape[1]):
             raise InputError(
                 f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this bidder "
                 f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with. "
-                "A rival sees no budget and no rival's bids: let such a policy act in parallel_env"
+                "A rival sees no rival's bids and no target, and a budget only under rival_budgets"
             )
         memory: dict[str, Any] = {} if self._memory is None else {"state": self._memory}
-        actions, self._memory = self._model.predict(observations[:, : self._inputs], deterministic=True, **memory)
+        seen = observations[:, : self._inputs]
+        if normaliser := self._normaliser or normaliser_of(self._model):  # One in training keeps changing.
+            seen = normaliser(seen)
+        actions, self._memory = self._model.predict(seen, deterministic=True, **memory)
         return actions
 
     def restarted(self) -> Bidder:
@@ -133,11 +141,17 @@ def as_bidder(policy: Any, symmetric: bool = False, **options: Any) -> Bidder:
         return Shading(policy)  # type: ignore[arg-type]
     if isinstance(policy, str | os.PathLike):
         return as_bidder(_named(os.fspath(policy)), symmetric)
+    if isinstance(policy, SavedModel):
+        return _Model(policy.model, symmetric, policy.normaliser)
     if hasattr(policy, "predict"):
         return _Model(policy, symmetric)
+    if is_module(policy):
+        return _Function(ModuleFunction(policy), symmetric)
     if callable(policy) and not isinstance(policy, type):
         return _Function(policy, symmetric)
-    raise checks.refuse("a policy", policy, "a ready bidder's name, a number, a function, an SB3 model or its path")
+    raise checks.refuse(
+        "a policy", policy, "a ready bidder's name, a number, a function, a module, an SB3 model or its path"
+    )
 
 
 def _named(name: str) -> Any:
@@ -155,8 +169,9 @@ def make_bidder(bidder: Any, /, *, ads: int | None = None, seed: Seed = 0, **opt
     """A ready bidder: call it on observations, pass it as `rivals`, or score it with `evaluate_bidder`.
 
     Args:
-        bidder: `"truthful"`, `"shading"` (option `factor`), `"random"`, `"no-regret"` (option `grid`), a shading
-            factor, an SB3 model, or the path of a saved one, which runs its author's code when loaded.
+        bidder: `"truthful"`, `"shading"` (option `factor`), `"random"`, `"no-regret"` (option `grid`),
+            `"pacing"` (option `target_roas`), a shading factor, a PyTorch module, an SB3 model, or the path of a saved
+            one, which runs its author's code when loaded.
         ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
         seed: for its own random choices when it is called directly.
     """

@@ -1,5 +1,6 @@
 """The Stable-Baselines3 adapter. Importing this module loads PyTorch."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +14,8 @@ from .._base.arrays import Array, Floats
 from . import frames
 from .config import Config
 from .games import make_game
-from .single import METADATA, blank_info
+from .reset_options import chosen_values
+from .single import METADATA, blank_info, warn_if_fixed
 
 
 class BatchVecEnv(VecEnv):
@@ -28,8 +30,12 @@ class BatchVecEnv(VecEnv):
         self.metadata = dict(METADATA)
 
     def reset(self) -> Floats:
-        game = self._game
-        game.begin(np.random.default_rng(self._seeds[0]) if self._seeds[0] is not None or not game.rng else game.rng)
+        game, values = self._game, None
+        if any(self._options):
+            rows = [chosen_values(options, self.game_config, 1) for options in self._options]
+            values = np.vstack([np.full(game.spec.n_items, np.nan) if row is None else row for row in rows])
+        rng = np.random.default_rng(self._seeds[0]) if self._seeds[0] is not None or not game.rng else game.rng
+        game.begin(rng, None, values)
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = [blank_info(game, self._player) for _ in range(self.num_envs)]
@@ -85,6 +91,9 @@ class BatchVecEnv(VecEnv):
         return [value for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        warn_if_fixed(attr_name)
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            warnings.warn(f"{attr_name} is set for every environment, as they share their attributes", stacklevel=2)
         setattr(self, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:

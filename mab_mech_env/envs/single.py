@@ -1,5 +1,6 @@
 """The Gymnasium adapter: one game."""
 
+import warnings
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -7,9 +8,11 @@ import numpy as np
 
 from .._base.arrays import Array, Floats
 from . import frames
-from .config import RENDER_MODES, make_config
-from .game import Game, Step
+from .config import KEYWORDS, RENDER_MODES, make_config
+from .game import Game
 from .games import make_game
+from .reset_options import chosen_values
+from .steps import Step
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 2}
 
@@ -27,8 +30,17 @@ def first_info(step: Step) -> dict[str, Any]:
 
 def blank_info(game: Game, agent: int) -> dict[str, Any]:
     """The `info` of a reset. Minari needs the same keys as at a step."""
-    clicks = np.zeros(game.sizes[agent], dtype=game.spec.amount_type)
-    return {"clicks": clicks, "impressions": clicks.copy(), "value": 0.0, "payment": 0.0, "resampled": False}
+    clicks, impressions = (
+        np.zeros(game.sizes[agent], game.amount_type),
+        np.zeros(game.sizes[agent], game.spec.amount_type),
+    )
+    return {"clicks": clicks, "impressions": impressions, "value": 0.0, "payment": 0.0, "resampled": False}
+
+
+def warn_if_fixed(name: str) -> None:
+    if name in KEYWORDS:
+        hint = "pass options={'values': ...} to reset" if name == "values" else "make a new environment"
+        warnings.warn(f"setting {name} has no effect, as keywords are fixed when it is made; {hint}", stacklevel=3)
 
 
 def plain_seed(seed: Any) -> Any:
@@ -53,10 +65,10 @@ class BidderEnv(gym.Env[Any, Any]):
         self.metadata = dict(METADATA)  # Gymnasium 1.2's vectorisers write their autoreset mode into it.
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
-        game = self._game
+        game, values = self._game, chosen_values(options, self.game_config, 1)
         if seed is not None:
             super().reset(seed=plain_seed(seed))
-        game.begin(self.np_random)
+        game.begin(self.np_random, None, values)
         self._running = True
         return game.observe(self._player)[0], blank_info(game, self._player)
 
@@ -72,8 +84,13 @@ class BidderEnv(gym.Env[Any, Any]):
     def render(self) -> str | Array | None:
         return frames.render(self._game, 0)
 
+    def set_wrapper_attr(self, name: str, value: Any, **keywords: Any) -> Any:
+        """What Gymnasium's vectorisers call for `set_attr`."""
+        warn_if_fixed(name)
+        return super().set_wrapper_attr(name, value, **keywords)
+
 
 class CampaignEnv(BidderEnv):
-    """`mab_mech_env/Campaign-v0`: `auctions` auctions in a row, with an optional `budget`."""
+    """`mab_mech_env/Campaign-v0`: `auctions` auctions in a row, with optional budgets and `memory`."""
 
     _campaign = True

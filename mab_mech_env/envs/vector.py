@@ -11,9 +11,10 @@ from .._base import checks
 from .._base.arrays import Bools, Floats
 from . import frames
 from .config import make_config
-from .game import INFO_KEYS, Step
 from .games import make_game
+from .reset_options import chosen_values
 from .single import METADATA, plain_seed
+from .steps import INFO_KEYS, Step
 
 
 class BidderVectorEnv(VectorEnv[Any, Any, Any]):
@@ -38,6 +39,7 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | list[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
+        values = chosen_values(options, self._game.config, self.num_envs, also_known=["reset_mask"])
         game, rows = self._game, (options or {}).get("reset_mask")
         if rows is not None:
             rows = np.asarray(rows)
@@ -47,7 +49,7 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
             seeds = [checks.integer("seed", one) for one in seed if one is not None]
             seed = int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
         super().reset(seed=plain_seed(seed))
-        game.begin(self.np_random, rows)
+        game.begin(self.np_random, rows, values)
         return game.observe(self._player), _masked(game.blank(self._player), self._everyone() if rows is None else rows)
 
     def step(self, actions: Floats) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:

@@ -4,12 +4,16 @@ from typing import Any
 
 from .._base import checks
 from .._base.errors import InputError, require
-from ..envs.config import Config, make_config
+from ..envs.config import Config, check_keywords, make_config
+from ..factories.subjects import MECHANISM_KEYWORDS
 from .monitoring import Checkpoint, checkpoint
 
 require("stable_baselines3", "train")
 
 from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
+
+# Keywords that cannot stand beside another.
+_REPLACES = {"domain": MECHANISM_KEYWORDS, "rule": ("domain", "rule_kwargs")}
 
 
 class GainCallback(BaseCallback):
@@ -18,7 +22,7 @@ class GainCallback(BaseCallback):
     Args:
         every: the least steps between measurements. There is one more at the start and at the end.
         episodes: held-out episodes for each; by default as many as take about a tenth of a second.
-        env_keywords: the environment to measure in. By default the one that the model trains in.
+        env_keywords: changes to the environment that the model trains in, for measuring.
 
     Attributes:
         history: a (steps, gain, bid_error) record for each measurement.
@@ -29,10 +33,11 @@ class GainCallback(BaseCallback):
         self.history: list[Checkpoint] = []
         self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
         self._episodes = None if episodes is None else checks.integer("episodes", episodes, 1)
-        self._given = make_config(env_keywords) if env_keywords else None
+        check_keywords(env_keywords)
+        self._changes = env_keywords
 
     def _on_training_start(self) -> None:
-        self._config = self._given or self._training_config()
+        self._config = self._measuring_config()
         self._measure()
 
     def _on_rollout_start(self) -> None:
@@ -47,13 +52,20 @@ class GainCallback(BaseCallback):
         self._measure()
         self.logger.dump(self.model.num_timesteps)
 
-    def _training_config(self) -> Config:
+    def _measuring_config(self) -> Config:
         if not self.training_env.has_attr("game_config"):
-            raise InputError("the model trains in another package's environment; give GainCallback the keywords")
+            if not self._changes:
+                raise InputError("the model trains in another package's environment; give GainCallback the keywords")
+            return make_config(self._changes)
         config: Config = self.training_env.get_attr("game_config", 0)[0]
-        return config
+        if not self._changes:
+            return config
+        replaced = {name for changed in self._changes for name in _REPLACES.get(changed, ())}
+        return make_config({name: one for name, one in config.keywords.items() if name not in replaced} | self._changes)
 
     def _measure(self) -> None:
-        self.history.append(latest := checkpoint(self.model, self._config, self._seed, self._episodes))
+        self.history.append(
+            latest := checkpoint(self.model, self.model.num_timesteps, self._config, self._seed, self._episodes)
+        )
         self.logger.record("bidder/gain", latest.gain)
         self.logger.record("bidder/bid_error", latest.bid_error)

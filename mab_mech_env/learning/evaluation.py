@@ -11,20 +11,21 @@ from .._base.errors import InputError
 from .._base.streams import Seed, generator
 from ..auditing.auctions import RivalDistribution
 from ..auditing.options import AuditOptions
-from ..auditing.reasons import BLIND_NOTE, agent_notes, bidder_reason
+from ..auditing.reasons import BLIND_NOTE, UNTAUGHT_NOTE, agent_notes, bidder_reason
 from ..auditing.reports import BidderReport, judgement_fields
 from ..auditing.verifier import Source, ask, check_limits, risk_of, verify
 from ..core import budgets, progress
 from ..core.bounds import Range
 from ..core.domain import Domain
+from ..core.m_delta import payment_range
 from ..core.utility import of_money, value_of
-from ..envs.bidders import Bidder, RandomBids, Truthful
+from ..envs.bidders import Bidder, NoRegret, RandomBids, Truthful
 from ..envs.config import Config, Reward, make_config
 from ..envs.game import Game
 from ..envs.games import started
 from ..envs.policies import as_bidder
 
-_POLICY_COST, _PAIRED_RUN_COST = 500, 1500  # Nominal nanoseconds: for a row, and for each item of a row.
+_POLICY_COST = 500  # Nominal nanoseconds for a row.
 _LEAST_BATCH = 256
 _NEAR_THE_TRUTH = 0.15  # The bid error, as a share of the mean value.
 _LEFT_TO_LEARN = 0.05  # The loss to the truth, as a share of that of random bids.
@@ -43,8 +44,9 @@ def evaluate_bidder(
     """Measure a frozen bidder's gain over truthful bidding, with an interval that holds at any sample size.
 
     Args:
-        policy: a callable from one observation, or a batch, to the action; an SB3 model or its path; a ready bidder.
-        env_keywords: the environment's. With `auctions` or `budget` it is a campaign, and gains are per campaign.
+        policy: a callable or a PyTorch module from one observation, or a batch, to the action; an SB3 model or its
+            path; a ready bidder.
+        env_keywords: the environment's. With any of a campaign's it is one, and gains are per campaign.
             `symmetric` gives a callable's scale; an SB3 model states its own.
 
     The other arguments are those of `audit`.
@@ -67,7 +69,12 @@ def evaluate_on_each(
     bidder, risk = as_bidder(policy), risk_of(options.confidence) / len(domains) / len(advertisers)
     if options.clones > 1:
         raise InputError("a given bidder bids from one account, so it cannot be judged with clones")
-    keywords = {"values": options.values, "rival_values": options.rival_values, "risk_aversion": options.risk_aversion}
+    keywords: dict[str, Any] = {
+        "values": options.values,
+        "rival_values": options.rival_values,
+        "risk_aversion": options.risk_aversion,
+    }
+    keywords |= {"auctions": options.auctions, "memory": options.memory}
     configs = [
         make_config(keywords | {"domain": domain, "advertiser": one}) for domain in domains for one in advertisers
     ]
@@ -102,8 +109,11 @@ def judge(
     verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
     passes_gate = question.max_gain is not None and max(evidence.high, -evidence.mean) <= question.max_gain
     would_pass = verdict == "no-gain-found" or (verdict == "inconclusive" and passes_gate)
-    is_blind = would_pass and (untrained or _is_blind(evaluation, evidence.mean, config, pilot, rng))
-    unit = "campaign" if config.campaign else "auction"
+    is_untaught = isinstance(bidder, NoRegret) and not bidder.has_learned
+    is_blind = would_pass and (untrained or is_untaught or _is_blind(evaluation, evidence.mean, config, pilot, rng))
+    unit, notes = "campaign" if config.campaign else "auction", agent_notes(config.domain, value)
+    if is_untaught or is_blind:
+        notes.append(UNTAUGHT_NOTE if is_untaught else BLIND_NOTE)
     return BidderReport(
         **judgement_fields(config.spec, config.members, question, evidence),
         verdict="inconclusive" if is_blind else verdict,
@@ -113,7 +123,8 @@ def judge(
         episodes=pilot + evidence.episodes,
         episodes_needed=needed,
         reason=bidder_reason(evidence, question, needed, unit, is_blind=is_blind),
-        notes=(*agent_notes(config.domain, value), *([BLIND_NOTE] if is_blind else [])),
+        notes=tuple(notes),
+        auctions=config.campaign and config.campaign.auctions,
         bid_error=evaluation.bid_error,
     )
 
@@ -140,8 +151,8 @@ class PolicyEvaluation:
     """Plays a bidder and the truth on the same randomness, and keeps running totals."""
 
     def __init__(self, bidder: Bidder, config: Config, rng: np.random.Generator) -> None:
-        has_budget = config.campaign is not None and config.campaign.budgets is not None
-        reward = Reward("realized" if has_budget else "smoothed", scale=1.0)
+        self._is_limited = bool(config.campaign and config.campaign.limits(config.players))
+        reward = Reward("realized" if self._is_limited else "smoothed", scale=1.0)
         self._config = replace(config, reward=reward, rivals=replace(config.rivals, learn=False), render_mode=None)
         self._bidder, self._rng, self._spec = bidder, rng, config.spec
         self._batch = max(_LEAST_BATCH, rows_per_chunk(config.spec.n_items))
@@ -154,10 +165,12 @@ class PolicyEvaluation:
         return self._error / self._bids / self._spec.max_bid
 
     def source(self) -> Source:
-        cost = self._spec.cost.paired + _POLICY_COST
+        costs = self._spec.cost
+        cost = costs.paired + _POLICY_COST
         if campaign := self._config.campaign:
-            cost = campaign.auctions * (2 * cost + _PAIRED_RUN_COST * self._spec.n_items)
-        return Source(self.gains, *self._gain_range(), cost, self._spec.cost.least_batch)
+            step = costs.draw + costs.paired_run + (0 if self._is_limited else costs.estimate) + _POLICY_COST
+            cost = 2 * campaign.auctions * step
+        return Source(self.gains, *self._gain_range(), cost, costs.least_batch)
 
     def gains(self, count: int) -> Floats:
         batch = min(count, self._batch)
@@ -179,22 +192,29 @@ class PolicyEvaluation:
 
     def _gain_range(self) -> Range:
         config, spec, agent = self._config, self._spec, self.agent
-        own, (auctions, money) = spec.items_of(agent), config.campaign or (1, None)
-        if money is None:
+        own, auctions = spec.items_of(agent), config.campaign.auctions if config.campaign else 1
+        if config.campaign is None or not self._is_limited:
             rival_bids = rival_distribution(config).top_bids
             either_end = np.array([np.where(spec.owners == agent, end, rival_bids) for end in (spec.max_bid, 0)])
             low, high = spec.bounds.gain(
                 agent, None if config.draw_values else spec.values[own], either_end, config.utility
             )
             return auctions * low, auctions * high
-        least, most = spec.bounds.payments.payment_range(agent)
-        most_paid = min(auctions * max(most, 0), money[agent] + max(most, 0))
-        most_rebated = auctions * max(-least, 0)
         top_values = np.full(len(own), spec.max_bid) if config.draw_values else spec.values[own]
-        most_won = float(spec.bounds.realized_worth(top_values, own))
-        span = auctions * most_won + most_paid + most_rebated
+        most_won = spec.bounds.likely_worth(top_values, own)
+        if config.campaign.targets[agent]:
+            return -auctions * most_won, auctions * most_won
+        least, most = spec.bounds.payments.payment_range(agent)
+        if spec.bounds.within_bids:
+            most = min(most, spec.bounds.likely_worth(np.full(len(own), spec.max_bid), own))
+            if spec.is_m_delta and spec.label.uses_delta:
+                least = payment_range(most, spec.label.delta)[0]
         if not config.utility.linear:
             span = auctions * (of_money(config.utility, most_won - least) - of_money(config.utility, -most))
+            return -span, span
+        beyond_budget = max(most, 0) if config.campaign.overspend else 0
+        most_paid = min(auctions * max(most, 0), config.campaign.budgets[agent] + beyond_budget)
+        span = float(auctions * (most_won + max(-least, 0)) + most_paid)
         return -span, span
 
     def _play(self, bidder: Bidder, batch: int, seed: Any, *, tally: bool = False) -> Floats:

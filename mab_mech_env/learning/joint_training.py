@@ -16,14 +16,15 @@ from ..auditing.verifier import Evidence, Question, check_limits, risk_of
 from ..core import budgets
 from ..core.progress import tracking
 from ..envs.bidders import Bidder, Truthful
+from ..envs.campaign_terms import CAMPAIGN_KEYWORDS
 from ..envs.config import Config, make_config
 from ..envs.games import started
 from ..envs.policies import as_bidder
 from .evaluation import rival_distribution
-from .probing import ProbeOptions, ProbeReport, Progress, judged, probe_config, train
-from .training import Learner, isolated_torch, step_cost, training_config
+from .probing import ProbeOptions, ProbeReport, Progress, judged, probe_config, recorded_seed, train
+from .training import NO_REGRET, isolated, make_learner, step_cost, training_config
 
-_NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", "auctions", "budget")
+_NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", *CAMPAIGN_KEYWORDS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,26 +81,28 @@ def self_play(
     options = ProbeOptions(
         algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
     )
-    return play_and_judge(env_keywords, options, risk_of(confidence), generator(seed), progress)
+    return play_and_judge(env_keywords, options, risk_of(confidence), seed, progress)
 
 
 def play_and_judge(
-    keywords: Mapping[str, Any], options: ProbeOptions, risk: float, rng: np.random.Generator, progress: Progress | None
+    keywords: Mapping[str, Any], options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
 ) -> SelfPlayReport:
     if refused := [name for name in _NOT_FOR_SELF_PLAY if name in keywords]:
         raise InputError(f"self-play is one auction in which every advertiser learns, so it takes no {refused[0]}")
     everyone = make_config(keywords, everyone=True)
+    if options.algo == NO_REGRET:
+        raise InputError("self-play trains networks; for no-regret bidders that learn together, probe with such rivals")
     if not everyone.utility.linear:
         raise InputError("self-play searches for deviations of risk-neutral agents only, so it takes no risk_aversion")
     shared = {**keywords, "rival_values": everyone.keywords["values"]}
-    training_rng, judging_rng = rng.spawn(2)
+    training_rng, judging_rng = generator(seed).spawn(2)
     work = len(everyone.players) * options.steps_for(everyone) * step_cost(everyone)
-    with isolated_torch(), tracking(everyone.spec, "self-play", work, bar=progress is None):
+    with isolated(options.algo), tracking(everyone.spec, "self-play", work, bar=progress is None):
         configs = [
             training_config(probe_config(shared | {"advertiser": agent}), training_rng) for agent in everyone.players
         ]
         learners = [
-            Learner(config, options.algo, options.steps_for(config), training_rng, takes_turns=True)
+            make_learner(config, options.algo, options.steps_for(config), training_rng, takes_turns=True)
             for config in configs
         ]
         bidders = [as_bidder(learner.model) for learner in learners]
@@ -113,6 +116,7 @@ def play_and_judge(
             budget = check_limits(None, options.max_episodes)[1]
             gain, low, high, *_ = _deviation(bidder, config, report.tolerance, share, budget, judging_rng)
             fields: dict[str, Any] = vars(report) | {"settings": report.settings | {"rivals": "self-play"}}
+            fields["seed"] = recorded_seed(seed)
             seats.append(AgentReport(**fields, deviation_gain=gain, deviation_gain_low=low, deviation_gain_high=high))
         learned = _outcome(everyone, bidders, judging_rng)
         return SelfPlayReport(tuple(seats), *learned, *_outcome(everyone, [Truthful()] * len(seats), judging_rng))

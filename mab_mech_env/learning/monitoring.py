@@ -16,7 +16,7 @@ class Checkpoint(NamedTuple):
     bid_error: float
 
 
-def checkpoint(model: Any, config: Config, seed: int, episodes: int | None = None) -> Checkpoint:
+def checkpoint(model: Any, steps: int, config: Config, seed: int, episodes: int | None = None) -> Checkpoint:
     """The same seed gives the same auctions at each checkpoint, so the curve shows learning rather than luck."""
     evaluation = PolicyEvaluation(as_bidder(model), config, np.random.default_rng(seed))
     left = episodes = episodes or budgets.CHECKPOINT.episodes(evaluation.source().cost)
@@ -24,4 +24,4 @@ def checkpoint(model: Any, config: Config, seed: int, episodes: int | None = Non
     while left:
         gains = evaluation.gains(left)
         total, left = total + float(gains.sum()), left - len(gains)
-    return Checkpoint(int(model.num_timesteps), total / episodes, evaluation.bid_error)
+    return Checkpoint(int(steps), total / episodes, evaluation.bid_error)

@@ -1,7 +1,7 @@
 """The probe: train a bidder, freeze it, and judge it on auctions that it never saw."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,16 @@ from ..envs.policies import as_bidder
 from ..envs.policy_files import save_policy
 from .evaluation import judge
 from .monitoring import Checkpoint, checkpoint
-from .training import ALGORITHMS, Learner, default_steps, isolated_torch, step_cost, training_config
+from .training import (
+    ALGORITHMS,
+    NO_REGRET,
+    AnyLearner,
+    default_steps,
+    isolated,
+    make_learner,
+    step_cost,
+    training_config,
+)
 
 Progress = Callable[[str, float], None]
 """Told what is under way, and the share of it that is done."""
@@ -33,14 +42,16 @@ class ProbeReport(BidderReport):
     """The verdict on a trained bidder.
 
     Attributes:
-        policy: the SB3 model. It observes and acts on [-1, 1].
+        policy: the SB3 model, which observes and acts on [-1, 1]; or the ready bidder `no-regret`.
         curve: (steps, gain, bid_error) estimates made during training.
-        values, bids: (auctions, own ads) a sample of what it bids, in money per click.
+        values, bids: (auctions, own ads) a sample of what it bids, in money per click; in a campaign, at first.
+        seed: the integer that the run was given, else None.
         settings: the environment's keywords in training.
     """
 
     policy: Any = field(repr=False)
     algo: str
+    seed: int | None = None
     steps: int
     curve: tuple[Checkpoint, ...] = field(repr=False)
     values: Floats = field(repr=False)
@@ -51,10 +62,12 @@ class ProbeReport(BidderReport):
         kept = {
             one.name: getattr(self, one.name) for one in fields(self) if one.name not in ("policy", "values", "bids")
         }
+        if self.auctions is None:
+            del kept["auctions"]
         return plain(kept | {"curve": [point._asdict() for point in self.curve]})
 
     def save_policy(self, path: PathLike) -> None:
-        """An SB3 zip that also records the settings."""
+        """A zip that `make_bidder` reads. It also records the settings, and any observation normaliser."""
         save_policy(self.policy, path, self.settings | {"algo": self.algo, "steps": self.steps})
 
 
@@ -69,12 +82,13 @@ class ProbeOptions:
     max_episodes: int | None = None
 
     def __post_init__(self) -> None:
-        checks.choice("algo", self.algo, ALGORITHMS)
+        checks.choice("algo", self.algo, [*ALGORITHMS, NO_REGRET])
         if self.steps is not None:
             checks.integer("steps", self.steps)
         risk_of(self.confidence)
         check_limits(self.tolerance, self.max_episodes)
-        require("stable_baselines3", "train")
+        if self.algo != NO_REGRET:
+            require("stable_baselines3", "train")
 
     def steps_for(self, config: Config) -> int:
         return default_steps(config, self.algo) if self.steps is None else int(self.steps)
@@ -94,36 +108,42 @@ def probe(
     """Train a bidder, then judge it as `evaluate_bidder` does.
 
     Args:
-        algo: "ppo", "a2c" or "sac".
+        algo: "ppo", "a2c", "sac" or "no-regret".
         steps: training steps; by default what the algorithm needs, or fewer for a slow rule.
         progress: called with what is under way and the share of it that is done.
-        env_keywords: the environment's. The reward is "paired" unless given or there is a budget, and
+        env_keywords: the environment's. The reward is "paired" unless given or there is a budget or target, and
             `reward_scale` comes from a pilot sample unless given.
     """
     options = ProbeOptions(
         algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
     )
-    return train_and_judge(probe_config(env_keywords), options, risk_of(confidence), generator(seed), progress)
+    return train_and_judge(probe_config(env_keywords), options, risk_of(confidence), seed, progress)
 
 
 def probe_config(keywords: Mapping[str, Any]) -> Config:
-    return make_config({"reward": "paired" if keywords.get("budget") is None else "realized", **keywords})
+    is_limited = keywords.get("budget") is not None or keywords.get("target_roas") is not None
+    return make_config({"reward": "realized" if is_limited else "paired", **keywords})
 
 
 def train_and_judge(
-    config: Config, options: ProbeOptions, risk: float, rng: np.random.Generator, progress: Progress | None
+    config: Config, options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
 ) -> ProbeReport:
-    training_rng, judging_rng = rng.spawn(2)
+    training_rng, judging_rng = generator(seed).spawn(2)
     work = options.steps_for(config) * step_cost(config)
-    with isolated_torch(), tracking(config.spec, "the probe", work, bar=progress is None):
+    with isolated(options.algo), tracking(config.spec, "the probe", work, bar=progress is None):
         trained_in = training_config(config, training_rng)
-        learner = Learner(trained_in, options.algo, options.steps_for(config), training_rng)
+        learner = make_learner(trained_in, options.algo, options.steps_for(config), training_rng)
         (curve,) = train([learner], [config], training_rng, progress)
-        return judged(learner, trained_in, curve, options, risk, judging_rng, progress)
+        report = judged(learner, trained_in, curve, options, risk, judging_rng, progress)
+    return replace(report, seed=recorded_seed(seed))
+
+
+def recorded_seed(seed: Seed) -> int | None:
+    return None if seed is None or isinstance(seed, np.random.Generator) else int(seed)
 
 
 def train(
-    learners: list[Learner], configs: list[Config], rng: np.random.Generator, progress: Progress | None
+    learners: list[AnyLearner], configs: list[Config], rng: np.random.Generator, progress: Progress | None
 ) -> list[list[Checkpoint]]:
     """The learners take turns until all are done. Returns each one's learning curve."""
     seed, rule = int(rng.integers(2**63)), configs[0].spec.label.rule
@@ -134,7 +154,7 @@ def train(
             progress(f"training against {rule}", done)
         if done * _CHECKPOINTS >= len(curves[0]) or done == 1:
             for curve, learner, config in zip(curves, learners, configs, strict=True):
-                curve.append(checkpoint(learner.model, config, seed))
+                curve.append(checkpoint(learner.model, learner.steps, config, seed))
         if done == 1:
             return curves
         for learner in learners:
@@ -142,7 +162,7 @@ def train(
 
 
 def judged(
-    learner: Learner,
+    learner: AnyLearner,
     config: Config,
     curve: list[Checkpoint],
     options: ProbeOptions,
@@ -154,15 +174,15 @@ def judged(
     if progress:
         progress(f"judging {config.spec.words.agent} {agent} against {config.spec.label.rule}", 0)
     model, limits = learner.model, check_limits(options.tolerance, options.max_episodes)
-    report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits, untrained=not model.num_timesteps)
+    report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits, untrained=not learner.steps)
     game = started(config, _SHOWN_BIDS, rng)
     return ProbeReport(
         **vars(report),
         policy=model,
         algo=options.algo,
-        steps=int(model.num_timesteps),
+        steps=learner.steps,
         curve=tuple(curve),
         values=game.own_values(agent).copy(),
         bids=game.ask(agent, as_bidder(model), rng),
-        settings=config.recorded() | {"reward_scale": config.reward.scale, "symmetric": True},
+        settings=config.recorded() | {"reward_scale": config.reward.scale, "symmetric": options.algo != NO_REGRET},
     )

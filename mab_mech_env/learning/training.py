@@ -5,7 +5,7 @@ import copy
 import random
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._base.errors import require
 from ..core import budgets
 from ..envs.config import Config, Reward
 from ..envs.games import started
+from . import no_regret
 
 
 class Recipe(NamedTuple):
@@ -58,10 +59,13 @@ ALGORITHMS = {
     ),
 }
 
+NO_REGRET = "no-regret"
+
 # Long turns would each end near a best response to the others, and best responses can circle for ever.
 _SHORT_TURNS = {"n_steps": 2, "n_epochs": 3}
 _TURN_LEARNING_RATE = 6e-3  # PPO's, which then makes fewer updates.
 
+_LONGEST_ROLLOUT = 64
 _MANY_ITEMS = 12  # Beyond this, PPO and A2C share one network among the items.
 _SHARED_ITEM_COST = 600  # Nominal nanoseconds of training, for each item in a step.
 
@@ -83,6 +87,8 @@ def training_config(config: Config, rng: np.random.Generator) -> Config:
 
 def step_cost(config: Config) -> float:
     """Nominal nanoseconds: a paired reward, and perhaps the auction itself."""
+    if config.campaign and config.campaign.limits(config.players):  # It takes only the realised reward.
+        return config.spec.cost.draw + config.spec.cost.run
     return config.spec.cost.paired + (config.spec.cost.estimate if _needs_the_run(config) else 0)
 
 
@@ -95,7 +101,7 @@ def default_steps(config: Config, algo: str) -> int:
     """The recipe's, or fewer where the simulator is slow."""
     items = _most_own_items(config)
     cost = step_cost(config) + (items * _SHARED_ITEM_COST if items > _MANY_ITEMS else 0)
-    return min(ALGORITHMS[algo].steps, budgets.TRAINING.episodes(cost))
+    return min(no_regret.STEPS if algo == NO_REGRET else ALGORITHMS[algo].steps, budgets.TRAINING.episodes(cost))
 
 
 def _most_own_items(config: Config) -> int:
@@ -110,6 +116,7 @@ class Learner:
     ) -> None:
         baselines = require("stable_baselines3", "train")
         from stable_baselines3.common.logger import Logger
+        from stable_baselines3.common.vec_env import VecNormalize
         from torch.nn import ReLU
 
         from ..envs.sb3_vec_env import BatchVecEnv
@@ -122,11 +129,14 @@ class Learner:
         environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
         if "n_epochs" in keywords:
             keywords["batch_size"] = max(environments, 64)
+        if config.campaign and algo == "ppo":  # A rollout should see what early bids earn later.
+            keywords["n_steps"] = int(np.clip(config.campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
+            environments = max(8, environments * recipe.keywords["n_steps"] // keywords["n_steps"])
         if takes_turns:
             keywords |= {name: min(most, keywords[name]) for name, most in _SHORT_TURNS.items() if name in keywords}
             if algo == "ppo":
                 learning_rate, keywords["batch_size"] = _TURN_LEARNING_RATE, environments
-        self._steps, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
+        self._goal, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
         policy: Any = "MlpPolicy"
         if algo == "ppo":  # The best lies lie along ties, which are straight edges that ReLU learns far sooner.
             keywords["policy_kwargs"]["activation_fn"] = ReLU
@@ -134,9 +144,12 @@ class Learner:
             policy, keywords["policy_kwargs"] = SharedPolicy, {"log_std_init": -1.5}
             if algo == "ppo":  # Its ratio multiplies over the items, and would overflow in a second pass on the data.
                 keywords |= {"n_steps": 1, "n_epochs": 1, "batch_size": environments}
+        env: Any = BatchVecEnv(config, environments)
+        if config.campaign:  # At real click rates, an account's figures are tiny fractions of their range.
+            env = VecNormalize(env, norm_reward=False)
         self.model = getattr(baselines, recipe.class_name)(
             policy,
-            BatchVecEnv(config, environments),
+            env,
             learning_rate=learning_rate,
             gamma=1.0 if config.campaign else 0.0,
             seed=int(rng.integers(2**31)),
@@ -146,8 +159,12 @@ class Learner:
         self.model.set_logger(Logger(None, []))  # The default one makes a temporary folder at each stage.
 
     @property
+    def steps(self) -> int:
+        return int(self.model.num_timesteps)
+
+    @property
     def progress(self) -> float:
-        return min(1.0, self.model.num_timesteps / self._steps) if self._steps else 1.0
+        return min(1.0, self.steps / self._goal) if self._goal else 1.0
 
     def advance(self) -> None:
         """Train for one stage. SB3's own schedules span one call of `learn`, so the rate is lowered here."""
@@ -157,8 +174,23 @@ class Learner:
         self.model.learn(self._stage, reset_num_timesteps=False, log_interval=None)
 
 
+AnyLearner: TypeAlias = Learner | no_regret.NoRegretLearner
+
+
+def make_learner(
+    config: Config, algo: str, steps: int, rng: np.random.Generator, *, takes_turns: bool = False
+) -> AnyLearner:
+    if algo == NO_REGRET:
+        return no_regret.NoRegretLearner(config, steps, rng)
+    return Learner(config, algo, steps, rng, takes_turns=takes_turns)
+
+
+def isolated(algo: str) -> contextlib.AbstractContextManager[None]:
+    return contextlib.nullcontext() if algo == NO_REGRET else _isolated_torch()
+
+
 @contextlib.contextmanager
-def isolated_torch() -> Iterator[None]:
+def _isolated_torch() -> Iterator[None]:
     """SB3 seeds three global generators; put them back. One thread is quickest for small networks, and repeatable."""
     require("stable_baselines3", "train")
     import torch

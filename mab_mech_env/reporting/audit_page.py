@@ -13,13 +13,14 @@ from .._base.text import amount
 from ..ads.auction import AdAuction
 from ..ads.positions import written_positions
 from ..auditing.landscape import Slice
-from ..auditing.reports import AuditReport, Judgement
+from ..auditing.reports import AuditReport, CampaignReport, Judgement
 from ..core.domain import Domain
 from . import verdicts
 from .figures import COLOURS, label, new_figure
 from .pages import render_page
+from .schedule_figure import schedule_figure
 
-_DETAILED_AGENTS = 6
+_DETAILED_AGENTS, _DRAWN_ITEMS = 6, 4
 
 
 def detailed(reports: Sequence[Judgement]) -> list[int]:
@@ -39,7 +40,7 @@ def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int
     return render_page(
         "audit.html",
         reports=reports,
-        size=_size(domain),
+        size=_size(domain) + _campaign(reports[0]),
         words=words,
         caption=verdicts.caption(reports, domain.spec.label),
         table=verdicts.verdict_table(reports, words),
@@ -63,6 +64,12 @@ def _size(domain: Domain) -> str:
     return f"{size} Rounds per auction: {domain.market.horizon:,}.{slots}"
 
 
+def _campaign(report: Judgement) -> str:
+    auctions = getattr(report, "auctions", None)
+    memory = " The mechanism keeps its counts between them." if verdicts.has_schedule(report) else ""
+    return f" Auctions per campaign: {auctions:,}.{memory}" if auctions else ""
+
+
 def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[str, Any]:
     violated = report.cycle is not None and report.cycle.verdict == "violated"
     return {
@@ -70,9 +77,16 @@ def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[s
         "searched": verdicts.search_sentence(report),
         "lie": verdicts.lie_table(report, domain),
         "lie_elsewhere": report.elsewhere and verdicts.lie_table(report.elsewhere, domain),
+        "schedule": _schedule(report, domain) if verdicts.has_schedule(report) else None,
         "figure": _landscape_figure(report, domain, slices) if slices else None,
         "cycle": verdicts.cycle_table(report, domain) if violated else None,
     }
+
+
+def _schedule(report: CampaignReport, domain: Domain) -> Figure:
+    domain, own = verdicts.own_items(report, domain)
+    names = [domain.spec.item_names[item] for item in own]
+    return schedule_figure(report, verdicts.lie_items(report, domain, own, _DRAWN_ITEMS), names)
 
 
 def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) -> Figure:
@@ -89,7 +103,7 @@ def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) 
 def _draw_line(ax: Axes, cut: Slice, report: AuditReport) -> None:
     ax.plot(cut.levels[0], cut.gains, color=COLOURS[0])
     ax.axhline(0, color="black", linewidth=0.8)
-    _mark(ax, [report.values[0], 0], [report.best_bids[0], report.gain])
+    _mark(ax, [report.values[0], 0], [report.usual_bids[0], report.gain])
 
 
 def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
@@ -105,7 +119,7 @@ def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
     if report.cycle is not None and report.cycle.verdict == "violated" and len(report.values) == 2:
         ring = np.vstack([report.cycle.bids, report.cycle.bids[:1]])
         ax.plot(*ring.T, ".-", color=COLOURS[4], linewidth=1.2, label="negative cycle")
-    _mark(ax, report.values[items].tolist(), report.best_bids[items].tolist())
+    _mark(ax, report.values[items].tolist(), report.usual_bids[items].tolist())
 
 
 def _mark(ax: Axes, truth: Sequence[float], lie: Sequence[float]) -> None:

@@ -1,5 +1,6 @@
 """The probe's figure: what each bidder learned to bid, what that gains, and how it got there."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,16 +12,21 @@ from matplotlib.ticker import EngFormatter
 from ..auditing.reports import Judgement
 from ..learning.probing import ProbeReport
 from .figures import COLOURS, VERDICT_COLOURS, label
+from .run_names import run_names
 
 _PER_ROW, _MOST_PANELS, _MOST_ADS = 4, 12, 6
 
 
 def _names(reports: Sequence[Judgement]) -> list[str]:
-    one_agent = len({report.advertiser for report in reports}) == 1
-    return [
-        label(one.rule, 28) if one_agent else f"{label(one.rule, 20)}, {label(one.advertiser_name, 16)}"
-        for one in reports
-    ]
+    return [label(name, 40) for name in run_names(reports)]
+
+
+def _by_seeds(reports: Sequence[ProbeReport]) -> dict[str, list[ProbeReport]]:
+    """The runs that differ only in their seeds, under their common name."""
+    groups: dict[str, list[ProbeReport]] = {}
+    for name, report in zip(run_names(reports, without=["seed"]), reports, strict=True):
+        groups.setdefault(name, []).append(report)
+    return groups
 
 
 def _panel(ax: Axes | None) -> Axes:
@@ -34,7 +40,7 @@ def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
     ax, is_ads = _panel(ax), "market" in report.settings
     sold, item = report.settings["market" if is_ads else "domain"], "ad" if is_ads else "item"
     owned = zip(sold[f"{item}_names"], sold["owners"], strict=True)
-    names, top = [name for name, owner in owned if owner == report.advertiser], sold["max_bid"]
+    names, top = [name for name, owner in owned if owner in report.members], sold["max_bid"]
     dots = [
         ax.scatter(values, bids, s=7, alpha=0.6, linewidths=0, color=colour)
         for values, bids, colour in zip(report.values.T[:_MOST_ADS], report.bids.T, COLOURS, strict=False)
@@ -52,7 +58,10 @@ def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
         fontsize="small",
         markerscale=2,
     )
-    ax.set(xlabel="value per click" if is_ads else "value", ylabel="learned bid")
+    ax.set(
+        xlabel="value per click" if is_ads else "value",
+        ylabel="learned first bid" if report.auctions else "learned bid",
+    )
     return ax
 
 
@@ -70,33 +79,41 @@ def plot_gains(reports: Sequence[Judgement], *, ax: Axes | None = None) -> Axes:
     left, right = ax.get_xlim()
     ax.set_yticks(range(len(reports)), _names(reports))
     ax.set(xlim=(left, right + 0.3 * (right - left)), ylim=(len(reports) - 0.5, -0.5))
-    ax.set_xlabel(f"gain over the truth per auction ({100 * reports[0].confidence:g}% interval)")
+    ax.set_xlabel(f"gain over the truth per {reports[0].unit} ({100 * reports[0].confidence:g}% interval)")
     return ax
 
 
 def plot_learning(reports: Sequence[ProbeReport], *, ax: Axes | None = None) -> Axes:
-    """Estimated gain during training."""
-    ax = _panel(ax)
-    curves = [np.array(report.curve) for report in reports]
-    lines = [ax.plot(*curve.T[:2], marker=".", color=COLOURS[at % len(COLOURS)])[0] for at, curve in enumerate(curves)]
+    """Estimated gain during training. Runs that differ only in their seeds are a mean, in a band that holds all."""
+    ax, lines, names, curves = _panel(ax), [], [], []
+    for (name, runs), colour in zip(_by_seeds(reports).items(), itertools.cycle(COLOURS), strict=False):
+        steps = np.array([point.steps for point in runs[0].curve])
+        gains = np.array([np.interp(steps, *np.array(run.curve).T[:2]) for run in runs])
+        lines += ax.plot(steps, gains.mean(axis=0), marker=".", color=colour)
+        if len(runs) > 1:
+            ax.fill_between(steps, gains.min(axis=0), gains.max(axis=0), color=colour, alpha=0.2, linewidth=0)
+        names.append(label(name, 40) + (f" ({len(runs)} seeds)" if len(runs) > 1 else ""))
+        curves += list(gains)
     ax.axhline(0, color="black", linewidth=0.8)
-    later = np.concatenate([[0], *(curve[len(curve) // 8 :, 1] for curve in curves)])
+    later = np.concatenate([[0], *(curve[len(curve) // 8 :] for curve in curves)])
     if spread := np.ptp(later):  # An untrained bidder can lose far more than any lie gains.
         ax.set_ylim(later.min() - 0.6 * spread, later.max() + 0.1 * spread)
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    ax.legend(lines, _names(reports), loc="lower right", frameon=False, fontsize="small", ncols=2)
+    ax.legend(lines, names, loc="lower right", frameon=False, fontsize="small", ncols=2)
     ax.set(xlabel="training steps", ylabel="estimated gain over the truth")
     return ax
 
 
 def probe_figure(reports: Sequence[ProbeReport]) -> Figure:
-    reports = reports[:_MOST_PANELS]
-    rows, columns = -(-len(reports) // _PER_ROW), min(len(reports), _PER_ROW)
-    figure = Figure(figsize=(12, 3 * rows + 3.2), layout="constrained")
-    grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, 3.2])
+    """Of several seeds, the first one's bids are drawn."""
+    groups = dict(itertools.islice(_by_seeds(reports).items(), _MOST_PANELS))
+    reports = [report for runs in groups.values() for report in runs]
+    rows, columns, lower = -(-len(groups) // _PER_ROW), min(len(groups), _PER_ROW), max(3.2, 0.8 + 0.2 * len(reports))
+    figure = Figure(figsize=(12, 3 * rows + lower), layout="constrained")
+    grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, lower])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    for at, (report, name) in enumerate(zip(reports, _names(reports), strict=True), start=1):
-        plot_bids(report, ax=top.add_subplot(rows, columns, at)).set(title=name, box_aspect=0.9)
+    for at, (name, runs) in enumerate(groups.items(), start=1):
+        plot_bids(runs[0], ax=top.add_subplot(rows, columns, at)).set(title=label(name, 34), box_aspect=0.9)
     plot_gains(reports, ax=bottom.add_subplot(1, 2, 1)).set_title("Held-out gain")
     plot_learning(reports, ax=bottom.add_subplot(1, 2, 2)).set_title("Learning curve")
     return figure
@@ -106,7 +123,7 @@ def probe_data(reports: Sequence[ProbeReport]) -> list[dict[str, Any]]:
     """What the figure draws, a row per point."""
     rows: list[dict[str, Any]] = []
     for report in reports:
-        who = {"rule": report.rule, "advertiser": report.advertiser_name}
+        who = {"rule": report.rule, "advertiser": report.advertiser_name, "algo": report.algo, "seed": report.seed}
         rows.append(
             who | {"panel": "gain", "gain": report.gain, "gain_low": report.gain_low, "gain_high": report.gain_high}
         )

@@ -1,19 +1,22 @@
 """Verdicts as tables and sentences."""
 
+import itertools
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import numpy as np
 
-from .._base.arrays import Ints
+from .._base.arrays import Floats, Ints
 from .._base.text import amount, count
 from ..ads.auction import AdAuction
 from ..ads.market import Market
-from ..auditing.reports import AuditReport, Judgement
+from ..auditing.reports import AuditReport, CampaignReport, Judgement
 from ..core.coalition import separate
 from ..core.domain import Domain, hints_for
 from ..core.ownership import Words
 from ..core.spec import Label
 from ..learning.joint_training import SelfPlayReport
+from .run_names import run_names
 from .tables import Table
 
 _MOST_ITEMS, _MOST_LISTED = 12, 8
@@ -29,16 +32,23 @@ _EXTRA_COLUMNS = {
 
 def verdict_table(reports: Sequence[Judgement], words: Words) -> Table:
     extras = [name for name in _EXTRA_COLUMNS if any(_extra(report, name) is not None for report in reports)]
-    columns = [words.rule, words.agent, "verdict", "gain", "low", "high", "tolerance", "truthful utility"]
+    learners = _differing_learners(reports)
+    columns = [words.rule, words.agent, *learners, "verdict", "gain", "low", "high", "tolerance", "truthful utility"]
     rows = [
         [
-            *(report.rule, report.advertiser_name, report.verdict),
+            *(report.rule, report.advertiser_name),
+            *(str(getattr(report, name)) for name in learners),
+            report.verdict,
             *(report.gain, report.gain_low, report.gain_high, report.tolerance, report.truthful_utility),
             *(_extra(report, name) for name in extras),
         ]
         for report in reports
     ]
     return Table(columns + [_EXTRA_COLUMNS[name] for name in extras], rows)
+
+
+def _differing_learners(reports: Sequence[Judgement]) -> list[str]:
+    return [name for name in ("algo", "seed") if len({getattr(report, name, None) for report in reports}) > 1]
 
 
 def _extra(report: Judgement, name: str) -> object:
@@ -57,7 +67,7 @@ def elsewhere_sentence(found: AuditReport, domain: Domain) -> str:
     values += ", …" if len(found.values) > _MOST_ITEMS else ""
     return (
         f"{found.rule}, {found.advertiser_name}: lying does pay at other values. With values {values} it gains "
-        f"{amount(found.gain)} per auction, and at least {amount(found.gain_low)}: {_moves(found, domain)}."
+        f"{amount(found.gain)} per {found.unit}, and at least {amount(found.gain_low)}: {_moves(found, domain)}."
     )
 
 
@@ -67,7 +77,7 @@ def caption(reports: Sequence[Judgement], label: Label) -> str:
         payment += f" (delta {label.delta:g})"
     unit = "utility" if getattr(reports[0], "risk_aversion", 0) else "money"
     return (
-        f"Gain over truthful bidding, in {unit} per auction, under {payment}. "
+        f"Gain over truthful bidding, in {unit} per {reports[0].unit}, under {payment}. "
         f"The intervals hold together with {100 * reports[0].confidence:g}% confidence."
     )
 
@@ -75,10 +85,11 @@ def caption(reports: Sequence[Judgement], label: Label) -> str:
 def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
     """One for each report. Of many agents, those with no gain are counted rather than listed."""
     one_agent = len({tuple(report.members) for report in reports}) == 1
-    lines, unlisted = [], []
+    lines, unlisted, learners = [], [], _differing_learners(reports)
     for report in reports:
         if one_agent or len(reports) <= _MOST_LISTED or report.verdict != "no-gain-found":
             who = report.rule if one_agent else f"{report.rule}, {report.advertiser_name}"
+            who += "".join(f", {name} {getattr(report, name)}" for name in learners)
             lines.append(" ".join([f"{who}:", report.reason, *report.notes]))
         else:
             unlisted.append(report)
@@ -120,22 +131,51 @@ def own_items(report: AuditReport, domain: Domain) -> tuple[Domain, Ints]:
     return separate(domain), domain.spec.items_of(agent)
 
 
-def _lie_items(report: AuditReport, domain: Domain, own: Ints) -> list[int]:
+def lie_items(report: AuditReport, domain: Domain, own: Ints, most: int = _MOST_ITEMS) -> list[int]:
     """Positions among the agent's own items: all, or of many those that the lie moves most."""
-    moved = abs(report.best_bids - report.values) * hints_for(domain).sizes[own]
-    return sorted(np.argsort(-moved, kind="stable")[:_MOST_ITEMS].tolist())
+    moved = abs(np.atleast_2d(report.best_bids) - report.values).sum(axis=0) * hints_for(domain).sizes[own]
+    return sorted(np.argsort(-moved, kind="stable")[:most].tolist())
 
 
 def lie_table(report: AuditReport, domain: Domain) -> Table:
     domain, own = own_items(report, domain)
-    shown = _lie_items(report, domain, own)
+    shown = lie_items(report, domain, own)
     items = own[shown]
     columns: dict[str, Sequence[object]] = {domain.spec.words.item: [domain.spec.item_names[item] for item in items]}
     if isinstance(domain, AdAuction):
         columns["click rate"] = domain.market.ctrs[items].tolist()
     columns["value"] = list(map(_bid, report.values[shown]))
-    columns["best bid found"] = list(map(_bid, report.best_bids[shown]))
+    if has_schedule(report):
+        for first, last in _stretches(report.best_bids)[:_MOST_ITEMS]:
+            columns[f"bid in {_auctions(first, last)}"] = [f"{bid:.4g}" for bid in report.best_bids[first, shown]]
+    else:
+        columns["best bid found"] = list(map(_bid, report.usual_bids[shown]))
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def has_schedule(report: Judgement) -> TypeGuard[CampaignReport]:
+    return isinstance(report, CampaignReport) and report.memory
+
+
+def _stretches(schedule: Floats) -> list[tuple[int, int]]:
+    """The first and the last auction of each run of equal bids."""
+    firsts = [0, *(np.flatnonzero(np.any(schedule[1:] != schedule[:-1], axis=1)) + 1).tolist()]
+    return [(first, after - 1) for first, after in itertools.pairwise([*firsts, len(schedule)])]
+
+
+def _auctions(first: int, last: int) -> str:
+    return f"auction {first + 1}" if first == last else f"auctions {first + 1} to {last + 1}"
+
+
+def _schedule_moves(report: CampaignReport, domain: Domain, own: Ints) -> str:
+    (at,) = lie_items(report, domain, own, 1)
+    bids = report.best_bids[:, [at]]
+    steps = [f"{bids[first, 0]:.4g} in {_auctions(first, last)}" for first, last in _stretches(bids)]
+    moves = (
+        f"on {domain.spec.item_names[own[at]]} (value {_bid(report.values[at])}) the schedule bids {', '.join(steps)}"
+    )
+    more = int(np.any(report.best_bids != report.values, axis=0).sum()) - 1
+    return f"{moves}; and it moves {count(more, f'more {domain.spec.words.item}')}" if more > 0 else moves
 
 
 def lie_sentence(report: AuditReport, domain: Domain) -> str:
@@ -144,10 +184,12 @@ def lie_sentence(report: AuditReport, domain: Domain) -> str:
 
 def _moves(report: AuditReport, domain: Domain) -> str:
     domain, own = own_items(report, domain)
-    spec, moved = domain.spec, report.best_bids != report.values
+    if has_schedule(report):
+        return _schedule_moves(report, domain, own)
+    spec, moved = domain.spec, report.usual_bids != report.values
     names = [spec.item_names[item] for item in own]
-    shown = [at for at in _lie_items(report, domain, own) if moved[at]][:4]
-    moves = [f"{_bid(report.best_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
+    shown = [at for at in lie_items(report, domain, own) if moved[at]][:4]
+    moves = [f"{_bid(report.usual_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
     if more := int(moved.sum()) - len(shown):
         moves.append(f"and moves {count(more, f'more {spec.words.item}')}")
     return f"the lie bids {', '.join(moves)}" if moves else "every account bids its values"
@@ -193,12 +235,13 @@ def checks_table(reports: Sequence[AuditReport], words: Words) -> Table:
 
 
 def self_play_table(reports: Sequence[SelfPlayReport], words: Words) -> Table:
+    names = run_names([report.seats[0] for report in reports])
     rows = [
-        [report.seats[0].rule]
+        [name]
         + [
             f"{amount(estimate.mean)} ± {amount(float(f'{estimate.standard_error:.2g}'))}"
             for estimate in (report.welfare, report.truthful_welfare, report.revenue, report.truthful_revenue)
         ]
-        for report in reports
+        for name, report in zip(names, reports, strict=True)
     ]
     return Table([words.rule, "welfare", "if truthful", "revenue", "if truthful"], rows)

@@ -43,6 +43,7 @@ class RuleNoise:
     kept: Any = None  # (batch, ads) thinned clicks, where they are enumerated or already drawn
     chosen: Any = None  # (batch, advertisers) the ads that `inner` is about
     inner: Any = None
+    past: Any = None  # What a `MemoryDriver` recalls. It is no noise, so it is set just before a run and never taken.
 
     def take(self, rows: Rows) -> "RuleNoise":
         arrays: list[Any] = [None if array is None else take_rows(array, rows) for array in self._arrays()]

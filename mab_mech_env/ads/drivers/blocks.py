@@ -9,7 +9,7 @@ from ..._base.paired_generator import keyed_generator_for
 from ..clicks import ClickSource
 from ..outcome import Sales
 from ..ranking import place
-from ..rules.index import Index, IndexRule
+from ..rules.index import Index, IndexRule, observed_rates
 from ..rules.score import ScoreRule
 from ..setting import Setting
 from ..vetting import Fact, is_vetted
@@ -22,7 +22,10 @@ _SLOT_COST, _CELL_COST = 130, 8  # Nominal nanoseconds: a slot in a block, and a
 
 
 class BlockDriver(Driver):
-    """`priced` records what GSP and VCG would charge."""
+    """`priced` records what GSP and VCG would charge.
+
+    Without `explores` it ranks from the first round, and starts from the noise's clicks and exposure.
+    """
 
     rule: ScoreRule | IndexRule
     _terms: Terms
@@ -40,6 +43,10 @@ class BlockDriver(Driver):
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
         return self._allocation(*self._play(bids, noise, averaged=True), noise, averaged=True)
+
+    @abstractmethod
+    def estimates(self, clicks: Array, exposure: Array, source: ClickSource) -> Floats:
+        """(batch, ads) what the rule makes of those counts, without its randomness or any bonus for exploring."""
 
     @abstractmethod
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
@@ -71,6 +78,8 @@ class _Auctions:
         self._sales = empty_sales(batch, ads, len(terms.positions), priced=priced)
         clicks, showings = np.zeros((2, batch, ads), dtype=np.int64)
         self.counts = Counts(clicks, np.zeros((batch, ads)), showings, np.zeros((batch, ads)))
+        if noise.clicks is not None:
+            self.counts.clicks[:], self.counts.exposure[:] = noise.clicks, noise.impressions
 
     def play(self, first: int, last: int, *, averaged: bool) -> None:
         self._kernel(*self._given, first, last, averaged, self.counts, tuple(self._sales))
@@ -85,10 +94,14 @@ class IndexBlockDriver(BlockDriver):
 
     rule: IndexRule
 
-    def __init__(self, rule: IndexRule, setting: Setting, *, priced: bool) -> None:
+    def __init__(self, rule: IndexRule, setting: Setting, *, priced: bool, explores: bool = True) -> None:
         super().__init__(rule, setting, priced=priced)
         self._index, parameter = rule.index(setting.horizon)
-        self._terms = self._terms_from(rule.opening(setting.horizon, setting.n_ads), rule.epsilon, parameter)
+        opening = rule.opening(setting.horizon, setting.n_ads) if explores else 0
+        self._terms = self._terms_from(opening, rule.epsilon, parameter)
+
+    def estimates(self, clicks: Array, exposure: Array, source: ClickSource) -> Floats:
+        return self.rule.estimates(clicks, exposure)
 
     def row_cost(self) -> float:
         return self._cost(30 if self.rule.index_is_random else 8)
@@ -108,11 +121,11 @@ class ScoreBlockDriver(BlockDriver, Replayable):
 
     rule: ScoreRule
 
-    def __init__(self, rule: ScoreRule, setting: Setting, *, priced: bool) -> None:
+    def __init__(self, rule: ScoreRule, setting: Setting, *, priced: bool, explores: bool = True) -> None:
         super().__init__(rule, setting, priced=priced)
-        self.exploration, self.weigh = Exploration(rule, setting), Weigher(rule, setting)
-        self._terms = self._terms_from(setting.horizon - setting.later_rounds)
-        self.rows_share_noise = self.weigh.is_random and setting.updates > 1
+        self.exploration, self.weigh, self._explores = Exploration(rule, setting), Weigher(rule, setting), explores
+        self._terms = self._terms_from(setting.horizon - setting.later_rounds if explores else 0)
+        self.rows_share_noise = self.weigh.is_random and (setting.updates > 1 or not explores)
 
     @property
     def learns(self) -> bool:
@@ -124,6 +137,9 @@ class ScoreBlockDriver(BlockDriver, Replayable):
         noise = self.exploration.of_every_slot(source, batch, rng, pooled=True)
         noise.weights = self.weigh(noise.clicks, noise.impressions, source, rng)
         return noise
+
+    def estimates(self, clicks: Array, exposure: Array, source: ClickSource) -> Floats:
+        return observed_rates(clicks, exposure) if self.weigh.is_random else self.weigh(clicks, exposure, source, None)
 
     def mean_block(self, bids: Floats, weights: Floats, source: ClickSource, block: int) -> Sales:
         """What one block sells on average, at those weights."""
@@ -148,20 +164,20 @@ class ScoreBlockDriver(BlockDriver, Replayable):
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
         auctions = _Auctions(bids, noise, self._terms, None, priced=self._priced)
         clicks, exposure, _, weights = auctions.counts
-        clicks[:], exposure[:], weights[:] = noise.clicks, noise.impressions, noise.weights
-        auctions.play(0, 1, averaged=averaged)
         rng = keyed_generator_for(noise.keys) if self.rows_share_noise else None
-        for block in range(1, self.setting.updates):
-            weights[:] = self.weigh(clicks, exposure, noise.source, rng)
+        for block in range(self.setting.updates):
+            is_drawn = block == 0 and self._explores
+            weights[:] = noise.weights if is_drawn else self.weigh(clicks, exposure, noise.source, rng)
             auctions.play(block, block + 1, averaged=averaged)
         return auctions.sales, weights
 
     def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation:
-        clicks, impressions = noise.free_clicks, noise.free_impressions
-        if averaged:
-            clicks, impressions = self.exploration.mean_of_every_slot(noise.source)
+        if self._explores and self._terms.start:
+            clicks, impressions = noise.free_clicks, noise.free_impressions
+            if averaged:
+                clicks, impressions = self.exploration.mean_of_every_slot(noise.source)
+            sales = sales._replace(
+                impressions=sales.impressions + impressions, clicks=sales.clicks + clicks, free_clicks=clicks
+            )
         assert sales.placed is not None
-        with_free = sales._replace(
-            impressions=sales.impressions + impressions, clicks=sales.clicks + clicks, free_clicks=clicks
-        )
-        return from_sales(with_free)._replace(weights=weights, winner=sales.placed[:, 0])
+        return from_sales(sales)._replace(weights=weights, winner=sales.placed[:, 0])

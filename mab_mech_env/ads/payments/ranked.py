@@ -33,7 +33,8 @@ class RankedPrice(ExplicitPayment):
     @vetted()
     def charge(self, outcome: Outcome, setting: Setting) -> Floats:
         weights, winner = outcome.weights, outcome.winner
-        if weights is not None and winner is not None and setting.n_slots == setting.updates == 1:
+        is_one_sale = setting.n_slots == setting.updates == 1 and not setting.remembers
+        if weights is not None and winner is not None and is_one_sale:
             rows, payments = np.arange(len(winner)), np.zeros(outcome.resampled.shape)
             clicks = (outcome.clicks - outcome.explore_clicks)[rows, winner]  # No winner, no clicks.
             price = second_price(outcome.bids, weights, winner, self.reserve, setting)

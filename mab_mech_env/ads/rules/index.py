@@ -4,7 +4,10 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
+import numpy as np
+
 from ..._base import checks
+from ..._base.arrays import Array, Floats
 from .base import Rule
 from .sequential import SequentialRule
 
@@ -40,6 +43,10 @@ class IndexRule(CompiledRule):
     def index(self, horizon: int) -> tuple[Index, float]:
         """The index function, and the parameter to call it with."""
 
+    def estimates(self, clicks: Array, exposure: Array) -> Floats:
+        """Of the click rates, as a bidder is shown them."""
+        return observed_rates(clicks, exposure)
+
     def opening(self, horizon: int, ads: int) -> int:
         """The rounds of that first turn."""
         return 0 if self.index_is_random else min(ads, horizon)
@@ -47,3 +54,8 @@ class IndexRule(CompiledRule):
     def count_updates(self, rounds: int, ads: int) -> int:
         ranked = rounds - self.opening(rounds, ads)
         return max(1, min(self.updates or ranked, ranked))
+
+
+def observed_rates(clicks: Array, exposure: Array) -> Floats:
+    """0 for an ad that has not been shown."""
+    return np.asarray(np.divide(clicks, exposure, out=np.zeros(clicks.shape), where=exposure > 0))

@@ -1,5 +1,8 @@
 from typing import Any
 
+import numpy as np
+
+from ..._base.arrays import Array, Floats
 from ..._base.samplers import beta_at
 from .index import Index, IndexRule
 
@@ -11,6 +14,10 @@ class Thompson(IndexRule):
 
     def index(self, horizon: int) -> tuple[Index, float]:
         return _posterior_sample, 1.0
+
+    def estimates(self, clicks: Array, exposure: Array) -> Floats:
+        """The mean of θ."""
+        return np.asarray((1 + clicks) / (2 + np.maximum(exposure, clicks)))
 
 
 def _posterior_sample(clicks: Any, impressions: Any, prior: float, key: Any) -> tuple[float, float]:

@@ -1,0 +1,95 @@
+"""How a trained network sees and acts: the scale of its spaces, and its observation normaliser."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from .._base.arrays import Floats
+from .._base.errors import InputError
+
+_ATTACH = "attach them with model.set_env(VecNormalize.load(path, env)) and pass the model"
+
+
+class Normaliser(NamedTuple):
+    """The statistics of SB3's `VecNormalize`, frozen."""
+
+    mean: Floats
+    deviation: Floats
+    clip: float
+
+    def __call__(self, observations: Floats) -> Floats:
+        return np.asarray(np.clip((observations - self.mean) / self.deviation, -self.clip, self.clip), np.float32)
+
+
+def normaliser_of(model: Any) -> Normaliser | None:
+    """Of the environment that an SB3 model is attached to, as it stands now."""
+    wrapper = _wrapper_of(model)
+    if wrapper is None or not wrapper.norm_obs:
+        return None
+    return Normaliser(wrapper.obs_rms.mean.copy(), np.sqrt(wrapper.obs_rms.var + wrapper.epsilon), wrapper.clip_obs)
+
+
+def check_nothing_is_lost(model: Any) -> None:
+    """A zip keeps no normaliser. But it keeps the last observations, both as they came and as the model saw them."""
+    raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
+    if _wrapper_of(model) is not None or raw is None or seen is None or np.array_equal(raw, seen):
+        return
+    lost = "behind VecNormalize, whose statistics a saved model does not hold"
+    space = model.observation_space
+    # An on-policy algorithm keeps only the first raw observations, so there a difference alone proves nothing.
+    if hasattr(model, "replay_buffer") or np.any((seen < space.low) | (seen > space.high)):
+        raise InputError(f"this model saw normalised observations {lost}; {_ATTACH}")
+    warnings.warn(f"this model was trained {lost}. If norm_obs was on, {_ATTACH}", stacklevel=2)
+
+
+def is_symmetric(space: Any, kind: str) -> bool:
+    """Whether a model's space is on [-1, 1] rather than on [0, 1]. Refuses any other."""
+    if not isinstance(space, Box) or len(space.shape) != 1:
+        raise InputError(f"a policy's {kind} space must be a flat Box, as the environment's is, got {_named(space)}")
+    for low in (0, -1):
+        if np.all(space.low == low) and np.all(space.high == 1):
+            return low < 0
+    raise InputError(
+        f"the scale of a policy's {kind} space, {_named(space)}, cannot be known: it must be [0, 1] or [-1, 1]. "
+        "Pass a function that undoes the wrapper, or train with symmetric=True in its place"
+    )
+
+
+def is_module(policy: Any) -> bool:
+    """Without importing PyTorch."""
+    return any(kind.__module__ == "torch.nn.modules.module" for kind in type(policy).__mro__)
+
+
+class ModuleFunction:
+    """A `torch.nn.Module` on NumPy arrays, without gradients, dropout or any change to itself."""
+
+    def __init__(self, module: Any) -> None:
+        self.module = module
+
+    def __call__(self, observations: Floats) -> Floats:
+        import torch
+
+        like = next((one for one in self.module.parameters() if one.is_floating_point()), torch.zeros(0))
+        modes = [(part, part.training) for part in self.module.modules()]
+        self.module.eval()
+        try:
+            with torch.no_grad():
+                actions = self.module(torch.as_tensor(observations).to(like))
+        finally:
+            for part, was_training in modes:
+                part.training = was_training
+        if not isinstance(actions, torch.Tensor):
+            raise InputError(f"a module must return one tensor of actions, got {type(actions).__name__}")
+        return np.asarray(actions.cpu().double())
+
+
+def _wrapper_of(model: Any) -> Any:
+    return model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
+
+
+def _named(space: Any) -> str:
+    if isinstance(space, Box):
+        return f"a Box of shape {space.shape} from {space.low.min():g} to {space.high.max():g}"
+    return type(space).__name__

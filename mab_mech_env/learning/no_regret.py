@@ -1,0 +1,37 @@
+"""Training the ready bidder `no-regret`, which needs no PyTorch."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..envs.bidders import NoRegret
+from ..envs.config import Config
+from ..envs.games import started
+
+STEPS = 425_984
+_MOST_ENVIRONMENTS, _LEAST_UPDATES = 1024, 256
+
+
+class NoRegretLearner:
+    """It keeps one shading factor for a whole episode, and learns from that episode's return."""
+
+    def __init__(self, config: Config, steps: int, rng: np.random.Generator) -> None:
+        self.model, self.steps = NoRegret(), 0
+        self._goal, self._rng, (self._agent,) = steps, rng, config.players
+        length = config.campaign.auctions if config.campaign else 1
+        batch = int(np.clip(steps // (_LEAST_UPDATES * length), 1, _MOST_ENVIRONMENTS))
+        self._game = started(replace(config, symmetric=False), batch, rng)
+
+    @property
+    def progress(self) -> float:
+        return min(1.0, self.steps / self._goal) if self._goal else 1.0
+
+    def advance(self) -> None:
+        game = self._game
+        values = game.own_values(self._agent).copy()
+        bids, returns = self.model.act(values, values.shape[1], self._rng), np.zeros(game.batch)
+        while (running := ~game.over()).any():
+            returns += running * game.play([bids])[0].reward
+            self.steps += int(running.sum())
+        self.model.learn(values, bids, returns)
+        game.reset()
