@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-HEAVY_LIBRARIES = re.compile(r"\b(minari|rl_zoo3|sb3_contrib)\b")
+HEAVY_LIBRARIES = re.compile(r"\b(minari|rl_zoo3|sb3_contrib|skrl|torchrl)\b")
 NUMBER = re.compile(r"[-+]?\d[\d,]*\.?\d*")
 
 
@@ -135,6 +135,16 @@ def _the_dataset_replays(run):
     recorded, replayed = run.numbers("return")
     assert recorded == replayed != 0
     assert list(run.folder.glob("datasets/**/*.hdf5"))
+
+
+@checks("torchrl_ppo.py", "--updates", "10")
+def _torchrl_learns_to_shade(run):
+    assert run.interval()[0] > 40
+
+
+@checks("skrl_ippo.py", "--steps", "300")
+def _both_of_skrls_policies_are_updated(run):
+    assert all(run.numbers(f"advertiser_{agent}:")[0] > 0 for agent in (0, 1))
 
 
 def _prints_no_nan(run):

@@ -30,16 +30,17 @@ def make_sb3_env(id: str = "mab_mech_env/Bidder-v0", n_envs: int = 256, **keywor
     return env
 
 
-def parallel_env(**keywords: Any) -> "AuctionParallelEnv":
+def parallel_env(*, keep_finished: bool = False, **keywords: Any) -> "AuctionParallelEnv":
     """A PettingZoo `ParallelEnv` with one agent per advertiser.
 
     It takes the environments' keywords, except `advertiser`, and those of rivals. With any of a campaign's
     it is one, and otherwise one auction. `budget` and `target_roas` may list a number or None for each advertiser.
+    `keep_finished` keeps an agent whose budget is spent in `agents`, with no reward, until all have finished.
     """
     require("pettingzoo", "multi")
     from .parallel import AuctionParallelEnv
 
-    return AuctionParallelEnv(make_config(keywords, everyone=True))
+    return AuctionParallelEnv(make_config(keywords, everyone=True), checks.flag("keep_finished", keep_finished))
 
 
 def parallel_vec_env(num_envs: int, **keywords: Any) -> ParallelBatch:

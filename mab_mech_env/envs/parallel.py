@@ -12,10 +12,14 @@ from .single import blank_info, first_info
 
 
 class AuctionParallelEnv(Everyone, ParallelEnv):  # type: ignore[misc]
-    """One agent per advertiser. One whose budget is spent leaves, and bids 0 from then on."""
+    """One agent per advertiser. One whose budget is spent leaves, and bids 0 from then on.
 
-    def __init__(self, config: Config) -> None:
+    With `keep_finished` it is still listed, with nothing won or paid, until everyone has finished.
+    """
+
+    def __init__(self, config: Config, keep_finished: bool = False) -> None:
         super().__init__(config, 1)
+        self._keep_finished = keep_finished
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
@@ -30,6 +34,9 @@ class AuctionParallelEnv(Everyone, ParallelEnv):  # type: ignore[misc]
         alive = [agent for agent, player in self._players.items() if not self._game.finished[0, player]]
         results = self._play(actions, alive, ())
         terminations = {agent: result.finished.item() for agent, result in results.items()}
+        if self._keep_finished:
+            results = {agent: results.get(agent) or self._game.blank(player) for agent, player in self._players.items()}
+            alive, terminations = list(results), dict.fromkeys(results, all(terminations.values()))
         self.agents = [agent for agent in alive if not terminations[agent]]
         return (
             {agent: self._observation(agent) for agent in alive},

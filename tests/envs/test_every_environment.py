@@ -18,7 +18,7 @@ from mab_mech_env.ads.rules.registry import RULES
 from mab_mech_env.envs.config import RENDER_MODES
 
 # Files that other tests left open may be collected during these.
-pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning", "ignore:reset ignores the options")
 
 IDS = [name for name in gym.registry if name.startswith("mab_mech_env/")]
 COPIERS = {"pickle": lambda env: pickle.loads(pickle.dumps(env)), "deepcopy": copy.deepcopy}
@@ -31,19 +31,41 @@ EVERYTHING_DRAWN = {
 }
 
 
-@pytest.fixture(params=RULES)
-def rule(request):
-    return request.param
+LEARNING = {"rule": "thompson,updates=3", "payment": "gsp", "market": SHORT | {"positions": [1, 0.5]}, "auctions": 7}
+CAMPAIGN_TERMS = {
+    "memory": LEARNING | {"memory": True},
+    "twins": {"rule": "greedy", "memory": True, "reward": "paired"},
+    "rival-budgets": LEARNING | {"rival_budgets": {1: 30}, "rivals": "pacing", "overspend": False},
+    "kept-budget": LEARNING
+    | {"memory": True, "budget": 25, "overspend": False, "rival_budgets": [20], "reward": "realized"},
+    "target": {"target_roas": 2, "reward": "realized"},
+}
+ENVIRONMENTS = {
+    **{f"{env_id}-{rule}": (env_id, {"rule": rule}) for env_id in IDS for rule in RULES},
+    **{name: (CAMPAIGN, terms) for name, terms in CAMPAIGN_TERMS.items()},
+}
+PARALLEL_GAMES = {
+    **{rule: {"rule": rule} for rule in RULES},
+    "twins": {"rule": "bayes,updates=2", "memory": True, "reward": "paired"},
+    "terms": {"rule": "ucb1", "memory": True, "budget": [4, 9], "overspend": False, "target_roas": [None, 2]},
+}
 
 
-@pytest.fixture(params=IDS)
-def env_id(request):
-    return request.param
+@pytest.fixture(params=ENVIRONMENTS)
+def environment(request):
+    env_id, keywords = ENVIRONMENTS[request.param]
+    return env_id, {"market": SHORT} | keywords
+
+
+@pytest.fixture(params=PARALLEL_GAMES)
+def game(request):
+    return PARALLEL_GAMES[request.param]
 
 
 @pytest.fixture
-def make(env_id, rule):
-    return partial(gym.make, env_id, rule=rule, market=SHORT)
+def make(environment):
+    env_id, terms = environment
+    return lambda **keywords: gym.make(env_id, **keywords | terms)
 
 
 def test_both_environments_are_registered():
@@ -84,6 +106,7 @@ def test_the_spec_survives_json(make):
 
 
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")  # Python's, about the test runner's threads.
+@pytest.mark.parametrize("env_id", IDS)
 def test_subprocess_workers_match_local_ones(env_id):
     makers = [partial(gym.make, env_id, rule=rule, market=SHORT) for rule in RULES]
     actions = np.random.default_rng(0).random((4, len(RULES), 2), dtype=np.float32)
@@ -115,13 +138,15 @@ def test_frames_show_the_auction_and_leave_it_alone(make, mode):
 
 @pytest.mark.parametrize("face", ["vector", "sb3"])
 @pytest.mark.parametrize("copier", COPIERS)
-def test_batches_reproduce_and_survive_copying(env_id, rule, face, copier):
+def test_batches_reproduce_and_survive_copying(environment, face, copier):
+    env_id, keywords = environment
+
     def begin():
         if face == "sb3":
-            envs = mme.make_sb3_env(env_id, n_envs=3, rule=rule, market=SHORT, seed=1)
+            envs = mme.make_sb3_env(env_id, n_envs=3, seed=1, **keywords)
             envs.reset()
         else:
-            envs = gym.make_vec(env_id, 3, rule=rule, market=SHORT)
+            envs = gym.make_vec(env_id, 3, **keywords)
             envs.reset(seed=1)
         for action in actions:
             assert all(row in envs.observation_space for row in _rows(envs.step(action)[0], face))
@@ -137,15 +162,18 @@ def _rows(observations, face):
 
 
 @pytest.mark.parametrize("keywords", [{}, {"auctions": 4}, {"auctions": 8, "budget": [4, 9]}], ids=str)
-def test_pettingzoos_checkers(rule, keywords):
-    make = partial(mme.parallel_env, rule=rule, market=UNEVEN, **keywords)
+def test_pettingzoos_checkers(game, keywords):
+    if "reward" in game:
+        keywords = {"auctions": 3}  # A paired reward takes no budget.
+    make = partial(mme.parallel_env, market=UNEVEN, **keywords | game)
     parallel_api_test(make(), num_cycles=20)
     parallel_seed_test(make, num_cycles=20)
 
 
 @pytest.mark.parametrize("copier", COPIERS)
-def test_the_parallel_environment_survives_copying(rule, copier):
-    env, actions = mme.parallel_env(rule=rule, market=UNEVEN, auctions=9), {"advertiser_0": [0.4]}
+def test_the_parallel_environment_survives_copying(game, copier):
+    game = game | {"budget": 1000} if "budget" in game else game
+    env, actions = mme.parallel_env(market=UNEVEN, auctions=9, **game), {"advertiser_0": [0.4]}
     actions["advertiser_1"] = [0.2, 0.9, 0.5]
     env.reset(seed=1)
     env.step(actions)

@@ -15,7 +15,7 @@ class Game:
         self.owners, self.quality = market.owners.tolist(), market.quality.tolist()
         self.ctrs = market.ctrs.tolist() if table is None else [sum(row) / len(row) for row in table]
         self.positions, self.holdout = market.positions.tolist()[: market.n_ads], holdout
-        self.t = 0
+        self.t, self.explores = 0, True  # With memory, only a first auction explores.
         self.clicks, self.impressions, self.exposure, self.top_clicks = ([0] * market.n_ads for _ in range(4))
         self.spent = {"gsp": [0] * market.n_ads, "vcg": [0] * market.n_ads}
         self.marks = {}  # (round, clicks, exposure) when the exploration ended, and when the holdout did.

@@ -116,7 +116,7 @@ def quality_score(game, bids, exponent=1, explore=0, **options):
 
 
 def _take_turns(game, bids, rounds):
-    for turn in range(rounds):
+    for turn in range(rounds if game.explores else 0):
         game.rotate(list(bids), turn)
 
 
