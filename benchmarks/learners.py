@@ -1,6 +1,6 @@
 """How well the probe and self-play learn with their defaults, over several seeds. Exits 1 if they miss a target.
 
-python benchmarks/learners.py [probe | self-play | ipinyou | domains | slots ...]
+python benchmarks/learners.py [probe | self-play | ipinyou | domains | slots | campaigns ...]
 """
 
 import json
@@ -21,6 +21,8 @@ EQUILIBRIA = {
     "v²/2": lambda value: value**2 / 2,
     "ln(1 + v)": np.log1p,
 }
+NEWCOMER = {"values": [0.5, 0.62], "ctrs": [0.9, 0.6], "owners": [0, 1], "horizon": 5}
+NEWCOMERS_GAIN = 1.6827  # Exact, of bidding the most throughout.
 THREE_BIDDERS = {"values": [0.5] * 3, "ctrs": [1] * 3, "owners": [0, 1, 2], "horizon": 1, "positions": [1, 0.5]}
 
 
@@ -84,17 +86,25 @@ def cases(group: str) -> list[tuple]:
             ("self-play, GSP", 2, converges, gsp),
             ("retail, thompson, GSP", 4, gains, {"market": "retail", "rule": "thompson,updates=100", "payment": "gsp"}),
         ]
+    if group == "campaigns":
+        newcomer = {"market": NEWCOMER, "rule": "bayes", "payment": "gsp", "auctions": 6, "memory": True}
+        marketplace = newcomer | {"market": "retail", "rule": "thompson,updates=100", "auctions": 48}
+        budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "overspend": False, "rivals": "pacing"}
+        return [
+            ("newcomer's campaign", 3, catches, newcomer | {"values": "market", "best": NEWCOMERS_GAIN, "share": 0.8}),
+            ("retail, on budgets", 2, gains, marketplace | budgets | {"values": "market"}),
+        ]
     if group == "ipinyou":
         best = best_first_price_gain(mme.load_market(group))
         first_price = {"market": group, "payment": "first-price", "best": best, "share": 0.8}
         return [("ipinyou, all", 1, clears, {"market": group}), ("ipinyou, first price", 1, catches, first_price)]
-    raise SystemExit(f"unknown group {group}; there are probe, self-play, ipinyou, domains and slots")
+    raise SystemExit(f"unknown group {group}; there are probe, self-play, ipinyou, domains, slots and campaigns")
 
 
 def main() -> int:
     met = True
     print("| case | measure | by seed | targets met |\n|---|---|---|---|")
-    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains", "slots"]:
+    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains", "slots", "campaigns"]:
         for title, seeds, function, keywords in cases(group):
             results = Parallel(2)(delayed(function)(seed, **keywords) for seed in range(seeds))
             measures, figures, passed = zip(*results, strict=True)

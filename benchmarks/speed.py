@@ -165,6 +165,23 @@ def blocks_ads() -> float:
     return time_ratio(learning_auctions(marketplace(480)), learning_auctions(marketplace(48)), rounds=7)
 
 
+def campaign(rule: str, size: int) -> float:
+    keywords = {"market": "retail", "rule": rule, "payment": "gsp", "values": "market", "auctions": 48, "memory": True}
+    budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "overspend": False, "rivals": "pacing"}
+    envs, bidder = (
+        gym.make_vec("mab_mech_env/Campaign-v0", size, **keywords, **budgets),
+        mme.make_bidder("pacing", ads=8),
+    )
+    mechanism = mme.make_mechanism(rule, payment="gsp")
+
+    def play() -> None:
+        seen, _ = envs.reset(seed=0)
+        for _ in range(48):
+            seen = envs.step(bidder(seen))[0]
+
+    return time_ratio(lambda: mme.simulate(mechanism, "retail", episodes=48 * size), play, rounds=7)
+
+
 def function_overhead() -> float:
     """At most 2 means that a call's overhead is under the 20 µs that the function itself takes."""
     result, calls = (np.zeros(3), np.zeros(3)), 2000
@@ -206,6 +223,13 @@ MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
     "blocks": ("thompson,updates=100 with gsp ÷ bare NumPy draws of its Betas and binomials", blocks, "≥", 0.7),
     "blocks-horizon": ("its time at horizon 10⁹ ÷ at 10⁴", blocks_horizon, "≤", 2),
     "blocks-ads": ("its time with 480 ads ÷ with 48", blocks_ads, "≤", 12),
+    "campaign": (
+        "auctions in 256 campaigns ÷ in simulate, with thompson,updates=100",
+        lambda: campaign("thompson,updates=100", 256),
+        "≥",
+        0.3,
+    ),
+    "campaign-bayes": ("the same in 4,096 campaigns, with bayes", lambda: campaign("bayes", BATCH), "≥", 0.3),
     "function": ("time of a 20 µs function as a domain ÷ called bare", function_overhead, "≤", 2),
     "pairing": ("episodes for one standard error: two realised samples ÷ paired", pairing, "≥", 10_000),
     "sweep": ("sweep on two workers ÷ on one", two_worker_ratio, "≥", 1.7),

@@ -50,7 +50,7 @@ def weights(agent: str) -> torch.Tensor:
     return torch.nn.utils.parameters_to_vector(models[agent]["policy"].parameters()).detach()
 
 
-for agent, both in models.items():
+for both in models.values():
     for role, model in both.items():
         model.init_state_dict(role=role)  # It builds the lazy layers.
 before = {agent: weights(agent) for agent in models}

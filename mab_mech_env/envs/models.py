@@ -32,16 +32,16 @@ def normaliser_of(model: Any) -> Normaliser | None:
 
 
 def check_nothing_is_lost(model: Any) -> None:
-    """A zip keeps no normaliser. But it keeps the last observations, both as they came and as the model saw them."""
+    """A zip keeps no normaliser. But it keeps the last observations as the model saw them, and raw ones if it had one."""
     raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
-    if _wrapper_of(model) is not None or raw is None or seen is None or np.array_equal(raw, seen):
+    if _wrapper_of(model) is not None or raw is None or seen is None:
         return
     lost = "behind VecNormalize, whose statistics a saved model does not hold"
     space = model.observation_space
-    # An on-policy algorithm keeps only the first raw observations, so there a difference alone proves nothing.
-    if hasattr(model, "replay_buffer") or np.any((seen < space.low) | (seen > space.high)):
+    if np.any((seen < space.low) | (seen > space.high)):
         raise InputError(f"this model saw normalised observations {lost}; {_ATTACH}")
-    warnings.warn(f"this model was trained {lost}. If norm_obs was on, {_ATTACH}", stacklevel=2)
+    if not hasattr(model, "replay_buffer"):  # Off-policy algorithms keep raw observations with any environment.
+        warnings.warn(f"this model was trained {lost}. If norm_obs was on, {_ATTACH}", stacklevel=2)
 
 
 def is_symmetric(space: Any, kind: str) -> bool:

@@ -7,7 +7,7 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .bidders import Bidder
 
-_STEP = 0.3  # Of the first correction, in logs. The k-th is 1/√k of that.
+_STEP = 0.4  # Of the first correction, in logs. The k-th is 1/√k of that.
 _MOST_EXCESS = 3
 _MULTIPLIERS = (1e-4, 1e2)
 # What follows the history when a campaign begins: the payment, the time left, and perhaps a budget and a target.

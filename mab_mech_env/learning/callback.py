@@ -5,7 +5,7 @@ from typing import Any
 from .._base import checks
 from .._base.errors import InputError, require
 from ..envs.config import Config, check_keywords, make_config
-from ..factories.subjects import MECHANISM_KEYWORDS
+from ..factories.subjects import MECHANISM_KEYWORDS, with_payment
 from .monitoring import Checkpoint, checkpoint
 
 require("stable_baselines3", "train")
@@ -34,6 +34,8 @@ class GainCallback(BaseCallback):
         self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
         self._episodes = None if episodes is None else checks.integer("episodes", episodes, 1)
         check_keywords(env_keywords)
+        if "rule" in env_keywords and not env_keywords.get("rule_kwargs"):
+            with_payment(env_keywords["rule"], "none")  # The rest can be checked only beside the training keywords.
         self._changes = env_keywords
 
     def _on_training_start(self) -> None:
@@ -60,7 +62,8 @@ class GainCallback(BaseCallback):
         config: Config = self.training_env.get_attr("game_config", 0)[0]
         if not self._changes:
             return config
-        replaced = {name for changed in self._changes for name in _REPLACES.get(changed, ())}
+        # The reward is not measured, and might not fit the changes.
+        replaced = {"reward"} | {name for changed in self._changes for name in _REPLACES.get(changed, ())}
         return make_config({name: one for name, one in config.keywords.items() if name not in replaced} | self._changes)
 
     def _measure(self) -> None:

@@ -114,7 +114,11 @@ def test_what_does_not_fit_is_refused(keywords, message):
     [
         (["--memory"], "the schedule bids", "The schedule, and what it buys"),
         ([], "per campaign", "The utility landscape"),
-        (["--memory", "--bidder", "shading,factor=1.5", "--values", "market"], "per campaign", "Nothing was searched"),
+        (
+            ["--memory", "--bidder", "shading,factor=1.5", "--values", "market"],
+            "Nothing was searched",
+            "Auctions per campaign: 6",
+        ),
     ],
 )
 def test_the_command(flags, said, drawn, tmp_path, capsys):

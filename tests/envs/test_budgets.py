@@ -136,9 +136,11 @@ def test_nobody_overspends_in_that_marketplace_and_most_spend_it_all():
         agent: mme.make_bidder("pacing", ads=games.action_space(agent).shape[0]) for agent in games.possible_agents
     }
     seen, spent = games.reset(seed=0)[0], np.zeros((6, 50))
-    for _ in range(48):
+    running = np.ones(50, dtype=bool)
+    while running.any():
         seen, *_, infos = games.step({agent: bidder(seen[agent]) for agent, bidder in bidders.items()})
-        spent += [info["payment"] for info in infos.values()]
+        spent += running * np.array([info["payment"] for info in infos.values()])
+        running &= seen["advertiser_0"][:, -2] < 1  # A game that is over has begun again.
     shares = spent.T / BUDGETS
     assert shares.max() <= 1 + 1e-12
     assert np.median(shares) > 0.9

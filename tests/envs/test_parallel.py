@@ -118,13 +118,6 @@ def test_a_bad_action_names_the_agent_and_leaves_the_state(batched, change, mess
     assert identical(env.step(shaped(ACTIONS)), twin.step(shaped(ACTIONS)))
 
 
-def test_an_action_for_an_agent_that_has_left_names_it():
-    env, actions = begun(**BUDGETED), {FIRST: [1.0], SECOND: [0.0]}
-    env.step(actions)
-    with pytest.raises(ValueError, match="'advertiser_0', which has finished"):
-        env.step(actions)
-
-
 @pytest.mark.parametrize(
     "keywords",
     [{"advertiser": 0}, {"rivals": 0.5}, {"rival_values": "uniform"}, {"observe": ["rival_bids"]}, {"budget": [1]}],

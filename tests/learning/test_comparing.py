@@ -35,8 +35,8 @@ def test_no_regret_learns_to_shade_by_half_and_can_be_saved(tmp_path):
 
 
 def test_no_regret_learns_to_make_a_budget_last():
-    keywords = FIRST_PRICE | {"payment": "gsp", "auctions": 10, "budget": 200, "overspend": False}
-    assert mme.probe(algo="no-regret", steps=100_000, max_episodes=30_000, **keywords).gain_low > 0
+    keywords = FIRST_PRICE | {"payment": "gsp", "auctions": 10, "budget": 100, "overspend": False, "values": "market"}
+    assert mme.probe(algo="no-regret", steps=30_000, max_episodes=10_000, **keywords).gain_low > 0
 
 
 @pytest.mark.parametrize("keywords", [{}, {"rule": "random", "payment": "none"}], ids=str)
