@@ -32,7 +32,7 @@ def normaliser_of(model: Any) -> Normaliser | None:
 
 
 def check_nothing_is_lost(model: Any) -> None:
-    """A zip keeps no normaliser. But it keeps the last observations as the model saw them, and raw ones if it had one."""
+    """A zip keeps no normaliser. But it keeps the last observations as seen, and raw ones if it had one."""
     raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
     if _wrapper_of(model) is not None or raw is None or seen is None:
         return

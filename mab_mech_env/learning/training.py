@@ -131,7 +131,8 @@ class Learner:
             keywords["batch_size"] = max(environments, 64)
         if config.campaign and algo == "ppo":  # A rollout should see what early bids earn later.
             keywords["n_steps"] = int(np.clip(config.campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
-            environments = max(8, environments * recipe.keywords["n_steps"] // keywords["n_steps"])
+            environments = 8 * max(1, environments // keywords["n_steps"])
+            keywords["batch_size"] = environments * keywords["n_steps"] // 8
         if takes_turns:
             keywords |= {name: min(most, keywords[name]) for name, most in _SHORT_TURNS.items() if name in keywords}
             if algo == "ppo":

@@ -35,7 +35,7 @@ def test_no_regret_learns_to_shade_by_half_and_can_be_saved(tmp_path):
 
 
 def test_no_regret_learns_to_make_a_budget_last():
-    keywords = FIRST_PRICE | {"payment": "gsp", "auctions": 10, "budget": 100, "overspend": False, "values": "market"}
+    keywords = FIRST_PRICE | {"payment": "gsp", "auctions": 10, "budget": 100, "overspend": False, "rivals": "random"}
     assert mme.probe(algo="no-regret", steps=30_000, max_episodes=10_000, **keywords).gain_low > 0
 
 
