@@ -84,7 +84,7 @@ def cases(group: str) -> list[tuple]:
         return [
             ("all, myerson, realised reward", 4, nears_the_truth, {"payment": "myerson", "reward": "realized"}),
             ("self-play, GSP", 2, converges, gsp),
-            ("retail, thompson, GSP", 4, gains, {"market": "retail", "rule": "thompson,updates=100", "payment": "gsp"}),
+            ("retail, thompson, GSP", 2, gains, {"market": "retail", "rule": "thompson,updates=100", "payment": "gsp"}),
         ]
     if group == "campaigns":
         newcomer = {"market": NEWCOMER, "rule": "bayes", "payment": "gsp", "auctions": 6, "memory": True}
