@@ -69,6 +69,8 @@ def make_mechanism(
         options: the rule's.
     """
     delta = check_delta(delta)
+    if "holdout" in options and str(payment).startswith("myerson"):
+        raise InputError(f"holdout is the payment's option, so write payment='myerson,holdout={options['holdout']}'")
     return fit_together(make_rule(rule, **options), make_payment(payment, delta), delta)
 
 

@@ -16,7 +16,7 @@ def test_json_lists_every_rule_payment_and_preset(capsys):
         assert [record["name"] for record in listed[kind]] == list(known)
         assert all(record["summary"] for record in listed[kind])
     rules = {rule["name"]: rule for rule in listed["rules"]}
-    assert rules["greedy"]["options"] == {"explore": None, "bonus": 0, "reserve": 0}
+    assert rules["greedy"]["options"] == {"explore": None, "bonus": 0, "reserve": 0, "updates": 1}
     assert rules["subsample"]["options"] == {"inner": "newcb"}
     assert rules["linear"]["guarantee"] == "ex post"
     for name, rule in rules.items():

@@ -155,6 +155,12 @@ def test_the_stored_samples_of_format_1_still_open():
     assert sorted(cell["gain"] for cell in stored) == sorted(row["gain"] for row in rows)
 
 
+def test_a_rule_without_any_cell_gets_its_own_reasons_alone():
+    absent = plan({"rules": ["greedy", "all", "newcb"], "payments": ["gsp", "myerson"]}).absent
+    assert list(absent) == ["newcb"]
+    assert ["rule newcb" in reason for reason in absent["newcb"]] == [True, True]
+
+
 def test_a_rule_without_any_cell_is_pointed_out():
     with pytest.warns(UserWarning, match="no cell for all,explore=5000.*horizon"):
         rows = mme.benchmark({"rules": ["linear"]}, rules=["all,explore=5000"], workers=1)

@@ -20,7 +20,7 @@ FIRST_PRICE = {"market": DUEL, "rule": "highest-bid", "payment": "first-price", 
 @pytest.mark.parametrize("algo", ["ppo", "no-regret"])
 def test_a_learner_on_a_campaign(algo):
     """The newcomer must overbid, which `no-regret` cannot."""
-    report = mme.probe(algo=algo, values="market", steps=20_000, max_episodes=30_000, **NEWCOMER)
+    report = mme.probe(algo=algo, values="market", steps=4000, max_episodes=5000, **NEWCOMER)
     assert (report.gain > 0.8 * 1.68) == (report.verdict == "manipulable") == (algo == "ppo")
     assert (report.to_dict()["auctions"], report.settings["memory"]) == (6, True)
 

@@ -71,13 +71,6 @@ def test_self_play_finds_the_first_price_equilibrium():
         assert abs(estimate.mean - 2 / 3) < 4.5 * estimate.standard_error
 
 
-def test_self_play_finds_the_gsp_equilibrium():
-    market = mme.Market([0.5] * 3, [1] * 3, [0, 1, 2], 1, positions=[1, 0.5])
-    played = mme.self_play(market=market, rule="highest-bid", payment="gsp", steps=30_000, max_episodes=20_000)
-    for seat in played.seats:
-        assert np.mean(abs(seat.bids - np.log1p(seat.values))) < 0.05
-
-
 def test_self_play_measures_what_an_untrained_seat_leaves():
     # Under ALL, bidding b at values v loses Q((b − v)∘μ), whatever the rivals do. Untrained, b is about 1/2.
     seat = mme.self_play(steps=0, max_episodes=4 * 10**6).seats[0]

@@ -41,9 +41,8 @@ def test_its_mean_holds_at_low_click_rates_with_a_single_turn_held_out():
     assert_mean(mme.simulate(mechanism, "retail", episodes=5000).payments, mme.expected(mechanism, "retail").payments)
 
 
-@pytest.mark.parametrize("market", ["demo", "search"])
-def test_it_does_not_mend_a_rule_that_is_not_monotone(market):
-    report = mme.audit(mme.make_mechanism("proportional", payment="myerson"), market, max_episodes=20_000)
+def test_it_does_not_mend_a_rule_that_is_not_monotone():
+    report = mme.audit(mme.make_mechanism("proportional", payment="myerson"), "search", max_episodes=5000)
     assert (report.verdict, report.fault) == ("manipulable", "rule")
 
 

@@ -10,7 +10,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test
 from support.env_play import BIDDER, CAMPAIGN, SHORT, identical, play, rollout, sample
-from support.laws import assert_mean
+from support.laws import ERRORS, assert_mean, standard_error
 from support.users_rules import OwnEpsilonGreedy
 
 import mab_mech_env as mme
@@ -50,6 +50,17 @@ def test_rewards_have_the_exact_mean(reward):
     exact = mme.expected(mme.make_mechanism(**keywords), SLOTS, [0.25, 0.75, 0.5, 0.6])
     sampled = sample([0.25, 0.75], market=SLOTS, values="market", reward=reward, **keywords)
     assert_mean(sampled["reward"], exact.utilities[0])
+
+
+def test_the_best_reply_to_the_gsp_equilibrium_is_that_equilibrium():
+    """Three bidders with uniform values and positions (1, 0.5) bid ln(1 + v)."""
+    market = mme.Market([0.8, 0, 0], [1, 1, 1], [0, 1, 2], 1, positions=[1, 0.5])
+    game = {"market": market, "rule": "highest-bid", "payment": "gsp", "values": "market", "rival_values": "uniform"}
+    best, *others = (
+        sample([np.log1p(0.8) + miss], 200_000, reward="paired", rivals=np.log1p, **game)["reward"]
+        for miss in (0, -0.08, 0.08)
+    )
+    assert all((best - other).mean() > ERRORS * standard_error(best - other) for other in others)
 
 
 def test_frames_show_the_positions_and_each_ads_slot():

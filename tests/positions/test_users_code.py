@@ -47,6 +47,31 @@ def test_an_older_rules_own_attribute_called_updates_is_left_alone(own):
     assert len(rule.calls) == 1
 
 
+def test_a_number_of_its_own_under_that_name_is_left_alone_with_a_warning():
+    rule = Recording()
+    rule.updates = 3
+    with pytest.warns(UserWarning, match="its own attribute updates"):
+        runs_of(rule)
+    assert len(rule.calls) == 1
+
+
+def test_an_older_rules_own_argument_called_rng_is_left_alone():
+    class Older(mme.ScoreRule):
+        def weights(self, clicks, impressions, setting, rng=2):
+            return clicks + rng
+
+    assert runs_of(Older(explore=0)).clicks.tolist() == [[10, 10, 0]] * 4
+
+
+def test_a_rule_that_trips_over_the_exposure_is_told_why():
+    class Textbook(mme.ScoreRule):
+        def weights(self, clicks, impressions, setting, rng):
+            return rng.beta(1 + clicks, 1 + impressions - clicks)
+
+    with pytest.raises(ValueError, match="some clicks exceed it"):
+        runs_of(Textbook, SURE.replace(positions=[1, 0.3]), episodes=500, updates=3)
+
+
 @pytest.mark.parametrize("rule", ["greedy", "thompson", Recording])
 @pytest.mark.parametrize("updates", [0, -1, 2.5, "often"])
 def test_bad_updates_are_refused(rule, updates):

@@ -18,7 +18,8 @@ class Weigher:
 
     def __init__(self, rule: ScoreRule, setting: Setting) -> None:
         self._rule, self._setting = rule, setting
-        self.is_random = "rng" in inspect.signature(rule.weights).parameters
+        rng = inspect.signature(rule.weights).parameters.get("rng")
+        self.is_random = rng is not None and (rng.default is None or rng.default is rng.empty)
 
     def __call__(self, clicks: Array, exposure: Array, source: ClickSource, rng: np.random.Generator | None) -> Floats:
         """(batch, ads) weights. Only an exact sum has no `rng`."""
@@ -29,5 +30,10 @@ class Weigher:
             public = {one.name: getattr(setting, one.name) for one in fields(setting)}
             setting = InformedSetting(**public, click_rates=source.rates.copy())
         counts = exposure.astype(np.int64) if setting.n_slots == 1 else exposure.copy("K")
-        weights = rule.weights(clicks.copy("K"), counts, setting, **({"rng": rng} if self.is_random else {}))
+        try:
+            weights = rule.weights(clicks.copy("K"), counts, setting, **({"rng": rng} if self.is_random else {}))
+        except ValueError as error:
+            if np.any(clicks > exposure):
+                error.add_note("On several slots, `impressions` is the exposure, and here some clicks exceed it.")
+            raise
         return returned.non_negative(f"rule {rule}: weights()", weights, clicks.shape)

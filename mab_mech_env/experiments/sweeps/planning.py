@@ -32,7 +32,7 @@ class Plan:
 
     cells: tuple[Cell, ...]
     left_out: tuple[str, ...]
-    absent: tuple[str, ...]  # The rules that this leaves without any cell.
+    absent: dict[str, list[str]]  # The rules that this leaves without any cell, each with its own reasons.
     markets: dict[str, Market]
 
 
@@ -66,7 +66,9 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
         raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules'}")
     for ceiling in suite.ceilings:
         checks.choice("ceiling", ceiling, planner.rules.made)
-    absent = tuple(label for label in planner.rules.made if all(cell.rule.label != label for cell in cells.values()))
+    present = {cell.rule.label for cell in cells.values()}
+    absent = {rule: [why for why, rules in planner.left_out.items() if rule in rules] for rule in planner.rules.made}
+    absent = {rule: reasons for rule, reasons in absent.items() if rule not in present}
     # Sharing the risk among the next power of two lets most cells be reused when one more rule enters.
     effort = effort._replace(risk=risk_of(suite.confidence) / 2 ** (len(cells) - 1).bit_length())
     return Plan(tuple(replace(cell, effort=effort) for cell in cells.values()), left_out, absent, planner.markets.made)
@@ -77,7 +79,7 @@ class _Planner:
         self._effort, self._progress = effort, progress
         self._deltas = list(dict.fromkeys(delta for grid in suite.grids for delta in grid.deltas))
         self.rules, self.payments, self.markets = _Labelled(self._rule), _Labelled(self._payment), _Labelled(self._load)
-        self.left_out: dict[str, None] = {}
+        self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.
 
     def _rule(self, rule: Any) -> tuple[str, Entry]:
         entry = enter(lambda: make_rule(rule), from_spec=isinstance(rule, str))
@@ -116,6 +118,6 @@ class _Planner:
             try:
                 AdAuction(cell.mechanism(), cell.market)
             except InputError as error:
-                self.left_out[str(error)] = None
+                self.left_out.setdefault(str(error), set()).add(rule)
             else:
                 yield from (replace(cell, seed=seed) for seed in grid.seeds)

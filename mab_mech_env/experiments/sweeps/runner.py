@@ -84,8 +84,8 @@ def run_suite(
     if workers and scheduler:
         raise InputError("give workers or scheduler, not both: a cluster has its own workers")
     plan = plan_cells(suite, learners=bool(learners), progress=report)
-    if plan.absent:
-        (progress or warnings.warn)(f"no cell for {', '.join(plan.absent)}: {'; '.join(plan.left_out)}")
+    for rule, reasons in plan.absent.items():
+        (progress or warnings.warn)(f"no cell for {rule}: {'; '.join(reasons)}")
     store = None if out is None else Store(out)
     results = {id(cell): Result(found) for cell in plan.cells if store and (found := store.load(cell))}
     missing = [cell for cell in plan.cells if id(cell) not in results]
