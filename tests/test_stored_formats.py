@@ -5,8 +5,10 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 import mab_mech_env as mme
 
@@ -60,3 +62,22 @@ def test_a_hunts_market_still_holds_its_lie():
 def test_a_policy_shared_among_ads_still_bids_near_the_truth():
     values = np.linspace(0, 1, 13)
     assert np.mean(abs(mme.make_bidder(SAMPLES / "shared-policy.zip")(values) - values)) < 0.06
+
+
+def test_a_campaigns_audit_keeps_its_schedule():
+    stored = mme.load_result(SAMPLES / "campaign-audit.json")["results"][0]
+    assert np.shape(stored["best_bids"]) == np.shape(stored["estimates"]) == (stored["auctions"], 1)
+
+
+@pytest.mark.parametrize(("name", "gain"), [("normalised-policy.zip", 1.664), ("no-regret-policy.zip", -0.16)])
+def test_a_campaigns_policy_still_gains_what_it_did(name, gain):
+    market = mme.load_result(SAMPLES / "campaign-audit.json")["market"]
+    campaign = {"rule": "bayes", "payment": "gsp", "auctions": 6, "memory": True, "values": "market"}
+    report = mme.evaluate_bidder(SAMPLES / name, market=market, max_episodes=5000, **campaign)
+    assert report.gain_low < gain < report.gain_high
+
+
+def test_a_spec_with_every_term_of_a_campaign_plays():
+    env = gym.make(EnvSpec.from_json((SAMPLES / "env-spec-marketplace.json").read_text(encoding="utf-8")))
+    _, reward, terminated, _, info = env.step(env.reset(seed=0)[0][:2])
+    assert (info["payment"], terminated, reward) == (100, True, info["value"])
