@@ -1,5 +1,8 @@
 """The ready bidder that keeps to a budget, or to a target for its return on spend."""
 
+import copy
+from typing import NamedTuple
+
 import numpy as np
 
 from .._base import checks
@@ -9,9 +12,19 @@ from .bidders import Bidder
 
 _STEP = 0.4  # Of the first correction, in logs. The k-th is 1/√k of that.
 _MOST_EXCESS = 3
-_MULTIPLIERS = (1e-4, 1e2)
+_LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-4, 1e2
 # What follows the history when a campaign begins: the payment, the time left, and perhaps a budget and a target.
 _OPENINGS = ([0.5, 1], [0.5, 1, 0.5], [0.5, 1, 0, 0], [0.5, 1, 0.5, 0, 0])
+
+
+class _Account(NamedTuple):
+    """Each campaign as the bidder last saw it."""
+
+    multiplier: Floats
+    time: Floats  # The shares of the auctions and of the budget that were left.
+    money: Floats
+    won: Floats
+    spent: Floats
 
 
 class Pacing(Bidder):
@@ -23,41 +36,46 @@ class Pacing(Bidder):
 
     def __init__(self, target_roas: float | None = None) -> None:
         self.target_roas = None if target_roas is None else checks.number("target_roas", target_roas, above=True)
-        self._account = np.zeros((5, 0))
-        self._tail = 0
+        self._account: _Account | None = None
+        self._tail = 0  # How many fields of an observation follow the history.
 
     def restarted(self) -> Bidder:
-        fresh = Pacing(self.target_roas)
-        vars(fresh).update({name: part for name, part in vars(self).items() if name in ("_ads", "_rng")})
+        fresh = copy.copy(self)
+        fresh.forget()
         return fresh
 
-    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
-        if self._account.shape[1] != len(observations):
-            self._tail, self._account = _tail_length(observations, ads), np.zeros((5, len(observations)))
-        values, tail = observations[:, :ads], observations[:, -self._tail :].T.astype(float)
-        time, has_budget, sees_target = tail[1], self._tail % 2 == 1, self._tail > 3
-        money = tail[2] / (1 - tail[2]) if has_budget else np.ones_like(time)  # As a share of the budget.
-        multiplier, last_time, last_money, won, spent = self._account
-        is_new, has_moved = time == 1, time < last_time  # It may be asked twice about one auction.
+    def forget(self) -> None:
+        self._account = None
 
-        excess = np.full(len(time), -1.0)  # Of the last auction's spend over what it should have been, relatively.
-        passed = np.where(has_moved, last_time - time, 1)
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        if self._account is None or len(self._account.time) != len(observations):
+            self._tail, self._account = _tail_length(observations, ads), _Account(*np.zeros((5, len(observations))))
+        last, tail = self._account, observations[:, -self._tail :].T.astype(float)
+        has_budget, has_target = self._tail % 2 == 1, self.target_roas is not None or self._tail > 3
+        now = last._replace(time=tail[1], money=tail[2] / (1 - tail[2]) if has_budget else last.money)
+        is_new, has_moved = now.time == 1, now.time < last.time  # It may be asked twice about one auction.
+        passed = np.where(has_moved, last.time - now.time, 1)
+
+        # How far the last auction's spend was above what it should have been, as a share of that.
+        excess = np.full(len(observations), -1.0)
         if has_budget:
-            excess = _ratio((last_money - money) * last_time, last_money * passed) - 1
-        if self.target_roas or sees_target:
+            excess = _ratio(last.money - now.money, last.money * passed / np.maximum(last.time, passed)) - 1
+        if has_target:
             value, payment = self._last_auction(observations, ads)
-            won, spent = np.where(is_new, 0, [won + has_moved * value, spent + has_moved * payment])
-            # The share of its value that it has used up, were its return just on target.
-            used = _ratio(self.target_roas * spent, won) if self.target_roas else _ratio(tail[-1], 1 - tail[-1])
-            latest = _ratio(payment * won, value * spent) * used
-            # What is owed so far is to be made good over the auctions left.
-            excess = np.maximum(excess, latest - 1 + (used - 1) * (1 - time) / np.maximum(time, passed))
-        step = _STEP * np.sqrt(passed / np.maximum(1 - time, passed))
-        corrected = multiplier * np.exp(-step * np.clip(excess, -1, _MOST_EXCESS))
-        corrected = np.clip(corrected, _MULTIPLIERS[0], _MULTIPLIERS[1] if self.target_roas or sees_target else 1)
-        multiplier = np.where(is_new, 1 / (self.target_roas or 1), np.where(has_moved, corrected, multiplier))
-        self._account = np.array([multiplier, time, money, won, spent])
-        return np.asarray(np.minimum(values * multiplier[:, None], 1))
+            won, spent = np.where(is_new, 0, [last.won + has_moved * value, last.spent + has_moved * payment])
+            now = now._replace(won=won, spent=spent)
+            # Target × spend ÷ value, which is 1 on target: of the campaign so far, and of the last auction.
+            so_far = _ratio(self.target_roas * spent, won) if self.target_roas else _ratio(tail[-1], 1 - tail[-1])
+            latest = so_far * _ratio(payment * won, value * spent)
+            arrears = (so_far - 1) * (1 - now.time) / np.maximum(now.time, passed)  # Spread over the auctions left.
+            excess = np.maximum(excess, latest - 1 + arrears)
+
+        step = _STEP * np.sqrt(passed / np.maximum(1 - now.time, passed))
+        corrected = last.multiplier * np.exp(-step * np.clip(excess, -1, _MOST_EXCESS))
+        corrected = np.clip(corrected, _LEAST_MULTIPLIER, _MOST_MULTIPLIER if has_target else 1)
+        multiplier = np.select([is_new, has_moved], [1 / (self.target_roas or 1), corrected], last.multiplier)
+        self._account = now._replace(multiplier=multiplier)
+        return np.asarray(np.minimum(observations[:, :ads] * multiplier[:, None], 1))
 
     def _last_auction(self, observations: Floats, ads: int) -> tuple[Floats, Floats]:
         """Its value and its payment, in one unit."""

@@ -1,6 +1,6 @@
 """The driver of a ranking rule that keeps its counts from one auction to the next."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,10 +32,10 @@ class MemoryDriver(Driver):
         return RuleNoise(source, new_keys(rng, batch))
 
     def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
-        return self._played(bids, noise, lambda driver, *auctions: driver.run(*auctions, rng))
+        return self._played(bids, noise, lambda driver, bids, noise: driver.run(bids, noise, rng))
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
-        return self._played(bids, noise, lambda driver, *auctions: driver.average(*auctions))
+        return self._played(bids, noise, lambda driver, bids, noise: driver.average(bids, noise))
 
     def row_cost(self) -> float:
         return self._later.row_cost()
@@ -43,13 +43,15 @@ class MemoryDriver(Driver):
     def call_cost(self) -> float:
         return self._later.call_cost()
 
-    def _played(self, bids: Floats, noise: RuleNoise, play: Any) -> Allocation:
+    def _played(
+        self, bids: Floats, noise: RuleNoise, play: Callable[[Driver, Floats, RuleNoise], Allocation]
+    ) -> Allocation:
         clicks, exposure, is_later = noise.past
         recalled = RuleNoise(noise.source, noise.keys, clicks, exposure)
         if is_later.all():
-            return play(self._later, bids, recalled)  # type: ignore[no-any-return]
+            return play(self._later, bids, recalled)
         if not is_later.any():
-            return play(self._first, bids, replace(noise, past=None))  # type: ignore[no-any-return]
+            return play(self._first, bids, noise)
         firsts, laters = np.flatnonzero(~is_later), np.flatnonzero(is_later)
         first = play(self._first, bids[firsts], noise.take(firsts))
         later = play(self._later, bids[laters], recalled.take(laters))
