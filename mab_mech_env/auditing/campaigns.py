@@ -51,12 +51,9 @@ class _AuditWithoutMemory(Audit):
         means = {name: auctions * mean for name, mean in vars(checks).items() if name.startswith("mean_payment")}
         fields |= {
             "best_bids": np.tile(one.best_bids, (auctions, 1)),
+            "reason": f"{one.reason} Without memory, a campaign's money is {auctions} times an auction's.",
             "elsewhere": one.elsewhere and self._repeated(one.elsewhere),
             "checks": replace(checks, **means, payment_std=math.sqrt(auctions) * checks.payment_std),
-            "notes": (
-                *one.notes,
-                f"Without memory the auctions are alike, and the campaign counts {auctions} of them.",
-            ),
         }
         return CampaignReport(**fields, auctions=auctions, memory=False, estimates=None, truthful_estimates=None)
 

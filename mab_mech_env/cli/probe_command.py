@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -95,8 +96,9 @@ def run(
         note(f"own values are drawn from [0, {spec.max_bid:g}] in each auction; --values market keeps the given ones")
     reports: list[ProbeReport] = []
     games, results = [], []
-    with progress_bar() as progress:
+    with progress_bar() as show:
         for (domain, config), plan, seed in runs:
+            progress = _naming(show, f", {plan.algo}, seed {seed}" if len(plans) * len(seeds) > 1 else "")
             if self_play:
                 games.append(game := play_and_judge(shared | {"domain": domain}, plan, risk, seed, progress))
             trained = game.seats if self_play else [train_and_judge(config, plan, risk, seed, progress)]
@@ -130,6 +132,10 @@ def run(
         for sentence in verdicts.sentences(reports, spec.words):
             say(sentence)
     note(f"wrote probe.json, probe.{file_format}, probe.csv and the policies to {folder}")
+
+
+def _naming(show: Callable[[str, float], None], learner: str) -> Callable[[str, float], None]:
+    return lambda doing, done: show(f"{doing}{learner}", done)
 
 
 def _one_or_all(choices: list[Any]) -> Any:

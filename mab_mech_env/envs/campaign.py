@@ -92,6 +92,7 @@ class Campaign(Game):
             won, owed = self._won[:, [agent]], target * np.maximum(spent, 0)
             fields.append(won / (won + terms.auctions * self.spec.money_scale))
             fields.append(np.divide(owed, owed + won, out=np.zeros_like(owed), where=owed > 0))
+            fields.append(np.full_like(won, target / (1 + target)))
         return fields
 
     def _mechanisms_estimates(self) -> Floats:

@@ -34,11 +34,11 @@ def normaliser_of(model: Any) -> Normaliser | None:
 def check_nothing_is_lost(model: Any) -> None:
     """A zip keeps no normaliser. But it keeps the last observations as seen, and raw ones if it had one."""
     raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
-    if _wrapper_of(model) is not None or raw is None or seen is None:
+    if _wrapper_of(model) is not None or raw is None:
         return
     lost = "behind VecNormalize, whose statistics a saved model does not hold"
     space = model.observation_space
-    if np.any((seen < space.low) | (seen > space.high)):
+    if seen is not None and np.any((seen < space.low) | (seen > space.high)):
         raise InputError(f"this model saw normalised observations {lost}; {_ATTACH}")
     if not hasattr(model, "replay_buffer"):  # Off-policy algorithms keep raw observations with any environment.
         warnings.warn(f"this model was trained {lost}. If norm_obs was on, {_ATTACH}", stacklevel=2)
@@ -71,6 +71,11 @@ class ModuleFunction:
     def __call__(self, observations: Floats) -> Floats:
         import torch
 
+        first = (
+            next(self.module.children(), self.module) if isinstance(self.module, torch.nn.Sequential) else self.module
+        )
+        if (inputs := getattr(first, "in_features", 0)) and inputs != observations.shape[-1]:
+            raise InputError(f"the module takes {inputs} numbers, but this bidder observes {observations.shape[-1]}")
         like = next((one for one in self.module.parameters() if one.is_floating_point()), torch.zeros(0))
         modes = [(part, part.training) for part in self.module.modules()]
         self.module.eval()

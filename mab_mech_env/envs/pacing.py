@@ -10,11 +10,12 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .bidders import Bidder
 
-_STEP = 0.4  # Of the first correction, in logs. The k-th is 1/√k of that.
-_MOST_EXCESS = 3
+_STEP = 0.2  # Of a correction, in logs. It shrinks each time the corrections change direction, as in Kesten's rule.
+_MOST_EXCESS = 6
+_SLACK = 0.05  # Of the budget.
 _LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-4, 1e2
 # What follows the history when a campaign begins: the payment, the time left, and perhaps a budget and a target.
-_OPENINGS = ([0.5, 1], [0.5, 1, 0.5], [0.5, 1, 0, 0], [0.5, 1, 0.5, 0, 0])
+_OPENINGS = ([0.5, 1], [0.5, 1, 0.5], [0.5, 1, 0, 0, np.nan], [0.5, 1, 0.5, 0, 0, np.nan])
 
 
 class _Account(NamedTuple):
@@ -25,6 +26,8 @@ class _Account(NamedTuple):
     money: Floats
     won: Floats
     spent: Floats
+    direction: Floats  # Of the last correction.
+    turns: Floats
 
 
 class Pacing(Bidder):
@@ -49,32 +52,27 @@ class Pacing(Bidder):
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         if self._account is None or len(self._account.time) != len(observations):
-            self._tail, self._account = _tail_length(observations, ads), _Account(*np.zeros((5, len(observations))))
+            self._tail, self._account = _tail_length(observations, ads), _Account(*np.zeros((7, len(observations))))
         last, tail = self._account, observations[:, -self._tail :].T.astype(float)
-        has_budget, has_target = self._tail % 2 == 1, self.target_roas is not None or self._tail > 3
+        has_budget = self._tail in (3, 6)
+        target = self.target_roas or (tail[-1] / (1 - tail[-1]) if self._tail > 3 else None)
         now = last._replace(time=tail[1], money=tail[2] / (1 - tail[2]) if has_budget else last.money)
         is_new, has_moved = now.time == 1, now.time < last.time  # It may be asked twice about one auction.
-        passed = np.where(has_moved, last.time - now.time, 1)
 
-        # How far the last auction's spend was above what it should have been, as a share of that.
-        excess = np.full(len(observations), -1.0)
-        if has_budget:
-            excess = _ratio(last.money - now.money, last.money * passed / np.maximum(last.time, passed)) - 1
-        if has_target:
+        excess = _over_budget(last, now) if has_budget else np.full(len(observations), -1.0)
+        if target is not None:
             value, payment = self._last_auction(observations, ads)
             won, spent = np.where(is_new, 0, [last.won + has_moved * value, last.spent + has_moved * payment])
             now = now._replace(won=won, spent=spent)
-            # Target × spend ÷ value, which is 1 on target: of the campaign so far, and of the last auction.
-            so_far = _ratio(self.target_roas * spent, won) if self.target_roas else _ratio(tail[-1], 1 - tail[-1])
-            latest = so_far * _ratio(payment * won, value * spent)
-            arrears = (so_far - 1) * (1 - now.time) / np.maximum(now.time, passed)  # Spread over the auctions left.
-            excess = np.maximum(excess, latest - 1 + arrears)
+            excess = np.maximum(excess, _over_target(last, now, target))
+        excess = has_moved * np.clip(excess, -1, _MOST_EXCESS)
 
-        step = _STEP * np.sqrt(passed / np.maximum(1 - now.time, passed))
-        corrected = last.multiplier * np.exp(-step * np.clip(excess, -1, _MOST_EXCESS))
-        corrected = np.clip(corrected, _LEAST_MULTIPLIER, _MOST_MULTIPLIER if has_target else 1)
-        multiplier = np.select([is_new, has_moved], [1 / (self.target_roas or 1), corrected], last.multiplier)
-        self._account = now._replace(multiplier=multiplier)
+        turns = np.where(is_new, 0, last.turns + (excess * last.direction < 0))
+        direction = np.where(is_new, 0, np.where(excess, excess, last.direction))
+        corrected = last.multiplier * np.exp(-_STEP * excess / (1 + turns))
+        corrected = np.clip(corrected, _LEAST_MULTIPLIER, 1 if target is None else _MOST_MULTIPLIER)
+        multiplier = np.where(is_new, 1 if target is None else 1 / target, corrected)
+        self._account = now._replace(multiplier=multiplier, direction=direction, turns=turns)
         return np.asarray(np.minimum(observations[:, :ads] * multiplier[:, None], 1))
 
     def _last_auction(self, observations: Floats, ads: int) -> tuple[Floats, Floats]:
@@ -84,10 +82,32 @@ class Pacing(Bidder):
         return np.sum(observations[:, :ads] * amounts, axis=1), squashed / np.maximum(1 - abs(squashed), 1e-7)
 
 
+def _over_budget(last: _Account, now: _Account) -> Floats:
+    """How far the last auction's spend was above an even share of what was left, relatively.
+
+    While the campaign as a whole is ahead of an even pace, spending little is no reason to bid more.
+    """
+    even_share = last.money * _ratio(last.time - now.time, last.time)
+    excess = _ratio(last.money - now.money, even_share) - 1
+    return np.where(now.money < now.time - _SLACK, np.maximum(excess, 0), excess)
+
+
+def _over_target(last: _Account, now: _Account, target: Floats | float) -> Floats:
+    """The same against what the target allows, with what is owed so far spread over the auctions left."""
+    step, value = last.time - now.time, now.won - last.won
+    owed = target * now.spent - now.won
+    allowed = value - owed * _ratio(step, np.maximum(now.time, step))
+    mean_value = now.won * _ratio(step, 1 - now.time)
+    excess = _ratio(target * (now.spent - last.spent) - allowed, np.maximum(mean_value, value))
+    return np.where(now.won > 0, excess, -1)
+
+
 def _tail_length(observations: Floats, ads: int) -> int:
     for opening in _OPENINGS:
         expected = [0] * (3 * ads) + opening
-        if observations.shape[1] >= ads + len(expected) and np.all(observations[:, -len(expected) :] == expected):
+        if observations.shape[1] < ads + len(expected):
+            continue
+        if np.all((observations[:, -len(expected) :] == expected) | np.isnan(expected)):
             return len(opening)
     raise InputError(
         "the bidder pacing needs a campaign, and must see it from its first auction; to call it yourself, "

@@ -77,6 +77,10 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
     def render(self) -> tuple[Any, ...] | None:
         return tuple(frames.render(self._game, row) for row in range(self.num_envs)) if self.render_mode else None
 
+    def set_attr(self, name: str, values: Any) -> None:
+        """Gymnasium's own vectorisers have this, to reach each environment."""
+        raise AttributeError(f"cannot set {name}: a native batch has no separate environments, and fixed keywords")
+
     def _everyone(self) -> Bools:
         return np.ones(self.num_envs, dtype=bool)
 

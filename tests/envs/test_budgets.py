@@ -104,6 +104,12 @@ def test_pacing_spends_a_binding_budget_evenly(observe):
     assert payments.sum(axis=0).min() > 0.98 * 5000
 
 
+def test_pacing_makes_a_budget_last_that_one_auction_can_nearly_halve():
+    payments, _ = paced("pacing", 8, size=20, budget=2e4, overspend=False, **RETAIL)
+    assert payments[0].mean() > 0.3 * 2e4
+    assert np.median(payments[24:].sum(axis=0)) > 0.2 * 2e4
+
+
 def test_pacing_bids_the_truth_while_its_budget_does_not_bind():
     report = mme.evaluate_bidder("pacing", payment="first-price", auctions=5, budget=1e6, max_episodes=300)
     assert report.bid_error == report.gain == 0

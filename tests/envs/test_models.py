@@ -38,6 +38,8 @@ def test_a_zip_that_has_lost_its_normaliser_is_refused_until_that_is_attached(tm
     for policy in (tmp_path / "model.zip", loaded):
         with pytest.raises(ValueError, match="saw normalised observations behind VecNormalize"):
             mme.make_bidder(policy)
+    with pytest.warns(UserWarning, match="trained behind VecNormalize"):
+        mme.make_bidder(PPO.load(tmp_path / "model.zip", env=mme.make_sb3_env(n_envs=64)))
     loaded.set_env(VecNormalize.load(tmp_path / "statistics.pkl", mme.make_sb3_env(n_envs=64)))
     assert mme.make_bidder(loaded)([0.2, 0.9]) == pytest.approx([0.2, 0.9], abs=1e-6)
 
@@ -107,6 +109,11 @@ def test_a_bare_module_is_judged_without_its_dropout_and_left_as_it_was(kind):
     mine, ready = (mme.evaluate_bidder(one, payment="first-price", max_episodes=2000) for one in (module, 0.5))
     assert mine.gain == pytest.approx(ready.gain)
     assert all(part.training for part in module.modules())
+
+
+def test_a_module_of_the_wrong_size_is_named():
+    with pytest.raises(ValueError, match="takes 3 numbers, but this bidder observes 2"):
+        mme.evaluate_bidder(torch.nn.Linear(3, 2))
 
 
 @pytest.mark.heavy
