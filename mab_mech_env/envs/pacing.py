@@ -10,8 +10,8 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .bidders import Bidder
 
-_STEP = 0.2  # Of a correction, in logs. It shrinks each time the corrections change direction, as in Kesten's rule.
-_MOST_EXCESS = 6
+_STEP = 0.3  # Of a correction, in logs. It shrinks each time the corrections change direction, as in Kesten's rule.
+_MOST_EXCESS = 4
 _SLACK = 0.05  # Of the budget.
 _LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-4, 1e2
 # What follows the history when a campaign begins: the payment, the time left, and perhaps a budget and a target.
