@@ -11,6 +11,8 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .config import Config
 
+_CHECKERS_OPTION = "options"  # PettingZoo's own test passes this one, and means nothing by it.
+
 
 def chosen_values(options: Any, config: Config, batch: int, also_known: Collection[str] = ()) -> Floats | None:
     """(batch, items) money that the option `values` sets, with NaN for the items that it leaves alone.
@@ -21,7 +23,7 @@ def chosen_values(options: Any, config: Config, batch: int, also_known: Collecti
         return None
     if not isinstance(options, Mapping):
         raise checks.refuse("options", options, "a dict")
-    if unknown := [name for name in options if name != "values" and name not in also_known]:
+    if unknown := [name for name in options if name not in ("values", _CHECKERS_OPTION, *also_known)]:
         known = ", ".join(map(repr, ["values", *also_known]))
         warnings.warn(f"reset ignores the options {', '.join(map(repr, unknown))}; it knows {known}", stacklevel=3)
     if (given := options.get("values")) is None:

@@ -18,7 +18,7 @@ from mab_mech_env.ads.rules.registry import RULES
 from mab_mech_env.envs.config import RENDER_MODES
 
 # Files that other tests left open may be collected during these.
-pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning", "ignore:reset ignores the options")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 IDS = [name for name in gym.registry if name.startswith("mab_mech_env/")]
 COPIERS = {"pickle": lambda env: pickle.loads(pickle.dumps(env)), "deepcopy": copy.deepcopy}

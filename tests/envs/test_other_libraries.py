@@ -53,8 +53,7 @@ def test_finished_agents_can_be_kept_until_all_have_finished():
         (0, True),
     ]
     assert not env.agents
-    with pytest.warns(UserWarning, match="reset ignores"):
-        parallel_api_test(env, num_cycles=10)
+    parallel_api_test(env, num_cycles=10)
 
 
 @pytest.mark.parametrize("values", ["uniform", "market"])
