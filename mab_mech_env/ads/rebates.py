@@ -27,11 +27,11 @@ def rebated_clicks(driver: Replayable, bids: Floats, noise: RuleNoise, allocatio
 def _mean_exposure(driver: Replayable, bids: Floats, noise: RuleNoise) -> Floats:
     """(batch, ads) in one later round, over stratified t."""
     means, streams, replays = np.empty(bids.shape), Stream.REBATES.of(noise.keys), replays_per_advertiser(driver)
+    ads_of, strata = Ownership(driver.setting.owners).items, np.arange(_STRATA)[:, None]
     for rows in chunks(len(bids), replays * bids.shape[1]):
         repeated = np.tile(np.arange(rows.start, rows.stop), replays)
         again = (bids[repeated], noise.take(repeated))
-        for advertiser, ads in enumerate(Ownership(driver.setting.owners).items):
-            strata = np.arange(_STRATA)[:, None]
+        for advertiser, ads in enumerate(ads_of):
             keys = subkey(streams[rows], advertiser * _STRATA + strata)
             factors = (strata + uniform_at(keys, np.zeros(1, dtype=int))) / _STRATA
             if driver.is_affine:  # The mean of its replays is one replay at the mean factor.

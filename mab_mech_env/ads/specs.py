@@ -23,11 +23,8 @@ _MANY_UPDATES = 50_000
 
 
 def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: Pricing, highest_ctrs: Floats) -> Spec:
-    ownership, rounds, analysed = (
-        Ownership(market.owners),
-        np.full(market.n_ads, float(market.horizon)),
-        pricing.analysed,
-    )
+    ownership, analysed = Ownership(market.owners), pricing.analysed
+    rounds = np.full(market.n_ads, float(market.horizon))
     within_bids, positions = analysed is not None and analysed.within_bids, driver.setting.positions
     return Spec(
         values=market.values,

@@ -33,7 +33,7 @@ def landscape(report: AuditReport, domain: Domain, rival_values: str, rng: np.ra
     if isinstance(report, CampaignReport):
         if report.memory:
             return []
-        one = replace(report, best_bids=report.usual_bids, gain=report.gain / report.auctions)
+        one = replace(report, best_bids=report.first_bids, gain=report.gain / report.auctions)
         slices = _of_one_auction(one, domain, rival_values, rng)
         return [cut._replace(gains=report.auctions * cut.gains) for cut in slices]
     return _of_one_auction(report, domain, rival_values, rng)

@@ -90,9 +90,8 @@ class BidderReport(Judgement):
         return {name: part for name, part in super().to_dict().items() if name != "auctions" or part}
 
     def _tried_in_earnest(self) -> bool:
-        return self.gain >= -max(self.tolerance, self.max_gain or 0) and not {BLIND_NOTE, UNTAUGHT_NOTE} & set(
-            self.notes
-        )
+        has_learned = BLIND_NOTE not in self.notes and UNTAUGHT_NOTE not in self.notes
+        return has_learned and self.gain >= -max(self.tolerance, self.max_gain or 0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,8 +125,8 @@ class AuditReport(Judgement):
     checks: PaymentChecks
 
     @property
-    def usual_bids(self) -> Floats:
-        """(own ads,) the best bids; of a schedule, their mean."""
+    def first_bids(self) -> Floats:
+        """(own ads,) the best bids; of a schedule, the first auction's."""
         return self.best_bids
 
     def bidder_in(self, domain: Domain) -> tuple[Domain, int]:
@@ -157,8 +156,8 @@ class CampaignReport(AuditReport):
         return "campaign"
 
     @property
-    def usual_bids(self) -> Floats:
-        return np.asarray(self.best_bids[0] if not self.memory else self.best_bids.mean(axis=0))
+    def first_bids(self) -> Floats:
+        return np.asarray(self.best_bids[0])
 
 
 def judgement_fields(spec: Spec, members: Sequence[int], question: Question, gain: Evidence) -> dict[str, Any]:

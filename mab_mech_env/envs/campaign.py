@@ -57,10 +57,11 @@ class Campaign(Game):
         self._payments[:] = result.payments
         paid, won = (np.where(self.finished, 0, money) for money in (result.payments, gained))
         is_spent = paid >= terms.budgets - self._spent  # As `_billed` rounds it.
-        before = self._within_targets()
+        if terms.targets.any():
+            before = value_within_target(self._won, self._spent, terms.targets)
+            self._earned[:] = value_within_target(self._won + won, self._spent + paid, terms.targets) - before
         self._spent += paid
         self._won += won
-        self._earned[:] = self._within_targets() - before
         self._left = np.maximum(self._left - 1, 0)
         self.finished = self.finished | is_spent | (self._spent >= terms.budgets) | (self._left == 0)[:, None]
         if self._policies:
@@ -70,9 +71,6 @@ class Campaign(Game):
         if self._terms.targets[agent]:
             return self._earned[:, agent]
         return super()._realized_reward(agent, value, payment)
-
-    def _within_targets(self) -> Floats:
-        return value_within_target(self._won, self._spent, self._terms.targets)
 
     def _rival_bids(self) -> Floats:
         return np.where(self._spent[:, self.spec.owners] >= self._terms.budgets[self.spec.owners], 0, self._bids)
@@ -97,8 +95,8 @@ class Campaign(Game):
 
     def _mechanisms_estimates(self) -> Floats:
         """Computed once for each state, however many agents look."""
-        domain = separate(self.domain)
-        assert isinstance(domain, Remembering)
         if self._estimated is None or self._estimated[0] is not self._state:
+            domain = separate(self.domain)
+            assert isinstance(domain, Remembering)
             self._estimated = (self._state, np.minimum(domain.estimates(self._state), 1))
         return self._estimated[1]

@@ -103,7 +103,7 @@ def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) 
 def _draw_line(ax: Axes, cut: Slice, report: AuditReport) -> None:
     ax.plot(cut.levels[0], cut.gains, color=COLOURS[0])
     ax.axhline(0, color="black", linewidth=0.8)
-    _mark(ax, [report.values[0], 0], [report.usual_bids[0], report.gain])
+    _mark(ax, [report.values[0], 0], [report.first_bids[0], report.gain])
 
 
 def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
@@ -119,7 +119,7 @@ def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
     if report.cycle is not None and report.cycle.verdict == "violated" and len(report.values) == 2:
         ring = np.vstack([report.cycle.bids, report.cycle.bids[:1]])
         ax.plot(*ring.T, ".-", color=COLOURS[4], linewidth=1.2, label="negative cycle")
-    _mark(ax, report.values[items].tolist(), report.usual_bids[items].tolist())
+    _mark(ax, report.values[items].tolist(), report.first_bids[items].tolist())
 
 
 def _mark(ax: Axes, truth: Sequence[float], lie: Sequence[float]) -> None:

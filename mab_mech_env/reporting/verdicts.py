@@ -149,7 +149,7 @@ def lie_table(report: AuditReport, domain: Domain) -> Table:
         for first, last in _stretches(report.best_bids)[:_MOST_ITEMS]:
             columns[f"bid in {_auctions(first, last)}"] = [f"{bid:.4g}" for bid in report.best_bids[first, shown]]
     else:
-        columns["best bid found"] = list(map(_bid, report.usual_bids[shown]))
+        columns["best bid found"] = list(map(_bid, report.first_bids[shown]))
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
@@ -186,10 +186,10 @@ def _moves(report: AuditReport, domain: Domain) -> str:
     domain, own = own_items(report, domain)
     if has_schedule(report):
         return _schedule_moves(report, domain, own)
-    spec, moved = domain.spec, report.usual_bids != report.values
+    spec, moved = domain.spec, report.first_bids != report.values
     names = [spec.item_names[item] for item in own]
     shown = [at for at in lie_items(report, domain, own) if moved[at]][:4]
-    moves = [f"{_bid(report.usual_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
+    moves = [f"{_bid(report.first_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
     if more := int(moved.sum()) - len(shown):
         moves.append(f"and moves {count(more, f'more {spec.words.item}')}")
     return f"the lie bids {', '.join(moves)}" if moves else "every account bids its values"

@@ -29,7 +29,6 @@ class BlockDriver(Driver):
 
     rule: ScoreRule | IndexRule
     _terms: Terms
-    _index: Index | None = None
 
     def __init__(self, rule: ScoreRule | IndexRule, setting: Setting, *, priced: bool) -> None:
         super().__init__(rule, setting)
