@@ -9,6 +9,8 @@ import numpy as np
 
 from .mechanism import Mechanism
 
+_CONFIRMATIONS = 10  # Another thread, such as a Dask worker's heartbeat, also draws from a global generator at times.
+
 
 class RepeatCheck:
     """`trial` plays the same seeded auctions each time, and gives the results of each part under its name."""
@@ -22,18 +24,27 @@ class RepeatCheck:
     def culprit(self) -> str | None:
         """The part that has been seen not to repeat. Each call looks again, since counts may build up slowly."""
         if self._culprit is None:
-            before = _generator_states(self._parts)
             try:
-                self._first = self._first or self._trial()
-                again = self._trial()
+                self._culprit = self._look()
             except Exception:  # The trial's bids are not the user's. If theirs fail too, the real call says so.
                 return None
-            pairs = zip(self._first, again, strict=True)
-            if changed := [part for (part, first), (_, second) in pairs if not np.array_equal(first, second)]:
-                self._culprit = f"{changed[0]} {self._parts[changed[0]]}"
-            elif _generator_states(self._parts) != before:  # Its draws may matter too rarely for the trial to show.
-                self._culprit = " or ".join(f"{kind} {part}" for kind, part in self._parts.items())
         return self._culprit
+
+    def _look(self) -> str | None:
+        before = _generator_states(self._parts)
+        self._first = self._first or self._trial()
+        for (part, first), (_, second) in zip(self._first, self._trial(), strict=True):
+            if not np.array_equal(first, second):
+                return f"{part} {self._parts[part]}"
+        # Its draws may matter too rarely for the trial to show.
+        if _generator_states(self._parts) != before and all(self._trial_draws() for _ in range(_CONFIRMATIONS)):
+            return " or ".join(f"{kind} {part}" for kind, part in self._parts.items())
+        return None
+
+    def _trial_draws(self) -> bool:
+        before = _generator_states(self._parts)
+        self._trial()
+        return _generator_states(self._parts) != before
 
 
 def _generator_states(parts: Mapping[str, object]) -> bytes:

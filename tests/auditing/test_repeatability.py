@@ -1,5 +1,8 @@
 """Nothing is exact for a rule or a payment that does not repeat itself."""
 
+import random
+import threading
+
 import numpy as np
 import pytest
 
@@ -111,3 +114,21 @@ def test_a_harmless_counter_keeps_its_exact_answers():
 
     report = mme.audit(mme.make_mechanism(Counted()), "demo")
     assert (report.exact, report.gain) == (True, pytest.approx(4.992, abs=1e-3))
+
+
+def test_another_threads_draw_is_not_blamed_on_the_rule():
+    """A Dask worker's heartbeat draws from Python's global generator while a cell runs."""
+    heartbeats = [threading.Thread(target=random.random)]
+
+    class Steady(mme.TwoPhaseRule):
+        explore, smooth = 0, True
+
+        def probabilities(self, bids, clicks, impressions, setting):
+            if heartbeats:
+                heartbeats[0].start()
+                heartbeats.pop().join()
+            return bids / setting.n_ads
+
+    market = mme.load_market("demo")
+    clicks = mme.expected(mme.make_mechanism(Steady(), payment="none"), market).clicks
+    assert clicks == pytest.approx(market.horizon * market.ctrs * market.values / market.n_ads)
