@@ -1,9 +1,12 @@
-"""How large a report or a market file may be, and the one place that reads one from disk."""
+"""How large a request, a report or a market file may be, and the one place that reads such a file from disk."""
 
+import contextlib
 import os
 import stat
 from pathlib import Path
+from typing import Any
 
+from . import checks
 from .errors import InputError
 from .files import PathLike
 
@@ -12,6 +15,34 @@ MAX_UNPACKED_BYTES = 1000 * 10**6
 MAX_SHEET_CELLS = 50 * 10**6
 MAX_ROWS = 2 * 10**6
 MAX_ADS = 10**6
+
+# A request must stay below these.
+CELL_LIMIT, ENVIRONMENT_LIMIT, EPISODE_LIMIT = 20 * 10**6, 10**8, 10**12
+
+_ENVIRONMENT_BYTES = 64  # For each item, at least.
+
+
+def checked_count(name: str, value: Any, limit: int, *, low: int = 1, bytes_each: int = 0) -> int:
+    """A whole number below the limit, of things that fit in this machine's memory."""
+    count = checks.integer(name, value, low)
+    if count >= limit:
+        raise InputError(f"{name} must stay below the limit of {limit:,}, got {count:,}")
+    if count * bytes_each > (memory := _memory()):
+        raise InputError(
+            f"{name} = {count:,} would need {count * bytes_each / 1e9:,.0f} GB, and this machine has "
+            f"{memory / 1e9:,.0f} GB of memory"
+        )
+    return count
+
+
+def checked_environments(name: str, value: Any, items: int) -> int:
+    return checked_count(name, value, ENVIRONMENT_LIMIT, bytes_each=_ENVIRONMENT_BYTES * items)
+
+
+def _memory() -> float:
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows cannot be asked this way.
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return float("inf")
 
 
 def read_limited(path: PathLike) -> bytes:

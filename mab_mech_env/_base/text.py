@@ -3,13 +3,14 @@
 import unicodedata
 
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_ESCAPED = _DIRECTION_OVERRIDES | {"\ufffe", "\uffff"}  # XML, and so SVG, forbids those two.
 
 
 def printable(text: object) -> str:
     """One line, with control characters written as escapes so that they cannot drive a terminal."""
     return "".join(
         character.encode("unicode_escape").decode()
-        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") or character in _DIRECTION_OVERRIDES
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") or character in _ESCAPED
         else character
         for character in str(text)
     )

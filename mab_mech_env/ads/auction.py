@@ -19,6 +19,7 @@ from .drivers.blocks import ScoreBlockDriver
 from .drivers.choice import driver_for
 from .drivers.subsampling import SubSampleDriver
 from .drivers.two_phase import ThinningDriver, TwoPhaseDriver
+from .everyone import everyones_shares, has_one_pass
 from .exact.enumeration import ACCURACY
 from .exact.score_sums import ScoreSums
 from .exact.sums import CHEAP_TERMS, MAX_TERMS, SEARCH_TERMS, exact_means
@@ -123,6 +124,9 @@ class AdAuction:
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
         return self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
+
+    def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
+        return everyones_shares(self, bids, own_bids, noise) if has_one_pass(self) else None
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
         return self.driver.average(

@@ -49,7 +49,8 @@ class Mechanism:
         return Setting(*public, positions=market.positions[:ads], updates=updates, holdout=holdout, remembers=remembers)
 
     def __repr__(self) -> str:
-        return f"Mechanism(rule={str(self.rule)!r}, payment={str(self.payment)!r}, delta={self.delta:g})"
+        delta = f", delta={self.delta:g}" if hasattr(self.payment, "delta") else ""
+        return f"Mechanism(rule={str(self.rule)!r}, payment={str(self.payment)!r}{delta})"
 
 
 def make_mechanism(

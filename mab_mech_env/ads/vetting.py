@@ -14,6 +14,7 @@ class Fact(Enum):
     AFFINE = auto()  # The probabilities are affine in the bids, and in the exploration's counts.
     KEPT_CLICKS_ONLY = auto()  # The probabilities depend on nothing but the clicks that thinning kept.
     NEVER_SKIPS = auto()  # The probabilities sum to 1, but for a dummy ad's.
+    SEPARABLE = auto()  # The rule's `probabilities_alone` agrees with them.
     IGNORES_COUNTS = auto()  # The weights are the same whatever was clicked.
     TRUE_RATES = auto()  # The weights are the click rates.
 

@@ -102,6 +102,14 @@ class Averaging(Protocol):
         """An unbiased estimate of the (batch, items) amounts."""
 
 
+@runtime_checkable
+class AveragingEveryone(Protocol):
+    """A domain that may find every agent's `mean_share` at the cost of one."""
+
+    def mean_shares(self, bids: Floats, own_bids: Floats, noise: Any) -> tuple[Floats, Floats] | None:
+        """(batch, items) amounts and (batch, agents) payments, each as if that agent alone bid `own_bids`."""
+
+
 class Means(NamedTuple):
     """Exact expectations, with a row for each row of bids. `error` is their error, as a share of what is bid."""
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .domain import Averaging, Branch, Branching, Domain, Result, State, take_state
+from .domain import Averaging, AveragingEveryone, Branch, Branching, Domain, Result, State, take_state
 from .utility import QUASI_LINEAR, Utility, value_of
 
 
@@ -19,6 +19,7 @@ class QuietEstimates:
         self._domain, self._utility = domain, utility
         self._items = domain.spec.ownership.items
         self._averaging = domain if isinstance(domain, Averaging) else None
+        self._everyone = domain if isinstance(domain, AveragingEveryone) and utility.linear else None
         self._branching = domain if isinstance(domain, Branching) else None
 
     def weighted_runs(
@@ -67,6 +68,20 @@ class QuietEstimates:
         # Another row's lie can shift a generator that the rows share.
         gains[np.all(bids[:, own] == values, axis=1)] = 0
         return gains, truthful
+
+    def everyones_utilities(self, values: Floats, bids: Floats, noise: Any, *, paired: bool) -> Floats | None:
+        """(batch, agents) each one's `utility`, or `paired` gain, if one pass can find them all.
+
+        Here the values are everyone's.
+        """
+        utilities = []
+        for own_bids in (bids, values) if paired else (bids,):
+            if (shares := self._everyone and self._everyone.mean_shares(bids, own_bids, noise)) is None:
+                return None
+            utilities.append(self._utility(self._domain.spec.ownership.per_agent(values * shares[0]), shares[1]))
+        if not paired:
+            return utilities[0]
+        return np.where(self._domain.spec.ownership.per_agent(1.0 * (bids != values)), utilities[0] - utilities[1], 0)
 
 
 def stratified_repeats(

@@ -153,13 +153,13 @@ class Game:
             self._let_rivals_learn(QUASI_LINEAR(gained, result.payments))
         self._conclude(self.last, gained)
 
+        if config.reward.kind == "realized":
+            rewards = [self._realized_reward(one, gained[:, one], result.payments[:, one]) for one in config.players]
+        else:
+            rewards = self._quiet_rewards(bids, noise, state)
         steps = []
-        for agent in config.players:
-            own, realized = self._columns[agent], config.reward.kind == "realized"
-            if realized:
-                money = self._realized_reward(agent, gained[:, agent], result.payments[:, agent])
-            else:
-                money = self._quiet_reward(agent, bids, noise, state)
+        for agent, money in zip(config.players, rewards, strict=True):
+            own = self._columns[agent]
             step = Step(
                 money * config.reward.scale,
                 self.finished[:, agent].copy(),
@@ -217,8 +217,16 @@ class Game:
     def _rewards_alone(self, bids: Floats, noise: Any) -> list[Step]:
         self.finished.fill(True)
         ended, scale = np.ones(self.batch, dtype=bool), self.config.reward.scale
-        rewards = {agent: scale * self._quiet_reward(agent, bids, noise, self._state) for agent in self.config.players}
-        return [self.blank(agent)._replace(reward=reward, finished=ended) for agent, reward in rewards.items()]
+        rewards = zip(self.config.players, self._quiet_rewards(bids, noise, self._state), strict=True)
+        return [self.blank(agent)._replace(reward=scale * money, finished=ended) for agent, money in rewards]
+
+    def _quiet_rewards(self, bids: Floats, noise: Any, state: State) -> list[Floats]:
+        players, reward = self.config.players, self.config.reward
+        if len(players) > 1 and reward.samples == 1:
+            together = self._estimates.everyones_utilities(self.values, bids, noise, paired=reward.kind == "paired")
+            if together is not None:
+                return [together[:, agent] for agent in players]
+        return [self._quiet_reward(agent, bids, noise, state) for agent in players]
 
     def _quiet_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
         values, kind, samples = self.own_values(agent), self.config.reward.kind, self.config.reward.samples

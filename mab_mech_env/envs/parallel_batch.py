@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from .._base import checks
 from .._base.arrays import Bools, Floats
 from .._base.errors import InputError
+from .._base.limits import checked_environments
 from .._base.streams import generator
 from . import frames
 from .config import Config
@@ -67,13 +68,14 @@ class Everyone:
                 raise InputError(f"there is an action for agent {agent!r}, which does not exist; agents: {names}")
         if missing := [agent for agent in agents if agent not in actions]:
             raise InputError(f"an action is missing for {', '.join(missing)}")
+        acting = set(agents)
         bids = [
             game.decode(player, actions[agent], (*batch_shape, game.sizes[player]), f"the action of {agent}")
-            if agent in agents
+            if agent in acting
             else np.zeros(game.sizes[player])
             for agent, player in self._players.items()
         ]
-        return {agent: result for agent, result in zip(self._players, game.play(bids), strict=True) if agent in agents}
+        return {agent: result for agent, result in zip(self._players, game.play(bids), strict=True) if agent in acting}
 
 
 class ParallelBatch(Everyone):
@@ -84,7 +86,7 @@ class ParallelBatch(Everyone):
     """
 
     def __init__(self, config: Config, num_envs: int) -> None:
-        self.num_envs = checks.integer("num_envs", num_envs, 1)
+        self.num_envs = checked_environments("num_envs", num_envs, config.spec.n_items)
         super().__init__(config, self.num_envs)
 
     def reset(

@@ -9,8 +9,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from .._base import checks
 from .._base.arrays import Array, Floats
+from .._base.limits import checked_environments
 from . import frames
 from .config import Config
 from .games import make_game
@@ -23,7 +23,7 @@ class BatchVecEnv(VecEnv):
 
     def __init__(self, config: Config, n_envs: int) -> None:
         self.game_config = config
-        self._game = make_game(config, checks.integer("n_envs", n_envs, 1))
+        self._game = make_game(config, checked_environments("n_envs", n_envs, config.spec.n_items))
         (self._player,) = config.players
         self.render_mode = config.render_mode
         super().__init__(self._game.batch, *self._game.spaces(self._player))

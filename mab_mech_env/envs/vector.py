@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from .._base import checks
 from .._base.arrays import Bools, Floats
+from .._base.limits import checked_environments
 from . import frames
 from .config import make_config
 from .games import make_game
@@ -26,7 +27,7 @@ class BidderVectorEnv(VectorEnv[Any, Any, Any]):
         self, num_envs: int = 1, *, autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP, **keywords: Any
     ) -> None:
         config = make_config(keywords, campaign=self._campaign)
-        self.num_envs = checks.integer("num_envs", num_envs, 1)
+        self.num_envs = checked_environments("num_envs", num_envs, config.spec.n_items)
         self._game = make_game(config, self.num_envs)
         (self._player,) = config.players
         self.autoreset_mode = _mode(autoreset_mode)

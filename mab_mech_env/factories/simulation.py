@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks
 from .._base.arrays import Array, Bools, Floats, chunks
 from .._base.errors import InputError, NotExactError
+from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from ..core import progress
 from ..core.domain import Computing, Domain, ExPost
@@ -55,7 +55,8 @@ def simulate(
         click_table: (ads, horizon) zeros and ones that fix every click, in place of the click rates.
     """
     domain = on_table(as_domain(mechanism, market), click_table)
-    bids, episodes = domain.spec.checked_bids(bids), checks.integer("episodes", episodes, 1)
+    bids, row_bytes = domain.spec.checked_bids(bids), 16 * domain.spec.n_items + 17 * domain.spec.n_agents
+    episodes = checked_count("episodes", episodes, EPISODE_LIMIT, bytes_each=row_bytes)
     with progress.tracking(domain.spec, "the simulation", episodes * domain.spec.cost.run):
         return run_auctions(domain, bids, episodes, generator(seed))
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from .._base import checks
 from .._base.errors import InputError, require
+from .._base.limits import EPISODE_LIMIT, checked_count
 from ..envs.config import Config, check_keywords, make_config
 from ..factories.subjects import MECHANISM_KEYWORDS, with_payment
 from .monitoring import Checkpoint, checkpoint
@@ -32,7 +33,7 @@ class GainCallback(BaseCallback):
         super().__init__()
         self.history: list[Checkpoint] = []
         self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
-        self._episodes = None if episodes is None else checks.integer("episodes", episodes, 1)
+        self._episodes = None if episodes is None else checked_count("episodes", episodes, EPISODE_LIMIT)
         check_keywords(env_keywords)
         if "rule" in env_keywords and not env_keywords.get("rule_kwargs"):
             with_payment(env_keywords["rule"], "none")  # The rest can be checked only beside the training keywords.

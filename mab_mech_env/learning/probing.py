@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import require
 from .._base.files import PathLike, plain
+from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from ..auditing.reports import BidderReport
 from ..auditing.verifier import check_limits, risk_of
@@ -84,7 +85,7 @@ class ProbeOptions:
     def __post_init__(self) -> None:
         checks.choice("algo", self.algo, [*ALGORITHMS, NO_REGRET])
         if self.steps is not None:
-            checks.integer("steps", self.steps)
+            checked_count("steps", self.steps, EPISODE_LIMIT, low=0)
         risk_of(self.confidence)
         check_limits(self.tolerance, self.max_episodes)
         if self.algo != NO_REGRET:

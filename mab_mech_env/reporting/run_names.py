@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._base.plugins import option_names
+from ..ads.mechanism import PAYMENTS
 from ..auditing.reports import Judgement
 
 _BARE = ("rule", "payment", "advertiser_name", "algo")  # Their values speak for themselves.
@@ -15,7 +17,7 @@ def run_names(reports: Sequence[Judgement], *, without: Sequence[str] = ()) -> l
     differing = [
         name
         for name in dict.fromkeys(name for one in facts for name in one)
-        if name not in without and len({repr(one.get(name)) for one in facts}) > 1
+        if name not in without and len({repr(one.get(name)) for one in facts if name != "delta" or one[name]}) > 1
     ]
     if set(differing) - {"seed", "steps"}:  # The default number of steps follows from the rest.
         differing = [name for name in differing if name != "steps"]
@@ -26,6 +28,9 @@ def run_names(reports: Sequence[Judgement], *, without: Sequence[str] = ()) -> l
 
 def _facts(report: Judgement) -> dict[str, Any]:
     facts = {name: getattr(report, name, None) for name in (*_BARE, "delta", "auctions", "memory")}
+    payment = report.payment.partition(",")[0]
+    if payment == "own" or (payment in PAYMENTS and "delta" not in option_names(PAYMENTS[payment])):
+        facts["delta"] = None
     facts |= {name: one for name, one in getattr(report, "settings", {}).items() if name not in _NOT_CHOSEN}
     return facts | {name: getattr(report, name, None) for name in ("steps", "seed")}
 
@@ -33,7 +38,7 @@ def _facts(report: Judgement) -> dict[str, Any]:
 def _written(name: str, facts: dict[str, Any], everyones: list[dict[str, Any]]) -> str:
     fact = facts.get(name)
     if fact is None:
-        return "" if name in _BARE else f"no {name}"
+        return "" if name in (*_BARE, "delta") else f"no {name}"
     if isinstance(fact, dict):  # A whole market is too long to write, so it gets a number.
         return f"{name} {1 + list(dict.fromkeys(repr(one.get(name)) for one in everyones)).index(repr(fact))}"
     if isinstance(fact, bool):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
 from ..._base.compiling import Kernel, compiled
+from ..._base.interrupts import heed_interrupts
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
 from ..rules.newcb import NewCB
@@ -31,13 +32,14 @@ def _newcb(
     impressions: Ints,
 ) -> None:
     batch, ads = bids.shape
-    spread = width * math.log(horizon)
+    spread, work = width * math.log(horizon), 0
     for row in range(batch):
         picks = subkey(keys[row], ads)
         lower, upper = np.zeros(ads), np.ones(ads)
         hits, stand_ins = np.zeros(ads), np.zeros(ads, dtype=np.int64)
         active, survivors, left = np.ones(ads, dtype=np.bool_), np.arange(ads), ads
         for t in range(horizon):
+            work = heed_interrupts(work + ads)
             turn, ad = divmod(t, ads)
             designated = active[ad]
             if designated:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
 from ..._base.compiling import Kernel, compiled
+from ..._base.interrupts import heed_interrupts
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
 from ..rules.index import Index, IndexRule
@@ -39,9 +40,11 @@ def _kernel_for(index: Index) -> Kernel:
     ) -> None:
         batch, ads = bids.shape
         scores, chosen = np.zeros((batch, ads)), np.zeros(batch, dtype=np.uint64)  # Unsigned needs no sign check.
+        work = 0
         for first in range(0, batch, _INTERLEAVED):
             rows = range(np.uint64(first), np.uint64(min(first + _INTERLEAVED, batch)))
             for t in range(horizon):
+                work = heed_interrupts(work + ads * _INTERLEAVED)
                 for row in rows:
                     chosen[row] = t if t < ads else _best(scores, row)
                 if epsilon and t >= ads:

@@ -4,7 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..exact.enumeration import compositions, explorations, multinomial_probabil
 from ..outcome import Sales
 from ..ranking import rank, second_price
 from ..rules.score import ScoreRule
+from ..rules.separable import Separable
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting
 from ..vetting import Fact, is_vetted
@@ -43,6 +44,7 @@ class TwoPhaseDriver(Replayable):
     def __init__(self, rule: TwoPhaseRule, setting: Setting) -> None:
         super().__init__(rule, setting)
         self.is_affine = is_vetted(rule.probabilities, Fact.AFFINE)
+        self.is_separable = is_vetted(rule.probabilities, Fact.SEPARABLE)
         self._is_vetted = is_vetted(rule.probabilities)
         self._exploration = Exploration(rule, setting)
         never_skips = is_vetted(rule.probabilities, Fact.NEVER_SKIPS) and not rule.dummy_ads
@@ -62,8 +64,15 @@ class TwoPhaseDriver(Replayable):
         return Allocation(clicks + noise.clicks, impressions + noise.impressions, noise.clicks, noise.weights, winner)
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
+        return self._averaged(*self._exploit(bids, noise, None), noise)
+
+    def average_alone(self, bids: Floats, own_bids: Floats, noise: RuleNoise) -> Allocation:
+        """For a separable rule: each ad's, had its owner alone changed from `bids` to `own_bids`."""
+        chances = cast(Separable, self.rule).probabilities_alone(bids, own_bids, noise.clicks, self.setting)
+        return self._averaged(chances, None, noise)
+
+    def _averaged(self, chances: Floats, winner: Ints | None, noise: RuleNoise) -> Allocation:
         explore, horizon = self.setting.explore, self.setting.horizon
-        chances, winner = self._exploit(bids, noise, None)
         if self._by_slot:
             return self._lottery.average(self._lottery.table(chances), noise)
         clicks, impressions = self._exploration.mean_of_top_slot(noise.source)

@@ -181,16 +181,24 @@ class _Sum:
 
     def _affine(self) -> _Means:
         """Mean factors stand in for random ones, so this works at any size."""
-        owners, ads = self.setting.owners, len(self.bids)
-        branches = np.empty((2, 2, ads))
-        for branch, factor in zip(branches, (1, mean_resampled_factor(self.delta)), strict=True):
-            for rows in chunks(self.setting.n_advertisers, self.outcomes * ads):
-                own = np.arange(rows.start, rows.stop)[:, None] == owners
-                allocation, probabilities = self._given(self.bids * np.where(own, factor, mean_factor(self.delta)))
-                for mean, counts in zip(branch, allocation[:2], strict=True):
-                    averaged = np.einsum("ro,roa->ra", probabilities, counts.reshape(len(own), self.outcomes, ads))
-                    mean[own.nonzero()[1]] = averaged[own]
-        return self._from_branches(*branches)
+        return self._from_branches(self._scaled_alone(1), self._scaled_alone(mean_resampled_factor(self.delta)))
+
+    def _scaled_alone(self, factor: float) -> Floats:
+        """(2, ads) clicks and impressions, with that factor on each ad's owner and the mean one on its rivals."""
+        owners, ads, rivals_factor = self.setting.owners, len(self.bids), mean_factor(self.delta)
+        if self.driver.is_separable:
+            fractions = self.bids[None] / self.setting.max_bid
+            return np.vstack(
+                self.driver.average_alone(fractions * rivals_factor, fractions * factor, self.support.noise)[:2]
+            )
+        means = np.empty((2, ads))
+        for rows in chunks(self.setting.n_advertisers, self.outcomes * ads):
+            own = np.arange(rows.start, rows.stop)[:, None] == owners
+            allocation, probabilities = self._given(self.bids * np.where(own, factor, rivals_factor))
+            for mean, counts in zip(means, allocation[:2], strict=True):
+                averaged = np.einsum("ro,roa->ra", probabilities, counts.reshape(len(own), self.outcomes, ads))
+                mean[own.nonzero()[1]] = averaged[own]
+        return means
 
     def _ranked(self, reserve: float) -> _Means:
         setting, noise = self.setting, self.support.noise

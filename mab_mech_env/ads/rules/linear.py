@@ -10,6 +10,9 @@ class Linear(TwoPhaseRule):
     guarantee = "ex post"
     explore = 0
 
-    @vetted(Fact.AFFINE)
+    @vetted(Fact.AFFINE, Fact.SEPARABLE)
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         return bids / setting.n_ads
+
+    def probabilities_alone(self, bids: Floats, own_bids: Floats, clicks: Ints, setting: Setting) -> Floats:
+        return own_bids / setting.n_ads

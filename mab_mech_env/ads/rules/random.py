@@ -12,6 +12,9 @@ class Random(TwoPhaseRule):
     guarantee = "ex post"
     explore = 0
 
-    @vetted(Fact.AFFINE, Fact.NEVER_SKIPS)
+    @vetted(Fact.AFFINE, Fact.NEVER_SKIPS, Fact.SEPARABLE)
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
+        return np.full_like(bids, 1 / setting.n_ads)
+
+    def probabilities_alone(self, bids: Floats, own_bids: Floats, clicks: Ints, setting: Setting) -> Floats:
         return np.full_like(bids, 1 / setting.n_ads)

@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from ..._base import checks
 from ..._base.errors import InputError, require
+from ..._base.limits import CELL_LIMIT, checked_count
 from ..._base.plugins import option_names
 from ...ads.auction import AdAuction
 from ...ads.market import Market
@@ -24,6 +25,8 @@ from .measures import Effort
 from .suite import Grid, Suite
 
 Made = TypeVar("Made")
+
+_CELL_BYTES = 4000
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ class _Labelled(Generic[Made]):
 
 
 def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object]) -> Plan:
+    size = sum(grid.size for grid in suite.grids)
+    checked_count("the number of cells", size, CELL_LIMIT, low=0, bytes_each=_CELL_BYTES)
     if learners:
         require("stable_baselines3", "train")
     effort = Effort(0.0, suite.max_episodes, learners, suite.learner_steps if learners else None)

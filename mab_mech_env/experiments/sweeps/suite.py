@@ -1,5 +1,6 @@
 """Suites: grids of rules, payments, markets, horizons, δ and seeds, held as plain data."""
 
+import math
 import os
 import reprlib
 import tomllib
@@ -15,7 +16,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.errors import InputError, unknown_name
 from ..._base.files import FORMAT, PathLike, check_format
-from ..._base.limits import read_limited
+from ..._base.limits import CELL_LIMIT, EPISODE_LIMIT, checked_count, read_limited
 from ...ads.market import MAX_HORIZON, Market
 from ...ads.payments.base import Payment
 from ...ads.presets import is_preset
@@ -37,6 +38,11 @@ class Grid:
     horizons: tuple[int, ...] = ()
     deltas: tuple[float, ...] = (0.1,)
     seeds: tuple[int, ...] = (0,)
+
+    @property
+    def size(self) -> int:
+        """Its cells, before any are left out for not fitting."""
+        return math.prod(len(axis) for axis in vars(self).values() if axis)
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     ),
     "confidence": lambda confidence: risk_of(confidence) and float(confidence),
     "max_episodes": partial(checks.integer, "max_episodes", low=1),
-    "learner_steps": partial(checks.integer, "learner_steps", low=1),
+    "learner_steps": partial(checked_count, "learner_steps", limit=EPISODE_LIMIT),
 }
 
 
@@ -97,6 +103,7 @@ def _listed(value: Any) -> Any:
 def _axes(data: Mapping[str, Any]) -> dict[str, Any]:
     axes = {}
     for key in (key for key in _AXES if key in data):
+        checked_count(f"the number of {key}", len(_listed(data[key])), CELL_LIMIT, low=0)
         axes[key] = tuple(map(_AXES[key], _listed(data[key])))
         if not axes[key] and key not in ("rules", "horizons"):
             raise checks.refuse(key, data[key], "a list of at least one")
