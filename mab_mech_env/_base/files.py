@@ -38,15 +38,19 @@ def write_atomic(path: PathLike, content: str | bytes) -> None:
     temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         try:
-            with temporary.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
+            write_synced(temporary, content)
             temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from error
+
+
+def write_synced(path: Path, content: str | bytes) -> None:
+    with path.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def writable_folder(path: PathLike) -> Path:

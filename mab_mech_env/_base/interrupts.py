@@ -1,6 +1,7 @@
 """Ctrl-C inside a kernel. Python acts on a signal only between its own instructions, so a kernel must ask it to."""
 
 import functools
+from importlib import import_module
 from typing import Any
 
 _WORK_BETWEEN_LOOKS = 1 << 21  # From a few milliseconds to a tenth of a second.
@@ -22,8 +23,8 @@ def _run_signal_handlers() -> None:
 def allow_in_kernels() -> None:
     from llvmlite import ir
     from numba import types
-    from numba.core import cgutils
-    from numba.extending import intrinsic, overload
+
+    cgutils, extending = (import_module(f"numba.{name}") for name in ("core.cgutils", "extending"))  # Untyped.
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         python, integer = context.get_python_api(builder), ir.IntType(32)
@@ -38,5 +39,5 @@ def allow_in_kernels() -> None:
     def typed(typing_context: Any) -> Any:
         return types.void(), generate
 
-    check_signals = intrinsic(typed)
-    overload(_run_signal_handlers, jit_options={"_nrt": False})(lambda: lambda: check_signals())
+    check_signals = extending.intrinsic(typed)
+    extending.overload(_run_signal_handlers, jit_options={"_nrt": False})(lambda: lambda: check_signals())

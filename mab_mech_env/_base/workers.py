@@ -3,17 +3,19 @@
 import contextlib
 import functools
 import io
+import multiprocessing.resource_tracker
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import cloudpickle  # type: ignore[import-untyped]
 import joblib
+from joblib.externals.loky.backend import resource_tracker as loky_tracker
 
 _WATCH_SECONDS = 0.5
 _CachedFunction = type(functools.cache(print))
@@ -30,6 +32,21 @@ def process_pool(workers: int, **options: Any) -> Any:
             initargs=(os.getpid(), Path.cwd(), tuple(sys.path)),  # joblib reuses workers only if these are the same.
             **options,
         )
+
+
+@contextlib.contextmanager
+def deferring_interrupts() -> Iterator[None]:
+    """For starting workers. They inherit the block, so Ctrl-C cannot reach them before they have begun to ignore it."""
+    if os.name != "posix":
+        yield
+        return
+    for tracker in (multiprocessing.resource_tracker, loky_tracker):
+        tracker.ensure_running()  # Starting one would lift the block.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker(parent: int, *_surroundings: object) -> None:

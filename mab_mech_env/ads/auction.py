@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Bools, Floats, Rows, split_rows, take_rows
 from .._base.errors import InputError, NotExactError
-from ..core import budgets
+from ..core import budgets, progress
 from ..core.domain import Branch, Hints, Means, OwnMeans, Remembering, Result, State, varying
 from ..core.m_delta import branch_coins
 from .click_tables import telling_tables
@@ -84,6 +84,7 @@ class AdAuction:
     ) -> tuple[Result, State]:
         outcome = self.allocate(bids, self._in_state(noise, state), rng)
         payments, by_slot = self.pricing.charge(outcome), outcome.sales and outcome.sales.impressions
+        progress.advance(len(bids) * (self.spec.cost.run if rng else self.spec.cost.paired_run))
         counts = (outcome.impressions, by_slot if self.setting.n_slots > 1 else None)
         return Result(outcome.clicks, payments, noise.resampled, outcome.modified_bids, *counts), state
 
@@ -123,15 +124,17 @@ class AdAuction:
         return chances
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
-        return self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
+        share = self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
+        progress.advance(len(bids) * self.spec.cost.estimate)
+        return share
 
     def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
         return everyones_shares(self, bids, own_bids, noise) if has_one_pass(self) else None
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
-        return self.driver.average(
-            bids * noise.factors / self.setting.max_bid, self._in_state(noise, state).rule
-        ).clicks
+        averaged = self.driver.average(bids * noise.factors / self.setting.max_bid, self._in_state(noise, state).rule)
+        progress.advance(len(bids) * self.driver.row_cost())
+        return averaged.clicks
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         """On the market's click rates, or the table."""
@@ -201,6 +204,7 @@ class AdAuction:
 
     def _summed(self, bids: Floats, limit: float) -> Means:
         rows = [exact_means(self.driver, self.pricing, self._source, row, limit) for row in bids]
+        progress.advance(len(bids) * _SUM_COST)
         clicks, impressions, payments = map(np.array, zip(*rows, strict=True))
         return Means(clicks, impressions, payments, ACCURACY)
 

@@ -48,6 +48,13 @@ def save_market(market: Market, path: PathLike) -> None:
     """Write `market` as a TOML file that `load_market` reads back equal. An existing file is replaced whole."""
     if not isinstance(market, Market):
         raise checks.refuse("market", market, "a Market")
+    try:
+        write_atomic(path, market_text(market))
+    except UnicodeEncodeError as error:
+        raise InputError(f"cannot write {path}: a name holds {error.object[error.start]!r}, no character") from error
+
+
+def market_text(market: Market) -> str:
     names = market.advertiser_names
     # A name that two advertisers share cannot say whose an ad is; their numbers can.
     labels = names if len(set(names)) == len(names) else range(len(names))
@@ -60,10 +67,7 @@ def save_market(market: Market, path: PathLike) -> None:
     for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
         ad = f"[[ads]]\n{_entry('name', name)}{owner_lines[owner]}value = {value!r}\nctr = {ctr!r}\n"
         parts.append(f"{ad}quality = {quality!r}\n" if has_quality else ad)
-    try:
-        write_atomic(path, "\n".join(parts))
-    except UnicodeEncodeError as error:
-        raise InputError(f"cannot write {path}: a name holds {error.object[error.start]!r}, no character") from error
+    return "\n".join(parts)
 
 
 def _entry(key: str, text: str | int) -> str:

@@ -7,6 +7,7 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.plugins import construct, load_object, option_names, parse_spec
 from ..core.m_delta import DEFAULT_DELTA, check_delta
+from ..core.spec import Label
 from .market import Market
 from .payments.base import AnalysedPayment, Payment
 from .payments.explicit import FirstPrice, NoPayment
@@ -48,8 +49,12 @@ class Mechanism:
         updates = self.rule.count_updates(horizon - explore - holdout, ads)
         return Setting(*public, positions=market.positions[:ads], updates=updates, holdout=holdout, remembers=remembers)
 
+    @property
+    def label(self) -> Label:
+        return Label(str(self.rule), str(self.payment), self.delta, hasattr(self.payment, "delta"))
+
     def __repr__(self) -> str:
-        delta = f", delta={self.delta:g}" if hasattr(self.payment, "delta") else ""
+        delta = f", delta={self.delta:g}" if self.label.uses_delta else ""
         return f"Mechanism(rule={str(self.rule)!r}, payment={str(self.payment)!r}{delta})"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._base.arrays import Floats
 from ..core.bounds import Bounds
 from ..core.ownership import Ownership
-from ..core.spec import Cost, Label, Spec
+from ..core.spec import Cost, Spec
 from .drivers.base import Driver, Replayable
 from .drivers.blocks import BlockDriver
 from .drivers.memory import MemoryDriver
@@ -33,7 +33,7 @@ def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: 
         item_names=market.ad_names,
         agent_names=market.advertiser_names,
         words=AD_WORDS,
-        label=Label(str(mechanism.rule), str(mechanism.payment), mechanism.delta, hasattr(mechanism.payment, "delta")),
+        label=mechanism.label,
         bounds=Bounds(ownership, rounds, rounds * highest_ctrs, positions, pricing, within_bids, not analysed),
         cost=_cost(driver, pricing),
         amount_type=np.int64,

@@ -1,6 +1,6 @@
 """The audit's entry points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -12,7 +12,9 @@ from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.subjects import Subject, as_domain
 from .campaigns import make_audit
+from .foresight import foreseen_audit
 from .options import AuditOptions
+from .procedure import Audit
 from .reports import AuditReport
 from .verifier import risk_of
 
@@ -75,35 +77,25 @@ def audit(  # type: ignore[misc]
         auctions=auctions,
         memory=memory,
     )
-    reports = audit_all([as_domain(mechanism, market)], None if advertiser is None else [advertiser], seed, options)
+    domain = as_domain(mechanism, market)
+    chosen = [
+        checked_members(domain.spec, one)
+        for one in (range(domain.spec.n_agents) if advertiser is None else [advertiser])
+    ]
+    entropy, risk = _entropy(seed), risk_of(confidence) / len(chosen)
+    with progress.tracking(domain.spec, "the audit", len(chosen) * foreseen_audit(domain.spec, options)):
+        reports = [_made(domain, members, options, risk, entropy).run() for members in chosen]
     return reports if advertiser is None else reports[0]
 
 
-def audit_all(
-    domains: Sequence[Domain],
-    advertisers: Sequence[int | Sequence[int]] | None,
-    seed: Seed,
-    options: AuditOptions,
-    announce: Callable[[str], None] | None = None,
-) -> list[AuditReport]:
-    """Every domain for each agent or coalition, by default for every agent, with the risk shared among the reports."""
-    chosen = [
-        (domain, checked_members(domain.spec, one))
-        for domain in domains
-        for one in (range(domain.spec.n_agents) if advertisers is None else advertisers)
-    ]
-    for domain in domains:
-        progress.advise(domain.spec)
-    entropy, risk = int(generator(seed).integers(2**63)), risk_of(options.confidence) / len(chosen)
-    audits = [
-        make_audit(domain, members, options, risk, np.random.default_rng([entropy, *members]))
-        for domain, members in chosen
-    ]
-    reports = []
-    with progress.tracking(domains[0].spec, "the audit", sum(one.foreseen_work() for one in audits)):
-        for number in range(1, len(audits) + 1):
-            one = audits.pop(0)  # Its samples and sums are let go once it is done.
-            if announce:
-                announce(f"[{number}/{number + len(audits)}] {one.announcement()}")
-            reports.append(one.run())
-    return reports
+def seeded_audit(domain: Domain, members: list[int], options: AuditOptions, risk: float, seed: int) -> Audit:
+    """One of those that `audit` runs, with its share of the risk. It does not depend on the others."""
+    return _made(domain, members, options, risk, _entropy(seed))
+
+
+def _entropy(seed: Seed) -> int:
+    return int(generator(seed).integers(2**63))
+
+
+def _made(domain: Domain, members: list[int], options: AuditOptions, risk: float, entropy: int) -> Audit:
+    return make_audit(domain, members, options, risk, np.random.default_rng([entropy, *members]))

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import NotExactError
-from .._base.text import duration
 from ..core import budgets, progress
 from ..core.domain import unrepeatable_part
 from ..core.utility import of_money
@@ -20,11 +19,10 @@ from .options import AuditOptions
 from .reasons import agent_notes, audit_reason, blame, cheater_notes
 from .reports import AuditReport, judgement_fields
 from .search import Found, Goal, Search, planned_episodes
-from .truthful_play import TruthfulPlay, play_truthfully, truthful_cost, truthful_episodes
+from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
 from .types import TypeSearch, draw_types
 from .verifier import Evidence, Question, ask
 
-_SLOW = 0.01 * budgets.SECOND  # Episodes that cost more are too few for a verdict.
 _NEGLIGIBLE = 0.01  # A lie estimated below this share of the tolerance is no better than the truth.
 _SELDOM = 0.15
 _USUAL_CANDIDATES = 400  # For foreseeing a search's length.
@@ -60,21 +58,6 @@ class Audit:
         self.rng, self.fresh_rng = rng.spawn(2)
         self.spent_before = cheater.episodes
 
-    def announcement(self) -> str:
-        who = " + ".join(map(str, self.cheater.members))
-        line, cost = f"auditing {self.spec.label.rule}, {self.spec.words.agent} {who}", self.estimator.sample_cost
-        if cost > _SLOW:
-            remedy = "updates=100 or a shorter horizon" if self.spec.advice else "a shorter horizon"
-            line += f"; an episode takes about {duration(cost / budgets.SECOND)}, so try {remedy}"
-        return line
-
-    def foreseen_work(self) -> float:
-        """Roughly what truthful play and the search will take, in nominal nanoseconds."""
-        estimator, left = self.estimator, self.left()
-        searched = planned_episodes(estimator, _USUAL_CANDIDATES) * (4 if self.drawn else 1)
-        work = truthful_episodes(estimator, self.drawn) * truthful_cost(estimator) + searched * estimator.cost
-        return work if left is None else min(work, left * estimator.cost)
-
     def left(self) -> int | None:
         limit = self.options.max_episodes
         return None if limit is None else max(0, int(limit) - self.cheater.episodes)
@@ -107,7 +90,10 @@ class Audit:
         is_slight = verdict != "inconclusive" and evidence.high <= question.tolerance
         elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
 
-        notes = [*agent_notes(estimator.domain, truthful.value), *cheater_notes(self.cheater, options)]
+        notes = [
+            *agent_notes(estimator.domain, truthful.value, bids_in_vain=truthful.bids_in_vain),
+            *cheater_notes(self.cheater, options),
+        ]
         if (moved := searched.description["ads_moved_singly"]) < len(values):
             moved, items = moved // self.spec.auctions, f"{len(values) // self.spec.auctions:,} {self.spec.words.item}s"
             notes.append(f"Only {moved} of its {items} were moved alone, so a lie on one of the others may be missed.")

@@ -9,6 +9,7 @@ from .options import AuditOptions
 from .verifier import Evidence, Question
 
 BLIND_NOTE = "Its bids do little better than random ones and still lose little to the truth: bids barely matter here."
+IN_VAIN_NOTE = "Its truthful bids win nothing: in every auction sampled, bids of 0 would have got it as much."
 UNTAUGHT_NOTE = (
     "This no-regret bidder has never learned, so it shades at random, and it does not learn while it is judged. "
     "Train it first: probe(algo='no-regret'), or --algo no-regret."
@@ -103,7 +104,7 @@ def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: 
     return _unsettled("narrow the interval", needed)
 
 
-def agent_notes(domain: Domain, value: float) -> list[str]:
+def agent_notes(domain: Domain, value: float, *, bids_in_vain: bool = False) -> list[str]:
     """`value` is what the agent gets by bidding the truth."""
     notes, words = pairing_notes(domain), domain.spec.words
     if part := unrepeatable_part(domain):
@@ -117,4 +118,6 @@ def agent_notes(domain: Domain, value: float) -> list[str]:
             f"This {words.agent} gets no {words.value} by bidding truthfully, so its tolerance rests on the whole "
             "market's."
         )
+    elif bids_in_vain:
+        notes.append(IN_VAIN_NOTE)
     return notes

@@ -3,8 +3,8 @@
 Fields keep their names in every domain: `advertiser` is the agent, and `click_value` the value of its amounts.
 """
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -158,6 +158,25 @@ class CampaignReport(AuditReport):
     @property
     def first_bids(self) -> Floats:
         return np.asarray(self.best_bids[0])
+
+
+def audit_from_dict(data: Mapping[str, Any]) -> AuditReport:
+    """The inverse of `to_dict`."""
+    fields: dict[str, Any] = dict(data) | {"notes": tuple(data["notes"]), "checks": PaymentChecks(**data["checks"])}
+    fields |= _arrays(data, ("values", "best_bids", "estimates", "truthful_estimates"))
+    fields["elsewhere"] = data["elsewhere"] and audit_from_dict(data["elsewhere"])
+    fields["cycle"] = (cycle := data["cycle"]) and CycleReport(**cycle | _arrays(cycle, ("bids", "click_table")))
+    return (CampaignReport if "auctions" in data else AuditReport)(**fields)
+
+
+def judgement_from_dict(data: Mapping[str, Any]) -> Judgement:
+    if "bid_error" in data:
+        return replace(BidderReport(**data), notes=tuple(data["notes"]))
+    return audit_from_dict(data)
+
+
+def _arrays(data: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: np.array(data[name]) for name in names if data.get(name) is not None}
 
 
 def judgement_fields(spec: Spec, members: Sequence[int], question: Question, gain: Evidence) -> dict[str, Any]:

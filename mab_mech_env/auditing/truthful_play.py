@@ -8,7 +8,9 @@ import numpy as np
 
 from .._base.arrays import Floats
 from ..core import budgets
+from ..core.domain import Averaging
 from ..core.utility import QUASI_LINEAR, value_of
+from .auctions import Block
 from .estimator import Estimator
 from .intervals import ConfidenceSequence
 
@@ -45,6 +47,7 @@ class TruthfulPlay(NamedTuple):
     win: float  # The value of a typical auction that brings the agent any.
     stake: float  # The most that one rare auction, unseen in a sample, is likely to hide.
     checks: PaymentChecks
+    bids_in_vain: bool  # Whether bids of 0 would have won it as much, in every auction sampled.
 
 
 def truthful_episodes(estimator: Estimator, drawn: bool) -> int:
@@ -71,6 +74,7 @@ def play_truthfully(
         low, high = heaviest * min(low, 0), heaviest * max(high, 0)
     mean_payment, totals, realized = ConfidenceSequence(low, high, risk), np.zeros(3), _Realized()
     wins, quiet_payments, sales = _Typical(), _Typical(), _Typical()
+    bids_in_vain = isinstance(estimator.domain, Averaging)
     while mean_payment.count < episodes:
         count = min(episodes - mean_payment.count, estimator.batch)
         block = estimator.block(count, rng, rng.random((spec.coins, count)).T)
@@ -78,7 +82,9 @@ def play_truthfully(
         block.auctions.bids[:, own] = block.values[:, own] = values
         amounts, payments = quiet.share(*block.auctions, agent)
         mean_payment.add(block.weights * payments)
-        value, total_value = value_of(values, amounts), value_of(block.values, quiet.amounts(*block.auctions))
+        everyones_amounts = quiet.amounts(*block.auctions)
+        value, total_value = value_of(values, amounts), value_of(block.values, everyones_amounts)
+        bids_in_vain = bids_in_vain and _wins_no_more_than_zeros(estimator, block, everyones_amounts)
         utilities = QUASI_LINEAR(value, payments)
         if not estimator.utility.linear:
             utilities = quiet.utility(values, *block.auctions, agent)
@@ -121,9 +127,14 @@ def play_truthfully(
         rebate_chance=realized.rebates / realized.weight,
         largest_rebate=abs(realized.least_payment),
     )
-    return TruthfulPlay(
-        _unless_rounding(utility, _ROUNDING * own_value), own_value, everyones, wins.size, stake, checks
-    )
+    utility = _unless_rounding(utility, _ROUNDING * own_value)
+    return TruthfulPlay(utility, own_value, everyones, wins.size, stake, checks, bids_in_vain)
+
+
+def _wins_no_more_than_zeros(estimator: Estimator, block: Block, amounts: Floats) -> bool:
+    bids, noise, state = block.auctions
+    unbid = estimator.quiet.amounts(estimator.with_own(0 * bids[:, estimator.items], bids), noise, state)
+    return bool(np.all(amounts[:, estimator.items] <= unbid[:, estimator.items]))
 
 
 class _Typical:

@@ -1,25 +1,21 @@
 """`mab-mech audit`: find the best lie, or judge a given bidder."""
 
-import shlex
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .._base.progress_bar import note
 from .._base.text import amount
 from . import options
-from .console import say, say_json, say_table
 
 if TYPE_CHECKING:
     from ..auditing.reports import Judgement
-    from ..core.domain import Domain
 
 _AGENT_HELP = "An advertiser or agent; repeatable. Default: all of them, or 0 with --bidder."
 _VALUES_HELP = "Own values: market or uniform. Default: market, or uniform with --bidder."
 _BIDDER_HELP = "Judge this bidder instead of searching: a saved SB3 policy, module:function, or a ready bidder."
 _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percentage of click value such as 0.5%."
-_NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 _COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
 _RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
 _OPTIONAL = {
@@ -35,8 +31,8 @@ def run(
     market: options.MarketFlag = None,
     rules: options.RulesFlag = None,
     domains: options.DomainsFlag = None,
-    payment: options.PaymentFlag = None,
-    delta: options.DeltaFlag = None,
+    payments: options.PaymentsFlag = None,
+    deltas: options.DeltasFlag = None,
     advertisers: Annotated[list[int] | None, typer.Option("--advertiser", metavar="N", help=_AGENT_HELP)] = None,
     collude: Annotated[bool, typer.Option("--collude", help=_COLLUDE_HELP)] = False,
     clones: Annotated[int, typer.Option(metavar="N", help="List each own ad in this many accounts.")] = 1,
@@ -58,15 +54,11 @@ def run(
     as_json: options.JsonFlag = False,
 ) -> None:
     """Search for the best lie, verify it on fresh auctions, and say where the fault lies. The default rule is all."""
-    from .._base.files import stamp, to_json, writable_folder, write_atomic
-    from .._base.streams import generator
-    from ..auditing.auditor import audit_all
-    from ..auditing.landscape import landscape
+    from .._base import checks
     from ..auditing.options import AuditOptions
-    from ..factories.subjects import recorded_items
-    from ..learning.evaluation import evaluate_on_each
-    from ..reporting.audit_page import audit_page, detailed
-    from .subjects import open_subjects
+    from ..experiments.jobs.running import Where
+    from .audit_run import AuditRun
+    from .subjects import Choice, call_workers, one_or_all, open_subjects
 
     plan = AuditOptions(
         values=values or ("uniform" if bidder else "market"),
@@ -81,81 +73,27 @@ def run(
         auctions=auctions,
         memory=memory,
     )
-    rng, (chosen, flags) = generator(seed), open_subjects(market, rules, domains, payment, delta, workers)
-    folder = writable_folder(out)
-    advertisers = list(dict.fromkeys(advertisers)) if advertisers else None
-    named = advertisers[0] if advertisers and len(advertisers) == 1 else advertisers
-    settings = flags | {"advertiser": named, "collude": collude, "bidder": bidder, **vars(plan)}
-    settings = {name: one for name, one in settings.items() if name not in _OPTIONAL or one != _OPTIONAL[name]}
+    checks.integer("seed", seed)
+    choice, where = Choice(rules, domains, payments, deltas), Where(workers)
+    subjects = open_subjects(market, choice)
+    settings = subjects.flags | {"advertiser": one_or_all(advertisers), "collude": collude, "bidder": bidder}
+    settings = {
+        name: one for name, one in (settings | vars(plan)).items() if name not in _OPTIONAL or one != _OPTIONAL[name]
+    }
     settings["require_truthful"] = require_truthful
-    audited = [advertisers or list(range(chosen[0].spec.n_agents))] if collude else advertisers
-    command = audit_line(settings | {"seed": seed})
+    everyone = [0] if bidder and not collude else range(subjects.domains[0].spec.n_agents)
+    named = list(dict.fromkeys(advertisers or everyone))
+    audited: Sequence[int | list[int]] = [named] if collude else named
 
-    reports: Sequence[Judgement]
-    slices = {}
-    if bidder:
-        reports = evaluate_on_each(bidder, chosen, audited or [0], seed, plan)
-    else:
-        reports = audits = audit_all(chosen, audited, seed, plan, note)
-        for at in detailed(audits):
-            slices[at] = landscape(audits[at], chosen[at * len(chosen) // len(audits)], rival_values, rng)
-
-    document = stamp() | {"command": "audit", "seed": seed, "settings": settings, "repeat": command}
-    document |= recorded_items(chosen[0]) | {"results": [report.to_dict() for report in reports]}
-    write_atomic(folder / "audit.json", to_json(document))
-    write_atomic(folder / "audit.html", audit_page(reports, chosen[0], slices, command))
-    if as_json:
-        say_json(document)
-        if bidder:
-            note(_NOT_SEARCHED)
-    else:
-        _describe(reports, chosen[0])
-    note(f"wrote audit.json and audit.html to {folder}")
+    calls = call_workers(choice, workers, len(audited) * len(subjects.each))
+    audits = AuditRun(subjects, audited, plan, settings, seed, calls)
+    reports = audits.finish(out, Where(1) if calls else where, as_json=as_json)
     if (require_truthful or max_gain is not None) and (advice := _stricter_gate(reports, plan.values)) and not memory:
         note(advice)
     if failures := _failures(reports, require_truthful):
         for failure in failures:
             note(failure)
         raise typer.Exit(1)
-
-
-def audit_line(settings: Mapping[str, Any]) -> str:
-    """The command with those settings."""
-    words = ["mab-mech", "audit"]
-    for name, setting in settings.items():
-        flag = f"--{name.replace('_', '-')}"
-        if name == "exact":
-            flag, setting = "--no-exact", not setting
-        if setting is True:
-            words.append(flag)
-        elif setting is not None and setting is not False:
-            for one in setting if isinstance(setting, list) else [setting]:
-                words += [flag, str(one)]
-    return shlex.join(words)
-
-
-def _describe(reports: "Sequence[Judgement]", domain: "Domain") -> None:
-    from ..auditing.reports import AuditReport
-    from ..reporting import verdicts
-
-    words = domain.spec.words
-    say(verdicts.caption(reports, domain.spec.label))
-    say()
-    say_table(verdicts.verdict_table(reports, words))
-    say()
-    audits = [report for report in reports if isinstance(report, AuditReport)]
-    lies = [verdicts.lie_sentence(report, domain) for report in audits if report.verdict == "manipulable"]
-    for sentence in verdicts.sentences(reports, words) + lies:
-        say(sentence)
-    for found in verdicts.lies_elsewhere(reports):
-        say(verdicts.elsewhere_sentence(found, domain))
-    if not audits:
-        say(_NOT_SEARCHED)
-    else:
-        say(verdicts.effort_sentence(audits))
-        say()
-        say("When everyone bids the truth:")
-        say_table(verdicts.checks_table(audits, words))
 
 
 def _stricter_gate(reports: "Sequence[Judgement]", values: str) -> str | None:

@@ -12,6 +12,7 @@ from .console import say, say_json, say_table
 
 _RULE_HELP = "Repeatable: a rule that enters the suite, such as greedy,explore=8, my.module:Mine or mine.py:Mine."
 _INSTEAD = "Repeatable: in place of the suite's {}."
+_REMEDY = "--quick, a --scheduler with more workers, fewer of --market and --delta, or a lower --max-episodes"
 _CONFIDENCE_HELP = "The chance that all intervals in the table hold. Default: the suite's, 0.95."
 
 
@@ -26,7 +27,7 @@ def run(
     confidence: Annotated[float | None, Option("--confidence", help=_CONFIDENCE_HELP)] = None,
     max_episodes: options.MaxEpisodesFlag = None,
     learners: Annotated[bool, Option("--learners", help="Train PPO, A2C and SAC where lying pays.")] = False,
-    workers: Annotated[int | None, Option(metavar="N", help="Local processes. Default: one per core.")] = None,
+    workers: options.WorkersFlag = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")] = None,
     out: options.OutFlag = options.OUT / "benchmark",
     file_format: options.FormatFlag = "png",
@@ -34,14 +35,16 @@ def run(
 ) -> None:
     """Rank mechanisms by regret and welfare. A rerun resumes from --out. Exits 1 if a cell fails."""
     from .._base import checks
+    from .._base.outputs import FIGURE_FORMATS, publish
     from .._base.text import count
+    from ..experiments.jobs.running import Timing
     from ..experiments.sweeps.runner import run_suite
     from ..experiments.sweeps.suite import load_suite
-    from ..reporting.figures import FORMATS
-    from ..reporting.leaderboard import save_leaderboard
+    from ..reporting.leaderboard import leaderboard_files
     from ..reporting.leaderboard_tables import headline, leaderboard_table, place_title, ranked
+    from .runs import interrupted
 
-    checks.choice("format", file_format, FORMATS)
+    checks.choice("format", file_format, FIGURE_FORMATS)
     if quick and suite_file is not None:
         raise InputError("give --quick or --suite, not both")
     built_in = "quick" if quick else "full"
@@ -49,12 +52,13 @@ def run(
     axes = {"rules": rules, "markets": markets, "payments": payments, "deltas": deltas, "seeds": seeds}
     suite = suite.changed(**axes, confidence=confidence, max_episodes=max_episodes)
     try:
-        sweep = run_suite(suite, learners=learners, out=out, workers=workers, scheduler=scheduler, progress=note)
+        timing = Timing("the benchmark", _REMEDY)
+        sweep = run_suite(
+            suite, learners=learners, out=out, workers=workers, scheduler=scheduler, progress=note, timing=timing
+        )
     except KeyboardInterrupt:
-        note("interrupted; finished cells are kept, and the same command resumes")
-        raise typer.Exit(130) from None
+        raise interrupted("cell") from None
     document, rows = sweep.document, sweep.document["results"]
-    save_leaderboard(document, out, file_format)
 
     if as_json:
         say_json(document)
@@ -64,6 +68,7 @@ def run(
             say()
             say(f"{place_title(place)}:")
             say_table(leaderboard_table(points))
+    publish(out, document, leaderboard_files(document, file_format))
     note(f"wrote benchmark.html, benchmark.json, benchmark.csv and the figures to {out}")
     for line in "".join(sweep.tracebacks).splitlines():
         note(line)

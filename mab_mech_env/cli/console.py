@@ -1,19 +1,42 @@
 """What commands print. Users' text is never read as markup or as control codes."""
 
 import contextlib
+import ctypes
 import functools
+import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, TextIO
 
+from .._base.errors import InputError
+from .._base.progress_bar import silence
 from .._base.text import printable
 
 if TYPE_CHECKING:
     from ..reporting.tables import Table
 
+_STDOUT, _STDERR = 1, 2
 
-_answers: ContextVar[TextIO | None] = ContextVar("answers", default=None)
+
+class _Answer:
+    """A reader that has left changes nothing: the files are still written, and the checks still set the status."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self._stream = stream
+        self.failure: OSError | None = None
+
+    def write(self, text: str) -> None:
+        if self._stream is None:
+            return
+        try:
+            print(text, file=self._stream, flush=True)
+        except OSError as error:
+            silence(self._stream)
+            self._stream, self.failure = None, None if isinstance(error, BrokenPipeError) else error
+
+
+_answers: ContextVar[_Answer | None] = ContextVar("answers", default=None)
 
 
 def answering(command: Callable[..., None]) -> Callable[..., None]:
@@ -21,28 +44,65 @@ def answering(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        token = _answers.set(sys.stdout)
-        try:
-            with contextlib.redirect_stdout(sys.stderr):
+        with _reserved_output() as stream, contextlib.redirect_stdout(sys.stderr):
+            token = _answers.set(answer := _Answer(stream))
+            try:
                 command(**arguments)
-        finally:
-            _answers.reset(token)
+            finally:
+                _answers.reset(token)
+        _check_delivered(answer)
 
     return run
 
 
+@contextlib.contextmanager
+def _reserved_output() -> Iterator[TextIO | None]:
+    """Subprocesses and compiled code write to the descriptor itself, so that is pointed at standard error too."""
+    stream = sys.stdout
+    with contextlib.ExitStack() as undo:
+        with contextlib.suppress(OSError, AttributeError):  # Standard output is closed, or is no real file.
+            _flush_everything()
+            kept = os.dup(_STDOUT)
+            undo.callback(os.close, kept)
+            undo.callback(os.dup2, kept, _STDOUT)
+            undo.callback(_flush_everything)
+            os.dup2(_STDERR, _STDOUT)
+            if stream.fileno() == _STDOUT:
+                stream = undo.enter_context(open(os.dup(kept), "w", encoding=stream.encoding, errors=stream.errors))  # noqa: PTH123
+        yield stream
+
+
+def _flush_everything() -> None:
+    with contextlib.suppress(OSError, ValueError):
+        if sys.__stdout__:
+            sys.__stdout__.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
+
+
+def _check_delivered(answer: _Answer) -> None:
+    if answer.failure:
+        raise InputError(f"cannot write to standard output: {answer.failure.strerror}")
+
+
+def _write(text: str) -> None:
+    answer = _answers.get()
+    assert answer is not None
+    answer.write(text)
+
+
 def say(line: str = "") -> None:
     """One line of the answer, on standard output."""
-    print(printable(line), file=_answers.get())
+    _write(printable(line))
 
 
 def say_json(document: Mapping[str, Any]) -> None:
     from .._base.files import to_json
 
-    print(to_json(document), file=_answers.get())
+    _write(to_json(document))
 
 
 def say_table(table: "Table") -> None:
     from ..reporting.tables import as_text
 
-    print(as_text(table), file=_answers.get())
+    _write(as_text(table))

@@ -11,17 +11,21 @@ _DOMAIN_HELP = "Repeatable, in place of --rule: a built-in domain such as assign
 
 MarketFlag = Annotated[str | None, Option("--market", help="A preset, a market file or an ad report. Default: demo.")]
 DomainsFlag = Annotated[list[str] | None, Option("--domain", metavar="DOMAIN", help=_DOMAIN_HELP)]
-WorkersFlag = Annotated[
-    int | None, Option("--workers", metavar="N", help="With --domain: calls of the function at once. Default: 1.")
-]
+WorkersFlag = Annotated[int | None, Option("--workers", metavar="N", help="Local processes. Default: one per core.")]
 RulesFlag = Annotated[
     list[str] | None,
     Option(
         "--rule", metavar="RULE", help="Repeatable: all, greedy,explore=8, my.module:Mine,explore=5 or mine.py:Mine."
     ),
 ]
-PaymentFlag = Annotated[str | None, Option("--payment", help="In the same forms as a rule. Default: implicit.")]
-DeltaFlag = Annotated[float | None, Option("--delta", help="The chance of resampling, in (0, 0.95]. Default: 0.1.")]
+PaymentsFlag = Annotated[
+    list[str] | None,
+    Option("--payment", metavar="PAYMENT", help="Repeatable, in the same forms as a rule. Default: implicit."),
+]
+DeltasFlag = Annotated[
+    list[float] | None,
+    Option("--delta", metavar="X", help="Repeatable: the chance of resampling, in (0, 0.95]. Default: 0.1."),
+]
 PositionsFlag = Annotated[
     str | None,
     Option("--positions", metavar="1,0.6,0.4", help="Each slot's click rate over the top slot's, from the top down."),
@@ -32,7 +36,9 @@ AuctionsFlag = Annotated[
 ]
 MemoryFlag = Annotated[bool, Option("--memory", help="In a campaign, the mechanism keeps its counts between auctions.")]
 SeedFlag = Annotated[int, Option("--seed", help="The same seed gives the same result.")]
-OutFlag = Annotated[Path, Option("--out", metavar="DIR", help="The folder for results; files in it are replaced.")]
+OutFlag = Annotated[
+    Path, Option("--out", metavar="DIR", help="The folder for results. They replace this command's earlier ones.")
+]
 JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON object.")]
 FormatFlag = Annotated[str, Option("--format", help="The figures' format: png, svg or pdf.")]
 ToleranceFlag = Annotated[

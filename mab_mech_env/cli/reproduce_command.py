@@ -1,10 +1,14 @@
 """`mab-mech reproduce`: the paper's claims, checked numerically."""
 
+import time
+
 import typer
 
 from .._base.progress_bar import note
 from . import options
 from .console import say, say_json
+
+_NOMINAL_SECONDS = 20
 
 
 def run(
@@ -15,20 +19,21 @@ def run(
 ) -> None:
     """Check the paper's claims and errata numerically, and draw welfare curves. Exits 1 if a check fails."""
     from .._base import checks
-    from .._base.files import stamp, to_json, writable_folder, write_atomic
+    from .._base.files import stamp, writable_folder
+    from .._base.forecast import Forecast
+    from .._base.outputs import FIGURE_FORMATS, publish
     from ..experiments.claims import reproduce
     from ..reporting.claims import claim_lines, verdict_line
-    from ..reporting.figures import FORMATS
-    from ..reporting.welfare_curves import save_welfare_figures
+    from ..reporting.welfare_curves import welfare_files
 
-    checks.choice("format", file_format, FORMATS)
+    checks.choice("format", file_format, FIGURE_FORMATS)
     checks.integer("seed", seed)
     folder = writable_folder(out)
 
-    result = reproduce(seed=seed, progress=note)
+    with Forecast("checking the paper", [_NOMINAL_SECONDS], "a quicker machine") as forecast:
+        forecast.reporter(0).tell(time.time())
+        result = reproduce(seed=seed, progress=note)
     document = stamp() | {"command": "reproduce"} | result.to_dict()
-    write_atomic(folder / "reproduce.json", to_json(document))
-    save_welfare_figures(result.curves, folder, file_format)
 
     if as_json:
         say_json(document)
@@ -38,6 +43,7 @@ def run(
                 say(line)
             say()
         say(verdict_line(result.claims))
+    publish(folder, document, welfare_files(result.curves, file_format))
     note(f"wrote reproduce.json and the welfare figures to {folder}")
     if not result.holds:
         raise typer.Exit(1)

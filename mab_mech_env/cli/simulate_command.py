@@ -1,5 +1,6 @@
 """`mab-mech simulate`: welfare, revenue, utilities and rebates."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,9 +12,12 @@ from .console import say, say_json, say_table
 
 if TYPE_CHECKING:
     from .._base.arrays import Floats
+    from ..core.domain import Domain
     from ..core.spec import Spec
+    from ..experiments.summary import Summary
 
 _EPISODES_HELP = "Auctions per rule. Default: 100,000, or fewer for a slow rule or a large market."
+_WORKERS_HELP = "With --domain: calls of the function at once. Default: 1."
 _BIDS_HELP = "Money per click, one per ad; with --advertiser, one per own ad will do. Default: the values."
 
 
@@ -21,36 +25,39 @@ def run(
     market: options.MarketFlag = None,
     rules: options.RulesFlag = None,
     domains: options.DomainsFlag = None,
-    payment: options.PaymentFlag = None,
-    delta: options.DeltaFlag = None,
+    payments: options.PaymentsFlag = None,
+    deltas: options.DeltasFlag = None,
     advertiser: Annotated[int | None, typer.Option(metavar="N", help="Show only this advertiser.")] = None,
     episodes: Annotated[float | None, typer.Option(metavar="N", help=_EPISODES_HELP)] = None,
     bids_text: Annotated[str | None, typer.Option("--bids", metavar="B,B,...", help=_BIDS_HELP)] = None,
     seed: options.SeedFlag = 0,
-    workers: options.WorkersFlag = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help=_WORKERS_HELP)] = None,
     out: options.OutFlag = options.OUT / "simulate",
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
 ) -> None:
     """Run auctions and report welfare, revenue, utilities and rebates. The rule is `all` unless given."""
     from .._base import checks
-    from .._base.files import stamp, to_json, writable_folder, write_atomic
-    from ..experiments.summary import summarize
+    from .._base.files import stamp, writable_folder
+    from .._base.limits import EPISODE_LIMIT, checked_count
+    from .._base.outputs import FIGURE_FORMATS, publish
+    from ..factories.domains import make_domain
     from ..factories.subjects import recorded_items
-    from ..reporting.figures import FORMATS
-    from ..reporting.summary_figures import save_summary_figure
+    from ..reporting.summary_figures import summary_files
     from ..reporting.summary_tables import advertisers_table, money_unit, shown_advertisers, totals_table
-    from .subjects import open_subjects
+    from .subjects import Choice, open_subjects
 
-    checks.choice("format", file_format, FORMATS)
+    checks.choice("format", file_format, FIGURE_FORMATS)
     checks.integer("seed", seed)
-    runs = None if episodes is None else checks.integer("episodes", episodes, 1)
-    subjects = open_subjects(market, rules, domains, payment, delta, workers)
+    runs = None if episodes is None else checked_count("episodes", episodes, EPISODE_LIMIT)
+    if workers is not None and not domains:
+        raise InputError("here --workers shares out the calls of a function, so it needs --domain")
+    subjects = open_subjects(market, Choice(rules, domains, payments, deltas))
     spec, sold = subjects.domains[0].spec, recorded_items(subjects.domains[0])
     bids, words = _bids(bids_text, spec, advertiser), spec.words
     folder = writable_folder(out)
 
-    summaries = [summarize(each, bids=bids, episodes=runs, seed=seed, progress=note) for each in subjects.domains]
+    summaries = _summaries([make_domain(each, workers=workers) for each in subjects.domains], bids, runs, seed)  # type: ignore[arg-type]
     settings = subjects.settings() | {"advertiser": advertiser, "episodes": runs}
     document = stamp() | {
         "command": "simulate",
@@ -59,8 +66,7 @@ def run(
         **sold,
         "results": [summary.to_dict(advertiser) for summary in summaries],
     }
-    write_atomic(folder / "simulate.json", to_json(document))
-    save_summary_figure(summaries, folder / f"simulate.{file_format}", advertiser)
+    summaries = [replace(summary, rule=one.name) for summary, one in zip(summaries, subjects.each, strict=True)]
 
     shown = shown_advertisers(summaries, advertiser)
     if as_json:
@@ -71,7 +77,8 @@ def run(
         rounds = f" of {sold['market']['horizon']:,} rounds" if "market" in sold else ""
         if positions := sold.get("market", {}).get("positions"):
             rounds += f" and {len(positions)} slots"
-        say(f"Means per auction{rounds}; ± is one standard error. Payment: {settings['payment']}.{scale}")
+        paid = ", ".join(dict.fromkeys(summary.payment for summary in summaries))
+        say(f"Means per auction{rounds}; ± is one standard error. Payment: {paid}.{scale}")
         say()
         say_table(totals_table(summaries, unit))
         for summary in summaries:
@@ -85,7 +92,24 @@ def run(
         note(
             f"tables and figure show the {len(shown)} {words.agent}s with the most {words.value}; JSON and CSV have all"
         )
+    publish(folder, document, summary_files(summaries, file_format, advertiser))
     note(f"wrote simulate.json, simulate.{file_format} and simulate.csv to {folder}")
+
+
+def _summaries(domains: "list[Domain]", bids: "Floats", episodes: int | None, seed: int) -> "list[Summary]":
+    from .._base.forecast import Forecast
+    from ..core import budgets, progress
+    from ..experiments.summary import foreseen_summary, summarize
+    from .runs import remedy_for
+
+    works, summaries = [foreseen_summary(domain, episodes) for domain in domains], []
+    remedy = remedy_for([domain.spec for domain in domains], "fewer --episodes")
+    with Forecast("the simulation", [work / budgets.SECOND for work in works], remedy) as forecast:
+        for part, (domain, work) in enumerate(zip(domains, works, strict=True)):
+            with progress.reporting(work, forecast.reporter(part)):
+                summaries.append(summarize(domain, bids=bids, episodes=episodes, seed=seed, smooth=True))
+            forecast.finish(part)
+    return summaries
 
 
 def _bids(text: str | None, spec: "Spec", agent: int | None) -> "Floats":

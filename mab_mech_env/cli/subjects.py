@@ -1,75 +1,124 @@
-"""From --market, --rule, --domain, --payment and --delta to the domains that a command works on."""
+"""From --market, --rule, --domain, --payment and --delta to the mechanisms that a command works on."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._base.errors import InputError
-from .._base.progress_bar import note
+from .._base.progress_bar import held_notes, note
 from ..ads.market import Market
-from ..ads.mechanism import make_mechanism
+from ..ads.mechanism import Mechanism, make_mechanism
 from ..core.domain import Domain
+from ..core.spec import Label
+from ..experiments.jobs.entries import Entry, enter_as_built
 from ..factories.domains import make_domain
 from ..factories.markets import load_market_with_notes
-from ..factories.subjects import AD_KEYWORDS, Subject, domain_from_keywords, on_some_market, recorded_items
+from ..factories.subjects import AD_KEYWORDS, domain_from_keywords, on_some_market, recorded_items
 
-_NOT_BOTH = "give --domain or --rule, not both: a domain has its own allocation"
+Made = TypeVar("Made", bound=Domain | Mechanism)
+
+
+class Choice(NamedTuple):
+    """The repeatable flags, as given."""
+
+    rules: list[str] | None
+    domains: list[str] | None
+    payments: list[str] | None
+    deltas: list[float] | None
+
+    @property
+    def kind(self) -> str:
+        if self.domains and self.rules:
+            raise InputError("give --domain or --rule, not both: a domain has its own allocation")
+        return "domain" if self.domains else "rule"
+
+
+class Subject(Generic[Made]):
+    """One rule or domain with one payment and δ. `flags` name it, and `name` tells it from the command's others."""
+
+    def __init__(self, made: Made, flags: dict[str, Any]) -> None:
+        self.made, self.flags = made, flags
+        self.label = _label(made)
+        self.name = self.label.rule
+
+    def entry(self, workers: int | None = None) -> Entry:
+        """`workers` share out a function's calls, in this process."""
+        entry = enter_as_built(self.made, self.flags.get("rule") or self.flags["domain"])
+        return replace(entry, live=make_domain(self.made, workers=workers)) if workers else entry  # type: ignore[arg-type]
 
 
 class Subjects(NamedTuple):
-    """The domains sell the same items. `flags` repeat the choice; those that were rightly left out are None."""
+    """They sell the same items. `flags` repeat the choice; those that were rightly left out are None."""
 
-    domains: list[Domain]
+    each: list[Subject[Domain]]
     flags: dict[str, Any]
+
+    @property
+    def domains(self) -> list[Domain]:
+        return [subject.made for subject in self.each]
 
     def settings(self) -> dict[str, Any]:
         """As `probe.json` and `simulate.json` have them."""
-        label = self.domains[0].spec.label
+        label = self.each[0].label
         names = {"domains": self.flags["domain"]} if "domain" in self.flags else {"rules": self.flags["rule"]}
-        return names | {"payment": self.flags["payment"] or label.payment, "delta": label.delta}
+        return names | {"payment": self.flags["payment"] or label.payment, "delta": self.flags["delta"] or label.delta}
 
 
-def open_subjects(
-    market: str | None,
-    rules: list[str] | None,
-    domains: list[str] | None,
-    payment: str | None,
-    delta: float | None,
-    workers: int | None,
-    default_rules: Sequence[str] = ("all",),
-) -> Subjects:
-    flags = {"market": market, "payment": payment, "delta": delta}
-    if not domains:
-        if workers is not None:
-            raise InputError("--workers shares out the calls of a function, so it needs --domain")
+def open_subjects(market: str | None, choice: Choice, default_rules: Sequence[str] = ("all",)) -> Subjects:
+    flags = {"market": market, "payment": one_or_all(choice.payments), "delta": one_or_all(choice.deltas)}
+    if choice.kind == "rule":
         flags = {name: AD_KEYWORDS[name] if flag is None else flag for name, flag in flags.items()}
-        keywords, rules = flags | {"market": open_market(str(flags["market"]))}, rules or list(default_rules)
-        return Subjects([domain_from_keywords(keywords | {"rule": rule}) for rule in rules], flags | {"rule": rules})
-    if rules:
-        raise InputError(_NOT_BOTH)
+        sold, choice = open_market(str(flags["market"])), choice._replace(rules=choice.rules or list(default_rules))
+        each = _crossed(choice, lambda rule, **given: domain_from_keywords({"rule": rule, "market": sold, **given}))
+        return Subjects(each, flags | {"rule": choice.rules})
     opened = None if market is None else open_market(market)
-    made = [make_domain(name, market=opened, payment=payment, delta=delta, workers=workers) for name in domains]
-    for other in made[1:]:
-        if _terms(other) != _terms(made[0]):
-            names = f"{made[0].spec.label.rule} and {other.spec.label.rule}"
-            raise InputError(f"{names} differ in their items, values or payment, so give each its own command")
-    return Subjects(made, flags | {"domain": domains})
+    each = _crossed(choice, lambda name, **given: make_domain(name, market=opened, **given))
+    for other in each[1:]:
+        if recorded_items(other.made) != recorded_items(each[0].made):
+            names = f"{each[0].name} and {other.name}"
+            raise InputError(f"{names} differ in their items or values, so give each its own command")
+    return Subjects(each, flags | {"domain": choice.domains})
 
 
-def subjects_for_any_market(
-    rules: list[str] | None, domains: list[str] | None, payment: str | None, delta: float | None
-) -> list[tuple[Subject, dict[str, Any]]]:
-    """Each mechanism or function, with the flags that name it."""
-    flags = {"payment": payment, "delta": delta}
-    given: dict[str, Any] = {name: flag for name, flag in flags.items() if flag is not None}
-    if not domains:
-        return [(make_mechanism(rule, **given), {"rule": rule} | flags) for rule in rules or ["all"]]
-    if rules:
-        raise InputError(_NOT_BOTH)
-    return [(on_some_market(name, **given), {"domain": name} | flags) for name in domains]
+def subjects_for_any_market(choice: Choice) -> list[Subject[Any]]:
+    make: Callable[..., Any] = on_some_market if choice.kind == "domain" else make_mechanism
+    return _crossed(choice if choice.domains or choice.rules else choice._replace(rules=["all"]), make)
 
 
-def _terms(domain: Domain) -> object:
-    return recorded_items(domain), domain.spec.label.payment, domain.spec.label.delta
+def call_workers(choice: Choice, workers: int | None, jobs: int) -> int | None:
+    """With more workers than jobs, a function gains most if they share out its calls instead."""
+    return workers if choice.domains and workers and workers > jobs else None
+
+
+def one_or_all(choices: Sequence[Any] | None) -> Any:
+    distinct = list(dict.fromkeys(choices or [None]))
+    return distinct[0] if len(distinct) == 1 else distinct
+
+
+def _crossed(choice: Choice, make: Callable[..., Made]) -> list[Subject[Made]]:
+    """Every combination. A payment that takes no δ comes once."""
+    subjects: dict[tuple[Any, ...], Subject[Made]] = {}
+    payments: Sequence[str | None] = choice.payments or [None]
+    deltas: Sequence[float | None] = choice.deltas or [None]
+    for name, payment, delta in itertools.product(choice.domains or choice.rules or [], payments, deltas):
+        flags = {"payment": payment, "delta": delta}
+        made = make(name, **{key: flag for key, flag in flags.items() if flag is not None})
+        flags["delta"] = delta if _label(made).uses_delta else None
+        subjects.setdefault((name, *flags.values()), Subject(made, {choice.kind: name} | flags))
+    labels = [subject.label for subject in subjects.values()]
+    if choice.deltas and not any(label.uses_delta for label in labels):
+        held_notes.append(f"--delta has no effect: payment {labels[0].payment} takes no δ")
+    has_payments = len({label.payment for label in labels}) > 1
+    has_deltas = len({label.delta for label in labels if label.uses_delta}) > 1
+    for subject in subjects.values():
+        subject.name += f" with {subject.label.payment}" if has_payments else ""
+        subject.name += f" (delta {subject.label.delta:g})" if has_deltas and subject.label.uses_delta else ""
+    return list(subjects.values())
+
+
+def _label(made: Domain | Mechanism) -> Label:
+    return made.label if isinstance(made, Mechanism) else made.spec.label
 
 
 def open_market(spec: str) -> Market:

@@ -76,7 +76,7 @@ class QuietEstimates:
         """
         utilities = []
         for own_bids in (bids, values) if paired else (bids,):
-            if (shares := self._everyone and self._everyone.mean_shares(bids, own_bids, noise)) is None:
+            if self._everyone is None or (shares := self._everyone.mean_shares(bids, own_bids, noise)) is None:
                 return None
             utilities.append(self._utility(self._domain.spec.ownership.per_agent(values * shares[0]), shares[1]))
         if not paired:

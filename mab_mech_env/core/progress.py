@@ -1,54 +1,47 @@
-"""The time left in a run whose mechanism turns out to be slow. It only informs: no result depends on it.
+"""The time left in a run, from the work that its domain has done. It only informs: no result depends on it.
 
-An entry point states its plan with `tracking`, in the nominal nanoseconds of `Cost`. A domain that times itself
-reports to `advance`, which turns that plan into real seconds.
+An entry point states its plan with `tracking`, in the nominal nanoseconds of `Cost`. Domains report to `advance`,
+which turns that plan into real seconds. A command follows the whole of each of its parts with `reporting`.
 """
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from weakref import WeakSet
 
+from .._base.forecast import Reporter
 from .._base.progress_bar import note, progress_bar
 from .._base.text import duration
 from .spec import Spec
 
-_ENOUGH_TO_JUDGE, _LONG = 0.5, 15  # Seconds.
+_ENOUGH_TO_JUDGE, _LEAST_READINGS = 0.5, 4  # Seconds between two readings of the pace, and how many it takes.
+_LONG, _LONG_AS_FORESEEN = 15, 600  # Seconds that deserve a warning, if the cost was a guess and if it was not.
 
 
 class _Tracker:
-    def __init__(self, spec: Spec, doing: str, work: float, display: Callable[[], Callable[..., None] | None]) -> None:
+    """`tell` gets the seconds spent, the seconds for a unit of work, and the work left in the plan and in detours."""
+
+    def __init__(self, work: float, tell: Callable[[float, float, float, float], None]) -> None:
         self.left = [work]  # Of the plan, and then of each detour under way.
-        self._spec, self._doing, self._display = spec, doing, display
-        self._worked = self._seconds = 0.0
-        self._warned = False
-        self._show: Callable[..., None] | None = None
+        self._tell, self._began, self.worked = tell, time.monotonic(), 0.0
+        self._readings: list[tuple[float, float]] = []
 
-    def advance(self, work: float, seconds: float) -> None:
+    def advance(self, work: float) -> None:
         self.left[-1] = max(0.0, self.left[-1] - work)
-        self._worked += work
-        self._seconds += seconds
-        pace = self._seconds / self._worked
-        is_long = self._seconds + pace * self.left[0] >= _LONG and pace * sum(self.left) >= _LONG / 3
-        if is_long and not self._warned and self._seconds >= _ENOUGH_TO_JUDGE:
-            self._warn(pace)
-        if self._show:
-            seconds_left = pace * sum(self.left)
-            self._show(self._doing, self._seconds / (self._seconds + seconds_left), seconds_left)
-
-    def _warn(self, pace: float) -> None:
-        self._warned = True
-        note(
-            f"{self._spec.label.rule} takes about {duration(pace * self._spec.cost.run)} an auction, so {self._doing} "
-            f"will take about {duration(pace * sum(self.left))} more. To shorten that, use more workers (--workers), "
-            "a batched function or fewer episodes."
-        )
-        self._show = self._display()
+        self.worked += work
+        now, readings = time.monotonic(), self._readings
+        if work <= 0 or (readings and now - readings[-1][0] < _ENOUGH_TO_JUDGE):
+            return
+        readings.append((now, self.worked))
+        # Imports and compiling stall a run now and then, mostly early. So the quicker of two recent stretches counts.
+        if len(readings) >= _LEAST_READINGS:
+            stretches = (readings[-1 - len(readings) // part] for part in (2, 4))
+            pace = min((now - then) / (self.worked - worked) for then, worked in stretches)
+            self._tell(now - self._began, pace, self.left[0], sum(self.left[1:]))
 
 
 _current: ContextVar[_Tracker | None] = ContextVar("tracker", default=None)
-
-
 _advised: WeakSet[Spec] = WeakSet()
 
 
@@ -59,14 +52,53 @@ def advise(spec: Spec) -> None:
         note(spec.advice)
 
 
+def remedies(spec: Spec, *, flags: bool) -> list[str]:
+    """What would make the domain's auctions quicker."""
+    if spec.cost.is_guessed:
+        return [f"more workers ({'--workers' if flags else 'workers='})", "a batched function"]
+    return ["updates=100 in the rule", "a shorter horizon"] if spec.advice else ["fewer ads"]
+
+
 @contextlib.contextmanager
 def tracking(spec: Spec, doing: str, work: float, *, bar: bool = True) -> Iterator[None]:
     """Once the run is seen to be long, warn of it, and show a bar unless the caller has one of its own."""
-    advise(spec)
-    with contextlib.ExitStack() as stack:
-        tracker = _Tracker(spec, doing, work, lambda: stack.enter_context(progress_bar()) if bar else None)
-        stack.callback(_current.reset, _current.set(tracker))
+    if _current.get():  # It is part of a larger run.
         yield
+        return
+    advise(spec)
+    long, has_warned, show = _LONG if spec.cost.is_guessed else _LONG_AS_FORESEEN, False, None
+
+    def tell(spent: float, pace: float, planned: float, unplanned: float) -> None:
+        nonlocal has_warned, show
+        left = pace * (planned + unplanned)
+        if not has_warned and spent + pace * planned >= long and left >= long / 3:
+            note(
+                f"{spec.label.rule} takes about {duration(pace * spec.cost.run)} an auction, so {doing} will take "
+                f"about {duration(left)} more. To shorten that, use {', '.join(remedies(spec, flags=False))} or "
+                "fewer episodes."
+            )
+            has_warned, show = True, stack.enter_context(progress_bar()) if bar else None
+        if show:
+            show(doing, spent / (spent + left), left)
+
+    with contextlib.ExitStack() as stack:
+        stack.callback(_current.reset, _current.set(_Tracker(work, tell)))
+        yield
+
+
+@contextlib.contextmanager
+def reporting(work: float, reporter: Reporter) -> Iterator[None]:
+    """Keep a command's forecast informed of one part."""
+
+    def tell(spent: float, pace: float, planned: float, unplanned: float) -> None:
+        reporter.tell(began, pace * planned, pace * unplanned)
+
+    reporter.tell(began := time.time())
+    token = _current.set(_Tracker(work, tell))
+    try:
+        yield
+    finally:
+        _current.reset(token)
 
 
 @contextlib.contextmanager
@@ -81,6 +113,16 @@ def detour(work: float) -> Iterator[None]:
         left.pop()
 
 
-def advance(work: float, seconds: float) -> None:
+@contextlib.contextmanager
+def step(work: float) -> Iterator[None]:
+    """A step of the plan that counts as at least that much work, however little of it the domain reports."""
+    tracker = _current.get()
+    before = tracker.worked if tracker else 0.0
+    yield
+    if tracker:
+        tracker.advance(max(0.0, work - (tracker.worked - before)))
+
+
+def advance(work: float) -> None:
     if tracker := _current.get():
-        tracker.advance(work, seconds)
+        tracker.advance(work)

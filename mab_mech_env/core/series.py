@@ -11,7 +11,6 @@ from .bounds import PaymentRanges, Range, Stakes
 from .domain import Branch, Branching, Hints, Remembering, Result, State, hints_for, unrepeatable_part
 from .estimates import QuietEstimates
 from .ownership import Ownership
-from .spec import Cost
 
 
 class SeriesNoise(NamedTuple):
@@ -43,7 +42,7 @@ class Series:
                 payments=_Repeated(bounds.payments, auctions),
                 accounts=auctions,
             ),
-            cost=Cost(*(auctions * one for one in cost._replace(estimate=cost.estimate + cost.paired_run))),
+            cost=cost._replace(estimate=cost.estimate + cost.paired_run).times(auctions),
             is_m_delta=False,
             coins=auctions * spec.coins,
             auctions=auctions,

@@ -67,14 +67,13 @@ class Caller:
 
     def _timed(self, results: Iterable[Outputs], workers: int) -> list[Outputs]:
         parts, rows = [], 0
-        began = before = time.perf_counter()
+        began = time.perf_counter()
         for part in results:
-            now = time.perf_counter()
-            progress.advance(len(part.amounts) * self._row_cost, now - before)
+            progress.advance(len(part.amounts) * self._row_cost)
             parts.append(part)
-            rows, before = rows + len(part.amounts), now
+            rows += len(part.amounts)
         if rows:
-            self._seconds_per_row = workers * (before - began) / rows
+            self._seconds_per_row = workers * (time.perf_counter() - began) / rows
         return parts
 
     def _on_workers(self, tasks: list[tuple[Floats, Array]], where: Where) -> Iterator[Outputs]:

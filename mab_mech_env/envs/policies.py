@@ -154,10 +154,14 @@ def as_bidder(policy: Any, symmetric: bool = False, **options: Any) -> Bidder:
     )
 
 
+def policy_file(name: str) -> Path | None:
+    paths = (Path(name), Path(f"{name}.zip"))  # SB3 adds the suffix when it saves.
+    return next((path for path in paths if path.is_file() and path.suffix != ".py"), None)
+
+
 def _named(name: str) -> Any:
-    for path in (Path(name), Path(f"{name}.zip")):  # SB3 adds the suffix when it saves.
-        if path.is_file() and path.suffix != ".py":
-            return load_policy(path)
+    if path := policy_file(name):
+        return load_policy(path)
     if name.endswith(".zip"):
         raise InputError(f"there is no policy file {name}")
     if ":" in name:

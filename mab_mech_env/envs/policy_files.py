@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.errors import InputError, require
-from .._base.files import PathLike, check_format, stamp, to_json, write_atomic
+from .._base.files import PathLike, check_format, stamp, to_json
 from .bidders import NoRegret
 from .models import Normaliser, normaliser_of
 
@@ -27,7 +27,7 @@ class SavedModel(NamedTuple):
     normaliser: Normaliser | None
 
 
-def save_policy(policy: Any, path: PathLike, settings: Mapping[str, Any]) -> None:
+def zipped_policy(policy: Any, settings: Mapping[str, Any]) -> bytes:
     buffer, about = io.BytesIO(), stamp() | {"settings": settings}
     if isinstance(policy, NoRegret):
         about["no_regret"] = policy.to_dict()
@@ -37,7 +37,7 @@ def save_policy(policy: Any, path: PathLike, settings: Mapping[str, Any]) -> Non
             about["normaliser"] = normaliser._asdict()
     with zipfile.ZipFile(buffer, "a") as archive:
         archive.writestr(_ABOUT, to_json(about))
-    write_atomic(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def load_policy(path: PathLike) -> SavedModel | NoRegret:

@@ -35,7 +35,7 @@ class Account(NamedTuple):
         }
 
 
-class _Moments:
+class Moments:
     """Column means and variances, merged block by block (Chan, Golub and LeVeque), in multiples of `unit`."""
 
     def __init__(self, columns: int, unit: float = 1.0) -> None:
@@ -73,8 +73,8 @@ class Tally:
     def __init__(self, advertisers: int, max_bid: float) -> None:
         columns = advertisers + 1
         self.resampled = np.zeros(advertisers)
-        self._clicks, self._rebated = _Moments(columns), _Moments(columns)
-        self._values, self._payments, self._utilities, self._rebates = (_Moments(columns, max_bid) for _ in range(4))
+        self._clicks, self._rebated = Moments(columns), Moments(columns)
+        self._values, self._payments, self._utilities, self._rebates = (Moments(columns, max_bid) for _ in range(4))
         self._clicked, self._settled, self._turnover = np.zeros((3, columns))
 
     def add(self, clicks: Floats, values: Floats, payments: Floats, resampled: Bools) -> None:
@@ -105,7 +105,7 @@ class Tally:
             settled[-1] &= unaccounted <= self._payments.errors()[-1]
         counted = np.minimum(rebates, auctions - rebates) >= (MIN_EVENTS if may_rebate else 0)
 
-        def estimates(moments: _Moments, supported: Bools) -> list[Estimate]:
+        def estimates(moments: Moments, supported: Bools) -> list[Estimate]:
             # Where resampling can change things, a constant sample is no evidence of a constant.
             return moments.estimates(supported & (moments.errors() > 0) if delta else supported)
 

@@ -1,14 +1,13 @@
 """Welfare, revenue, utilities and rebates over many auctions, each with its standard error."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks
 from .._base.arrays import rows_per_chunk
+from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from .._base.text import count
 from ..ads.auction import AdAuction
@@ -21,9 +20,15 @@ from ..factories.markets import MarketLike
 from ..factories.simulation import run_auctions
 from ..factories.subjects import Subject, as_domain
 from .accounts import MIN_EVENTS, Account, Estimate, Tally
+from .quiet_payments import with_quiet_payments
 
-_TIME_PER_BLOCK, _TIME_PER_LINE, _WORTH_SAYING = 4 * budgets.SECOND, 15 * budgets.SECOND, 5 * budgets.SECOND
+_TIME_PER_BLOCK = 4 * budgets.SECOND
 _CELLS_PER_BLOCK = 1 << 20
+_MOST_NAMED = 5
+_QUIET_NOTE = (
+    "Rebates are too rarely sampled, or too large, for plain means. So payments and utilities are smoothed: they weigh "
+    "each case of resampling by its chance."
+)
 
 
 @dataclass(frozen=True)
@@ -70,34 +75,23 @@ def summarize(
     *,
     episodes: int | None = None,
     seed: Seed = 0,
-    progress: Callable[[str], object] | None = None,
+    smooth: bool = False,
 ) -> Summary:
     """Run auctions as `simulate` does and keep only their means, so that memory does not grow with `episodes`.
 
     Args:
         episodes: by default 100,000, or what the rule's estimated cost allows in 15 seconds; up to 45 seconds
             where standard errors need more.
-        progress: called with a line now and then.
+        smooth: take payments from quiet estimates where the realised ones settle nothing.
     """
     domain = as_domain(mechanism, market)
     spec, label = domain.spec, domain.spec.label
     bids, rng, cost, resamples = spec.checked_bids(bids), generator(seed), _episode_cost(spec), _may_resample(domain)
-    if episodes is None:
-        episodes = _default_episodes(cost, 2 * MIN_EVENTS / label.delta if resamples else MIN_EVENTS)
-    episodes = checks.integer("episodes", episodes, 1)
+    episodes = planned_episodes(domain, episodes)
     block = max(1, min(_CELLS_PER_BLOCK // spec.n_items, int(max(_TIME_PER_BLOCK, 5 * spec.cost.call) / cost)))
-    report = progress or (lambda line: None)
-    line = f"{label.rule}: {count(episodes, 'auction')}"
-    if episodes * cost > _WORTH_SAYING and isinstance(domain, AdAuction):  # A function's cost is only a guess.
-        line += f", roughly {episodes * cost / budgets.SECOND:,.0f} s"
-    report(line)
-
-    tally, reported = Tally(spec.n_agents, spec.max_bid), 0
+    tally = Tally(spec.n_agents, spec.max_bid)
     with tracking(spec, "the simulation", episodes * spec.cost.run):
         for done in range(0, episodes, block):
-            if (done - reported) * cost >= _TIME_PER_LINE:
-                report(f"{label.rule}: {done:,} of {episodes:,} done")
-                reported = done
             runs = run_auctions(domain, bids, min(block, episodes - done), rng)
             clicks, values = (spec.ownership.per_agent(runs.clicks * worth) for worth in (1.0, spec.values))
             tally.add(clicks, values, runs.payments, runs.resampled)
@@ -105,6 +99,11 @@ def summarize(
     resamples |= bool(tally.resampled.any())
     may_rebate = any(spec.bounds.payments.payment_range(agent)[0] < 0 for agent in range(spec.n_agents))
     *accounts, total = tally.accounts(label.delta if resamples else 0, may_rebate)
+    notes: tuple[str, ...] = ()
+    may_smooth = smooth and resamples and episodes >= MIN_EVENTS
+    if may_smooth and (settled := with_quiet_payments(domain, bids, accounts, total, episodes, rng)):
+        *accounts, total = settled
+        notes = (_QUIET_NOTE,)
     return Summary(
         label.rule,
         label.payment,
@@ -114,9 +113,14 @@ def summarize(
         total,
         tuple(accounts),
         spec.agent_names,
-        _notes(accounts, total, episodes, resamples, spec.words),
+        notes + _notes(accounts, total, episodes, resamples, spec),
         spec.words,
     )
+
+
+def foreseen_summary(domain: Domain, episodes: int | None) -> float:
+    """Nominal nanoseconds."""
+    return planned_episodes(domain, episodes) * _episode_cost(domain.spec)
 
 
 def _episode_cost(spec: Spec) -> float:
@@ -124,7 +128,11 @@ def _episode_cost(spec: Spec) -> float:
     return spec.cost.draw + spec.cost.run + spec.cost.call / 2 / rows_per_chunk(spec.n_items)
 
 
-def _default_episodes(cost: float, enough_for_errors: float) -> int:
+def planned_episodes(domain: Domain, asked: int | None) -> int:
+    if asked is not None:
+        return checked_count("episodes", asked, EPISODE_LIMIT)
+    cost = _episode_cost(domain.spec)
+    enough_for_errors = 2 * MIN_EVENTS / domain.spec.label.delta if _may_resample(domain) else MIN_EVENTS
     episodes = max(budgets.SUMMARY.episodes(cost), min(budgets.LONGEST_SUMMARY.episodes(cost), enough_for_errors))
     return int(float(f"{episodes:.2g}"))
 
@@ -135,12 +143,15 @@ def _may_resample(domain: Domain) -> bool:
     return isinstance(domain, Branching) and len(domain.branches(domain.draw(1, rng, domain.start(1, rng)), 0)) > 1
 
 
-def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool, words: Words) -> tuple[str, ...]:
+def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool, spec: Spec) -> tuple[str, ...]:
     if episodes < MIN_EVENTS:
         return (f"{count(episodes, 'auction')} cannot give standard errors; use more episodes.",)
-    notes = []
-    if unclicked := sum(account.clicks.mean == 0 for account in accounts):
-        notes.append(f"{count(unclicked, words.agent)} got no {words.amounts.removesuffix('s')} in any auction.")
+    notes, words = [], spec.words
+    if idle := [name for name, account in zip(spec.agent_names, accounts, strict=True) if account.clicks.mean == 0]:
+        names = ", ".join(idle[:_MOST_NAMED]) + (", …" if len(idle) > _MOST_NAMED else "")
+        notes.append(
+            f"{count(len(idle), words.agent)} got no {words.amounts.removesuffix('s')} in any auction: {names}."
+        )
     unsure = sum(account.payment.se is None and account.payment.mean != 0 for account in accounts)
     if unsure and resamples:
         affected = "their payments and utilities" + (", and the revenue," if total.payment.se is None else "")

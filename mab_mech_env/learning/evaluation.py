@@ -1,6 +1,5 @@
 """The verdict on a given bidder: its gain over truthful bidding, on fresh paired auctions."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -58,29 +57,28 @@ def evaluate_bidder(
         return judge(bidder, config, generator(seed), confidence, risk_of(confidence), *limits, max_gain)
 
 
-def evaluate_on_each(
-    policy: Any,
-    domains: Sequence[Domain],
-    advertisers: Sequence[int | Sequence[int]],
-    seed: Seed,
-    options: AuditOptions,
-) -> list[BidderReport]:
-    """One bidder in several domains, with the risk shared among the reports."""
-    bidder, risk = as_bidder(policy), risk_of(options.confidence) / len(domains) / len(advertisers)
+def audited_config(domain: Domain, members: list[int], options: AuditOptions) -> Config:
+    """The environment in which the command `audit` judges a given bidder."""
     if options.clones > 1:
         raise InputError("a given bidder bids from one account, so it cannot be judged with clones")
-    keywords: dict[str, Any] = {
-        "values": options.values,
-        "rival_values": options.rival_values,
-        "risk_aversion": options.risk_aversion,
+    keywords = {
+        name: getattr(options, name) for name in ("values", "rival_values", "risk_aversion", "auctions", "memory")
     }
-    keywords |= {"auctions": options.auctions, "memory": options.memory}
-    configs = [
-        make_config(keywords | {"domain": domain, "advertiser": one}) for domain in domains for one in advertisers
-    ]
-    limits = (*check_limits(options.tolerance, options.max_episodes), options.max_gain)
-    with progress.tracking(domains[0].spec, "judging the bidder", 0):
-        return [judge(bidder, config, generator(seed), options.confidence, risk, *limits) for config in configs]
+    return make_config(keywords | {"domain": domain, "advertiser": members if len(members) > 1 else members[0]})
+
+
+def evaluate_as_audit(
+    policy: Any, domain: Domain, members: list[int], options: AuditOptions, risk: float, seed: Seed
+) -> BidderReport:
+    config, limits = audited_config(domain, members, options), check_limits(options.tolerance, options.max_episodes)
+    return judge(as_bidder(policy), config, generator(seed), options.confidence, risk, *limits, options.max_gain)
+
+
+def foreseen_judging(config: Config, max_episodes: int | None) -> float:
+    """Nominal nanoseconds. Most verdicts take a small part of the budget."""
+    episode = (config.spec.cost.paired + _POLICY_COST) * (config.campaign.auctions if config.campaign else 1)
+    work = budgets.BIDDER_PILOT.episodes(episode) * episode + budgets.SHARPENING.time
+    return work if max_episodes is None else min(work, max_episodes * episode)
 
 
 def judge(

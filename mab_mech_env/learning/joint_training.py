@@ -22,7 +22,7 @@ from ..envs.games import started
 from ..envs.policies import as_bidder
 from .evaluation import rival_distribution
 from .probing import ProbeOptions, ProbeReport, Progress, judged, probe_config, recorded_seed, train
-from .training import NO_REGRET, isolated, make_learner, step_cost, training_config
+from .training import NO_REGRET, isolated, make_learner, training_config
 
 _NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", *CAMPAIGN_KEYWORDS)
 
@@ -84,9 +84,8 @@ def self_play(
     return play_and_judge(env_keywords, options, risk_of(confidence), seed, progress)
 
 
-def play_and_judge(
-    keywords: Mapping[str, Any], options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
-) -> SelfPlayReport:
+def self_play_config(keywords: Mapping[str, Any], options: ProbeOptions) -> Config:
+    """The game of all the learners. Refuses what self-play cannot do."""
     if refused := [name for name in _NOT_FOR_SELF_PLAY if name in keywords]:
         raise InputError(f"self-play is one auction in which every advertiser learns, so it takes no {refused[0]}")
     everyone = make_config(keywords, everyone=True)
@@ -94,9 +93,16 @@ def play_and_judge(
         raise InputError("self-play trains networks; for no-regret bidders that learn together, probe with such rivals")
     if not everyone.utility.linear:
         raise InputError("self-play searches for deviations of risk-neutral agents only, so it takes no risk_aversion")
+    return everyone
+
+
+def play_and_judge(
+    keywords: Mapping[str, Any], options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
+) -> SelfPlayReport:
+    everyone = self_play_config(keywords, options)
     shared = {**keywords, "rival_values": everyone.keywords["values"]}
     training_rng, judging_rng = generator(seed).spawn(2)
-    work = len(everyone.players) * options.steps_for(everyone) * step_cost(everyone)
+    work = len(everyone.players) * options.foreseen_work(everyone)
     with isolated(options.algo), tracking(everyone.spec, "self-play", work, bar=progress is None):
         configs = [
             training_config(probe_config(shared | {"advertiser": agent}), training_rng) for agent in everyone.players

@@ -9,17 +9,18 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import require
-from .._base.files import PathLike, plain
+from .._base.files import PathLike, plain, write_atomic
 from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from ..auditing.reports import BidderReport
 from ..auditing.verifier import check_limits, risk_of
+from ..core import budgets
 from ..core.progress import tracking
 from ..envs.config import Config, make_config
 from ..envs.games import started
 from ..envs.policies import as_bidder
-from ..envs.policy_files import save_policy
-from .evaluation import judge
+from ..envs.policy_files import zipped_policy
+from .evaluation import foreseen_judging, judge
 from .monitoring import Checkpoint, checkpoint
 from .training import (
     ALGORITHMS,
@@ -28,14 +29,15 @@ from .training import (
     default_steps,
     isolated,
     make_learner,
-    step_cost,
     training_config,
+    training_cost,
 )
 
 Progress = Callable[[str, float], None]
 """Told what is under way, and the share of it that is done."""
 
 _CHECKPOINTS, _SHOWN_BIDS = 16, 400
+_STEPS_FOR_EVERY_CHECKPOINT = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +71,11 @@ class ProbeReport(BidderReport):
 
     def save_policy(self, path: PathLike) -> None:
         """A zip that `make_bidder` reads. It also records the settings, and any observation normaliser."""
-        save_policy(self.policy, path, self.settings | {"algo": self.algo, "steps": self.steps})
+        write_atomic(path, policy_bytes(self))
+
+
+def policy_bytes(report: ProbeReport) -> bytes:
+    return zipped_policy(report.policy, report.settings | {"algo": report.algo, "steps": report.steps})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +99,12 @@ class ProbeOptions:
 
     def steps_for(self, config: Config) -> int:
         return default_steps(config, self.algo) if self.steps is None else int(self.steps)
+
+    def foreseen_work(self, config: Config) -> float:
+        """Nominal nanoseconds for training one bidder, with its checkpoints, and judging it."""
+        steps = self.steps_for(config)
+        checkpoints = (2 + _CHECKPOINTS * min(1, steps / _STEPS_FOR_EVERY_CHECKPOINT)) * budgets.CHECKPOINT.time
+        return steps * training_cost(config, self.algo) + checkpoints + foreseen_judging(config, self.max_episodes)
 
 
 def probe(
@@ -130,7 +142,7 @@ def train_and_judge(
     config: Config, options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
 ) -> ProbeReport:
     training_rng, judging_rng = generator(seed).spawn(2)
-    work = options.steps_for(config) * step_cost(config)
+    work = options.foreseen_work(config)
     with isolated(options.algo), tracking(config.spec, "the probe", work, bar=progress is None):
         trained_in = training_config(config, training_rng)
         learner = make_learner(trained_in, options.algo, options.steps_for(config), training_rng)

@@ -33,8 +33,11 @@ def _interest(report: Judgement) -> tuple[bool, bool, float, float]:
     return report.verdict == "manipulable", bool(verdicts.lies_elsewhere([report])), report.gain, report.click_value
 
 
-def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int, list[Slice]], command: str) -> str:
-    """`slices` has the landscape for each position in `detailed(reports)`."""
+def audit_page(
+    reports: Sequence[Judgement], domains: Sequence[Domain], slices: Mapping[int, list[Slice]], command: str
+) -> str:
+    """The domains sell the same items. `slices` has the landscape for each position in `detailed(reports)`."""
+    domain = domains[0]
     audits = {at: report for at, report in enumerate(reports) if isinstance(report, AuditReport)}
     words = domain.spec.words
     return render_page(
@@ -42,7 +45,7 @@ def audit_page(reports: Sequence[Judgement], domain: Domain, slices: Mapping[int
         reports=reports,
         size=_size(domain) + _campaign(reports[0]),
         words=words,
-        caption=verdicts.caption(reports, domain.spec.label),
+        caption=verdicts.caption(reports, [each.spec.label for each in domains]),
         table=verdicts.verdict_table(reports, words),
         sentences=verdicts.sentences(reports, words)
         + [verdicts.elsewhere_sentence(found, domain) for found in verdicts.lies_elsewhere(reports)],

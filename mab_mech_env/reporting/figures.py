@@ -3,17 +3,15 @@
 import io
 import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base.files import write_atomic
+from .._base.outputs import Files
 from .._base.text import shortened
 from .tables import as_csv
 
-FORMATS = ("png", "svg", "pdf")
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 VERDICT_COLOURS = {"manipulable": COLOURS[1], "no-gain-found": COLOURS[2], "inconclusive": COLOURS[7]}
@@ -42,8 +40,6 @@ def rendered(figure: Figure, file_format: str) -> bytes:
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: Path, data: Iterable[Mapping[str, Any]] | None = None) -> None:
-    """Write the figure in the format of the path's suffix, and its data beside it as CSV."""
-    write_atomic(path, rendered(figure, path.suffix[1:]))
-    if data is not None:
-        write_atomic(path.with_suffix(".csv"), as_csv(data))
+def figure_files(figure: Figure, name: str, file_format: str, data: Iterable[Mapping[str, Any]]) -> Files:
+    """The figure, and its data as CSV."""
+    return {f"{name}.{file_format}": rendered(figure, file_format), f"{name}.csv": as_csv(data)}

@@ -1,14 +1,13 @@
 """The benchmark's files: the table as CSV, the figures with their data, and the leaderboard page."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base.files import write_atomic
-from .figures import new_figure, save_figure
+from .._base.outputs import Files
+from .figures import figure_files, new_figure
 from .leaderboard_figures import PANEL, delta_lines, drawable, plot_delta_tradeoff, plot_frontier
 from .leaderboard_tables import Place, Row, headline, leaderboard_table, place_title, ranked
 from .pages import render_page
@@ -18,11 +17,10 @@ _MOST_PANELS = 24
 _MECHANISM = ("market", "horizon", "rule", "payment", "delta", "seed")
 
 
-def save_leaderboard(document: Mapping[str, Any], folder: Path, file_format: str) -> None:
+def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
     """From what benchmark.json holds. A figure has a panel for each market and horizon."""
     rows = document["results"]
-    write_atomic(folder / "benchmark.csv", as_csv(rows))
-    write_atomic(folder / "benchmark.html", leaderboard_page(document))
+    files: Files = {"benchmark.csv": as_csv(rows), "benchmark.html": leaderboard_page(document)}
     places = ranked(rows)
     frontiers = {place: drawable(points) for place, points in places.items()}
     lines = {place: [row for line in delta_lines(points) for row in line] for place, points in places.items()}
@@ -32,7 +30,8 @@ def save_leaderboard(document: Mapping[str, Any], folder: Path, file_format: str
     ):
         panels = [place for place in places if drawn[place]][:_MOST_PANELS] or list(places)[:1]
         data = [{key: row[key] for key in _MECHANISM + measures} for place in places for row in drawn[place]]
-        save_figure(_figure(plot, rows, panels), folder / f"{name}.{file_format}", data)
+        files |= figure_files(_figure(plot, rows, panels), name, file_format, data)
+    return files
 
 
 def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Place]) -> Figure:

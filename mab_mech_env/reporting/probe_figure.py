@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter
 from ..auditing.reports import Judgement
 from ..learning.probing import ProbeReport
 from .figures import COLOURS, VERDICT_COLOURS, label
-from .run_names import run_names
+from .run_names import delta_used, run_names
 
 _PER_ROW, _MOST_PANELS, _MOST_ADS = 4, 12, 6
 
@@ -123,7 +123,13 @@ def probe_data(reports: Sequence[ProbeReport]) -> list[dict[str, Any]]:
     """What the figure draws, a row per point."""
     rows: list[dict[str, Any]] = []
     for report in reports:
-        who = {"rule": report.rule, "advertiser": report.advertiser_name, "algo": report.algo, "seed": report.seed}
+        who: dict[str, Any] = {
+            "rule": report.rule,
+            "advertiser": report.advertiser_name,
+            "algo": report.algo,
+            "seed": report.seed,
+        }
+        who |= {"payment": report.payment, "delta": delta_used(report)}
         rows.append(
             who | {"panel": "gain", "gain": report.gain, "gain_low": report.gain_low, "gain_high": report.gain_high}
         )

@@ -26,11 +26,16 @@ def run_names(reports: Sequence[Judgement], *, without: Sequence[str] = ()) -> l
     return [", ".join(filter(None, (_written(name, one, facts) for name in differing))) for one in facts]
 
 
+def delta_used(report: Judgement) -> float | None:
+    """None where the payment is known to ignore it."""
+    payment = report.payment.partition(",")[0]
+    is_ignored = payment == "own" or (payment in PAYMENTS and "delta" not in option_names(PAYMENTS[payment]))
+    return None if is_ignored else report.delta
+
+
 def _facts(report: Judgement) -> dict[str, Any]:
     facts = {name: getattr(report, name, None) for name in (*_BARE, "delta", "auctions", "memory")}
-    payment = report.payment.partition(",")[0]
-    if payment == "own" or (payment in PAYMENTS and "delta" not in option_names(PAYMENTS[payment])):
-        facts["delta"] = None
+    facts["delta"] = delta_used(report)
     facts |= {name: one for name, one in getattr(report, "settings", {}).items() if name not in _NOT_CHOSEN}
     return facts | {name: getattr(report, name, None) for name in ("steps", "seed")}
 

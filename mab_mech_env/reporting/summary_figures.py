@@ -3,15 +3,15 @@
 import math
 import statistics
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._base import checks
+from .._base.outputs import Files
 from ..experiments.accounts import Estimate
 from ..experiments.summary import Summary
-from .figures import COLOURS, label, new_figure, save_figure
+from .figures import COLOURS, figure_files, label, new_figure
 from .summary_tables import short_name, shown_advertisers, summary_rows
 
 # Each measure's title for the whole market, and for one advertiser.
@@ -60,7 +60,7 @@ def plot_advertisers(
     return _scale(ax, means)
 
 
-def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: int | None = None) -> None:
+def summary_files(summaries: Sequence[Summary], file_format: str, advertiser: int | None = None) -> Files:
     agents = shown_advertisers(summaries, advertiser)
     heights = [0.2 + 0.25 * len(summaries), 0.2 + _height(len(agents), len(summaries))]
     figure, (above, below) = new_figure(2, len(_TITLES), width=2.8, height=(sum(heights) + 1.7) / 2)
@@ -70,8 +70,9 @@ def save_summary_figure(summaries: Sequence[Summary], path: Path, advertiser: in
     for column, measure in enumerate(_TITLES):
         plot_totals(summaries, measure, ax=above[column]).tick_params(labelleft=column == 0)
         plot_advertisers(summaries, measure, advertiser=advertiser, ax=below[column]).tick_params(labelleft=column == 0)
-    figure.suptitle(f"Payment: {label(summaries[0].payment)}. {_CAPTION}", fontsize="medium")
-    save_figure(figure, path, summary_rows(summaries, advertiser))
+    payments = ", ".join(map(label, dict.fromkeys(summary.payment for summary in summaries)))
+    figure.suptitle(f"Payment: {payments}. {_CAPTION}", fontsize="medium")
+    return figure_files(figure, "simulate", file_format, summary_rows(summaries, advertiser))
 
 
 def _numbered(name: str, agent: int) -> str:

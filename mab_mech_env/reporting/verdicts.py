@@ -10,6 +10,7 @@ from .._base.arrays import Floats, Ints
 from .._base.text import amount, count
 from ..ads.auction import AdAuction
 from ..ads.market import Market
+from ..auditing.reasons import IN_VAIN_NOTE
 from ..auditing.reports import AuditReport, CampaignReport, Judgement
 from ..core.coalition import separate
 from ..core.domain import Domain, hints_for
@@ -27,6 +28,7 @@ _EXTRA_COLUMNS = {
     "resolution": "resolution",
     "fault": "fault",
     "elsewhere": "gain at other values",
+    "wins": "the truth wins",
 }
 
 
@@ -53,6 +55,8 @@ def _differing_learners(reports: Sequence[Judgement]) -> list[str]:
 
 def _extra(report: Judgement, name: str) -> object:
     found = getattr(report, name, None)
+    if name == "wins":
+        return "nothing" if _wins_nothing(report) else None
     if name == "resolution":
         return found or None
     return found.gain if isinstance(found, AuditReport) else found
@@ -71,15 +75,22 @@ def elsewhere_sentence(found: AuditReport, domain: Domain) -> str:
     )
 
 
-def caption(reports: Sequence[Judgement], label: Label) -> str:
-    payment = "its own payments" if label.payment == "own" else f"payment {label.payment}"
-    if label.uses_delta:
-        payment += f" (delta {label.delta:g})"
+def caption(reports: Sequence[Judgement], labels: Sequence[Label]) -> str:
+    payment = " and ".join(dict.fromkeys(map(_payment, labels)))
     unit = "utility" if getattr(reports[0], "risk_aversion", 0) else "money"
     return (
         f"Gain over truthful bidding, in {unit} per {reports[0].unit}, under {payment}. "
         f"The intervals hold together with {100 * reports[0].confidence:g}% confidence."
     )
+
+
+def _payment(label: Label) -> str:
+    payment = "its own payments" if label.payment == "own" else f"payment {label.payment}"
+    return f"{payment} (delta {label.delta:g})" if label.uses_delta else payment
+
+
+def _wins_nothing(report: Judgement) -> bool:
+    return not report.click_value or IN_VAIN_NOTE in report.notes
 
 
 def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
@@ -95,8 +106,8 @@ def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
             unlisted.append(report)
     if unlisted:
         lines.append(f"For {count(len(unlisted), words.agent)} no lie was found that pays. That is not a proof.")
-        if idle := sum(not report.click_value for report in unlisted):
-            lines.append(f"Of those, {idle} get no {words.value} by bidding truthfully.")
+        if idle := sum(map(_wins_nothing, unlisted)):
+            lines.append(f"Of those, {idle} win nothing by bidding truthfully.")
     return lines
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from pathlib import Path
 
 from matplotlib.axes import Axes
 
 from .._base import checks
+from .._base.outputs import Files
 from ..experiments.claims import CurvePoint
-from .figures import COLOURS, new_figure, save_figure
+from .figures import COLOURS, figure_files, new_figure
 
 _SWEEPS = {
     "delta": ("δ, the chance of resampling", "Demo ads, 10,000 rounds"),
@@ -43,9 +43,11 @@ def plot_welfare(curves: Sequence[CurvePoint], sweep: str, *, ax: Axes | None = 
     return ax
 
 
-def save_welfare_figures(curves: Sequence[CurvePoint], folder: Path, file_format: str) -> None:
+def welfare_files(curves: Sequence[CurvePoint], file_format: str) -> Files:
+    files: Files = {}
     for sweep in _SWEEPS:
         figure, [[ax]] = new_figure(1, 1, width=6.4, height=4.6)
         plot_welfare(curves, sweep, ax=ax)
         data = [asdict(point) for point in curves if point.sweep == sweep]
-        save_figure(figure, folder / f"welfare-by-{sweep}.{file_format}", data)
+        files |= figure_files(figure, f"welfare-by-{sweep}", file_format, data)
+    return files

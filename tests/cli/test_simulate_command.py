@@ -24,7 +24,7 @@ def folder(monkeypatch, tmp_path):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Drawing takes most of a small run's time."""
-    monkeypatch.setattr(summary_figures, "save_summary_figure", lambda *arguments: None)
+    monkeypatch.setattr(summary_figures, "summary_files", lambda *arguments: {})
 
 
 def simulate(capsys, *flags):
@@ -40,7 +40,7 @@ def test_json_is_the_stored_result_and_is_enough_to_repeat_the_run(capsys, folde
     for result in document["results"]:
         mechanism = mme.make_mechanism(result["rule"], payment=result["payment"], delta=result["delta"])
         market, bids = document["market"], document["settings"]["bids"]
-        assert summarize(mechanism, market, bids, episodes=2000, seed=document["seed"]).to_dict() == result
+        assert summarize(mechanism, market, bids, episodes=2000, seed=document["seed"], smooth=True).to_dict() == result
         for name in ("welfare", "welfare_share", "revenue", "utility", "rebate_chance", "rebate_size"):
             assert result[f"{name}_se"] > 0
     assert (folder / "simulate.png").read_bytes().startswith(b"\x89PNG")

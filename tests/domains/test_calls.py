@@ -124,7 +124,7 @@ def test_a_slow_function_gets_a_warning_and_the_time_left(monkeypatch, capsys):
     mme.simulate(mme.make_domain(slow_lottery, values=[0.8], payment="none"), episodes=600)
     said = capsys.readouterr().err
     assert "slow_lottery takes about" in said
-    assert "--workers" in said
+    assert "workers=" in said
     assert " left" in said
 
 

@@ -129,7 +129,7 @@ def test_simulate_and_probe_take_a_built_in_domain(command):
         ("--domain routing --rule all", "not both"),
         ("--domain my_domains.py:ready --payment none", "already built"),
         ("--domain my_domains.py:top", "needs values"),
-        ("--workers 2", "needs --domain"),
+        ("--workers 0", "workers must be"),
     ],
 )
 def test_flags_that_do_not_fit_are_refused(command, flags, fault):

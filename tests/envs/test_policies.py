@@ -11,7 +11,7 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from support.env_play import BIDDER, CAMPAIGN, started
 
 import mab_mech_env as mme
-from mab_mech_env.envs.policy_files import save_policy
+from mab_mech_env.envs.policy_files import zipped_policy
 
 VALUES = np.random.default_rng(0).random((5, 2), dtype=np.float32)
 
@@ -82,7 +82,7 @@ def test_a_saved_model_bids_as_it_did(algorithm, tmp_path):
 @pytest.mark.parametrize("trained_in", [BIDDER, "same"])
 def test_a_saved_model_serves_as_a_rival(env_id, trained_in, tmp_path):
     model = linear_model(gym.make(env_id if trained_in == "same" else BIDDER, symmetric=True), 0.5, -0.5)
-    save_policy(model, path := tmp_path / "rival.zip", {"rule": "all"})
+    (path := tmp_path / "rival.zip").write_bytes(zipped_policy(model, {"rule": "all"}))
     seen = started(env_id, rivals=str(path), observe=["rival_bids"])[1]
     np.testing.assert_allclose(seen[2:4], [0.25, 0.3], atol=1e-6)
 

@@ -7,10 +7,10 @@ import pytest
 import mab_mech_env as mme
 from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.ads.rules.registry import RULES, make_rule
+from mab_mech_env.experiments.jobs.job import run_on_worker
+from mab_mech_env.experiments.jobs.store import read_cell
 from mab_mech_env.experiments.sweeps import benchmark
-from mab_mech_env.experiments.sweeps.cell import run_cell
 from mab_mech_env.experiments.sweeps.planning import plan_cells
-from mab_mech_env.experiments.sweeps.store import read_cell
 from mab_mech_env.experiments.sweeps.suite import load_suite
 
 SAMPLES = Path(__file__).parents[1] / "data" / "format-1"
@@ -22,7 +22,7 @@ def plan(suite, learners=False, **changes):
 
 def measured(learners=False, **suite):
     (cell,) = plan(suite, learners).cells
-    result = run_cell(cell)
+    result = run_on_worker(cell)
     assert result.error is None, result.traceback
     return result.measured
 

@@ -8,7 +8,8 @@ import pytest
 import mab_mech_env as mme
 from mab_mech_env.experiments import summary as module
 from mab_mech_env.experiments.accounts import Tally
-from mab_mech_env.experiments.summary import summarize
+from mab_mech_env.experiments.summary import planned_episodes, summarize
+from mab_mech_env.factories.subjects import as_domain
 
 DEMO = mme.load_market("demo")
 ALL = mme.make_mechanism("all")
@@ -61,6 +62,21 @@ def test_errors_match_the_spread_between_seeds():
     revenues = [summarize(ALL, DEMO, episodes=500, seed=seed).total.payment for seed in range(200)]
     means, errors = np.array(revenues).T
     assert means.std(ddof=1) / errors.mean() == pytest.approx(1, abs=4 / np.sqrt(2 * 200))
+
+
+@pytest.mark.parametrize(
+    ("rule", "market", "delta"),
+    [("all", "retail", 0.1), ("all", "demo", 1e-9), ("random", "demo", 0.1), ("greedy,explore=8", "demo", 0.02)],
+)
+def test_smoothing_settles_a_revenue_that_rebates_swamp(rule, market, delta):
+    mechanism = mme.make_mechanism(rule, delta=delta)
+    exact, found = mme.expected(mechanism, market), summarize(mechanism, market, episodes=2000, smooth=True)
+    assert found.total.payment.se <= 0.05 * abs(exact.payments.sum()) + 1e-9
+    assert_near(found.total.payment, exact.payments.sum())
+    for account, payment, utility in zip(found.advertisers, exact.payments, exact.utilities, strict=True):
+        assert_near(account.payment, payment)
+        assert_near(account.utility, utility)
+    assert "smoothed" in found.notes[0]
 
 
 def test_rebates_that_were_never_sampled_give_no_error_rather_than_zero():
@@ -122,9 +138,4 @@ def test_memory_does_not_grow_with_the_episodes(monkeypatch):
     ("rule", "least", "most"), [("all", 100_000, 100_000), ("ucb1", 100, 300), ("thompson", 10, 30)]
 )
 def test_default_episodes_follow_the_cost_at_ten_million_rounds(rule, least, most):
-    def stop(line):
-        raise StopIteration(line)
-
-    with pytest.raises(StopIteration) as announced:
-        summarize(mme.make_mechanism(rule), "low-ctr", progress=stop)
-    assert least <= int(announced.value.value.split()[1].replace(",", "")) <= most
+    assert least <= planned_episodes(as_domain(mme.make_mechanism(rule), "low-ctr"), None) <= most

@@ -11,8 +11,9 @@ from types import ModuleType
 import pytest
 
 import mab_mech_env as mme
-from mab_mech_env.experiments.sweeps import benchmark, cell
-from mab_mech_env.experiments.sweeps.fingerprints import fingerprinted_files
+from mab_mech_env.experiments.jobs import job
+from mab_mech_env.experiments.jobs.fingerprints import fingerprinted_files
+from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
 
@@ -132,7 +133,7 @@ def test_every_setting_is_in_the_key(monkeypatch):
     ]
     keys = [key(**change) for change in changes]
     assert key(name="another name") == keys[0]
-    monkeypatch.setattr(cell, "__version__", "99.0")
+    monkeypatch.setattr(job, "__version__", "99.0")
     assert len({*keys, key()}) == len(changes) + 1
 
 

@@ -12,8 +12,9 @@ from dataclasses import replace
 
 import pytest
 
-from mab_mech_env.experiments.sweeps import benchmark, cluster
-from mab_mech_env.experiments.sweeps.cell import run_cell
+from mab_mech_env.experiments.jobs import cluster
+from mab_mech_env.experiments.jobs.job import run_on_worker
+from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
 
@@ -138,7 +139,7 @@ def test_a_cell_that_always_kills_its_worker_fails_alone(folder):
 def test_a_worker_with_other_package_code_refuses():
     (cell,) = plan_cells(load_suite({"rules": "all"}), learners=False, progress=print).cells
     other = replace(cell, package_code="other")
-    assert "other code" in run_cell(other).error
+    assert "other code" in run_on_worker(other).error
     assert other.key != cell.key
 
 

@@ -19,9 +19,9 @@ from ...ads.rules.registry import make_rule
 from ...auditing.verifier import risk_of
 from ...core.m_delta import DEFAULT_DELTA
 from ...factories.markets import load_market_with_notes
+from ..jobs.entries import Entry, enter
 from .cell import Cell
-from .entries import Entry, enter
-from .measures import Effort
+from .measures import Effort, foreseen_work
 from .suite import Grid, Suite
 
 Made = TypeVar("Made")
@@ -121,8 +121,8 @@ class _Planner:
             entries = replace(self.rules.made[rule], label=rule), replace(entry, label=payment)
             cell = Cell(*entries, delta, *place, 0, self._effort)
             try:
-                AdAuction(cell.mechanism(), cell.market)
+                work = foreseen_work(AdAuction(cell.mechanism(), cell.market), self._effort)
             except InputError as error:
                 self.left_out.setdefault(str(error), set()).add(rule)
             else:
-                yield from (replace(cell, seed=seed) for seed in grid.seeds)
+                yield from (replace(cell, seed=seed, work=work) for seed in grid.seeds)

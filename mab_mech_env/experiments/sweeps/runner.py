@@ -1,23 +1,24 @@
-"""The sweep: reuse what is stored, run the rest, and store each cell as it finishes."""
+"""The sweep: a suite's cells as jobs, and their results as one table."""
 
 import contextlib
-import itertools
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from ..._base import checks
 from ..._base.errors import InputError
-from ..._base.files import PathLike, stamp, to_json, write_atomic
+from ..._base.files import PathLike, stamp
+from ..._base.outputs import publish_unless_same
 from ..._base.text import count
-from ...ads.auction import AdAuction
-from .cell import Cell, Result, run_cell
-from .cluster import connected, run_on_cluster
-from .local import run_locally
+from ..jobs.cluster import connected
+from ..jobs.job import Result
+from ..jobs.running import Run, Timing, Where
+from ..jobs.store import Store
+from .cell import Cell
 from .measures import COLUMNS, LEARNER_COLUMNS
 from .planning import Plan, plan_cells
-from .store import RESULT_FILE, Store
 from .suite import Suite, SuiteLike, load_suite
 
 Row: TypeAlias = dict[str, Any]
@@ -65,6 +66,8 @@ def benchmark(
     axes = {"rules": rules, "payments": payments, "markets": markets, "deltas": deltas, "seeds": seeds}
     chosen = load_suite(suite).changed(**axes, confidence=confidence, max_episodes=max_episodes)
     sweep = run_suite(chosen, learners=learners, out=out, workers=workers, scheduler=scheduler, progress=progress)
+    if out is not None:
+        publish_unless_same(Path(out), sweep.document)
     return list(sweep.document["results"])
 
 
@@ -76,9 +79,11 @@ def run_suite(
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
+    timing: Timing | None = None,
 ) -> Sweep:
+    """Stores the cells in `out`, but not the document."""
     report = progress or (lambda line: None)
-    workers = None if workers is None else checks.integer("workers", workers, 1)
+    where = Where(workers, always_sends=True)  # Then no crash in a user's rule ends the sweep.
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise checks.refuse("scheduler", scheduler, "an address such as tcp://127.0.0.1:8786")
     if workers and scheduler:
@@ -86,45 +91,16 @@ def run_suite(
     plan = plan_cells(suite, learners=bool(learners), progress=report)
     for rule, reasons in plan.absent.items():
         (progress or warnings.warn)(f"no cell for {rule}: {'; '.join(reasons)}")
-    store = None if out is None else Store(out)
-    results = {id(cell): Result(found) for cell in plan.cells if store and (found := store.load(cell))}
-    missing = [cell for cell in plan.cells if id(cell) not in results]
-
+    run = Run(plan.cells, None if out is None else Store(out, "benchmark"), report)
     with contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
         left_out = f"; {count(len(plan.left_out), 'pair')} left out for not fitting" if plan.left_out else ""
-        report(f"{count(len(plan.cells), 'cell')}: {len(results):,} stored, {len(missing):,} to run{left_out}")
-        for line in _warnings(missing, storing=store is not None):
-            report(line)
-        for cell, result in _run(missing, workers, client):
-            if store and result.error is None:
-                store.save(cell, result.measured)
-            results[id(cell)] = result
-            report(f"[{len(results)}/{len(plan.cells)}] {cell}: {result.measured.get('verdict', 'error')}")
+        report(run.status("cell") + left_out)
+        run.finish(replace(where, client=client), timing)
 
-    document = _document(suite, plan, [_row(suite, cell, results[id(cell)]) for cell in plan.cells])
-    if store:
-        write_atomic(store.folder / RESULT_FILE, to_json(document))
-    tracebacks = {result.error: result.traceback for result in results.values() if result.traceback}
-    return Sweep(document, tuple(tracebacks.values()))
-
-
-def _warnings(cells: Sequence[Cell], *, storing: bool) -> Iterator[str]:
-    for entry in {entry.label: entry for cell in cells for entry in (cell.rule, cell.payment)}.values():
-        if entry.packed is None:
-            yield f"{entry.label} cannot be pickled, so its cells run in this process and are not stored"
-        elif entry.fingerprint is None and storing:
-            yield f"{entry.label} reaches code or data that cannot be fingerprinted, so its cells are not stored"
-
-
-def _run(cells: Sequence[Cell], workers: int | None, client: Any) -> Iterator[tuple[Cell, Result]]:
-    """The slowest cells start first, so that no worker is left alone with one at the end."""
-    sent = sorted((cell for cell in cells if cell.portable), key=_cost, reverse=True)
-    elsewhere = run_locally(sent, workers) if client is None else run_on_cluster(sent, client)
-    return itertools.chain(elsewhere, ((cell, run_cell(cell)) for cell in cells if not cell.portable))
-
-
-def _cost(cell: Cell) -> float:
-    return AdAuction(cell.mechanism(), cell.market).spec.cost.estimate * cell.market.n_advertisers
+    results = [run.results[number] for number in range(len(plan.cells))]
+    rows = [_row(suite, cell, result) for cell, result in zip(plan.cells, results, strict=True)]
+    tracebacks = {result.error: result.traceback for result in results if result.traceback}
+    return Sweep(_document(suite, plan, rows), tuple(tracebacks.values()))
 
 
 def _row(suite: Suite, cell: Cell, result: Result) -> Row:

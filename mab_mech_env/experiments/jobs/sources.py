@@ -1,4 +1,4 @@
-"""The source files of a user's modules. They travel with each cell, so a worker runs the very code that was hashed."""
+"""The source files of a user's modules. They travel with each job, so a worker runs the very code that was hashed."""
 
 import contextlib
 import dis

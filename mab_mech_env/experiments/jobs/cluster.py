@@ -1,6 +1,6 @@
-"""Cells on a Dask cluster.
+"""Jobs on a Dask cluster.
 
-This uses Dask's own client. joblib's backend for it runs the cells in the caller when the cluster has one thread,
+This uses Dask's own client. joblib's backend for it runs them in the caller when the cluster has one thread,
 and passes on no error for a task that Dask gives up on.
 """
 
@@ -8,12 +8,13 @@ import asyncio
 import contextlib
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ..._base.errors import InputError, require
-from .cell import Cell, Result, run_cell
+from .job import Job, Result, run_on_worker
+from .local import Finished
 
 _CONNECT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 30, 0.1
 _RESUME = "finished cells are kept, so run the sweep again"
@@ -39,24 +40,23 @@ async def _greet(distributed: Any, address: str) -> None:
     await (await asyncio.wait_for(greeting, _CONNECT_SECONDS)).close()
 
 
-def run_on_cluster(cells: Sequence[Cell], client: Any) -> Iterator[tuple[Cell, Result]]:
-    """In the order of finishing. Dask moves a dead worker's cell to another, and gives up on one that keeps killing.
+def run_on_cluster(jobs: Mapping[int, Job], client: Any) -> Finished:
+    """Dask moves a dead worker's job to another, and gives up on one that keeps killing.
 
-    Only one cell per worker is under way, so that none is blamed for a death while it waits its turn.
+    Only one job per worker is under way, so that none is blamed for a death while it waits its turn.
     """
-    waiting, running, staffed = deque(cells), dict[Any, Cell](), time.monotonic()
+    waiting, running, staffed = deque(jobs), dict[Any, int](), time.monotonic()
     while waiting or running:
         if workers := _count_workers(client):
             staffed = time.monotonic()
         elif time.monotonic() - staffed > _WORKERLESS_SECONDS:
             raise InputError(f"the Dask scheduler has had no worker for {_WORKERLESS_SECONDS} s; {_RESUME}")
         while waiting and len(running) < max(1, workers):  # An adaptive cluster starts no worker without a task.
-            cell = waiting.popleft()
-            running[client.submit(run_cell, cell.for_worker(), pure=False)] = cell
+            number = waiting.popleft()
+            running[client.submit(run_on_worker, jobs[number].for_worker(), pure=False)] = number
         time.sleep(_POLL_SECONDS)
         for future in [future for future in running if future.done()]:
-            cell = running.pop(future)
-            yield cell, _result(future)
+            yield running.pop(future), _result(future)
 
 
 def _count_workers(client: Any) -> int:
@@ -69,6 +69,6 @@ def _count_workers(client: Any) -> int:
 def _result(future: Any) -> Result:
     try:
         result: Result = future.result(timeout=_WORKERLESS_SECONDS)
-    except Exception as error:  # Dask gave up on the cell, or the worker could not load it.
+    except Exception as error:  # Dask gave up on the job, or the worker could not load it.
         return Result({}, f"Dask could not run this cell: {type(error).__name__}: {error}")
     return result

@@ -1,4 +1,4 @@
-"""A rule or a payment as it enters a sweep: built once, fingerprinted, and packed for the workers."""
+"""A rule, a payment or a domain as it enters a run: built once, fingerprinted, and packed for the workers."""
 
 import pickle
 from collections.abc import Callable
@@ -33,6 +33,17 @@ def enter(build: Callable[[], object], *, from_spec: bool) -> Entry:
             reach = Reach(built)
             sources = read_sources(reach.modules, reach.claimed) | sources
         packed = pickled(built, by_value=() if from_spec else sources)
+    return Entry(str(built), built, packed, sources, _fingerprint(reach, sources) if packed else None)
+
+
+def enter_as_built(built: object, spec: str) -> Entry:
+    """What a command has just built from that spec. The module that the spec names is the user's, even if installed."""
+    module = spec.partition(",")[0].rpartition(":")[0]
+    reach = Reach(built, claimed=[module.partition(".")[0]] if module and not module.endswith(".py") else [])
+    sources, packed = read_sources(reach.modules, reach.claimed), pickled(built, by_value=())
+    return Entry(spec, built, packed, sources, _fingerprint(reach, sources) if packed else None)
+
+
+def _fingerprint(reach: Reach, sources: dict[str, Source]) -> str | None:
     texts = [source.text for source in sources.values()]
-    known = packed is not None and reach.digest is not None and None not in texts
-    return Entry(str(built), built, packed, sources, digest(reach.digest, texts) if known else None)
+    return None if reach.digest is None or None in texts else digest(reach.digest, texts)

@@ -1,4 +1,4 @@
-"""A digest of a live rule or payment: its state, and all of the user's code and data that it can reach.
+"""A digest of a live rule, payment or domain: its state, and all of the user's code and data that it can reach.
 
 It reads bytecode rather than files, so it also covers classes defined in a notebook. Pickles will not do: they
 differ between processes, and hold only the name of an importable class.
@@ -18,6 +18,8 @@ from ...ads.rules.base import Rule
 from .sources import PACKAGE, imported_by, instructions, is_users
 
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
+# From Python 3.14, annotations are a function that holds the class's whole namespace. They decide no result.
+_BOOKKEEPING = frozenset({"_abc_impl", "__annotate__", "__annotate_func__"})
 _UNTRACEABLE = frozenset({"__import__", "eval", "exec", "globals"})
 
 
@@ -44,9 +46,9 @@ class Reach:
         claimed: the packages that define a user's rule or payment.
     """
 
-    def __init__(self, root: object) -> None:
+    def __init__(self, root: object, claimed: Iterable[str] = ()) -> None:
         self.modules: set[str] = set()
-        self.claimed: set[str] = set()
+        self.claimed = set(claimed)
         self._seen: dict[int, tuple[int, object]] = {}
         self._known = True
         found = self._of(root)
@@ -104,7 +106,7 @@ class Reach:
         return [
             (name, member)
             for name, member in sorted(vars(owner).items())
-            if name != "_abc_impl" and (callable(member) or not name.startswith("__") or not name.endswith("__"))
+            if name not in _BOOKKEEPING and (callable(member) or not name.startswith("__") or not name.endswith("__"))
         ]
 
     def _class_parts(self, value: type) -> Iterable[object]:

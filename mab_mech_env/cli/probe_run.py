@@ -1,0 +1,116 @@
+"""What `mab-mech probe` does once its flags are read."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .._base.files import stamp
+from .._base.outputs import publish
+from .._base.progress_bar import note
+from ..auditing.verifier import risk_of
+from ..envs.policies import policy_file
+from ..experiments.command_jobs import ProbeJob, enter_bidder, game_in, probes_in
+from ..experiments.jobs.running import Run, Timing, Where
+from ..experiments.jobs.store import Store
+from ..factories.subjects import recorded_items
+from ..learning.joint_training import self_play_config
+from ..learning.probing import ProbeOptions, ProbeReport, probe_config
+from ..reporting import verdicts
+from ..reporting.figures import figure_files
+from ..reporting.probe_figure import probe_data, probe_figure
+from .console import say, say_table
+from .runs import Measured, answered, remedy_for
+from .subjects import Subjects, one_or_all
+
+
+class ProbeRun:
+    """Every subject with each plan and seed. `keywords` are the environment's."""
+
+    def __init__(
+        self,
+        subjects: Subjects,
+        keywords: dict[str, Any],
+        plans: Sequence[ProbeOptions],
+        seeds: Sequence[int],
+        call_workers: int | None,
+        *,
+        self_play: bool,
+    ) -> None:
+        configs = [probe_config(keywords | {"domain": domain}) for domain in subjects.domains]
+        self._subjects, self._plans, self._seeds, self._self_play = subjects, plans, seeds, self_play
+        self._keywords = keywords = keywords | {"reward": configs[0].reward.kind}
+        shared: dict[str, Any] = {"keywords": keywords, "self_play": self_play}
+        shared["rivals"] = enter_bidder(keywords["rivals"]) if "rivals" in keywords else None
+        shared["risk"] = risk_of(plans[0].confidence) / (len(configs) * len(plans) * len(seeds))
+        self._jobs: list[ProbeJob] = []
+        self._names: list[str] = []
+        for subject, config in zip(subjects.each, configs, strict=True):
+            entry = subject.entry(call_workers)
+            for plan, seed in itertools.product(plans, seeds):
+                learners = self_play_config(keywords | {"domain": subject.made}, plan).players if self_play else [0]
+                name = f"training against {subject.name}"
+                name += f", {plan.algo}, seed {seed}" if len(plans) * len(seeds) > 1 else ""
+                work = len(learners) * plan.foreseen_work(config)
+                self._jobs.append(ProbeJob(name=name, work=work, subject=entry, options=plan, seed=seed, **shared))
+                self._names.append(subject.name)
+
+    def finish(self, out: Path, where: Where, file_format: str, *, as_json: bool) -> None:
+        """Prints the answer and writes the files."""
+        store, specs = Store(out, "probe"), [domain.spec for domain in self._subjects.domains]
+        if self._keywords["values"] == "uniform":
+            drawn = f"[0, {specs[0].max_bid:g}]"
+            note(f"own values are drawn from {drawn} in each auction; --values market keeps the given ones")
+        timing = Timing("the probe", remedy_for(specs, "fewer --steps", "fewer of --rule, --algo and --seed"))
+        run, describe = Run(self._jobs, store, note), None if as_json else self._describe
+        measured = answered(run, "probe", where, timing, document=self._document, describe=describe)
+
+        reports = _reports(measured)
+        files = figure_files(probe_figure(reports), "probe", file_format, probe_data(reports))
+        files |= {_policy_name(report, number): report.policy for number, report in enumerate(reports, start=1)}
+        rivals = "rivals" in self._keywords and policy_file(self._keywords["rivals"])
+        publish(store.folder, self._document(measured), files, inputs=[rivals] if rivals else [])
+        run.forget_unless_isolated()
+        note(f"wrote probe.json, probe.{file_format}, probe.csv and the policies to {store.folder}")
+
+    def _document(self, measured: Measured) -> dict[str, Any]:
+        limits = {name: getattr(self._plans[0], name) for name in ("confidence", "tolerance", "max_episodes", "steps")}
+        learners = {"algo": one_or_all([plan.algo for plan in self._plans]), "self_play": self._self_play}
+        is_written, results = len(measured) == len(self._jobs), []
+        for number, report in enumerate(_reports(measured), start=1):
+            results.append(report.to_dict() | {"policy": _policy_name(report, number) if is_written else None})
+        games = [game_in(one) for one in measured.values() if self._self_play]
+        return stamp() | {
+            "command": "probe",
+            "seed": one_or_all(self._seeds),
+            "settings": self._subjects.settings() | self._keywords | limits | learners,
+            **recorded_items(self._subjects.domains[0]),
+            "results": results,
+            "self_play": [
+                {name: getattr(game.seats[0], name) for name in ("rule", "payment", "delta")} | game.outcome()
+                for game in games
+            ],
+        }
+
+    def _describe(self, measured: Measured) -> None:
+        words = self._subjects.domains[0].spec.words
+        reports = [replace(report, rule=self._names[at]) for at, one in measured.items() for report in probes_in(one)]
+        say(verdicts.caption(reports, [subject.label for subject in self._subjects.each]))
+        say()
+        say_table(verdicts.verdict_table(reports, words))
+        if self._self_play:
+            say()
+            say_table(verdicts.self_play_table([game_in(one) for one in measured.values()], words))
+        say()
+        for sentence in verdicts.sentences(reports, words):
+            say(sentence)
+
+
+def _reports(measured: Measured) -> list[ProbeReport]:
+    return [report for one in measured.values() for report in probes_in(one)]
+
+
+def _policy_name(report: ProbeReport, number: int) -> str:
+    return f"policy-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', report.rule).strip('-')[-60:]}.zip"

@@ -1,0 +1,123 @@
+"""What commands print and draw, whoever else writes there and whether or not anyone reads."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import mab_mech_env as mme
+from mab_mech_env.cli import main
+
+NOISY = """
+import ctypes, os, subprocess, sys
+import mab_mech_env as mme
+
+class Noisy(mme.TwoPhaseRule):
+    def probabilities(self, bids, clicks, impressions, setting):
+        subprocess.run(["echo", "from a subprocess"], check=True)
+        ctypes.CDLL(None).printf(b"from C")
+        print("from Python", file=sys.__stdout__)
+        return bids / setting.n_ads
+"""
+GAMEABLE = "audit --rule random --payment first-price --advertiser 0"
+posix = pytest.mark.skipif(os.name != "posix", reason="uses pipes and devices")
+
+
+@pytest.fixture(autouse=True)
+def _scratch(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+
+def program(line, **streams):
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+    return subprocess.run([sys.executable, "-m", "mab_mech_env", *line.split()], **streams, text=True)
+
+
+@posix
+def test_nothing_of_a_rules_reaches_the_json():
+    Path("noisy.py").write_text(NOISY)
+    done = program("simulate --rule noisy.py:Noisy --episodes 5 --json")
+    assert json.loads(done.stdout)["command"] == "simulate"
+    assert all(f"from {who}" in done.stderr for who in ("a subprocess", "C", "Python"))
+
+
+@posix
+@pytest.mark.parametrize(("line", "status"), [(GAMEABLE, 0), (f"{GAMEABLE} --require-truthful", 1), ("--help", 0)])
+def test_a_closed_pipe_changes_neither_the_status_nor_the_files(line, status):
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = program(line, stdout=writer, **({"stderr": writer} if status else {}))
+    os.close(writer)
+    assert done.returncode == status
+    assert "Traceback" not in (done.stderr or "")
+    assert "BrokenPipe" not in (done.stderr or "")
+    assert Path("mab-mech-out/audit/audit.json").exists() == line.startswith("audit")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a full device")
+@pytest.mark.parametrize("line", ["list", "--help"])
+def test_a_full_disk_is_one_line_and_no_failed_check(line):
+    with Path("/dev/full").open("w") as full:
+        done = program(line, stdout=full)
+    assert (done.returncode, done.stderr.count("\n"), "No space left" in done.stderr) == (2, 1, True)
+
+
+@pytest.mark.parametrize(
+    "line", ["simulate --episodes 50", "probe --rule all --algo no-regret --steps 0 --max-episodes 99"]
+)
+def test_an_svg_is_well_formed_whatever_the_names(line):
+    names = ["a -- b --> <c> &d;", "\ufffe\uffff\x00\x0b-", "]]> \"'\\$x$", "\U0001ffff\x85"]
+    mme.save_market(mme.load_market("demo").replace(ad_names=names, advertiser_names=names[:2]), "odd.toml")
+    assert main([*line.split(), "--market", "odd.toml", "--format", "svg", "--out", "."]) == 0
+    assert ElementTree.parse(f"{line.split()[0]}.svg").getroot().tag.endswith("svg")
+
+
+def test_an_advertiser_that_wins_nothing_says_so(capsys):
+    market = mme.Market([1, 0.001], [1, 1], [0, 1], 100)
+    mme.save_market(market, "lopsided.toml")
+    flags = ["--market", "lopsided.toml", "--payment", "second-price"]
+    assert main(["audit", *flags, "--rule", "greedy,explore=8"]) == 0  # It still has its clicks of the exploration.
+    winner, loser = mme.load_result("mab-mech-out/audit/audit.json")["results"]
+    assert (winner["notes"], loser["click_value"] > 0, "win nothing" in loser["notes"][0]) == ([], True, True)
+    assert capsys.readouterr().out.count("  nothing\n") == 1
+    assert main(["simulate", *flags, "--rule", "highest-bid", "--episodes", "20"]) == 0
+    assert "got no click in any auction: advertiser 1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "audit --advertiser 0 --max-episodes 100",
+        "probe --rule all --algo no-regret --steps 0 --max-episodes 100",
+        "hunt --max-episodes 100",
+        "simulate --episodes 100",
+    ],
+)
+def test_a_command_says_how_long_it_will_take(capsys, line):
+    assert main(line.split()) == 0
+    said = capsys.readouterr().err
+    assert ("will take roughly" in said, "To shorten" in said) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("simulate --rule thompson --market retail --episodes 1e6", "updates=100"),
+        ("probe --algo no-regret --steps 1e11", "fewer --steps"),
+        ("benchmark " + " ".join(f"--seed {seed}" for seed in range(9)), "--quick"),
+    ],
+)
+def test_a_run_of_hours_names_what_would_shorten_it(line, remedy):
+    command = [sys.executable, "-m", "mab_mech_env", *line.split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            forecast = next(said for said in run.stderr if "will take roughly" in said)
+            advice = next(run.stderr)
+        finally:
+            run.kill()
+    assert forecast.split()[-1] in ("hours", "days")
+    assert ("To shorten" in advice, remedy in advice) == (True, True)
