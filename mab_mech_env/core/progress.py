@@ -26,19 +26,25 @@ class _Tracker:
         self.left = [work]  # Of the plan, and then of each detour under way.
         self._tell, self._began, self.worked = tell, time.monotonic(), 0.0
         self._readings: list[tuple[float, float]] = []
+        self._timed_work = self._timed_seconds = 0.0
 
-    def advance(self, work: float) -> None:
+    def advance(self, work: float, seconds: float = 0.0) -> None:
         self.left[-1] = max(0.0, self.left[-1] - work)
         self.worked += work
-        now, readings = time.monotonic(), self._readings
-        if work <= 0 or (readings and now - readings[-1][0] < _ENOUGH_TO_JUDGE):
-            return
-        readings.append((now, self.worked))
-        # Imports and compiling stall a run now and then, mostly early. So the quicker of two recent stretches counts.
-        if len(readings) >= _LEAST_READINGS:
-            stretches = (readings[-1 - len(readings) // part] for part in (2, 4))
-            pace = min((now - then) / (self.worked - worked) for then, worked in stretches)
-            self._tell(now - self._began, pace, self.left[0], sum(self.left[1:]))
+        if seconds:
+            self._timed_work, self._timed_seconds = self._timed_work + work, self._timed_seconds + seconds
+        now = time.monotonic()
+        if work > 0 and (not self._readings or now - self._readings[-1][0] >= _ENOUGH_TO_JUDGE):
+            self._readings.append((now, self.worked))
+            if pace := self._pace(now):
+                self._tell(now - self._began, pace, self.left[0], sum(self.left[1:]))
+
+    def _pace(self, now: float) -> float | None:
+        """Imports and compiling stall a run now and then, so the quicker of two recent stretches counts."""
+        if len(self._readings) >= _LEAST_READINGS:
+            stretches = (self._readings[-1 - len(self._readings) // part] for part in (2, 4))
+            return min((now - then) / (self.worked - worked) for then, worked in stretches)
+        return self._timed_seconds / self._timed_work if self._timed_seconds >= _ENOUGH_TO_JUDGE else None
 
 
 _current: ContextVar[_Tracker | None] = ContextVar("tracker", default=None)
@@ -123,6 +129,7 @@ def step(work: float) -> Iterator[None]:
         tracker.advance(max(0.0, work - (tracker.worked - before)))
 
 
-def advance(work: float) -> None:
+def advance(work: float, seconds: float = 0.0) -> None:
+    """A domain that gives the `seconds` which that work took is judged sooner."""
     if tracker := _current.get():
-        tracker.advance(work)
+        tracker.advance(work, seconds)

@@ -67,13 +67,14 @@ class Caller:
 
     def _timed(self, results: Iterable[Outputs], workers: int) -> list[Outputs]:
         parts, rows = [], 0
-        began = time.perf_counter()
+        began = before = time.perf_counter()
         for part in results:
-            progress.advance(len(part.amounts) * self._row_cost)
+            now = time.perf_counter()
+            progress.advance(len(part.amounts) * self._row_cost, now - before)
             parts.append(part)
-            rows += len(part.amounts)
+            rows, before = rows + len(part.amounts), now
         if rows:
-            self._seconds_per_row = workers * (time.perf_counter() - began) / rows
+            self._seconds_per_row = workers * (before - began) / rows
         return parts
 
     def _on_workers(self, tasks: list[tuple[Floats, Array]], where: Where) -> Iterator[Outputs]:

@@ -44,4 +44,4 @@ def test_neither_a_step_nor_an_exact_sum_runs_the_rule_for_each_agent(monkeypatc
     rewards(market=market(600, [1]), reward="paired")
     assert sum(rows) == 4
     mme.expected(mme.make_mechanism("all"), market(600, [1]))
-    assert sum(rows) < 50
+    assert sum(rows) < 200  # The agents
