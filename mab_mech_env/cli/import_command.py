@@ -14,8 +14,9 @@ from .console import say, say_json
 
 _COLUMN_HELP = (
     "Name a column that is not recognised; repeatable. Roles: advertiser, campaign, group, keyword, ad, search_term, "
-    "impressions, clicks, ctr, value, revenue, cost, cpc, quality. ROLE= alone leaves a role unfilled."
+    "variant, impressions, clicks, ctr, value, revenue, cost, cpc, quality. ROLE= alone leaves a role unfilled."
 )
+_SHRINK_HELP = "Pull the click rates and values of ads with little data towards the report's means."
 
 
 def run(
@@ -33,6 +34,11 @@ def run(
     positions: options.PositionsFlag = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The workbook's sheet to read.")] = None,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text encoding, if not detected.")] = None,
+    micros: Annotated[bool, typer.Option("--micros", help="Read money as millionths.")] = False,
+    margin: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The share of sales that is profit, such as 0.3.")
+    ] = None,
+    shrink: Annotated[bool, typer.Option("--shrink", help=_SHRINK_HELP)] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace the market file if it exists.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -53,6 +59,9 @@ def run(
         positions=options.positions_in(positions),
         sheet=sheet,
         encoding=encoding,
+        micros=micros,
+        margin=margin,
+        shrink=shrink,
     )
     market = imported.market
     _check_target(report, out, force)  # Again: a long import gives the file time to appear.

@@ -1,5 +1,6 @@
 """Ad-platform reports to markets.
 
-`text_files` or `workbooks` finds the table and `headers` its columns; `rows` keeps the data rows, `totals` finds
-the rows that only add others up, and `numbers` reads the cells; `ads` sums rows into ads, and `reports` runs it all.
+`text_files` or `workbooks` finds the table and `headers` its columns; `scan` and `rows` keep the data rows, and
+`numbers` reads the cells. `totals`, `subtotals` and `summaries` find the rows that only add others up, and
+`own_totals` checks the rest against them. `ads` sums rows into ads, `shaping` makes the market, and `reports` runs it.
 """

@@ -21,20 +21,19 @@ class Ads:
     names: list[str]
     advertisers: list[str]
     impressions: Floats | None
+    clicks: Floats
     ctrs: Floats
     values: Floats
+    value_kind: str  # "revenue" or "cost" where the values are measured, and "stated" where they are given.
     costs: Floats | None
     quality: Floats | None
 
 
-def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, notes: list[str]) -> Ads:
-    """Sum the rows of each ad. `source` is the role that gives values."""
+def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, margin: float, notes: list[str]) -> Ads:
+    """Sum the rows of each ad. `source` is the role that gives values, and `margin` the share of them that counts."""
     ad_of_row, names, advertisers = identify(rows, notes)
     size = len(names)
     _check_adjustments(rows, numbers, ad_of_row, notes)
-    if size < len(ad_of_row):
-        verb = "Summed" if "impressions" in numbers else "Averaged"
-        notes.append(f"{verb} {count(len(ad_of_row), 'row')} into {count(size, 'ad')}.")
 
     def total(column: Floats) -> Floats:
         return np.bincount(ad_of_row, np.nan_to_num(column), size).astype(float)
@@ -64,11 +63,19 @@ def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, notes: list
         names=names,
         advertisers=advertisers,
         impressions=total(shown) if "impressions" in numbers else None,
+        clicks=total(clicked),
         ctrs=ctrs,
-        values=np.nan_to_num(values),
+        values=np.nan_to_num(values) * margin,
+        value_kind=_value_kind(rows, source),
         costs=per_click(cost_role) if cost_role else None,
         quality=mean(numbers["quality"], np.maximum(shown, 0)) if "quality" in numbers else None,
     )
+
+
+def _value_kind(rows: Rows, source: str) -> str:
+    if source == "value":
+        return "revenue" if rows.column(source).traits.measured else "stated"
+    return "cost" if source == "cpc" else source
 
 
 def _check_adjustments(rows: Rows, numbers: Mapping[str, Floats], ad_of_row: Ints, notes: list[str]) -> None:

@@ -11,19 +11,29 @@ from .words import fold, tidy
 NAME_ROLES = ("advertiser", "campaign", "group", "keyword", "ad", "search_term")
 COUNTS = ("impressions", "clicks")
 NUMBER_ROLES = (*COUNTS, "ctr", "value", "revenue", "cost", "cpc", "quality")
-ROLES = NAME_ROLES + NUMBER_ROLES
+ROLES = (*NAME_ROLES, "variant", *NUMBER_ROLES)
+AD_ROLES = ("keyword", "ad", "search_term", "ad_id")  # In order of preference.
+MONEY_ROLES = ("value", "revenue", "cost", "cpc")
+SUM_ROLES = (*COUNTS, "revenue", "cost")
 CLICK_ROLES = ("clicks", "ctr", "cpc")  # Meta has each for link clicks and for all clicks.
+MILLIONTH = 1e-6
 
+# A bare "micro" is a unit only at the end: the value of micro conversions is in whole money.
+_MICROS = re.compile(
+    rf"(?:micros|millionths?|micro[ _-]?(?:currency|units?|amount|{words.either(words.CURRENCIES)}))(?![^\W_])"
+    r"|micro(?=\W*$)"
+)
 _UNITS = re.compile(
-    rf"{words.CURRENCY_SIGN}|{words.either(words.REMARKS)}"
+    rf"{_MICROS.pattern}|{words.CURRENCY_SIGN}|{words.either(words.REMARKS)}"
     rf"|\d+[ -]?{words.either(words.DAYS)}(?![^\W_])"  # Attribution windows: "7 Day Total Sales", "sales14d".
 )
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _WORD = re.compile(r"[^\W_]+")
 _PERCENT_WORDS = frozenset({"pct", "percent", "percentage", "prozent", "procent"})
-_SCALES = {"micros": 1e-6, "cents": 0.01, "cent": 0.01}
-_IGNORED = words.FILLERS | words.SUMMING | words.COUNTING | words.CURRENCIES | _PERCENT_WORDS | _SCALES.keys()
+_CENTS = frozenset({"cents", "cent"})
+_IGNORED = words.FILLERS | words.SUMMING | words.COUNTING | words.CURRENCIES | _PERCENT_WORDS | _CENTS
 _EARNINGS = re.compile(words.either(words.EARNINGS))
+_AVERAGING = re.compile(words.either(words.AVERAGING).replace(r"\*", ".*"))
 _PER = frozenset({"par", "por", "pro"})
 _LONGEST_HEADER = 200
 _INEXACT = 100  # Added to the rank of a header that matches only without its brackets.
@@ -37,6 +47,7 @@ class Traits(NamedTuple):
     unless: Sequence[str] = ()
     identifies: str = ""
     repeats: bool = False
+    measured: bool = False
 
 
 class Column(NamedTuple):
@@ -62,6 +73,10 @@ def _words(header: str) -> list[str]:
     return ["per" if word in _PER else word for word in _WORD.findall(text)]
 
 
+def _spaced(header: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)
+
+
 def _key(header: str) -> str:
     return "".join(word for word in _words(header) if word not in _IGNORED)
 
@@ -82,15 +97,27 @@ def _says_percent(header: str) -> bool:
     return "%" in fold(header) or not _PERCENT_WORDS.isdisjoint(_words(header))
 
 
+def says_average(header: str) -> bool:
+    return any(map(_AVERAGING.fullmatch, _words(_spaced(header))))
+
+
+def says_id(header: str) -> bool:
+    return "id" in _words(_spaced(header))
+
+
 @lru_cache(maxsize=4096)
 def _meaning(header: str) -> _Meaning | None:
     vocabulary = _vocabulary()
-    found = vocabulary.get(_key(header)) or vocabulary.get(_key(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+    found = vocabulary.get(_key(header)) or vocabulary.get(_key(_spaced(header)))
+    if found is None and (first := vocabulary.get(re.sub(r"\d+$", "1", _key(header)))) and first.role == "variant":
+        return first
     if found is None and (found := vocabulary.get(_key(_BRACKETS.sub(" ", fold(header))))):
         asides = _BRACKETS.findall(fold(header))
         # "CPC (cost per click)" only spells itself out.
         asides = [aside for aside in asides if vocabulary.get(_key(aside), ("",))[0] != found.role]
         if not words.OTHER_MEASURES.isdisjoint(_words(" ".join(asides))):
+            return None
+        if found.role in SUM_ROLES and says_average(header):
             return None
         found = found._replace(rank=found.rank + _INEXACT * bool(asides))
     if found is None or (found.role != "ctr" and _says_percent(header)):
@@ -104,8 +131,14 @@ def _meaning(header: str) -> _Meaning | None:
     return found
 
 
-def _column(position: int, header: str, rank: int, traits: Traits) -> Column:
-    scale = next((_SCALES[word] for word in _words(header) if word in _SCALES), 1.0)
+def _scale(header: str) -> float:
+    if _MICROS.search(fold(header)) or _MICROS.search(fold(_spaced(header))):
+        return MILLIONTH
+    return 1.0 if _CENTS.isdisjoint(_words(_spaced(header))) else 0.01
+
+
+def _column(role: str, position: int, header: str, rank: int, traits: Traits) -> Column:
+    scale = _scale(header) if role in MONEY_ROLES else 1.0
     return Column(position, header, rank, traits.percent or _says_percent(header), scale, traits)
 
 
@@ -126,12 +159,14 @@ def match_columns(cells: Sequence[object], named: Mapping[str, str]) -> Columns:
         if (position := _position(headers, wanted)) is not None:
             meaning = _meaning(headers[position])
             traits = meaning.traits._replace(unless=()) if meaning else Traits()
-            columns[role] = [_column(position, headers[position], -1, traits)]
+            columns[role] = [_column(role, position, headers[position], -1, traits)]
     taken = {found[0].position for found in columns.values()}
     for position, header in enumerate(headers):
         meaning = _meaning(header) if header and position not in taken else None
-        if meaning and meaning.role not in named:
-            columns.setdefault(meaning.role, []).append(_column(position, header, meaning.rank, meaning.traits))
+        # A variant that the user names adds to the headlines; any other choice replaces what is recognised.
+        if meaning and (meaning.role not in named or (meaning.role == "variant" and named["variant"])):
+            role, rank, traits = meaning
+            columns.setdefault(role, []).append(_column(role, position, header, rank, traits))
     return _best_first(columns, named)
 
 
@@ -150,17 +185,34 @@ def _best_first(columns: Columns, named: Mapping[str, str]) -> Columns:
     return ranked
 
 
+def with_headlines_as_names(columns: Columns, named: Mapping[str, str]) -> Columns:
+    """Where nothing else names the ads, the first headline does. In a bare list, each row is an ad anyway."""
+    if "variant" not in columns or "ad" in named or not columns.keys().isdisjoint(AD_ROLES):
+        return columns
+    if "variant" not in named and columns.keys().isdisjoint((*COUNTS, "campaign", "group", "segment")):
+        return columns
+    return columns | {"ad": columns["variant"][:1]}
+
+
+def in_millionths(columns: Columns) -> Columns:
+    """With money in millionths, wherever the header does not give another unit."""
+    return columns | {
+        role: [column._replace(scale=MILLIONTH) if column.scale == 1 else column for column in columns[role]]
+        for role in MONEY_ROLES
+        if role in columns
+    }
+
+
 def likely_value_role(header: str) -> str | None:
     """The role that an unrecognised header hints at: "value" for earnings per click, "revenue" for their sum."""
-    parts = _words(header)
+    parts = _words(_spaced(header))
     if _meaning(header) or _says_percent(header) or not _EARNINGS.search(" ".join(parts)):
         return None
     if "per" in parts:
         return "value" if parts[-1] in words.CLICK else None
-    is_other = not words.OTHER_MEASURES.isdisjoint(parts) or any(
-        found.role == "cost" for found in map(_meaning, parts) if found
-    )
-    return None if is_other else "revenue"
+    if says_average(header) or not (words.OTHER_MEASURES | words.RATIOS | words.COUNTING).isdisjoint(parts):
+        return None
+    return None if any(found.role == "cost" for found in map(_meaning, parts) if found) else "revenue"
 
 
 def has_click_rate(columns: Columns) -> bool:

@@ -11,10 +11,10 @@ from .._base.arrays import Ints
 from .._base.text import count
 from .headers import COUNTS
 from .rows import Rows
+from .unread_columns import warn_of_merged_rows, warn_of_unread_names
 from .words import ERRORS, fold, quoted
 
 _UNNAMED = "(no name)"
-_AD_ROLES = ("keyword", "ad", "search_term", "ad_id")
 
 
 class Identities(NamedTuple):
@@ -33,8 +33,7 @@ def _identity_roles(rows: Rows) -> tuple[str | None, list[str]]:
         has_several = len(set(names["advertiser"])) > 1 and "campaign" not in chosen
         if has_several or "advertiser" in chosen:
             owner, inner = "advertiser", ["campaign"]
-    ad_roles = sorted((role for role in _AD_ROLES if role in names), key=lambda role: role not in chosen)
-    return owner, inner + ["group"] * ("group" in names) + ad_roles[:1]
+    return owner, inner + [role for role in ("group", rows.ad_role) if role and role in names]
 
 
 def identify(rows: Rows, notes: list[str]) -> Identities:
@@ -52,9 +51,11 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
         if blanks := columns[0].count(""):
             notes.append(f"Warning: {count(blanks, 'row')} with a blank {owner} went to the advertiser {_UNNAMED!r}.")
     else:
-        notes.append("Assumed one advertiser: there is no campaign column. --column campaign=HEADER names one.")
+        notes.append("Assumed one advertiser: no campaign column is recognised. --column campaign=HEADER names one.")
     if inner:
-        notes.append(f"Ads are told apart by {' and '.join(repr(rows.column(role).header) for role in inner)}.")
+        told_by = " and ".join(repr(rows.column(role).header) for role in inner)
+        texts = f", with {quoted(column.header for column in rows.variants)}" if rows.variants else ""
+        notes.append(f"Ads are told apart by {told_by}{texts}.")
         if is_list and all(role == "advertiser" or rows.column(role).traits.unless for role in names):
             uses = Counter(zip(*columns, strict=True))
             columns[-1] = [
@@ -66,7 +67,9 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
         whole = f"each {owner}" if owner else "the whole report"
         if by_row:
             whole = "each row"
-        notes.append(f"Assumed that {whole} is one ad: no column names ads. --column ad=HEADER names one.")
+        notes.append(f"Assumed that {whole} is one ad: no name of an ad is recognised. --column ad=HEADER gives one.")
+        if by_row and not is_list:
+            warn_of_unread_names(rows, notes)
         if by_row or not owner:
             columns.append([f"ad {index if by_row else 0}" for index in range(size)])
     if lookalikes := _lookalikes(columns[0]) or _lookalikes(columns[-1]):
@@ -75,6 +78,9 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
     ad_of_row = np.array([numbers.setdefault(key, len(numbers)) for key in zip(*columns, strict=True)])
     keys = list(numbers)
     ad_names = _ad_names(keys)
+    if len(keys) < size:
+        _note_merged(rows, ad_of_row, list(names), notes)
+        warn_of_merged_rows(rows, ad_of_row, list(names), notes)
     if is_list and len(keys) < size:
         repeated = quoted(ad_names[ad] for ad in np.flatnonzero(np.bincount(ad_of_row) > 1))
         notes.append(
@@ -82,6 +88,21 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
             "different ads, give each its own name in a column 'Ad'."
         )
     return Identities(ad_of_row, ad_names, [key[0] or _UNNAMED for key in keys])
+
+
+def _note_merged(rows: Rows, ad_of_row: Ints, identity_roles: list[str], notes: list[str]) -> None:
+    first_rows = np.unique(ad_of_row, return_index=True)[1]
+    leaders = first_rows[ad_of_row].tolist()
+    columns = [(rows.column(role), cells) for role, cells in rows.names.items() if role not in identity_roles]
+    columns += zip(rows.table.header.columns.get("segment", ()), rows.segments, strict=True)
+    across = [
+        column.header
+        for column, cells in columns
+        if any(cell != cells[leader] for cell, leader in zip(cells, leaders, strict=True))
+    ]
+    verb = "Summed" if "impressions" in rows.cells else "Averaged"
+    summary = f"{verb} {count(len(ad_of_row), 'row')} into {count(len(first_rows), 'ad')}"
+    notes.append(f"{summary}, across {quoted(across)}." if across else f"{summary}.")
 
 
 def _with_line(rows: Rows, index: int, name: str) -> str:

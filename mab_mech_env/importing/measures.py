@@ -1,20 +1,19 @@
 """The number columns that a market needs, read under one decimal mark."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.text import count
-from .headers import COUNTS, NAME_ROLES
+from .headers import COUNTS, MONEY_ROLES, NAME_ROLES, SUM_ROLES
 from .numbers import BLANK, MARK_NAMES, Reading, proofs, read_number
 from .rows import Rows
-from .table import columns_found
+from .table import UNSTORED, columns_found
 from .words import quoted
 
-_SUMS = (*COUNTS, "revenue", "cost")
 _LARGEST = 1e14
 _SPACED_THOUSANDS = re.compile(r"\d[\s'’]\d{3}")
 _SETTLE = "pass --decimal point or --decimal comma"
@@ -30,8 +29,8 @@ def choose_roles(rows: Rows, notes: list[str]) -> list[str]:
     counts = [role for role in COUNTS if role in rows.cells]
     roles = counts if len(counts) == len(COUNTS) else [*counts, "ctr"]
     # Sums of money need clicks to divide by.
-    sources = [role for role in ("value", "revenue", "cost", "cpc") if role in rows.cells]
-    usable = [role for role in sources if counts or role not in _SUMS]
+    sources = [role for role in MONEY_ROLES if role in rows.cells]
+    usable = [role for role in sources if counts or role not in SUM_ROLES]
     source = next(filter(has_any, usable), None)
     if source is None:
         if usable:
@@ -50,14 +49,13 @@ def choose_roles(rows: Rows, notes: list[str]) -> list[str]:
     return [*roles, *filter(has_any, ["quality"]), *costs, source]
 
 
-def read_measures(rows: Rows, roles: list[str], decimal: str | None, notes: list[str]) -> dict[str, Floats]:
+def read_measures(rows: Rows, roles: list[str], mark: str, notes: list[str]) -> dict[str, Floats]:
     """One array per role, with NaN for a blank cell."""
-    mark = decimal or _decimal_mark(rows, roles, notes)
     numbers = {role: _read_column(rows, role, mark) for role in roles}
     if "ctr" in numbers:
         numbers["ctr"] = _as_fractions(rows, numbers["ctr"], notes)
     for role in roles:
-        if role in _SUMS and (blanks := np.flatnonzero(np.isnan(numbers[role]))).size:
+        if role in SUM_ROLES and (blanks := np.flatnonzero(np.isnan(numbers[role]))).size:
             place = rows.place(blanks[0], role)
             notes.append(f"Assumed 0 for {count(blanks.size, 'blank cell')}, the first in {place}.")
     signs = {reading.currency for _, reading in _text_cells(rows, roles[-1:])} - {""}
@@ -66,6 +64,19 @@ def read_measures(rows: Rows, roles: list[str], decimal: str | None, notes: list
             notes.append(f"Warning: the file mixes the currencies {quoted(sorted(currencies))}; none is converted.")
             break
     return numbers
+
+
+def check_stored(rows: Rows, roles: list[str]) -> None:
+    """Refuse a formula that was never calculated, in a name or in one of the number columns `roles`."""
+    if rows.table.unit != "row":
+        return
+    columns: dict[str, Sequence[object]] = {**rows.names, **{role: rows.cells[role] for role in roles}}
+    for role, cells in columns.items():
+        if UNSTORED in cells:
+            raise InputError(
+                f"{rows.place(cells.index(UNSTORED), role)} holds a formula without a stored value; open the "
+                "workbook in a spreadsheet and save it, which calculates the formulas"
+            )
 
 
 def check_whole(rows: Rows, numbers: Mapping[str, Floats]) -> None:
@@ -84,7 +95,7 @@ def _text_cells(rows: Rows, roles: list[str]) -> Iterator[tuple[str, Reading]]:
                 yield cell, reading
 
 
-def _decimal_mark(rows: Rows, roles: list[str], notes: list[str]) -> str:
+def decimal_mark(rows: Rows, roles: list[str], notes: list[str]) -> str:
     cells = list(_text_cells(rows, roles))
     proven = proofs(cells)
     ambiguous = [cell for cell, reading in cells if reading.is_ambiguous]
@@ -134,7 +145,7 @@ def _could_be_rounded_to_three_decimals(rows: Rows, roles: list[str]) -> bool:
 def _other_cells(rows: Rows) -> Iterator[tuple[object, Reading]]:
     """The numbers anywhere below the header, in totals and unused columns too; names and dates are no evidence."""
     header = rows.table.header
-    text = {c.position for role in (*NAME_ROLES, "ad_id", "segment") for c in header.columns.get(role, ())}
+    text = {c.position for role in (*NAME_ROLES, "ad_id", "variant", "segment") for c in header.columns.get(role, ())}
     seen: dict[int, dict[str, Reading]] = {}
     data_lines = set(rows.lines)
     for line, cells in rows.table.rows():
@@ -157,7 +168,7 @@ def _read_column(rows: Rows, role: str, mark: str) -> Floats:
         reading = rows.readings[cell]
         if reading is BLANK:
             # A rate of nothing is a spreadsheet error, but a sum that is one hides a number.
-            if role in _SUMS and str(cell).startswith("#"):
+            if role in SUM_ROLES and str(cell).startswith("#"):
                 raise InputError(f"{rows.place(index, role)}: {quoted([cell])} is a spreadsheet error")
             continue
         number = reading.given(mark)
@@ -165,7 +176,7 @@ def _read_column(rows: Rows, role: str, mark: str) -> Floats:
             fault = f"is not a number{f' with a decimal {MARK_NAMES[mark]}' if reading.is_number else ''}"
         elif reading.percent and role != "ctr":
             fault = f"is a percentage, which cannot serve as {role}"
-        elif number < 0 and role not in _SUMS:  # Sums have refunds, and credits for invalid clicks.
+        elif number < 0 and role not in SUM_ROLES:  # Sums have refunds, and credits for invalid clicks.
             fault = "is negative"
         elif abs(number) > _LARGEST:
             fault = f"is above the limit of {_LARGEST:g}"

@@ -47,6 +47,11 @@ class Reading(NamedTuple):
         return self is not BLANK and (self.with_point is not None or self.with_comma is not None)
 
     @property
+    def as_count(self) -> float:
+        """For use before the mark is known: counts are whole, so 1.200 is 1200. Text counts as 0."""
+        return max(self.with_point or 0.0, self.with_comma or 0.0, key=abs)
+
+    @property
     def proven_mark(self) -> str | None:
         if (self.with_point is None) == (self.with_comma is None):
             return None
@@ -87,6 +92,16 @@ def read_number(cell: object) -> Reading:
     if found["exponent"]:  # No thousands are set off before an exponent, so either mark is a decimal one.
         meanings = [meanings[1] if meanings[0] is None else meanings[0]] * 2
     return Reading(meanings[0], meanings[1], bool(found["percent"]), found["before"] or found["after"] or "")
+
+
+class Readings(dict[object, Reading]):
+    """Each distinct cell is read once."""
+
+    def __missing__(self, cell: object) -> Reading:
+        reading = read_number(cell)
+        if isinstance(cell, str):  # As keys, True and 1.0 would be one cell.
+            self[cell] = reading
+        return reading
 
 
 def proofs(cells: Iterable[tuple[object, Reading]]) -> dict[str, object]:

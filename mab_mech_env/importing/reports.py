@@ -1,7 +1,7 @@
 """Import an ad-platform report as a market."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,16 @@ from ..ads.market import MAX_HORIZON, Market
 from ..ads.market_file import is_market_file
 from ..ads.positions import ONE_SLOT, checked_positions, written_positions
 from .ads import sum_rows
-from .headers import COUNTS, ROLES
-from .measures import check_whole, choose_roles, read_measures
+from .headers import COUNTS, MILLIONTH, ROLES, in_millionths, with_headlines_as_names
+from .measures import check_stored, check_whole, choose_roles, decimal_mark, read_measures
+from .own_totals import OwnTotals
 from .rows import Rows, read_rows
 from .shaping import shape_market
+from .subtotals import find_sum_rows
 from .table import Table, check_header
 from .text_files import read_text
-from .totals import drop_totals, find_subtotals
+from .totals import drop_totals
+from .unread_columns import check_recognised
 from .warnings import report_warnings
 from .words import quoted
 from .workbooks import read_workbook
@@ -83,6 +86,9 @@ class _Options:
     positions: Floats = field(default_factory=lambda: ONE_SLOT)
     sheet: str | None = None
     encoding: str | None = None
+    micros: bool = False
+    margin: float | None = None
+    shrink: bool = False
 
 
 def import_report(
@@ -96,6 +102,9 @@ def import_report(
     positions: ArrayLike | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    micros: bool = False,
+    margin: float | None = None,
+    shrink: bool = False,
 ) -> ImportedReport:
     """Read a CSV, TSV or xlsx report from an ad platform, or a table typed by hand, as a market.
 
@@ -109,6 +118,9 @@ def import_report(
         positions: the market's slots; by default one.
         sheet: a workbook's sheet; by default the first with click rates.
         encoding: a text file's encoding; by default it is detected.
+        micros: money is in millionths, in every column whose header gives no other unit.
+        margin: the share of sales or value that is profit, in (0, 1]; values are multiplied by it.
+        shrink: pull click rates and measured values towards the report's means, by empirical Bayes.
     """
     options = _Options(
         columns=_named_columns({} if columns is None else columns),
@@ -119,6 +131,9 @@ def import_report(
         positions=checked_positions(positions),
         sheet=sheet,
         encoding=_known_encoding(encoding),
+        micros=checks.flag("micros", micros),
+        margin=None if margin is None else checks.number("margin", margin, 0, 1, above=True),
+        shrink=checks.flag("shrink", shrink),
     )
     content = read_limited(path)
     if is_market_file(content, path):
@@ -169,29 +184,41 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     notes: list[str] = []
     table = _table(content, options)
     check_header(table.header, options.columns)
-    rows = read_rows(table, options.columns, notes)
+    found = with_headlines_as_names(table.header.columns, options.columns)
+    header = table.header._replace(columns=in_millionths(found) if options.micros else found)
+    rows = read_rows(replace(table, header=header), options.columns, notes)
     had_rows = bool(rows.lines)
-    drop_totals(rows, notes)
+    total_rows = drop_totals(rows, notes)
     if not rows.lines:
         cause = "only totals, or rows without a name," if had_rows else "no data rows"
         raise InputError(f"there are {cause} below the header on {table.unit} {table.header.line}")
     if fault := next((rows.faults[line] for line in rows.lines if line in rows.faults), None):
         raise InputError(fault)
 
+    check_recognised(rows, options.columns, notes)
     roles = choose_roles(rows, notes)
-    numbers = read_measures(rows, roles, options.decimal, notes)
-    subtotals = find_subtotals(rows, numbers, notes)
-    if subtotals.any():
-        rows.drop(subtotals.tolist())
-        numbers = {role: column[~subtotals] for role, column in numbers.items()}
+    check_stored(rows, roles)
+    mark = options.decimal or decimal_mark(rows, roles, notes)
+    numbers = read_measures(rows, roles, mark, notes)
+    totals = OwnTotals(rows, total_rows, numbers, mark)
+    is_sum = find_sum_rows(rows, numbers, totals, notes)
+    notes.extend(totals.notes(~is_sum))
+    if is_sum.any():
+        rows.drop(is_sum.tolist())
+        numbers = {role: column[~is_sum] for role, column in numbers.items()}
     check_whole(rows, numbers)
 
     source = roles[-1]
-    ads = sum_rows(rows, numbers, source, notes)
-    notes.append(_VALUE_NOTES[source].format(header=rows.column(source).header))
+    ads = sum_rows(rows, numbers, source, options.margin or 1.0, notes)
+    notes.append(_value_note(rows.column(source).header, source, options.margin))
     notes.extend(report_warnings(rows, roles, ads))
     market = shape_market(
-        ads, top=options.top, min_impressions=options.min_impressions, horizon=options.horizon, notes=notes
+        ads,
+        top=options.top,
+        min_impressions=options.min_impressions,
+        horizon=options.horizon,
+        shrink=options.shrink,
+        notes=notes,
     )
     if len(options.positions) > 1:
         market = market.replace(positions=options.positions)
@@ -205,16 +232,32 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     return ImportedReport(market, impressions, clicks, len(rows.lines), columns, source, tuple(notes))
 
 
+def _value_note(header: str, source: str, margin: float | None) -> str:
+    note = _VALUE_NOTES[source].format(header=header)
+    if margin is None:
+        return f"{note} Sales are not profit: --margin gives the share that is." if source == "revenue" else note
+    if source in ("cost", "cpc"):
+        raise InputError(
+            f"--margin is the share of sales that is profit, but the values come from the cost in {header!r}; "
+            "leave it out, or name the sales with --column revenue=HEADER"
+        )
+    return f"{note} They are multiplied by the margin, {margin:g}."
+
+
 def _what_was_read(rows: Rows, columns: Mapping[str, str]) -> list[str]:
     table = rows.table
     lines = [
         f"Read {count(len(rows.lines), 'data row')} from {table.description}.",
         f"Columns: {', '.join(f'{role}={header!r}' for role, header in columns.items())}.",
     ]
-    if unused := [cell for cell in table.header.cells if cell and cell not in columns.values()]:
+    read = [*(column for role in columns for column in rows.sources(role)), *rows.variants]
+    used = {column.position for column in (*read, *table.header.columns.get("entity", ()))}
+    if unused := [cell for position, cell in enumerate(table.header.cells) if cell and position not in used]:
         lines.append(f"Not used: {quoted(unused, limit=12)}.")
+    if in_micros := [column.header for column in read if column.scale == MILLIONTH]:
+        lines.append(f"Read {quoted(in_micros)} as millionths.")
     for role in columns:
         best, *others = table.header.columns[role]
-        if equals := [other.header for other in others if other.rank == best.rank]:
+        if equals := [other.header for other in others if other.rank == best.rank and other.position not in used]:
             lines.append(f"Assumed that {role} is the first such column, {best.header!r}, and not {quoted(equals)}.")
     return lines

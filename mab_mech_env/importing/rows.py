@@ -1,30 +1,21 @@
-"""From a table to its data rows, without titles, footers and labelled totals."""
+"""From a table to its data rows, by column."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from operator import itemgetter
 from typing import Any
 
-from .._base.errors import InputError
 from .._base.text import count
-from .headers import NAME_ROLES, NUMBER_ROLES, Column, has_click_rate, match_columns
-from .numbers import BLANK, Reading, read_number
+from .headers import AD_ROLES, NAME_ROLES, NUMBER_ROLES, Column
+from .numbers import Readings
+from .scan import Scan
 from .table import Table
-from .words import ERRORS, either, quoted, tidy
+from .variants import names_with_variants
+from .words import NEGATIVE, either, fold, quoted, tidy
 
-_REMARK = re.compile(rf"©|\(c\)|copyright\b|(?!{either(ERRORS)})#|//", re.IGNORECASE)
-
-
-class Readings(dict[object, Reading]):
-    """Each distinct cell is read once."""
-
-    def __missing__(self, cell: object) -> Reading:
-        reading = read_number(cell)
-        if isinstance(cell, str):  # As keys, True and 1.0 would be one cell.
-            self[cell] = reading
-        return reading
+_NEGATIVE = re.compile(either(NEGATIVE))
 
 
 @dataclass
@@ -34,6 +25,7 @@ class Rows:
     table: Table
     lines: list[int]
     names: dict[str, list[str]]
+    variants: list[Column]  # Their texts are part of the names of `ad_role`.
     segments: list[list[str]]
     labels: list[str]  # The first column, if it has no role: totals are often labelled there.
     currencies: list[str]
@@ -44,6 +36,24 @@ class Rows:
 
     def column(self, role: str) -> Column:
         return self.table.header.columns[role][0]
+
+    @property
+    def ad_role(self) -> str | None:
+        """The role that names the ads: the user's choice, or else the first present."""
+        roles = [role for role in AD_ROLES if role in self.names]
+        return min(roles, key=lambda role: self.column(role).rank >= 0, default=None)
+
+    def sources(self, role: str) -> list[Column]:
+        """A bulk sheet spreads one name over several columns, of which each row fills one."""
+        columns = self.table.header.columns
+        return columns[role] if "entity" in columns and role in self.names else columns[role][:1]
+
+    def whole_rows(self) -> Iterator[Sequence[object]]:
+        """Read these rows again, with the columns that have no role."""
+        wanted, width = set(self.lines), len(self.table.header.cells)
+        for line, cells in self.table.rows():
+            if line in wanted:
+                yield cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
 
     def place(self, index: int, role: str) -> str:
         return f"{self.table.unit} {self.lines[index]}, column {self.column(role).header!r}"
@@ -62,7 +72,7 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
     if "ad_id" in columns and not {"keyword", "ad", "search_term"} & (columns.keys() | named.keys()):
         name_roles.append("ad_id")
     positions = sorted({0} | {column.position for found in columns.values() for column in found})
-    scan = _Scan(table, named, name_roles)
+    scan = Scan(table, named, name_roles)
     lines, picked = scan.data_rows(positions)
     if scan.remarks:
         notes.append(f"Skipped {count(len(scan.remarks), table.unit)} of text: {quoted(scan.remarks)}.")
@@ -75,18 +85,14 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
         tidied = {cell: tidy(cell) for cell in set(raw)}
         return [tidied[cell] for cell in raw]
 
-    def names(role: str) -> list[str]:
-        # A bulk sheet spreads one name over several columns, of which each row fills one.
-        sources = columns[role] if "entity" in columns else columns[role][:1]
-        first, *others = (texts(column.position) for column in sources)
-        return [next(filter(None, row), "") for row in zip(first, *others, strict=True)] if others else first
-
-    first_is_free = all(column.position for role, found in columns.items() if role != "account" for column in found)
+    may_label = ("account", "match_type", "variant")
+    first_is_free = all(column.position for role, found in columns.items() if role not in may_label for column in found)
     ids = [column for found in columns.values() for column in found if column.traits.identifies in name_roles]
     rows = Rows(
         table,
         lines,
-        names={role: names(role) for role in name_roles},
+        names={role: [] for role in name_roles},
+        variants=[],
         segments=[texts(column.position) for column in columns.get("segment", [])],
         labels=texts(0) if first_is_free else [],
         currencies=texts(columns["currency"][0].position) if "currency" in columns else [],
@@ -95,111 +101,49 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
         readings=scan.readings,
         faults=scan.faults,
     )
-    if "entity" in columns and any(rows.names.get("keyword", ())) and not all(rows.names["keyword"]):
-        other_levels = [not keyword for keyword in rows.names["keyword"]]
-        notes.append(f"Skipped {count(sum(other_levels), 'row')} of this bulk sheet without a keyword or target.")
-        rows.drop(other_levels)
+    for role in name_roles:
+        first, *others = (texts(column.position) for column in rows.sources(role))
+        rows.names[role] = (
+            [next(filter(None, row), "") for row in zip(first, *others, strict=True)] if others else first
+        )
+    _add_variants(rows, texts)
+    kinds = [texts(column.position) for role in ("entity", "match_type") for column in columns.get(role, ())]
+    _drop_what_is_no_ad(rows, kinds, notes)
     return rows
 
 
-class _Scan:
-    """One pass over a table that tells data rows from the text around them."""
+def _add_variants(rows: Rows, texts: Callable[[int], list[str]]) -> None:
+    if (role := rows.ad_role) is None:
+        return
+    own, names = rows.column(role), rows.names[role]
+    # Headlines belong to ads, not to keywords; a column that the user names serves for either.
+    found = rows.table.header.columns.get("variant", [])
+    rows.variants = [c for c in found if c.position != own.position and (role == "ad" or c.rank < 0)]
+    ids = [cells for column, cells in rows.ids if column.traits.identifies == role == "ad" and not all(names)]
+    if not rows.variants and not ids:
+        return
+    variants = [texts(column.position) for column in rows.variants]
+    if own.rank < 0 and own not in found:  # The user said what an ad is, so headlines only fill its blanks.
+        for column, cells in zip(rows.variants, variants, strict=True):
+            if column.rank >= 0:
+                cells[:] = ["" if name else cell for name, cell in zip(names, cells, strict=True)]
+    parents = [cells for other, cells in rows.names.items() if other not in AD_ROLES]
+    rows.names[role] = names_with_variants(parents, names, variants, ids)
+    rows.variants = [column for column, cells in zip(rows.variants, variants, strict=True) if any(cells)]
 
-    def __init__(self, table: Table, named: Mapping[str, str], name_roles: list[str]) -> None:
-        self.table, self.named = table, named
-        self.readings = Readings()
-        self.remarks: list[str] = []
-        self.faults: dict[int, str] = {}
-        at = {role: found[0].position for role, found in table.header.columns.items()}
-        self.name_positions = [at[role] for role in name_roles]
-        self.number_positions = [at[role] for role in NUMBER_ROLES if role in at]
-        rate_roles = ("impressions", "clicks") if "impressions" in at and "clicks" in at else ("ctr",)
-        self.rate_positions = [at[role] for role in rate_roles]
-        self.width = max(position for position, cell in enumerate(table.header.cells) if cell) + 1
-        # Some programs leave out a row's last cells when they are empty, as sales and scores often are.
-        needed = [
-            at[role] for role in (*name_roles, *NUMBER_ROLES) if role in at and role not in ("revenue", "quality")
+
+def _drop_what_is_no_ad(rows: Rows, kinds: list[list[str]], notes: list[str]) -> None:
+    """`kinds` are the columns that say what a row is. A bulk sheet has rows for every level of the account."""
+    marks = {text for column in kinds for text in set(column) if _NEGATIVE.search(fold(text))}
+    if marks and "impressions" in rows.cells:
+        negative = [
+            not marks.isdisjoint(kind) and not rows.readings[shown].as_count
+            for shown, *kind in zip(rows.cells["impressions"], *kinds, strict=True)
         ]
-        self.least_width = max(needed) + 1
-
-    def data_rows(self, positions: list[int]) -> tuple[list[int], list[tuple[object, ...]]]:
-        header, readings = self.table.header, self.readings
-        pick = itemgetter(*positions, 0)  # The extra item makes it a tuple even for one position.
-        lines: list[int] = []
-        picked: list[tuple[object, ...]] = []
-        after_gap = may_be_cut = False
-        line = length = 0
-        shortest = self.width
-        for line, cells in self.table.rows():
-            if line <= header.line:
-                if line < header.line and (text := _text(cells)):
-                    self.remarks.append(text)
-                continue
-            length = len(cells)
-            if length < self.width:
-                cells = [*cells, *[""] * (self.width - length)]
-            is_data = all(readings[cells[position]].is_number for position in self.rate_positions)
-            is_data = is_data or self._is_incomplete_data(line, cells, length, after_gap)
-            may_be_cut = 1 < length < shortest and (is_data or not (after_gap or _REMARK.match(_text(cells))))
-            if is_data:
-                if length != self.width:
-                    self._check_width(line, cells, length)
-                    shortest = min(shortest, length)
-                lines.append(line)
-                picked.append(pick(cells))
-                after_gap = False
-            elif not _text(cells):
-                after_gap, may_be_cut = True, False
-        if may_be_cut and self.table.ends_mid_line:
-            message = f"line {line} stops after {length} of {self.width} cells; is the file cut off?"
-            if lines and lines[-1] == line:
-                self.faults[line] = message
-            elif len(self.remarks[-1].split()) <= 2 * length:  # A sentence with commas is a footer.
-                raise InputError(message)
-        return lines, picked
-
-    def _is_incomplete_data(self, line: int, cells: Sequence[object], length: int, after_gap: bool) -> bool:
-        """Judge a row that lacks a count or a rate. If it is text, remember it."""
-        filled = [text for cell in cells if (text := tidy(cell))]
-        if not filled:
-            return False
-        numbers = [self.readings[cells[position]] for position in self.number_positions]
-        has_number = any(reading.is_number for reading in numbers)
-        has_text = any(reading is not BLANK and not reading.is_number for reading in numbers)
-        if has_text and not has_number and has_click_rate(columns := match_columns(cells, self.named)):
-            if columns != self.table.header.columns:
-                raise InputError(
-                    f"{self.table.unit} {line} starts a second table with other columns; keep one table in the file"
-                )
-            is_data = False
-        elif len(filled) == 1:  # A heading, unless dashes stand for its numbers.
-            is_data = not has_text and not has_number and all(cells[position] for position in self.rate_positions)
-        elif filled[0].endswith(":") or (after_gap and len(filled) == 2 and self.width > 3):
-            is_data = False
-        elif length < self.width:
-            is_data = has_number and not after_gap and not _REMARK.match(filled[0])
-        elif has_text and not has_number:  # A row of units or a footer, unless it is named like any other row.
-            is_named = all(tidy(cells[position]) for position in self.name_positions)
-            is_data = (
-                is_named and all(n is not BLANK for n in numbers) and not after_gap and not _REMARK.match(filled[0])
-            )
-        else:
-            is_data = True
-        if not is_data:
-            self.remarks.append(" ".join(filled))
-        return is_data
-
-    def _check_width(self, line: int, cells: Sequence[object], length: int) -> None:
-        if self.table.unit != "line":  # A sheet's cells cannot slip into other columns.
-            return
-        if length < self.least_width:
-            self.faults[line] = f"line {line} has {count(length, 'cell')}, but the header has {self.width}"
-        elif length > len(self.table.header.cells) and _text(cells[self.width :]):
-            self.faults[line] = (
-                f"line {line} has {length} cells, but the header has {len(self.table.header.cells)}; "
-                "a name or number that holds the separator needs double quotes around it"
-            )
-
-
-def _text(cells: Sequence[object]) -> str:
-    return " ".join(filter(None, map(tidy, cells)))
+        if any(negative):
+            notes.append(f"Skipped {count(sum(negative), 'row')} of negative keywords or targets.")
+            rows.drop(negative)
+    keywords = rows.names.get("keyword", [])
+    if "entity" in rows.table.header.columns and any(keywords) and not all(keywords):
+        notes.append(f"Skipped {count(keywords.count(''), 'row')} of this bulk sheet without a keyword or target.")
+        rows.drop([not keyword for keyword in keywords])

@@ -1,16 +1,18 @@
 """A grid of cells from any kind of file, and the row that heads it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from .._base.errors import InputError
 from .headers import NAME_ROLES, Columns, has_click_rate, match_columns
+from .numbers import read_number
 from .words import quoted, tidy
 
 HEADER_SEARCH_ROWS = 100
 _WIDEST_HEADER = 2000
+UNSTORED = "(formula without a stored value)"  # Stands in such a cell of a workbook.
 
 NumberedRow: TypeAlias = tuple[int, Sequence[object]]
 
@@ -21,14 +23,17 @@ class Header(NamedTuple):
     columns: Columns
 
     @property
-    def merit(self) -> tuple[bool, bool, int, int]:
+    def merit(self) -> tuple[bool, bool, bool, int, int]:
         """Orders candidate rows. A summary above the table has counts too, but names nothing."""
         is_row = len(self.columns) > 1
+        filled = [position for position, cell in enumerate(self.cells[:_WIDEST_HEADER]) if cell]
+        has_rate = has_click_rate(self.columns)
         return (
-            has_click_rate(self.columns),
+            has_rate,
+            has_rate or (len(filled) > 1 and not any(read_number(self.cells[at]).is_number for at in filled)),
             is_row and any(role in self.columns for role in NAME_ROLES),
             len(self.columns) * is_row,
-            0 if is_row else sum(map(bool, self.cells)),
+            0 if is_row else max(filled, default=-1),  # Not their number: an index column has no header.
         )
 
 
@@ -42,10 +47,11 @@ class Table:
     unit: str = "line"
     ends_mid_line: bool = False
     has_percent_formats: bool = False
+    filled_down: Mapping[int, Sequence[range]] = field(default_factory=dict)  # By column, each merged cell's rows.
 
 
 def find_header(rows: Iterable[NumberedRow], named: Mapping[str, str]) -> Header:
-    """The first of the best header rows near the top; failing any, the widest row, for the error to list."""
+    """The first of the best header rows near the top; failing any, the widest row of words, for the error to list."""
     candidates = (
         Header(line, [tidy(cell) for cell in cells], match_columns(cells[:_WIDEST_HEADER], named))
         for line, cells in islice(rows, HEADER_SEARCH_ROWS)

@@ -34,10 +34,10 @@ def either(words: Iterable[str]) -> str:
 
 
 def quoted(texts: Iterable[object], limit: int = 3) -> str:
-    """Some of a user's texts for a message, kept short."""
-    distinct = list(dict.fromkeys(map(str, texts)))
-    shown = ", ".join(repr(text if len(text) <= 60 else f"{text[:57]}...") for text in distinct[:limit])
-    return shown + (f" and {len(distinct) - limit:,} more" if len(distinct) > limit else "")
+    """Some of a user's texts for a message, kept short. Repeats count, so those shown and the rest add up."""
+    every = list(map(str, texts))
+    shown = ", ".join(repr(text if len(text) <= 60 else f"{text[:57]}...") for text in every[:limit])
+    return shown + (f" and {len(every) - limit:,} more" if len(every) > limit else "")
 
 
 def _folded(entry: str | list[str]) -> frozenset[str]:
@@ -54,6 +54,9 @@ DAYS = _folded(_WORDS["days"])
 OTHER_MEASURES = _folded(_WORDS["other_measures"])
 EARNINGS = _folded(_WORDS["earnings"])
 CLICK = _folded(_WORDS["click"])
+AVERAGING = _folded(_WORDS["averaging"])
+RATIOS = _folded(_WORDS["ratios"])
+NEGATIVE = _folded(_WORDS["negative"])
 ERRORS = frozenset(_WORDS["errors"].split())  # As written: "#name?" is a hashtag.
 MISSING = _folded(_WORDS["missing"])
 TOTAL_LABELS = _folded(_WORDS["totals"]["labels"])

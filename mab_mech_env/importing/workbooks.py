@@ -7,16 +7,17 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import IO
+from itertools import chain
+from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from .._base import limits
 from .._base.errors import InputError
-from .error_cells import error_cells
 from .headers import has_click_rate
 from .table import NumberedRow, Table, find_header
+from .valueless_cells import valueless_cells
 from .words import quoted
 
 _FILLED_CELL = re.compile(rb"""r=["']([A-Z]{1,9})(\d{1,12})["'][^<>/]*>""")
@@ -36,12 +37,16 @@ def read_workbook(content: bytes, named: Mapping[str, str], sheet: str | None) -
             raise InputError(f"there is no sheet {sheet or 'to read'!r}. Sheets found: {quoted(names, limit=20)}")
         tables = []
         for name in sorted(names, key=lambda name: name != _RAW_DATA_SHEET) if sheet is None else [sheet]:
-            rows = partial(_rows, workbook.get_sheet_by_name(name), _errors_by_row(content, name))
+            grid = workbook.get_sheet_by_name(name)
+            merges = _merges(grid)
+            rows = partial(_rows, grid, _valueless_by_row(content, name), merges)
             description = f"the sheet {name!r}"
             if sheet is None and len(names) > 1:
                 description += f" (--sheet picks another: {quoted(other for other in names if other != name)})"
             header = find_header(rows(), named)
-            tables.append(Table(rows, header, description, unit="row", has_percent_formats=has_percent_formats))
+            tables.append(
+                Table(rows, header, description, "row", has_percent_formats=has_percent_formats, filled_down=merges)
+            )
             if has_click_rate(header.columns):
                 break
         return max(tables, key=lambda table: table.header.merit)
@@ -111,34 +116,45 @@ def _column_number(letters: bytes) -> int:
     return int(sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))))
 
 
-def _errors_by_row(content: bytes, sheet: str) -> dict[int, list[tuple[int, str]]]:
-    """Rows and columns count from 0."""
-    errors: dict[int, list[tuple[int, str]]] = {}
+def _valueless_by_row(content: bytes, sheet: str) -> dict[int, list[tuple[int, str]]]:
+    """Columns count from 0."""
+    found: dict[int, list[tuple[int, str]]] = {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for letters, row, text in error_cells(archive, sheet):
-            errors.setdefault(row - 1, []).append((_column_number(letters) - 1, text))
-    return errors
+        for letters, row, text in valueless_cells(archive, sheet):
+            found.setdefault(row, []).append((_column_number(letters) - 1, text))
+    return found
 
 
-def _rows(sheet: CalamineSheet, errors: Mapping[int, list[tuple[int, str]]]) -> Iterator[NumberedRow]:
-    if sheet.start is None:
+def _merges(sheet: CalamineSheet) -> dict[int, list[range]]:
+    """By position in a row, the numbers of the rows that each merged cell spans."""
+    left = sheet.start[1] if sheet.start else 0
+    merges: dict[int, list[range]] = {}
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or []:
+        if bottom > top and 0 <= column - left < sheet.width:
+            merges.setdefault(column - left, []).append(range(top + 1, bottom + 2))
+    return merges
+
+
+def _rows(
+    sheet: CalamineSheet, valueless: Mapping[int, list[tuple[int, str]]], merges: Mapping[int, list[range]]
+) -> Iterator[NumberedRow]:
+    if sheet.start is None or sheet.end is None:
         return
+    left, last_row = sheet.start[1], sheet.end[0] + 1
+    spans = {position: {span.start: span for span in found} for position, found in merges.items()}
+    running: dict[int, tuple[Any, range]] = {}
+    # calamine ends a sheet at its last value, which leaves out rows of nothing but formulas.
+    beyond: Iterator[tuple[int, list[Any]]] = ((row, [""] * sheet.width) for row in sorted(valueless) if row > last_row)
     with _damage_reported():
-        # A name merged down over several rows is stored in the first only.
-        left = sheet.start[1]
-        merges: dict[int, list[tuple[int, int]]] = {}
-        for (top, column), (bottom, _) in sheet.merged_cell_ranges or []:
-            if bottom > top and 0 <= column - left < sheet.width:
-                merges.setdefault(top, []).append((column - left, bottom))
-        running: dict[int, tuple[str, int]] = {}
-        for index, cells in enumerate(sheet.iter_rows()):
-            for column, text in errors.get(index, ()):
+        for row, cells in chain(enumerate(sheet.iter_rows(), 1), beyond):
+            for column, text in valueless.get(row, ()):
                 if 0 <= column - left < len(cells):
                     cells[column - left] = text
-            for column, (text, bottom) in running.items():
-                if index <= bottom:
-                    cells[column] = text
-            for column, bottom in merges.get(index, ()):
-                if isinstance(top_cell := cells[column], str):
-                    running[column] = (top_cell, bottom)
-            yield index + 1, cells
+            # A cell merged down over several rows is stored in the first only.
+            for position, starts in spans.items():
+                if row in starts:
+                    running[position] = (cells[position], starts[row])
+            for position, (cell, span) in running.items():
+                if row in span:
+                    cells[position] = cell
+            yield row, cells
