@@ -41,7 +41,7 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
     owner, inner = _identity_roles(rows)
     names = {role: _errors_apart(rows, role, notes) for role in filter(None, (owner, *inner))}
     _warn_of_namesakes(rows, names, notes)
-    columns = [names[owner] if owner else ["advertiser 0"] * size, *(names[role] for role in inner)]
+    columns = [names[owner] if owner else [""] * size, *(names[role] for role in inner)]
     # Nothing in a plain list of rates says that two rows are parts of one ad.
     is_list = not rows.segments and rows.cells.keys().isdisjoint(COUNTS)
     if owner == "advertiser":
@@ -87,7 +87,7 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
             f"Warning: the rows of {repeated} are averaged, though no date or device splits them. If they are "
             "different ads, give each its own name in a column 'Ad'."
         )
-    return Identities(ad_of_row, ad_names, [key[0] or _UNNAMED for key in keys])
+    return Identities(ad_of_row, ad_names, [key[0] or (_UNNAMED if owner else "advertiser 0") for key in keys])
 
 
 def _note_merged(rows: Rows, ad_of_row: Ints, identity_roles: list[str], notes: list[str]) -> None:

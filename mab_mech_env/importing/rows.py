@@ -48,10 +48,13 @@ class Rows:
         columns = self.table.header.columns
         return columns[role] if "entity" in columns and role in self.names else columns[role][:1]
 
-    def whole_rows(self) -> Iterator[Sequence[object]]:
-        """Read these rows again, with the columns that have no role."""
-        wanted, width = set(self.lines), len(self.table.header.cells)
+    def whole_rows(self, indices: Sequence[int] | None = None) -> Iterator[Sequence[object]]:
+        """Read some or all of these rows again, in order, with the columns that have no role."""
+        wanted = set(self.lines) if indices is None else {self.lines[index] for index in indices}
+        last, width = max(wanted, default=0), len(self.table.header.cells)
         for line, cells in self.table.rows():
+            if line > last:
+                return
             if line in wanted:
                 yield cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))]
 

@@ -34,7 +34,7 @@ def shape_market(
         raise InputError("no ad that is left has both clicks and a value, so there is nothing to bid for")
     ctrs = np.minimum(ctrs, 1)
     if shrink:
-        ctrs, values = (column[kept] for column in shrunk(ads, notes))
+        ctrs, values = np.array(shrunk(ads, notes))[:, kept]
     notes.extend(_thin_leaders(ads, kept, ctrs, values, shrink))
     if not ctrs.all():
         notes.append(f"Kept {some(ctrs == 0)} without clicks, at a click rate of 0.")

@@ -11,7 +11,8 @@ from .._base.errors import InputError
 from .._base.text import amount
 from .ads import Ads
 
-_LOG_WEIGHTS = np.linspace(0, np.log(1e8), 20)
+_LARGEST_WEIGHT = 1e8
+_LOG_WEIGHTS = np.linspace(0, np.log(_LARGEST_WEIGHT), 20)
 _NEGLIGIBLE = 1e-3  # In log-likelihood.
 # A few ads cannot tell luck from true differences, so weak priors break the tie. They are on variances over the
 # squared mean: a click's price varies by about its mean, while its sales come from one click in twenty or so.
@@ -47,13 +48,15 @@ def shrunk(ads: Ads, notes: list[str]) -> tuple[Floats, Floats]:
 
 
 def _pulled(own: Floats, counts: Floats, mean: float, weight: float) -> Floats:
-    return mean + (own - mean) * counts / (counts + weight)
+    pulled: Floats = mean + (own - mean) * counts / (counts + weight)
+    return pulled
 
 
 def _note(what: str, mean: float, weight: float, unit: str) -> str:
-    return (
-        f"Shrank {what} towards the report's mean, {amount(mean)}, which counts as {amount(weight)} {unit} of each ad."
-    )
+    start = f"Shrank {what} towards the report's mean, {amount(mean)}"
+    if weight >= _LARGEST_WEIGHT:
+        return f"{start}, almost all the way: chance explains their differences."
+    return f"{start}, which weighs as much as {amount(weight)} {unit} of an ad's own."
 
 
 def rate_weight(clicks: Floats, shown: Floats, mean: float) -> float:
@@ -69,7 +72,7 @@ def rate_weight(clicks: Floats, shown: Floats, mean: float) -> float:
     # The likelihood may have two peaks, or be flat where chance explains every difference.
     losses = np.array([loss(log_weight) for log_weight in _LOG_WEIGHTS])
     if losses[-1] <= losses.min() + _NEGLIGIBLE:
-        return float(np.exp(_LOG_WEIGHTS[-1]))
+        return _LARGEST_WEIGHT
     best = int(losses.argmin())
     bounds = _LOG_WEIGHTS[max(best - 1, 0)], _LOG_WEIGHTS[best + 1]
     return float(np.exp(optimize.minimize_scalar(loss, bounds=bounds, method="bounded").x))

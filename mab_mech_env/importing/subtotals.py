@@ -48,7 +48,7 @@ def find_sum_rows(rows: Rows, numbers: Mapping[str, Floats], totals: OwnTotals, 
     if doubtful.any():
         notes.append(
             f"Warning: kept {count(int(doubtful.sum()), 'row')} with a blank name that the rows beside it add up to, "
-            f"the first on {rows.table.unit} {rows.lines[doubtful.argmax()]}; delete it if a subtotal."
+            f"the first on {rows.table.unit} {rows.lines[doubtful.argmax()]}; delete any that is a subtotal."
         )
     if not totals.confirm(~found):
         summaries = find_summaries(rows, numbers, amounts, ~found)
@@ -66,8 +66,8 @@ def find_sum_rows(rows: Rows, numbers: Mapping[str, Floats], totals: OwnTotals, 
 
 
 def _sum_of_the_rest(rows: Rows, amounts: Amounts, left: Bools) -> int | None:
-    remaining = amounts.table[:2] * left
-    halves = np.flatnonzero((2 * remaining == remaining.sum(axis=1, keepdims=True)).all(axis=0) & remaining.any(axis=0))
+    rest = amounts.table[:, left].sum(axis=1, keepdims=True) - amounts.table
+    halves = np.flatnonzero(left & amounts.equal(amounts.table, rest, int(left.sum()) - 1))
     if len(halves) == 2:  # Two equal rows are two ads, unless one of them lacks a name.
         halves = halves[[not all(column[index] for column in rows.names.values()) for index in halves]]
     return int(halves[0]) if len(halves) == 1 else None
@@ -99,6 +99,8 @@ class _Search:
         if len(columns) < 2 or not self.amounts.table.size:
             return None
         weights = np.bincount(texts := _group_numbers([column], self.size), self.amounts.table[0])
+        if "" in column:
+            weights[texts[column.index("")]] = 0
         if 2 * weights.max() < weights.sum():
             return None
         bearers = np.flatnonzero(texts == weights.argmax())

@@ -31,15 +31,19 @@ class Amounts:
         parts = np.bincount(groups, is_part)[groups[candidates]].astype(float)
         own = self.table[:, candidates]
         sums = np.array([np.bincount(groups, amount * is_part)[groups[candidates]] for amount in self.table])
-        sums = sums.reshape(own.shape)
+        return parts, self.equal(own, sums.reshape(own.shape), parts)
+
+    def equal(self, own: Floats, sums: Floats, parts: Floats | int) -> Bools:
         slack = np.array([0.01 * (role == "cost") for role in self.roles])[:, None]  # Costs are rounded row by row.
-        return parts, (np.abs(own - sums) <= slack * (parts + np.abs(sums))).all(axis=0) & own.any(axis=0)
+        equal: Bools = (np.abs(own - sums) <= slack * (parts + np.abs(sums))).all(axis=0) & own.any(axis=0)
+        return equal
 
 
 class Look(NamedTuple):
     label: str
     is_mean: bool = False
-    is_plain_name: bool = False  # Nothing but its numbers sets the row apart from an ad.
+    could_be_ad: bool = False  # Only its numbers say that it is a total.
+    least_parts: int = 2
 
 
 def find_summaries(rows: Rows, numbers: Mapping[str, Floats], amounts: Amounts, among: Bools) -> dict[int, Look]:
@@ -54,8 +58,9 @@ def find_summaries(rows: Rows, numbers: Mapping[str, Floats], amounts: Amounts, 
     def sums_up(index: int, edge: list[int]) -> bool:
         look, size = looks[index], len(left) - len(edge)
         own = {role: float(column[index]) for role, column in columns.items()}
-        # Small numbers add up by chance.
-        if (not amounts.roles and not look.is_mean) or (look.is_plain_name and (size < 3 or not own.get("clicks", 1))):
+        if size < look.least_parts or not (amounts.roles or look.is_mean):
+            return False
+        if look.could_be_ad and own.get("clicks") == 0:  # A few impressions add up by chance.
             return False
         body = {role: sums[role] - float(column[edge].sum()) for role, column in columns.items()}
         return any(own.values()) and all(_is_near(role, own[role], body[role], size, look.is_mean) for role in own)
@@ -76,7 +81,7 @@ def find_summaries(rows: Rows, numbers: Mapping[str, Floats], amounts: Amounts, 
 def note_summaries(rows: Rows, summaries: Mapping[int, Look], notes: list[str]) -> None:
     if summaries:
         note_skipped(rows, {index: look.label for index, look in summaries.items()}, "summary", notes)
-    if plain := [look.label for look in summaries.values() if look.is_plain_name]:
+    if plain := [look.label for look in summaries.values() if look.could_be_ad]:
         notes.append(
             f"Warning: took {quoted(plain)} for a total, as the other rows add up to it. If it is an ad, move its "
             "row to the middle of the table."
@@ -109,10 +114,14 @@ def _look(rows: Rows, index: int) -> Look | None:
         return Look(label, is_mean=True)
     if STARTS_WITH_TOTAL.fullmatch(fold(label)):  # "Total for May", but never "total gym".
         return Look(label) if label_of(label) is Label.LIKELY or is_phrase else None
-    lacks_ad = bool(names) and not names[-1][index] and sum(map(bool, names[-1])) > 1
-    if lacks_ad or (is_scoped and first in words.WILDCARDS | words.OVERALL):
+    if is_scoped and first in words.WILDCARDS | words.OVERALL:
         return Look(label)
     if not first or any(other[index] not in ("", label) for other in names):
         return None
-    has_gaps = any(not other[index] and any(other) for other in (*names, *others))
-    return Look(label, is_plain_name=not has_gaps and not _head(label))
+
+    def lacks(columns: list[list[str]]) -> bool:
+        return any(not other[index] and any(other) for other in columns)
+
+    if lacks([*names[:1], *others]):  # An ad would have its campaign, and its day.
+        return Look(label)
+    return Look(label, could_be_ad=True, least_parts=2 if lacks(names) or _head(label) else 3)

@@ -15,7 +15,7 @@ from . import words
 from .headers import COUNTS, SUM_ROLES
 from .own_totals import TotalRow
 from .rows import Rows
-from .words import fold, quoted
+from .words import fold, quoted, tidy
 
 TOTAL_WORD = words.either(words.TOTAL_LABELS)
 STARTS_WITH_TOTAL = re.compile(rf"[*_ ]*{TOTAL_WORD}(?!\w)[*_. ]*(?P<mark>[-–—:(]?)(?P<rest>.*)")
@@ -64,6 +64,7 @@ def drop_totals(rows: Rows, notes: list[str]) -> list[TotalRow]:
         for index, text in enumerate(column):
             if text in labels and _is_total(rows, role, index, labels[text]):
                 totals[index] = text
+    totals |= _labels_elsewhere(rows, [index for index, label in totals.items() if not label])
     if names and (unnamed := _unnamed_ads(rows, totals)):
         notes.append(
             f"Kept {count(len(unnamed), 'row')} without a name, from {rows.table.unit} {rows.lines[min(unnamed)]}: "
@@ -80,6 +81,14 @@ def drop_totals(rows: Rows, notes: list[str]) -> list[TotalRow]:
         note_skipped(rows, totals, "total", notes)
         rows.drop([index in totals for index in range(len(rows.lines))])
     return total_rows
+
+
+def _labels_elsewhere(rows: Rows, indices: list[int]) -> dict[int, str]:
+    """Google labels a total in whichever column follows the segments, and in every language with a colon."""
+    return {
+        index: next((text for text in map(tidy, cells) if ": " in text or label_of(text)), "")
+        for index, cells in zip(sorted(indices), rows.whole_rows(indices), strict=True)
+    }
 
 
 def _unnamed_ads(rows: Rows, totals: Mapping[int, str]) -> set[int]:

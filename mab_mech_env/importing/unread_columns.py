@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from itertools import islice, permutations
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +58,7 @@ def _unread(rows: Rows, identity_roles: Sequence[str] = ()) -> list[_Unread]:
     known += [column for role in (*NUMBER_ROLES, "segment", "currency") for column in header.columns.get(role, ())]
     known += [column for column, _ in rows.ids if column.traits.identifies in identity_roles]
     positions = sorted(set(range(len(header.cells))) - {column.position for column in known})
-    sample = list(islice(rows.whole_rows(), _SAMPLE_ROWS)) if positions else []
+    sample = list(rows.whole_rows(range(min(len(rows.lines), _SAMPLE_ROWS)))) if positions else []
     return [_Unread(at, header.cells[at], [cells[at] for cells in sample]) for at in positions]
 
 
@@ -141,11 +141,12 @@ def _count_columns(rows: Rows, unread: list[_Unread]) -> dict[str, _Unread]:
     rates = np.array([min(filter(None, (reading.with_point, reading.with_comma)), default=0) for reading in readings])
     if not (has_rate := rates > 0).any():
         return {}
+    rounding = next((0.51 * 0.1**digits for digits in range(6) if np.allclose(rates, rates.round(digits), 0, 1e-9)), 0)
     numbers = [(column, _counts(rows, column.sample)[has_rate]) for column in unread]
     whole = [(column, cells) for column, cells in numbers if (cells > 0).all() and not (cells % 1).any()]
     for (impressions, shown), (clicks, clicked) in permutations(whole[:_MOST_COUNT_COLUMNS], 2):
         for scale in (1, 100):
-            if np.isclose(scale * clicked / shown, rates[has_rate], rtol=0.05, atol=0).mean() > 0.8:
+            if np.isclose(scale * clicked / shown, rates[has_rate], rtol=0.02, atol=rounding).mean() > 0.8:
                 return {"impressions": impressions, "clicks": clicks}
     return {}
 

@@ -31,6 +31,14 @@ def test_flags_reach_the_import(tmp_path):
     assert load_market(out).ad_names == ("c",)
 
 
+def test_micros_margin_and_shrink_reach_the_import(tmp_path):
+    report, out = tmp_path / "report.csv", tmp_path / "market.toml"
+    report.write_text("Ad,Impressions,Clicks,Sales\na,9000,90,180000000\nb,9000,400,800000000\nc,1,1,2000000\n")
+    assert run(report, "--out", out, "--micros", "--margin", 0.25, "--shrink") == 0
+    assert load_market(out).values == pytest.approx([0.5, 0.5, 0.5])
+    assert load_market(out).ctrs[2] < 0.1
+
+
 def test_existing_file_is_replaced_only_with_force_and_on_success(samples, tmp_path, capsys):
     out = tmp_path / "market.toml"
     out.write_text("mine")

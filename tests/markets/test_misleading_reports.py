@@ -4,12 +4,10 @@ import pytest
 
 from mab_mech_env.importing.reports import import_report
 
+from .notes import warnings
+
 COUNTS = "Impressions,Clicks,Cost"
 BODY = f"Campaign,Keyword,{COUNTS}\nS,a,1200,120,150\nS,b,250,5,4\nT,c,80,2,2\n"
-
-
-def warnings(imported):
-    return " ".join(note for note in imported.notes if note.startswith("Warning"))
 
 
 @pytest.mark.parametrize("error", ["#NAME?", "#ИМЯ?", "#N/A"])

@@ -1,0 +1,132 @@
+"""Other platforms' columns, and reports in languages that are not known."""
+
+import pytest
+
+from .notes import warnings
+
+DAYS = "1.3.,Donice,2000,40,2.00%,0.50\n2.3.,Donice,6000,60,1.00%,1.50\n1.3.,Grabie,3000,10,0.33%,2.00\n"
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells"),
+    [
+        (
+            "By Day,Campaign name,Ad name,Cost,Impressions,Clicks (all),Clicks (destination),CTR (destination)",
+            "2026-03-01,A,x,30,1000,55,20,2.00%",
+        ),
+        ("Campaign name,Ad name,Impression,Clicks (all),Clicks (destination),CPC (destination)", "A,x,1000,55,20,1.5"),
+        ("Campaign name,Ad name,Cost,Impressions,Click,Total complete payment value", "A,x,9,1000,20,30"),
+        (
+            "Start Date (in UTC),Campaign Group Name,Campaign Name,Creative Name,Ad Headline,Total Spent,Impressions,"
+            "Clicks,Click Through Rate,Viral Impressions,Viral Clicks,Clicks to Landing Page",
+            "3/1/2026,G,A,,x,30,1000,20,2%,70,3,15",
+        ),
+        ("Campaign Group Name,Creative Name,impressions,clicks,costInLocalCurrency", "A,x,1000,20,30"),
+        ("Campaign Name,Keyword,Max CPT Bid,Spend,Avg CPT,Impressions,Taps,Installs,TTR", "A,x,4,30,1.5,1000,20,7,2%"),
+        ("campaignName,searchTermText,impressions,taps,localSpend", "A,x,1000,20,30"),
+        ("Campaign Name,Keyword,TTR,Average CPT", "A,x,2%,1.5"),
+        ("Seller,SKU,Impressions,Clicks,Ad spend", "A,x,1000,20,30"),
+        ("seller_name,seller_sku,ctr,value", "A,x,0.02,1.5"),
+        ("CAMPAIGN_NAME,AD_NAME,IMPRESSION_1,CLICKTHROUGH_1,SPEND_IN_MICRO_DOLLAR", "A,x,1000,20,30000000"),
+    ],
+)
+def test_platforms_columns(read, headers, cells):
+    imported = read(f"{headers}\n{cells}\n")
+    market = imported.market
+    assert (market.advertiser_names, market.ad_names, warnings(imported)) == (("A",), ("x",), "")
+    assert (market.ctrs[0], market.values[0]) == pytest.approx((0.02, 1.5))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("costMicros", "COSTMICROS", "cost_micro", "Spend (micro)", "spendInMicroDollar", "spend_micro_usd"),
+        *("Spend (microcurrency)", "Cost (millionths)", "billed_charge_local_micro", "costMicroAmount"),
+        "TOTAL_CHECKOUT_VALUE_IN_MICRO_DOLLAR",
+    ],
+)
+def test_millionths_by_header(read, header):
+    report = f"Ad,Impressions,Clicks,{header}\nx,100,2,3000000\nTotal,100,2,3000000\n"
+    for imported in (read(report), read(report, columns={"cost": header}), read(report, micros=True)):
+        assert (imported.market.values[0], warnings(imported)) == (1.5, "")
+
+
+def test_millionths_by_flag(read):
+    report = "Ad,Impressions,Clicks,Cost,Revenue\nx,100,2,1000000,3000000\n"
+    assert "--micros" in warnings(read(report))
+    assert "'Revenue' comes to" in warnings(read(report.replace("Cost", "Cost (micros)")))
+    imported = read(report, micros=True)
+    assert (imported.market.values[0], imported.impressions, warnings(imported)) == (1.5, 100, "")
+    assert read("Ad,Impressions,Clicks,spendCents\nx,100,2,300\n", micros=True).market.values[0] == 1.5
+
+
+@pytest.mark.parametrize("header", ["Micro conversion value", "Microsoft revenue"])
+def test_micro_is_not_always_a_unit(read, header):
+    report = f"Ad,Impressions,Clicks,Cost,{header}\nx,100,2,1,3\n"
+    assert read(report).value_source == "cost"
+    assert read(report, columns={"revenue": header}).market.values[0] == 1.5
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        "Dzień,Reklama,Wyświetlenia,Kliknięcia,CTR,CPC",
+        "日,広告名,表示回数,クリック数,CTR,CPC",
+        "Giorno,Inserzione,Impr.,Clic,CTR,CPC medio",
+        "Dag,Kampagne,Eksponeringer,Antal klik,CTR,CPC",
+    ],
+)
+def test_half_recognised_report_is_refused_until_its_columns_are_named(read, headers):
+    report = f"{headers}\n{DAYS}Kokku,,11000,110,1.00%,1.18\n"
+    _, ad, impressions, clicks, *_ = headers.split(",")
+    with pytest.raises(ValueError, match=rf"is recognised.*Columns found: .*'{ad}'.*--column \"clicks="):
+        read(report)
+    market = read(report, columns={"ad": ad, "impressions": impressions, "clicks": clicks}).market
+    assert market.ad_names == ("Donice", "Grabie")
+    assert (market.ctrs[0], market.values[0]) == pytest.approx((100 / 8000, 1.1))
+
+
+def test_unrecognised_counts_are_found_by_their_ratio(read):
+    report = "Ad,Budżet,Odsłony,Wizyty,CTR,Value\nx,50,2000,40,2.0%,1\ny,70,3000,10,0.3%,1\n"
+    flags = '--column "impressions=Odsłony" --column "clicks=Wizyty"'
+    assert flags in warnings(read(report))
+    with pytest.raises(ValueError, match=flags):
+        read(f"{report}Kokku,120,5000,50,1.0%,1\n")
+
+
+def test_small_table_is_still_read(read):
+    assert read("CTR,CPC\n0.1,2\n0.2,3\n").market.n_ads == 2
+    assert read("Thing,CTR,CPC\nx,0.1,2\ny,0.2,3\n", columns={"ctr": "CTR"}).market.n_ads == 2
+    assert read("Ad,Remark,CTR,CPC\nx,new,0.1,2\ny,old,0.2,3\n").market.n_ads == 2
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        ",,when,what\n0,1,Monday,pots\n",
+        "Export\n\n;when;what\n0;Monday;pots\n",
+        "id,when,what\n1,Campaign,Keyword\n",
+        "when,what,\nMonday,pots,3\n",
+    ],
+)
+def test_refusal_lists_the_header_and_no_data_row(read, report):
+    with pytest.raises(ValueError, match=r"Columns found: ('id', )?'when', 'what'\."):
+        read(report)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("Avg. order value", "avgOrderValue", "Valeur moyenne des achats", "Durchschnittlicher Bestellwert"),
+        *("Valor médio de conversão", "Gem. orderwaarde", "Средняя ценность", "Ø Umsatz", "Valore medio"),
+        *("Valor de conversión de compras (promedio)", "Umsatz je Kauf", "Доход за конверсию", "Sales price"),
+    ],
+)
+def test_average_is_neither_read_nor_advised_as_a_sum(read, header):
+    imported = read(f"Ad,Impressions,Clicks,Cost,{header}\nx,100,2,1,30\n")
+    assert (imported.value_source, warnings(imported)) == ("cost", "")
+
+
+def test_average_that_the_user_names_as_a_sum_is_warned_of(read):
+    report = "Ad,Impressions,Clicks,Avg. order value\nx,100,2,30\n"
+    assert "it is an average" in warnings(read(report, columns={"revenue": "Avg. order value"}))
