@@ -131,6 +131,10 @@ def _meaning(header: str) -> _Meaning | None:
     return found
 
 
+def role_of(header: str) -> str | None:
+    return meaning.role if (meaning := _meaning(header[:_LONGEST_HEADER])) else None
+
+
 def _scale(header: str) -> float:
     if _MICROS.search(fold(header)) or _MICROS.search(fold(_spaced(header))):
         return MILLIONTH

@@ -16,6 +16,7 @@ from ..ads.market import MAX_HORIZON, Market
 from ..ads.market_file import is_market_file
 from ..ads.positions import ONE_SLOT, checked_positions, written_positions
 from .ads import sum_rows
+from .bulk_sheets import drop_negatives, keep_one_level
 from .headers import COUNTS, MILLIONTH, ROLES, in_millionths, with_headlines_as_names
 from .measures import check_stored, check_whole, choose_roles, decimal_mark, read_measures
 from .own_totals import OwnTotals
@@ -187,6 +188,8 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     found = with_headlines_as_names(table.header.columns, options.columns)
     header = table.header._replace(columns=in_millionths(found) if options.micros else found)
     rows = read_rows(replace(table, header=header), options.columns, notes)
+    drop_negatives(rows, notes)
+    keep_one_level(rows, notes)
     had_rows = bool(rows.lines)
     total_rows = drop_totals(rows, notes)
     if not rows.lines:

@@ -1,6 +1,5 @@
 """From a table to its data rows, by column."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
@@ -13,9 +12,7 @@ from .numbers import Readings
 from .scan import Scan
 from .table import Table
 from .variants import names_with_variants
-from .words import NEGATIVE, either, fold, quoted, tidy
-
-_NEGATIVE = re.compile(either(NEGATIVE))
+from .words import quoted, tidy
 
 
 @dataclass
@@ -28,6 +25,7 @@ class Rows:
     variants: list[Column]  # Their texts are part of the names of `ad_role`.
     segments: list[list[str]]
     labels: list[str]  # The first column, if it has no role: totals are often labelled there.
+    kinds: dict[str, list[str]]  # The columns that say what a row of a bulk sheet is.
     currencies: list[str]
     ids: list[tuple[Column, list[str]]]  # Columns that tell namesakes apart.
     cells: dict[str, list[object]]
@@ -63,7 +61,7 @@ class Rows:
 
     def drop(self, unwanted: Sequence[bool]) -> None:
         keep = [not flag for flag in unwanted]
-        columns: list[list[Any]] = [self.lines, self.labels, self.currencies, *self.segments]
+        columns: list[list[Any]] = [self.lines, self.labels, self.currencies, *self.segments, *self.kinds.values()]
         columns += [cells for _, cells in self.ids]
         for column in (*columns, *self.names.values(), *self.cells.values()):
             column[:] = compress(column, keep)
@@ -98,6 +96,7 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
         variants=[],
         segments=[texts(column.position) for column in columns.get("segment", [])],
         labels=texts(0) if first_is_free else [],
+        kinds={role: texts(columns[role][0].position) for role in ("entity", "match_type") if role in columns},
         currencies=texts(columns["currency"][0].position) if "currency" in columns else [],
         ids=[(column, texts(column.position)) for column in ids],
         cells={role: cells(columns[role][0].position) for role in NUMBER_ROLES if role in columns},
@@ -110,8 +109,6 @@ def read_rows(table: Table, named: Mapping[str, str], notes: list[str]) -> Rows:
             [next(filter(None, row), "") for row in zip(first, *others, strict=True)] if others else first
         )
     _add_variants(rows, texts)
-    kinds = [texts(column.position) for role in ("entity", "match_type") for column in columns.get(role, ())]
-    _drop_what_is_no_ad(rows, kinds, notes)
     return rows
 
 
@@ -133,20 +130,3 @@ def _add_variants(rows: Rows, texts: Callable[[int], list[str]]) -> None:
     parents = [cells for other, cells in rows.names.items() if other not in AD_ROLES]
     rows.names[role] = names_with_variants(parents, names, variants, ids)
     rows.variants = [column for column, cells in zip(rows.variants, variants, strict=True) if any(cells)]
-
-
-def _drop_what_is_no_ad(rows: Rows, kinds: list[list[str]], notes: list[str]) -> None:
-    """`kinds` are the columns that say what a row is. A bulk sheet has rows for every level of the account."""
-    marks = {text for column in kinds for text in set(column) if _NEGATIVE.search(fold(text))}
-    if marks and "impressions" in rows.cells:
-        negative = [
-            not marks.isdisjoint(kind) and not rows.readings[shown].as_count
-            for shown, *kind in zip(rows.cells["impressions"], *kinds, strict=True)
-        ]
-        if any(negative):
-            notes.append(f"Skipped {count(sum(negative), 'row')} of negative keywords or targets.")
-            rows.drop(negative)
-    keywords = rows.names.get("keyword", [])
-    if "entity" in rows.table.header.columns and any(keywords) and not all(keywords):
-        notes.append(f"Skipped {count(keywords.count(''), 'row')} of this bulk sheet without a keyword or target.")
-        rows.drop([not keyword for keyword in keywords])

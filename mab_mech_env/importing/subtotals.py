@@ -79,7 +79,6 @@ class _Search:
     def __init__(self, rows: Rows, amounts: Amounts) -> None:
         self.amounts, self.size = amounts, len(rows.lines)
         self.names = [column for column in rows.names.values() if any(column)]
-        self.is_bulk_sheet = "entity" in rows.table.header.columns
         self.has_blanks_that_add_up = False
         columns = [*self.names, *filter(any, rows.segments[:3])]
         wildcards = {word for column in columns if (word := self._unknown_wildcard(column, columns))}
@@ -114,7 +113,7 @@ class _Search:
     def subtotals(self, blanks: _Blanks) -> Bools:
         open_cells = self.open_cells
         found = np.zeros(self.size, dtype=bool)
-        blanks_are_subtotals = blanks is _Blanks.ALL or self.is_bulk_sheet
+        blanks_are_subtotals = blanks is _Blanks.ALL
         for pattern in sorted(set(open_cells.tolist()) - {0}, key=int.bit_count):
             finer = (open_cells | pattern == pattern) & (open_cells != pattern) & ~found
             if not finer.any():
@@ -130,7 +129,9 @@ class _Search:
             if adding_up := int((equal & is_blank).sum()):
                 self.has_blanks_that_add_up = True
                 due = max(int(is_blank.sum()), int((np.bincount(groups, finer) > 1).sum()))
-                if blanks is _Blanks.IN_MOST_GROUPS and adding_up > max(1, due / 2):
+                # A few impressions add up by chance, unlike clicks and costs.
+                is_telling = self.amounts.table[-1, candidates[equal & is_blank]].any()
+                if blanks is _Blanks.IN_MOST_GROUPS and is_telling and adding_up > max(1, due / 2):
                     blanks_are_subtotals = True
                 is_believed[is_blank] = blanks_are_subtotals
             # With nothing to add up, the label must do.

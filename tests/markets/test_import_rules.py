@@ -128,6 +128,17 @@ def test_bulk_sheet_counts_each_click_once(read):
 
 
 @pytest.mark.parametrize(
+    ("headers", "names"), [("Ad group,SKU", ("s1", "s2")), ("Ad group,Note", ("G",)), ("Remark,Note", ("A",))]
+)
+def test_bulk_sheet_without_keywords_counts_each_click_once(read, headers, names):
+    imported = read(
+        f"Entity,Campaign,{headers},{COUNTS}\nCampaign,A,,,300,3,3\nBidding Adjustment,A,,,300,3,3\n"
+        "Ad Group,A,G,,300,3,3\nProduct Ad,A,G,s1,100,1,1\nProduct Ad,A,G,s2,200,2,2\n"
+    )
+    assert (imported.market.ad_names, imported.impressions) == (names, 300)
+
+
+@pytest.mark.parametrize(
     ("headers", "cells", "source", "values"),
     [
         ("Cost,Conv. value,Value", ("10,50,3", "20,0,4"), "value", [3, 4]),

@@ -34,6 +34,7 @@ def test_blank_names_are_subtotals_where_every_group_has_one(read):
 def test_few_impressions_that_add_up_by_chance_make_no_total(read):
     report = f"Campaign,Ad,{COUNTS},Value\nA,x,10,0,0,1\nA,y,20,0,0,1\nB,,30,0,0,1\n"
     assert read(report).market.n_ads == 3
+    assert read(f"{report}B,x,29,0,0,1\nB,y,1,0,0,1\nA,,30,0,0,1\n").market.n_ads == 6
 
 
 @pytest.mark.parametrize("label", ["Total", ""])
