@@ -29,8 +29,8 @@ class Ads:
     quality: Floats | None
 
 
-def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, margin: float, notes: list[str]) -> Ads:
-    """Sum the rows of each ad. `source` is the role that gives values, and `margin` the share of them that counts."""
+def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, notes: list[str]) -> Ads:
+    """Sum the rows of each ad. `source` is the role that gives values."""
     ad_of_row, names, advertisers = identify(rows, notes)
     size = len(names)
     _check_adjustments(rows, numbers, ad_of_row, notes)
@@ -65,7 +65,7 @@ def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, margin: flo
         impressions=total(shown) if "impressions" in numbers else None,
         clicks=total(clicked),
         ctrs=ctrs,
-        values=np.nan_to_num(values) * margin,
+        values=np.nan_to_num(values),
         value_kind=_value_kind(rows, source),
         costs=per_click(cost_role) if cost_role else None,
         quality=mean(numbers["quality"], np.maximum(shown, 0)) if "quality" in numbers else None,

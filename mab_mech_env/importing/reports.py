@@ -212,11 +212,11 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     check_whole(rows, numbers)
 
     source = roles[-1]
-    ads = sum_rows(rows, numbers, source, options.margin or 1.0, notes)
+    ads = sum_rows(rows, numbers, source, notes)
     notes.append(_value_note(rows.column(source).header, source, options.margin))
     notes.extend(report_warnings(rows, roles, ads))
     market = shape_market(
-        ads,
+        replace(ads, values=ads.values * (options.margin or 1.0)),
         top=options.top,
         min_impressions=options.min_impressions,
         horizon=options.horizon,
@@ -231,6 +231,8 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
         )
     impressions, clicks = (int(np.nansum(numbers[role])) if role in numbers else None for role in COUNTS)
     columns = {role: rows.column(role).header for role in (*rows.names, *roles)}
+    if options.columns.get("variant"):
+        columns["variant"] = rows.column("variant").header
     notes[:0] = _what_was_read(rows, columns)
     return ImportedReport(market, impressions, clicks, len(rows.lines), columns, source, tuple(notes))
 

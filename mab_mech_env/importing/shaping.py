@@ -75,7 +75,7 @@ def _thin_leaders(ads: Ads, kept: Ints, ctrs: Floats, values: Floats, shrink: bo
         return []
     shown, clicks = ads.impressions[kept], ads.clicks[kept]
     is_thin = (shown < _FEW_IMPRESSIONS) | ((clicks < _FEW_CLICKS) & (shown < shown.max() / 10))
-    leaders = {"the best ad": ctrs * values}
+    leaders: dict[str, Floats] = {"the best ad": ctrs * values}
     if not shrink:
         leaders["the ad with the highest click rate"] = ctrs
     for title, scores in leaders.items():

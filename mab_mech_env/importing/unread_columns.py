@@ -36,6 +36,10 @@ class _Unread(NamedTuple):
         return self.header or f"column {self.position + 1}"
 
     @property
+    def is_blank(self) -> bool:
+        return not any(map(tidy, self.sample))
+
+    @property
     def has_text(self) -> bool:
         return any(map(_is_text, self.sample))
 
@@ -67,7 +71,7 @@ def warn_of_merged_rows(rows: Rows, ad_of_row: Ints, identity_roles: Sequence[st
     suspects = {
         column.position: column
         for column in _unread(rows, identity_roles)
-        if says_id(column.header) or column.has_text or not any(map(tidy, column.sample))
+        if says_id(column.header) or column.has_text or column.is_blank
     }
     if not suspects:
         return
@@ -111,10 +115,11 @@ def check_recognised(rows: Rows, named: Mapping[str, str], notes: list[str]) -> 
     if not missing or not named.keys().isdisjoint(("ctr", *missing)):
         return
     unread = _unread(rows)
-    counts = _count_columns(rows, unread) if len(missing) == len(COUNTS) else {}
+    has_no_counts = len(missing) == len(COUNTS)
+    counts = _count_columns(rows, unread) if has_no_counts else {}
     flags = " ".join(f'--column "{role}={counts[role].header if counts else "HEADER"}"' for role in missing)
     if not rows.names and "value" not in rows.cells:
-        is_report = any(any(map(tidy, column.sample)) for column in unread)
+        is_report = any(column.has_text or (has_no_counts and not column.is_blank) for column in unread)
     else:
         is_report = bool(counts) and not _is_one_row_per_ad(rows, counts["impressions"])
     if is_report:

@@ -46,19 +46,25 @@ def test_list_without_counts_keeps_its_rows_without_a_description(read):
         ("Match type", ("Exact", "Phrase")),
         ("Nagłówek", ("Donice", "")),
         ("見出し", ("鉢", "椅子")),
-        ("Headline", ("Pots", "Rakes")),
         ("Listing ID", ("1001", "1002")),
-        ("SKU", ("A-1", "A-2")),
+        ("Final URL", ("example.com/a", "example.com/b")),
     ],
 )
 @pytest.mark.parametrize(("names", "role"), [("Campaign,Keyword", "variant"), ("Campaign,Ad group", "ad")])
 def test_column_that_tells_summed_rows_apart_is_named_with_a_flag_that_works(read, header, cells, names, role):
     report = f"{names},{header},{COUNTS}\nA,k,{cells[0]},100,1,1\nA,k,{cells[1]},300,2,2\nA,m,{cells[0]},900,5,5\n"
-    imported = read(report)
-    if imported.market.n_ads != 3 or role == "variant":
-        assert f'--column "{role}={header}"' in warnings(imported)
+    assert read(report).market.n_ads == 2
+    assert f'--column "{role}={header}"' in warnings(read(report))
     mended = read(report, columns={role: header})
     assert (mended.market.n_ads, warnings(mended)) == (3, "")
+    assert mended.columns[role] == header
+
+
+@pytest.mark.parametrize("header", ["Headline", "SKU"])
+def test_keyword_is_summed_over_its_ads_with_a_warning(read, header):
+    imported = read(f"Keyword,{header},{COUNTS}\nk,Pots,100,1,1\nk,Rakes,300,2,2\n")
+    assert imported.market.n_ads == 1
+    assert f"differ in '{header}'" in warnings(imported)
 
 
 def test_difference_far_down_the_file_is_found(read):

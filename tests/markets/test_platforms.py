@@ -96,6 +96,7 @@ def test_unrecognised_counts_are_found_by_their_ratio(read):
 
 def test_small_table_is_still_read(read):
     assert read("CTR,CPC\n0.1,2\n0.2,3\n").market.n_ads == 2
+    assert read("Impr.,CTR,CPC,Orders\n100,0.1,2,1\n300,0.2,3,4\n").market.n_ads == 2
     assert read("Thing,CTR,CPC\nx,0.1,2\ny,0.2,3\n", columns={"ctr": "CTR"}).market.n_ads == 2
     assert read("Ad,Remark,CTR,CPC\nx,new,0.1,2\ny,old,0.2,3\n").market.n_ads == 2
 
