@@ -203,3 +203,34 @@ def test_the_fingerprint_covers_every_module_that_computes():
     root = Path(mme.__file__).parent
     left_out = set(root.rglob("*.py")) - set(fingerprinted_files())
     assert {path.relative_to(root).parts[0] for path in left_out} == {"cli", "reporting"}
+
+
+ANNOTATED = """
+import dataclasses, functools
+import numpy as np
+import mab_mech_env as mme
+
+SHARE: float = 1.0
+
+@dataclasses.dataclass
+class Knobs:
+    share: float = SHARE
+
+@functools.cache
+def share() -> float:
+    return Knobs().share
+
+class Mine(mme.TwoPhaseRule):
+    explore: int = 4
+
+    def probabilities(self, bids: np.ndarray, clicks: np.ndarray, impressions, setting: "mme.Setting") -> np.ndarray:
+        return share() * bids / setting.n_ads
+"""
+
+
+def test_annotated_code_has_a_steady_key(tmp_path):
+    """From Python 3.14, annotations are functions that hold their whole scope."""
+    (path := tmp_path / "annotated.py").write_text(ANNOTATED)
+    suite = load_suite({"rules": f"{path}:Mine"})
+    first, second = (plan_cells(suite, learners=False, progress=print).cells[0].key for _ in range(2))
+    assert first == second is not None
