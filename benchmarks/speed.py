@@ -1,4 +1,4 @@
-"""Every speed ratio, each against a baseline in the same run. It needs two idle cores and the `train` extra.
+"""Every speed ratio, each against a baseline in the same run. It needs two idle cores and the extras `train` and `multi`.
 
 python benchmarks/speed.py [NAME ...]
 """
@@ -132,6 +132,28 @@ def marketplace(ads: int = 48, horizon: int = 10**7) -> mme.Market:
     return mme.Market(values, ctrs, np.arange(ads) // 8, horizon, max_bid=2, positions=[1, 0.6, 0.4])
 
 
+def account(ads: int) -> mme.Market:
+    """Click rates near 1%, and four ads to an advertiser."""
+    rng = np.random.default_rng(0)
+    return mme.Market(rng.uniform(0.1, 1, ads), rng.uniform(0.005, 0.02, ads), np.arange(ads) // 4, 100 * ads)
+
+
+def audit_ads() -> float:
+    """With so few episodes, what is timed is all that `max_episodes` does not bound."""
+    audits = [
+        functools.partial(mme.audit, mme.make_mechanism(), account(ads), max_episodes=100) for ads in (10**4, 10**3)
+    ]
+    return time_ratio(*audits, rounds=7)
+
+
+def parallel_ads() -> float:
+    def episode(ads: int) -> Work:
+        env = mme.parallel_env(market=account(ads), reward="paired")
+        return lambda: env.step({agent: 0.9 * values for agent, values in env.reset(seed=0)[0].items()})
+
+    return time_ratio(episode(10**4), episode(10**3))
+
+
 def learning_auctions(market: mme.Market) -> Work:
     mechanism = mme.make_mechanism("thompson", payment="gsp", updates=UPDATES)
     return functools.partial(mme.simulate, mechanism, market, episodes=LEARNING_BATCH)
@@ -219,6 +241,8 @@ MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
     "horizon": ("time at horizon 10⁹ ÷ at 10³", horizon, "≤", 2),
     "ads-time": ("time with 400 ads ÷ with 40", ads_time, "≤", 12),
     "ads-memory": ("memory with 400 ads ÷ with 40", ads_memory, "≤", 12),
+    "audit-ads": ("time of one advertiser's audit with 10,000 ads ÷ with 1,000", audit_ads, "≤", 12),
+    "parallel-ads": ("time of a paired step of parallel_env with 10,000 ads ÷ with 1,000", parallel_ads, "≤", 12),
     "kernel": ("ucb1 kernel ÷ the same rule in batched NumPy", kernel, "≥", 4),
     "blocks": ("thompson,updates=100 with gsp ÷ bare NumPy draws of its Betas and binomials", blocks, "≥", 0.7),
     "blocks-horizon": ("its time at horizon 10⁹ ÷ at 10⁴", blocks_horizon, "≤", 2),
