@@ -155,7 +155,7 @@ def test_a_finished_run_is_reused_unless_its_code_looked_outside(tmp_path, capsy
     assert values[1] == pytest.approx(values[0] / 2)
 
 
-@pytest.mark.parametrize("reach", ["import pettingzoo", "import os; os.getenv('RESERVE')"])
+@pytest.mark.parametrize("reach", ["import jinja2", "import os; os.getenv('RESERVE')"])
 def test_code_that_uses_a_library_or_the_environment_is_run_again(tmp_path, capsys, reach):
     (path := tmp_path / "sale.py").write_text(f"{reach}\ndef sale(bids):\n    return bids * 0\n")
     for _ in range(2):
