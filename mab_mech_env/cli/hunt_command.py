@@ -43,8 +43,8 @@ def run(
         plan["positions"] = options.positions_in(positions)
     hunts = HuntRun(Choice(rules, domains, payments, deltas), plan, near, confidence, checks.integer("seed", seed))
     verdicts = hunts.finish(out, Where(workers), as_json=as_json)
-    if failed := {name: one for name, one in verdicts.items() if require_truthful and one != "no-gain-found"}:
-        for name, verdict in failed.items():
+    if failed := [(name, one) for name, one in verdicts if require_truthful and one != "no-gain-found"]:
+        for name, verdict in failed:
             note(f"--require-truthful failed: {name} is {verdict}")
         raise typer.Exit(1)
 

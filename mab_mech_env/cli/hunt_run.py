@@ -49,8 +49,8 @@ class HuntRun:
             for subject in self._subjects
         ]
 
-    def finish(self, out: Path, where: Where, *, as_json: bool) -> dict[str, str]:
-        """Prints the answer and writes the files. Returns each subject's verdict."""
+    def finish(self, out: Path, where: Where, *, as_json: bool) -> list[tuple[str, str]]:
+        """Prints the answer and writes the files. Returns each subject's name and verdict."""
         store = Store(out, "hunt")
         run, self._folder = Run(self._jobs, store, note), store.folder
         describe = None if as_json else self._describe
@@ -61,7 +61,7 @@ class HuntRun:
         publish(store.folder, self._document(measured), files, inputs=[Path(self._near)] if self._near else [])
         run.forget_unless_isolated()
         note(f"wrote {', '.join(['hunt.json', *files])} to {store.folder}")
-        return {self._jobs[at].name: one["verdict"] for at, one in measured.items()}
+        return [(self._jobs[at].name, one["verdict"]) for at, one in measured.items()]
 
     def _file(self, at: int) -> str:
         return "counterexample.toml" if len(self._jobs) == 1 else f"counterexample-{at + 1}.toml"

@@ -111,7 +111,9 @@ def _crossed(choice: Choice, make: Callable[..., Made]) -> list[Subject[Made]]:
         held_notes.append(f"--delta has no effect: payment {labels[0].payment} takes no δ")
     has_payments = len({label.payment for label in labels}) > 1
     has_deltas = len({label.delta for label in labels if label.uses_delta}) > 1
-    for subject in subjects.values():
+    share_a_name = len({label.rule for label in labels}) < len({key[0] for key in subjects})  # As ready domains may.
+    for (spec, *_), subject in subjects.items():
+        subject.name = spec if share_a_name else subject.name
         subject.name += f" with {subject.label.payment}" if has_payments else ""
         subject.name += f" (delta {subject.label.delta:g})" if has_deltas and subject.label.uses_delta else ""
     return list(subjects.values())
