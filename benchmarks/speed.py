@@ -1,4 +1,4 @@
-"""Every speed ratio, each against a baseline in the same run. It needs two idle cores and the extras `train` and `multi`.
+"""Every speed ratio, each against a baseline in the same run. It needs two idle cores and the `dev` extra.
 
 python benchmarks/speed.py [NAME ...]
 """

@@ -7,13 +7,13 @@ from typing import Any
 from .auditing.auditor import audit
 from .auditing.reports import AuditReport
 from .factories.markets import MarketLike
-from .factories.subjects import RuleOrSubject, as_domain, is_domain, with_payment
+from .factories.subjects import Subject, as_domain, is_domain, with_payment
 
 __all__ = ["assert_truthful"]
 
 
 def assert_truthful(
-    mechanism: RuleOrSubject,
+    mechanism: Subject,
     market: MarketLike | None = None,
     *,
     advertiser: int | Sequence[int] | None = None,

@@ -12,6 +12,7 @@ from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.subjects import Subject, as_domain
 from .campaigns import make_audit
+from .context import Context, attach
 from .foresight import foreseen_audit
 from .options import AuditOptions
 from .procedure import Audit
@@ -48,7 +49,7 @@ def audit(  # type: ignore[misc]
     """Does lying pay for this advertiser, against truthful rivals?
 
     Args:
-        mechanism, market: a mechanism and its market, or a domain alone.
+        mechanism, market: a mechanism, or a rule's name for that rule under M_δ, and its market; or a domain alone.
         advertiser: its number; a list of numbers for a coalition that shares its winnings; or None for a list with
             everyone's own report.
         confidence: the chance that every interval in the result holds, all together.
@@ -85,6 +86,10 @@ def audit(  # type: ignore[misc]
     entropy, risk = _entropy(seed), risk_of(confidence) / len(chosen)
     with progress.tracking(domain.spec, "the audit", len(chosen) * foreseen_audit(domain.spec, options)):
         reports = [_made(domain, members, options, risk, entropy).run() for members in chosen]
+    changed = {name: one for name, one in vars(options).items() if one != getattr(AuditOptions, name)}
+    keywords = {"advertiser": advertiser, "seed": seed, **changed}
+    call = f"mme.audit(mechanism, market, {', '.join(f'{name}={one!r}' for name, one in keywords.items())})"
+    attach(Context(domain, options, call), *reports, *(report.elsewhere for report in reports))
     return reports if advertiser is None else reports[0]
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Floats, Ints
+from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
 from ..core import budgets, progress
 from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.simulation import as_ex_post, on_table
-from ..factories.subjects import RuleOrSubject, as_domain, with_payment
+from ..factories.subjects import Subject, as_domain, with_payment
 from .auctions import truthful_rivals
 from .cycle_search import FIRST_NODES, search_cycle, steps
 from .estimator import Estimator
@@ -21,8 +22,8 @@ from .search import planned_episodes
 from .verifier import Evidence, Question, Source, check_limits, computed_evidence, risk_of, verify
 
 
-@dataclass(frozen=True)
-class CycleReport:
+@dataclass(frozen=True, repr=False)
+class CycleReport(Tabular):
     """What `check_monotonicity` returns. With no violation, the cycle is the truth alone, of weight 0.
 
     Attributes:
@@ -45,9 +46,14 @@ class CycleReport:
     settled: bool
     episodes: int
 
+    _headline = ("verdict", "weight", "weight_low", "weight_high", "length", "advertiser")
+
+    def to_row(self) -> Row:
+        return scalars(vars(self) | {"click_table": (), "length": len(self.bids)})
+
 
 def check_monotonicity(
-    rule: RuleOrSubject,
+    rule: Subject,
     market: MarketLike | None = None,
     *,
     advertiser: int = 0,

@@ -10,19 +10,23 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.files import plain
+from .._base.files import PathLike, plain, write_atomic
+from .._base.results import Row, Tabular, scalars
 from ..core.domain import Domain
 from ..core.spec import Spec
 from .blame import Fault
 from .cheater import as_bid_in
+from .context import HasContext
 from .monotonicity import CycleReport
 from .reasons import BLIND_NOTE, UNTAUGHT_NOTE
 from .truthful_play import PaymentChecks
 from .verifier import Evidence, Question, Verdict
 
+_PARTS = ("elsewhere", "cycle", "estimates", "truthful_estimates")  # No cells, though they may be None.
 
-@dataclass(frozen=True, kw_only=True)
-class Judgement:
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Judgement(Tabular):
     """A gain over truthful bidding, its interval, and the verdict on it.
 
     Attributes:
@@ -53,6 +57,8 @@ class Judgement:
     reason: str
     notes: tuple[str, ...]
 
+    _headline = ("verdict", "gain", "gain_low", "gain_high", "rule", "payment", "advertiser")
+
     @property
     def within_max_gain(self) -> bool:
         """Whether `gain_high` is at most `max_gain`, on evidence that could have shown otherwise."""
@@ -71,11 +77,15 @@ class Judgement:
         """As JSON has it."""
         return plain(asdict(self))
 
+    def to_row(self) -> Row:
+        advertiser = self.advertiser if isinstance(self.advertiser, int) else " + ".join(map(str, self.advertiser))
+        return scalars(vars(self) | {"advertiser": advertiser, "notes": " ".join(self.notes)})
+
     def _tried_in_earnest(self) -> bool:
         return True
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class BidderReport(Judgement):
     """The verdict on one given bidder. `bid_error` is its mean |bid − value| as a fraction of `max_bid`."""
 
@@ -94,8 +104,8 @@ class BidderReport(Judgement):
         return has_learned and self.gain >= -max(self.tolerance, self.max_gain or 0)
 
 
-@dataclass(frozen=True, kw_only=True)
-class AuditReport(Judgement):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class AuditReport(Judgement, HasContext):
     """The verdict on the best lie found.
 
     Attributes:
@@ -129,6 +139,20 @@ class AuditReport(Judgement):
         """(own ads,) the best bids; of a schedule, the first auction's."""
         return self.best_bids
 
+    def to_row(self) -> Row:
+        row = {name: cell for name, cell in super().to_row().items() if name not in _PARTS}
+        parts = {
+            "elsewhere_gain": self.elsewhere and self.elsewhere.gain,
+            "monotonicity": self.cycle and self.cycle.verdict,
+        }
+        return row | scalars(parts | vars(self.checks))
+
+    def save_page(self, path: PathLike) -> None:
+        """Write the self-contained HTML page that the command `audit` would. It runs the mechanism, for the figure."""
+        from ..reporting.audit_page import page_of
+
+        write_atomic(path, page_of(self, self._recall()))
+
     def bidder_in(self, domain: Domain) -> tuple[Domain, int]:
         """From the domain that was audited to the one in which a single agent makes `best_bids`, and that agent."""
         return as_bid_in(domain, self.members, self.clones), self.members[0]
@@ -137,7 +161,7 @@ class AuditReport(Judgement):
         return bool(self.search["finished"]) and max(0.0, self.gain) + self.resolution <= (self.max_gain or 0)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class CampaignReport(AuditReport):
     """The verdict on the best schedule found. Money is per campaign, and `best_bids` is (auctions, own ads).
 

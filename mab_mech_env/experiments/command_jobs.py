@@ -127,6 +127,7 @@ def probes_in(measured: dict[str, Any]) -> list[ProbeReport]:
     for learner in measured["learners"]:
         fields = learner["report"] | {name: np.array(learner[name]) for name in ("values", "bids")}
         fields |= {"notes": tuple(fields["notes"]), "curve": tuple(Checkpoint(**point) for point in fields["curve"])}
+        del fields["sample"]
         kind = AgentReport if "outcome" in measured else ProbeReport
         reports.append(kind(**fields, policy=base64.b64decode(learner["policy"])))
     return reports

@@ -1,6 +1,7 @@
 """Auctions at given bids: realised ones, and their exact expectation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Bools, Floats, chunks
 from .._base.errors import InputError, NotExactError
 from .._base.limits import EPISODE_LIMIT, checked_count
+from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
 from ..core import progress
 from ..core.domain import Computing, Domain, ExPost
@@ -17,8 +19,8 @@ from .markets import MarketLike
 from .subjects import Subject, as_domain
 
 
-@dataclass(frozen=True)
-class Runs:
+@dataclass(frozen=True, repr=False)
+class Runs(Tabular):
     """What `simulate` returns. In a domain, `clicks` are the amounts, and `impressions` repeats them."""
 
     clicks: Array  # (episodes, items)
@@ -27,15 +29,35 @@ class Runs:
     utilities: Floats  # (episodes, agents), at the values.
     resampled: Bools  # (episodes, agents)
 
+    _headline = ("episodes", "clicks", "welfare", "revenue", "revenue_se")
 
-@dataclass(frozen=True)
-class Expectation:
+    def to_row(self) -> Row:
+        """Means per auction over everyone, with their standard errors."""
+        episodes, row = len(self.clicks), dict[str, Any]()
+        for name, totals in _totals(self).items():
+            row |= {name: totals.mean(), f"{name}_se": totals.std(ddof=1) / episodes**0.5 if episodes > 1 else None}
+        return scalars({"episodes": episodes} | row)
+
+
+@dataclass(frozen=True, repr=False)
+class Expectation(Tabular):
     """What `expected` returns. Money is per auction, and utility is at the values."""
 
     clicks: Floats  # (items,)
     impressions: Floats  # (items,)
     payments: Floats  # (agents,)
     utilities: Floats  # (agents,)
+
+    _headline = ("clicks", "welfare", "revenue")
+
+    def to_row(self) -> Row:
+        """Totals over everyone."""
+        return scalars(_totals(self))
+
+
+def _totals(result: Runs | Expectation) -> dict[str, Any]:
+    revenue, utility = result.payments.sum(axis=-1), result.utilities.sum(axis=-1)
+    return {"clicks": result.clicks.sum(axis=-1), "welfare": revenue + utility, "revenue": revenue, "utility": utility}
 
 
 def simulate(

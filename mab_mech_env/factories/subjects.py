@@ -21,10 +21,8 @@ from .domains import DomainLike, make_domain
 from .market_functions import MarketFunction
 from .markets import MarketLike, load_market
 
-Subject: TypeAlias = Mechanism | DomainLike
-"""A mechanism, which needs a market beside it, or a domain."""
-
-RuleOrSubject: TypeAlias = Rule | type[Rule] | Subject
+Subject: TypeAlias = Mechanism | Rule | type[Rule] | DomainLike
+"""A mechanism or a rule to run under M_δ, which need a market beside them; or a domain."""
 
 AD_KEYWORDS: dict[str, Any] = {
     "market": "demo",
@@ -44,21 +42,23 @@ def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
         if isinstance(market, list | tuple | np.ndarray):
             raise InputError("a domain needs no market, so give the bids by name: bids=[...]")
         return make_domain(subject, market=market)  # type: ignore[arg-type]
+    if isinstance(subject, str | Rule) or (isinstance(subject, type) and issubclass(subject, Rule)):
+        subject = make_mechanism(subject)
     if not isinstance(subject, Mechanism):
-        raise checks.refuse("mechanism", subject, "the result of make_mechanism or of make_domain")
+        raise checks.refuse("mechanism", subject, "a rule's name, or the result of make_mechanism or of make_domain")
     if market is None:
         raise InputError("a mechanism needs a market beside it: a preset's name, a file's path, a dict or a Market")
     return AdAuction(subject, load_market(market))
 
 
-def with_payment(subject: RuleOrSubject, payment: str) -> Subject:
+def with_payment(subject: Subject, payment: str) -> Subject:
     """A bare rule gets that payment, and anything else stays as it is."""
     if isinstance(subject, Mechanism) or is_domain(subject) or inspect.isroutine(subject):
-        return subject  # type: ignore[return-value]
+        return subject
     return make_mechanism(subject, payment=payment)  # type: ignore[arg-type]
 
 
-def on_any_market(subject: RuleOrSubject | Callable[..., Any]) -> Callable[[Market], Domain]:
+def on_any_market(subject: Subject | Callable[..., Any]) -> Callable[[Market], Domain]:
     """How to put a mechanism, a rule under M_δ or a function of a market on one market after another."""
     if is_domain(subject) or (callable(subject) and not isinstance(subject, type)):
         domain = on_some_market(subject)

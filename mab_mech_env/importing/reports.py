@@ -11,6 +11,7 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .._base.files import PathLike
 from .._base.limits import read_limited
+from .._base.results import Row, Tabular, scalars
 from .._base.text import count
 from ..ads.market import MAX_HORIZON, Market
 from ..ads.market_file import is_market_file
@@ -55,8 +56,8 @@ _VALUE_NOTES = {
 }
 
 
-@dataclass(frozen=True)
-class ImportedReport:
+@dataclass(frozen=True, repr=False)
+class ImportedReport(Tabular):
     """What `import_report` made of a file.
 
     Attributes:
@@ -75,6 +76,13 @@ class ImportedReport:
     columns: dict[str, str]
     value_source: str
     notes: tuple[str, ...]
+
+    _headline = ("ads", "advertisers", "impressions", "clicks", "value_source", "warnings")
+
+    def to_row(self) -> Row:
+        size = {"ads": self.market.n_ads, "advertisers": self.market.n_advertisers}
+        warnings = sum(note.startswith("Warning") for note in self.notes)
+        return scalars(size | vars(self) | {"warnings": warnings, "notes": " ".join(self.notes)})
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import chunks
 from .._base.errors import InputError
+from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
 from ..auditing.estimator import Estimator
 from ..auditing.measuring import measure_gain
@@ -27,7 +28,7 @@ from .training import NO_REGRET, isolated, make_learner, training_config
 _NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", *CAMPAIGN_KEYWORDS)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class AgentReport(ProbeReport):
     """One agent after self-play. `gain` is its policy's over bidding the truth, against the others' policies.
 
@@ -46,8 +47,8 @@ class Estimate(NamedTuple):
     standard_error: float
 
 
-@dataclass(frozen=True)
-class SelfPlayReport:
+@dataclass(frozen=True, repr=False)
+class SelfPlayReport(Tabular):
     """What `self_play` returns. Welfare and revenue are money per auction."""
 
     seats: tuple[AgentReport, ...]
@@ -55,6 +56,14 @@ class SelfPlayReport:
     revenue: Estimate
     truthful_welfare: Estimate
     truthful_revenue: Estimate
+
+    _headline = ("rule", "payment", "agents", "welfare", "revenue", "deviation_gain")
+
+    def to_row(self) -> Row:
+        """`deviation_gain` is the largest of any agent."""
+        shared = {name: getattr(self.seats[0], name) for name in ("rule", "payment", "delta", "algo", "seed", "steps")}
+        agents = {"agents": len(self.seats), "deviation_gain": max(one.deviation_gain for one in self.seats)}
+        return scalars(shared | agents | self.outcome())
 
     def outcome(self) -> dict[str, float]:
         """Welfare and revenue as plain data."""

@@ -37,10 +37,11 @@ Progress = Callable[[str, float], None]
 """Told what is under way, and the share of it that is done."""
 
 _CHECKPOINTS, _SHOWN_BIDS = 16, 400
+_STORED_BIDS, SHOWN_ITEMS = 100, 6  # Enough for a figure.
 _STEPS_FOR_EVERY_CHECKPOINT = 1024
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class ProbeReport(BidderReport):
     """The verdict on a trained bidder.
 
@@ -67,7 +68,8 @@ class ProbeReport(BidderReport):
         }
         if self.auctions is None:
             del kept["auctions"]
-        return plain(kept | {"curve": [point._asdict() for point in self.curve]})
+        sample = {name: getattr(self, name)[:_STORED_BIDS, :SHOWN_ITEMS].T for name in ("values", "bids")}
+        return plain(kept | {"curve": [point._asdict() for point in self.curve], "sample": sample})
 
     def save_policy(self, path: PathLike) -> None:
         """A zip that `make_bidder` reads. It also records the settings, and any observation normaliser."""

@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter
 from .._base.text import amount
 from ..ads.auction import AdAuction
 from ..ads.positions import written_positions
-from ..auditing.landscape import Slice
+from ..auditing.context import Context
+from ..auditing.landscape import Slice, landscape
 from ..auditing.reports import AuditReport, CampaignReport, Judgement
 from ..core.domain import Domain
 from . import verdicts
@@ -55,6 +56,11 @@ def audit_page(
         sections=[_section(audits[at], domain, cuts) for at, cuts in slices.items()],
         command=command,
     )
+
+
+def page_of(report: AuditReport, context: Context) -> str:
+    slices = landscape(report, context.domain, context.options.rival_values, np.random.default_rng(0))
+    return audit_page([report], [context.domain], {0: slices}, context.call)
 
 
 def _size(domain: Domain) -> str:

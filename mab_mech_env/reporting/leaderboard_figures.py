@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMe
 from .._base.errors import InputError
 from .figures import COLOURS, label, new_figure
 from .leaderboard_tables import Place, Row, place_title, ranked, rule_title
+from .loaded import Records, records_in
 
 PANEL = {"width": 8.0, "height": 4.8}
 _MARKERS = "os^DvP*X"
@@ -19,14 +20,14 @@ _LINEAR_BELOW = 1e-5  # Regret, as a share of the best welfare.
 
 
 def plot_frontier(
-    rows: Iterable[Row], *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
+    rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Welfare against regret for the rows of `benchmark`, on the first market and horizon that match.
 
     A line joins the mechanisms that no other beats on both, ceilings aside. Where no gain was found, the regret is
     drawn as 0.
     """
-    rows = list(rows)
+    rows = records_in(rows, "results", "regret_share", "benchmark")
     place, points = _chosen(rows, market, horizon)
     ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
     for row in reversed(points):  # The best on top.
@@ -52,10 +53,10 @@ def plot_frontier(
 
 
 def plot_delta_tradeoff(
-    rows: Iterable[Row], *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
+    rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Welfare against the spread of payments as δ varies, on the first market and horizon that match."""
-    rows = list(rows)
+    rows = records_in(rows, "results", "regret_share", "benchmark")
     place, points = _chosen(rows, market, horizon)
     ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
     lines = delta_lines(points)

@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from .._base.errors import InputError
 from ..auditing.reports import Judgement
-from ..learning.probing import ProbeReport
+from ..learning.probing import SHOWN_ITEMS, ProbeReport
 from .figures import COLOURS, VERDICT_COLOURS, label
+from .loaded import Records, reports_in
 from .run_names import delta_used, run_names
 
-_PER_ROW, _MOST_PANELS, _MOST_ADS = 4, 12, 6
+_PER_ROW, _MOST_PANELS = 4, 12
 
 
 def _names(reports: Sequence[Judgement]) -> list[str]:
@@ -35,15 +37,22 @@ def _panel(ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
-    """The trained bidder's bid against its value, for each own ad or item."""
+def plot_bids(report: ProbeReport | Records, *, ax: Axes | None = None) -> Axes:
+    """The trained bidder's bid against its value, for each own ad or item. Of several, it draws the first."""
+    drawn = reports_in(report, "curve", "probe")[0]
+    if not hasattr(drawn, "bids"):
+        raise InputError("this result was stored without a sample of bids; probe.csv beside it has one")
+    return _plot_bids(drawn, ax)
+
+
+def _plot_bids(report: ProbeReport, ax: Axes | None) -> Axes:
     ax, is_ads = _panel(ax), "market" in report.settings
     sold, item = report.settings["market" if is_ads else "domain"], "ad" if is_ads else "item"
     owned = zip(sold[f"{item}_names"], sold["owners"], strict=True)
     names, top = [name for name, owner in owned if owner in report.members], sold["max_bid"]
     dots = [
         ax.scatter(values, bids, s=7, alpha=0.6, linewidths=0, color=colour)
-        for values, bids, colour in zip(report.values.T[:_MOST_ADS], report.bids.T, COLOURS, strict=False)
+        for values, bids, colour in zip(report.values.T[:SHOWN_ITEMS], report.bids.T, COLOURS, strict=False)
     ]
     truth = ax.plot([0, top], [0, top], color="black", linewidth=0.8, linestyle="--")
     labels = [*(label(name, 20) for name in names[: len(dots)]), "truth"]
@@ -65,9 +74,9 @@ def plot_bids(report: ProbeReport, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_gains(reports: Sequence[Judgement], *, ax: Axes | None = None) -> Axes:
+def plot_gains(reports: Records | Judgement, *, ax: Axes | None = None) -> Axes:
     """Each gain over truthful bidding with its interval, for the reports of `probe`, `audit` or `evaluate_bidder`."""
-    ax = _panel(ax)
+    ax, reports = _panel(ax), reports_in(reports, "advertiser_name", "probe, audit or evaluate_bidder")
     for row, report in enumerate(reports):
         colour = VERDICT_COLOURS[report.verdict]
         ax.plot([report.gain_low, report.gain_high], [row, row], color=colour, linewidth=2, marker="|")
@@ -83,8 +92,9 @@ def plot_gains(reports: Sequence[Judgement], *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_learning(reports: Sequence[ProbeReport], *, ax: Axes | None = None) -> Axes:
+def plot_learning(reports: Records | ProbeReport, *, ax: Axes | None = None) -> Axes:
     """Estimated gain during training. Runs that differ only in their seeds are a mean, in a band that holds all."""
+    reports = reports_in(reports, "curve", "probe")
     ax, lines, names, curves = _panel(ax), [], [], []
     for (name, runs), colour in zip(_by_seeds(reports).items(), itertools.cycle(COLOURS), strict=False):
         steps = np.array([point.steps for point in runs[0].curve])
@@ -134,6 +144,6 @@ def probe_data(reports: Sequence[ProbeReport]) -> list[dict[str, Any]]:
             who | {"panel": "gain", "gain": report.gain, "gain_low": report.gain_low, "gain_high": report.gain_high}
         )
         rows += [who | {"panel": "learning"} | point._asdict() for point in report.curve]
-        for (auction, ad), value in np.ndenumerate(report.values[:, :_MOST_ADS]):
+        for (auction, ad), value in np.ndenumerate(report.values[:, :SHOWN_ITEMS]):
             rows.append(who | {"panel": "bids", "own_ad": ad, "value": value, "bid": report.bids[auction, ad]})
     return rows

@@ -1,14 +1,15 @@
 """Welfare against δ, the horizon and the skew."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 from matplotlib.axes import Axes
 
 from .._base import checks
 from .._base.outputs import Files
-from ..experiments.claims import CurvePoint
+from ..experiments.claims import CurvePoint, Reproduction
 from .figures import COLOURS, figure_files, new_figure
+from .loaded import Records, records_in
 
 _SWEEPS = {
     "delta": ("δ, the chance of resampling", "Demo ads, 10,000 rounds"),
@@ -17,11 +18,13 @@ _SWEEPS = {
 }
 
 
-def plot_welfare(curves: Sequence[CurvePoint], sweep: str, *, ax: Axes | None = None) -> Axes:
+def plot_welfare(curves: Records | Reproduction, sweep: str, *, ax: Axes | None = None) -> Axes:
     """Each mechanism's share of the best welfare along the sweep "delta", "horizon" or "skew" of `reproduce`."""
     axis, title = _SWEEPS[checks.choice("sweep", sweep, _SWEEPS)]
     ax = ax or new_figure(1, 1, width=6.4, height=4.6)[1][0][0]
-    points = [point for point in curves if point.sweep == sweep]
+    records = records_in(curves, "curves", "share_se", "reproduce")
+    points = [CurvePoint(**one) if isinstance(one, Mapping) else one for one in records]
+    points = [point for point in points if point.sweep == sweep]
     for index, (rule, payment) in enumerate(dict.fromkeys((point.rule, point.payment) for point in points)):
         line = [point for point in points if (point.rule, point.payment) == (rule, payment)]
         errors = [point.share_se for point in line]

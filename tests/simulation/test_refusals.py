@@ -23,7 +23,7 @@ ALL = mme.make_mechanism("all")
         ({"click_table": np.ones((1000, 4))}, r"click_table.*\(4, 1000\).*\(1000, 4\)"),
         ({"click_table": np.full((4, 1000), 0.5)}, "click_table must be 0 or 1, got 0.5"),
         ({"click_table": np.full((4, 1000), np.nan)}, "click_table must be 0 or 1"),
-        ({"mechanism": "all"}, "make_mechanism"),
+        ({"mechanism": 42}, "make_mechanism"),
         ({"mechanism": mme.make_mechanism("all", explore=1001)}, "explore must be at most the horizon, 1000, got 1001"),
         ({"mechanism": mme.make_mechanism("greedy", explore=1001)}, "explore must be at most the horizon"),
         ({"mechanism": mme.make_mechanism("subsample,inner=(all,explore=1001)")}, "explore must be at most"),

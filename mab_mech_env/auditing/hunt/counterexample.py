@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.errors import InputError
+from ..._base.results import Row, Tabular, scalars
 from ..._base.streams import Seed, generator
 from ..._base.text import amount, count
 from ...ads.market import Market
 from ...core import budgets
 from ...core.domain import Domain, hints_for
 from ...factories.markets import MarketLike, load_market
-from ...factories.subjects import RuleOrSubject, on_any_market
+from ...factories.subjects import Subject, on_any_market
 from ..cheater import make_cheater
 from ..climbing import OutOfEpisodes
+from ..context import Context, attach
 from ..options import AuditOptions
 from ..procedure import Audit
 from ..reports import AuditReport
@@ -32,8 +34,8 @@ _USUAL_HUNT, _LEAST_EPISODES, _FORESEEN_MARKETS = 5 * budgets.SECOND, 100_000, 8
 _DEFAULT_RANGES = {"ads": (2, 5), "horizon": (2, 1000), "ctrs": (0, 1), "one_ad_each": False}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Counterexample:
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Counterexample(Tabular):
     """What `find_counterexample` returns.
 
     Attributes:
@@ -51,6 +53,13 @@ class Counterexample:
     markets: int
     episodes: int
 
+    _headline = ("verdict", "share", "ads", "horizon", "markets")
+
+    def to_row(self) -> Row:
+        found = {"ads": self.market and self.market.n_ads, "horizon": self.market and self.market.horizon}
+        found |= {name: getattr(self.audit, name, None) for name in ("advertiser", "gain", "gain_low", "gain_high")}
+        return scalars({name: one for name, one in vars(self).items() if name not in ("market", "audit")} | found)
+
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it."""
         return vars(self) | {
@@ -59,7 +68,7 @@ class Counterexample:
 
 
 def find_counterexample(
-    mechanism: RuleOrSubject | Callable[..., Any],
+    mechanism: Subject | Callable[..., Any],
     *,
     ads: tuple[int, int] | int = (2, 5),
     horizon: tuple[int, int] | int = (2, 1000),
@@ -101,6 +110,8 @@ def find_counterexample(
         report = Audit(cheater, replace(options, max_episodes=left), risk, verifying_rng, told).run()
         episodes += report.episodes
         if report.verdict == "manipulable":
+            call = f"mme.audit(mechanism, found.market, advertiser={liar})"
+            attach(Context(domain_on(market), options, call), report)
             share = report.gain / market.best_welfare
             slots = f", {count(len(market.positions), 'slot')}" if len(market.positions) > 1 else ""
             reason = (
@@ -127,7 +138,7 @@ def find_counterexample(
 
 
 def foreseen_hunt(
-    mechanism: RuleOrSubject, *, positions: ArrayLike | None = None, near: MarketLike | None, **keywords: Any
+    mechanism: Subject, *, positions: ArrayLike | None = None, near: MarketLike | None, **keywords: Any
 ) -> float:
     """Nominal nanoseconds for `find_counterexample` with those keywords. Refuses what that would refuse at once."""
     limit = AuditOptions(confidence=keywords["confidence"], max_episodes=keywords["max_episodes"]).max_episodes

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypeAlias
 
+from ..._base.results import Row, Tabular, scalars
 from ...ads.market import Market
 
 Relation: TypeAlias = Literal["=", "<", ">", "<=", ">="]
@@ -36,8 +37,8 @@ class Comparison:
         return asdict(self) | plain | {"holds": self.holds}
 
 
-@dataclass(frozen=True)
-class Claim:
+@dataclass(frozen=True, repr=False)
+class Claim(Tabular):
     """One result of the paper, and the numbers that check it.
 
     Attributes:
@@ -55,6 +56,11 @@ class Claim:
     checks: Sequence[Comparison]
     printed: str | None = None
     counterexamples: Sequence[Comparison] = ()
+
+    _headline = ("name", "holds", "source")
+
+    def to_row(self) -> Row:
+        return scalars(self.to_dict())
 
     @property
     def holds(self) -> bool:
@@ -87,14 +93,20 @@ class CurvePoint:
     episodes: int
 
 
-@dataclass(frozen=True)
-class Reproduction:
+@dataclass(frozen=True, repr=False)
+class Reproduction(Tabular):
     """`markets` has, for each sweep of `curves`, its markets in order of position."""
 
     seed: int
     claims: Sequence[Claim]
     curves: Sequence[CurvePoint]
     markets: Mapping[str, Sequence[Market]]
+
+    _headline = ("holds", "claims", "failed", "seed")
+
+    def to_row(self) -> Row:
+        failed = ", ".join(claim.name for claim in self.claims if not claim.holds) or None
+        return {"holds": self.holds, "claims": len(self.claims), "failed": failed, "seed": self.seed}
 
     @property
     def holds(self) -> bool:

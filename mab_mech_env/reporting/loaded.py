@@ -1,0 +1,40 @@
+"""What the plot functions take: results as they are returned, or as `load_result` reads them back."""
+
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base.errors import InputError
+from ..auditing.reports import Judgement
+from ..learning.monitoring import Checkpoint
+
+Records: TypeAlias = Iterable[Any] | Mapping[str, Any]
+"""Several results, or a command's whole JSON."""
+
+
+def records_in(given: Any, key: str, needs: str, source: str) -> list[Any]:
+    """Those under `key` in a whole document, or else the ones given. Each `needs` a field, which `source` gives."""
+    whole = given.get(key) if isinstance(given, Mapping) else getattr(given, key, None)
+    found = given if whole is None else whole
+    records = [found] if isinstance(found, Mapping) or not isinstance(found, Iterable) else list(found)
+    if not all(needs in one if isinstance(one, Mapping) else hasattr(one, needs) for one in records):
+        raise InputError(f"this figure draws the results of {source}, or their JSON, but these have no {needs!r}")
+    return records
+
+
+def reports_in(given: Records | Judgement, needs: str, source: str) -> list[Any]:
+    """Reports, or stand-ins with the fields that figures read. A stored one may lack those added since."""
+    if not (records := records_in(given, "results", needs, source)):
+        raise InputError(f"there is nothing to draw: give at least one result of {source}")
+    return [_stand_in(one) if isinstance(one, Mapping) else one for one in records]
+
+
+def _stand_in(record: Mapping[str, Any]) -> SimpleNamespace:
+    advertiser, auctions = record["advertiser"], record.get("auctions")
+    fields = {"auctions": auctions, "unit": "auction" if auctions is None else "campaign"}
+    fields["members"] = advertiser if isinstance(advertiser, list) else [advertiser]
+    fields["curve"] = [Checkpoint(**point) for point in record.get("curve", ())]
+    fields |= {name: np.array(each_ad).T for name, each_ad in record.get("sample", {}).items()}
+    return SimpleNamespace(**{**record, **fields})
