@@ -43,6 +43,7 @@ if _typing.TYPE_CHECKING:
     from .learning.probing import probe as probe
     from .reporting.leaderboard_figures import plot_delta_tradeoff as plot_delta_tradeoff
     from .reporting.leaderboard_figures import plot_frontier as plot_frontier
+    from .reporting.leaderboard_figures import plot_revenue as plot_revenue
     from .reporting.probe_figure import plot_bids as plot_bids
     from .reporting.probe_figure import plot_gains as plot_gains
     from .reporting.probe_figure import plot_learning as plot_learning
@@ -76,7 +77,7 @@ _MODULES = {
     "learning.evaluation": ["evaluate_bidder"],
     "learning.joint_training": ["self_play"],
     "learning.probing": ["probe"],
-    "reporting.leaderboard_figures": ["plot_delta_tradeoff", "plot_frontier"],
+    "reporting.leaderboard_figures": ["plot_delta_tradeoff", "plot_frontier", "plot_revenue"],
     "reporting.probe_figure": ["plot_bids", "plot_gains", "plot_learning"],
     "reporting.welfare_curves": ["plot_welfare"],
 }

@@ -17,9 +17,9 @@ _FIGURES = {
     "probe": ["probe"],
     "simulate": ["simulate"],
     "reproduce": ["welfare-by-delta", "welfare-by-horizon", "welfare-by-skew"],
-    "benchmark": ["frontier", "delta-tradeoff"],
+    "benchmark": ["frontier", "revenue", "delta-tradeoff"],
 }
-_COUNTEREXAMPLE = re.compile(r"counterexample(-\d+)?\.toml")
+_MARKETS = {"hunt": r"counterexample(-\d+)?\.toml", "benchmark": r"gamed-\d+\.toml"}
 
 
 def publish(folder: Path, document: Mapping[str, Any], files: Files, *, inputs: Collection[Path] = ()) -> None:
@@ -67,8 +67,8 @@ def _files_beside(result: Path) -> Iterator[Path]:
         yield folder / f"{command}.html"
     if command == "benchmark":
         yield folder / "benchmark.csv"
-    if command == "hunt":
-        yield from (path for path in folder.iterdir() if _COUNTEREXAMPLE.fullmatch(path.name))
+    if command in _MARKETS:
+        yield from (path for path in folder.iterdir() if re.fullmatch(_MARKETS[command], path.name))
     if command == "probe":  # A user's own policy may have a name like ours.
         with contextlib.suppress(InputError, KeyError, TypeError):  # There is no earlier result, or it is damaged.
             named = {row["policy"] for row in load_result(result)["results"]}

@@ -94,6 +94,7 @@ PRESETS = {
     "demo": Preset("Two advertisers with two ads each.", _DEMO),
     "single-advertiser": Preset("The demo ads with one owner.", _DEMO.replace(owners=[0, 0, 0, 0])),
     "one-ad-each": Preset("The demo ads with four owners.", _DEMO.replace(owners=[0, 1, 2, 3])),
+    "loose-cap": Preset("The demo with a max_bid of 10, far above its values.", _DEMO.replace(max_bid=10)),
     "skewed": Preset(
         "One outstanding ad, whose owner has five of the six: ALL beats SubSample here.",
         Market(
@@ -117,7 +118,7 @@ PRESETS = {
     "search": Preset("Click rates and positions that Gauthier, Gaudel and Fromont fitted to search ads.", _SEARCH),
 }
 
-_ADDED_AFTER_1_0 = ("retail", "search")
+_ADDED_AFTER_1_0 = ("retail", "search", "loose-cap")
 
 
 def is_preset(name: str, folder: Path = Path()) -> bool:

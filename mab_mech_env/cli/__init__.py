@@ -3,6 +3,7 @@
 Commands import the library inside their functions, so that `--help` stays quick.
 """
 
+import atexit
 import errno
 import io
 import sys
@@ -23,8 +24,9 @@ from . import (
     reproduce_command,
     simulate_command,
 )
-from .console import answering, say
+from .console import answering, divert_output, say
 from .parsing import Command
+from .watchdog import watched
 
 _app = typer.Typer(
     help="Does lying pay? Train bidders against bandit auctions, audit them and compare them.",
@@ -57,6 +59,16 @@ def _say_lines(text: str) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 on success, 1 when a requested check fails, 2 on bad input, and 130 after Ctrl-C."""
+    if arguments is not None:
+        return _run(arguments)
+    try:
+        with watched():
+            return _run(None)
+    finally:
+        atexit.register(divert_output)  # It runs before any exit handler of a user's.
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A legacy code page cannot show δ or every ad's name.
     try:

@@ -78,7 +78,8 @@ class AuditRun:
         run = Run(self._jobs, store, note)
         describe = None if as_json else self._describe
         timing = Timing("the audit", remedy, drawing)
-        measured = answered(run, "audit", where, timing, document=self._document, describe=describe)
+        is_gate = self._settings["require_truthful"] or self._plan.max_gain is not None
+        measured = answered(run, "audit", where, timing, document=self._document, describe=describe, is_gate=is_gate)
         if as_json and self._bidder:
             note(_NOT_SEARCHED)
 
@@ -86,7 +87,8 @@ class AuditRun:
         drawn, slices = self._landscapes(measured, reports, store, where, remedy)
         page = audit_page(reports, self._subjects.domains, slices, self._command)
         publish(store.folder, self._document(measured), {"audit.html": page})
-        run.forget_unless_isolated(drawn.jobs)
+        run.forget_unless_isolated()
+        drawn.forget_unless_isolated()
         note(f"wrote audit.json and audit.html to {store.folder}")
         return reports
 

@@ -61,15 +61,21 @@ def _reserved_output() -> Iterator[TextIO | None]:
     stream = sys.stdout
     with contextlib.ExitStack() as undo:
         with contextlib.suppress(OSError, AttributeError):  # Standard output is closed, or is no real file.
-            _flush_everything()
             kept = os.dup(_STDOUT)
             undo.callback(os.close, kept)
             undo.callback(os.dup2, kept, _STDOUT)
             undo.callback(_flush_everything)
-            os.dup2(_STDERR, _STDOUT)
+            divert_output()
             if stream.fileno() == _STDOUT:
                 stream = undo.enter_context(open(os.dup(kept), "w", encoding=stream.encoding, errors=stream.errors))  # noqa: PTH123
         yield stream
+
+
+def divert_output() -> None:
+    """From now on, all that is written to standard output goes to standard error."""
+    _flush_everything()
+    with contextlib.suppress(OSError):
+        os.dup2(_STDERR, _STDOUT)
 
 
 def _flush_everything() -> None:

@@ -42,7 +42,7 @@ def run(
     if positions is not None:
         plan["positions"] = options.positions_in(positions)
     hunts = HuntRun(Choice(rules, domains, payments, deltas), plan, near, confidence, checks.integer("seed", seed))
-    verdicts = hunts.finish(out, Where(workers), as_json=as_json)
+    verdicts = hunts.finish(out, Where(workers), as_json=as_json, is_gate=require_truthful)
     if failed := [(name, one) for name, one in verdicts if require_truthful and one != "no-gain-found"]:
         for name, verdict in failed:
             note(f"--require-truthful failed: {name} is {verdict}")

@@ -49,12 +49,14 @@ class HuntRun:
             for subject in self._subjects
         ]
 
-    def finish(self, out: Path, where: Where, *, as_json: bool) -> list[tuple[str, str]]:
+    def finish(self, out: Path, where: Where, *, as_json: bool, is_gate: bool) -> list[tuple[str, str]]:
         """Prints the answer and writes the files. Returns each subject's name and verdict."""
         store = Store(out, "hunt")
         run, self._folder = Run(self._jobs, store, note), store.folder
         describe = None if as_json else self._describe
-        measured = answered(run, "hunt", where, Timing("the hunt", _REMEDY), document=self._document, describe=describe)
+        measured = answered(
+            run, "hunt", where, Timing("the hunt", _REMEDY), document=self._document, describe=describe, is_gate=is_gate
+        )
         files: Files = {
             self._file(at): market_text(load_market(one["market"])) for at, one in measured.items() if one["market"]
         }

@@ -10,7 +10,7 @@ from .._base.progress_bar import note
 from .._base.text import count
 from ..core.progress import advise, remedies
 from ..core.spec import Spec
-from ..experiments.jobs.running import Run, Timing, Where
+from ..experiments.jobs.running import STALE_WARNING, Run, Timing, Where
 from .console import say, say_json
 
 Measured: TypeAlias = dict[int, dict[str, Any]]
@@ -35,10 +35,12 @@ def answered(
     *,
     document: Callable[[Measured], dict[str, Any]],
     describe: Callable[[Measured], None] | None,
+    is_gate: bool = False,
 ) -> Measured:
     """Finish the run and print its answer: by `describe`, or without one as the JSON `document`.
 
-    After Ctrl-C or an error it prints what has finished, says what has not, and raises.
+    After Ctrl-C or an error it prints what has finished, says what has not, and raises. A gate relies on no stored
+    result that could be stale.
     """
 
     def show() -> Measured:
@@ -52,7 +54,11 @@ def answered(
             say_json(document(measured) | ({"unfinished": unfinished} if unfinished else {}))
         return measured
 
+    for number in run.doubtful() if is_gate else ():
+        del run.results[number]
     note(run.status(noun))
+    if run.doubtful():
+        note(STALE_WARNING)
     try:
         run.finish(where, timing)
     except KeyboardInterrupt:

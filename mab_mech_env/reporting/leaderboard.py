@@ -1,37 +1,63 @@
 """The benchmark's files: the table as CSV, the figures with their data, and the leaderboard page."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._base.outputs import Files
+from .counterexamples import Counterexamples
 from .figures import figure_files, new_figure
-from .leaderboard_figures import PANEL, delta_lines, drawable, plot_delta_tradeoff, plot_frontier
-from .leaderboard_tables import Place, Row, headline, leaderboard_table, place_title, ranked
+from .leaderboard_figures import PANEL, delta_lines, drawable, plot_delta_tradeoff, plot_frontier, plot_revenue
+from .leaderboard_tables import Tables, headline, place_title
 from .pages import render_page
+from .standings import Place, Row, ranked
 from .tables import Table, as_csv
 
 _MOST_PANELS = 24
 _MECHANISM = ("market", "horizon", "rule", "payment", "delta", "seed")
 
 
+class _Plot(NamedTuple):
+    description: str
+    draw: Callable[..., Axes]
+    drawn: Callable[[Sequence[Row]], list[Row]]  # Of one market's rows.
+    columns: tuple[str, ...]
+
+
+_PLOTS = {
+    "frontier": _Plot(
+        "Each mechanism's share of the best welfare against its regret",
+        plot_frontier,
+        drawable,
+        ("ceiling", "verdict", "anywhere", "regret_share", "worst_share", "welfare_share"),
+    ),
+    "revenue": _Plot(
+        "Each mechanism's revenue, with its interval",
+        plot_revenue,
+        drawable,
+        ("revenue", "revenue_low", "revenue_high", "welfare_share"),
+    ),
+    "delta-tradeoff": _Plot(
+        "Welfare against the spread of payments as δ varies",
+        plot_delta_tradeoff,
+        lambda points: [row for line in delta_lines(points) for row in line],
+        ("payment_std", "welfare_share"),
+    ),
+}
+
+
 def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
     """From what benchmark.json holds. A figure has a panel for each market and horizon."""
-    rows = document["results"]
+    rows, places = document["results"], ranked(document["results"])
     files: Files = {"benchmark.csv": as_csv(rows), "benchmark.html": leaderboard_page(document)}
-    places = ranked(rows)
-    frontiers = {place: drawable(points) for place, points in places.items()}
-    lines = {place: [row for line in delta_lines(points) for row in line] for place, points in places.items()}
-    for name, plot, drawn, measures in (
-        ("frontier", plot_frontier, frontiers, ("ceiling", "verdict", "regret_share", "welfare_share")),
-        ("delta-tradeoff", plot_delta_tradeoff, lines, ("payment_std", "welfare_share")),
-    ):
+    for name, plot in _PLOTS.items():
+        drawn = {place: plot.drawn(points) for place, points in places.items()}
         panels = [place for place in places if drawn[place]][:_MOST_PANELS] or list(places)[:1]
-        data = [{key: row[key] for key in _MECHANISM + measures} for place in places for row in drawn[place]]
-        files |= figure_files(_figure(plot, rows, panels), name, file_format, data)
-    return files
+        data = [{key: row.get(key) for key in _MECHANISM + plot.columns} for place in places for row in drawn[place]]
+        files |= figure_files(_figure(plot.draw, rows, panels), name, file_format, data)
+    return files | Counterexamples(document).files
 
 
 def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Place]) -> Figure:
@@ -46,15 +72,17 @@ def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Pla
 
 
 def leaderboard_page(document: Mapping[str, Any]) -> str:
-    rows = document["results"]
+    rows, places, examples = document["results"], ranked(document["results"]), Counterexamples(document)
+    tables = Tables(document, examples.link)
     sections = [
         {
             "title": place_title(place),
-            "table": leaderboard_table(points),
-            "frontier": _figure(plot_frontier, rows, [place]) if drawable(points) else None,
-            "tradeoff": _figure(plot_delta_tradeoff, rows, [place]) if delta_lines(points) else None,
+            "shortlist": tables.shortlist(points),
+            "figures": [
+                (one.description, _figure(one.draw, rows, [place])) for one in _PLOTS.values() if one.drawn(points)
+            ],
         }
-        for place, points in ranked(rows).items()
+        for place, points in places.items()
     ]
     unsettled = [row for row in rows if row["verdict"] in ("error", "inconclusive")]
     columns = (*_MECHANISM, "verdict", "reason")
@@ -62,6 +90,9 @@ def leaderboard_page(document: Mapping[str, Any]) -> str:
         "leaderboard.html",
         headline=headline(document),
         sections=sections,
+        everything=tables.ranking([row for points in places.values() for row in points], with_market=True),
+        examples=examples.all,
+        baseline="baseline" in rows[0],
         unsettled=Table(
             [key.replace("delta", "δ") for key in columns], [[row[key] for key in columns] for row in unsettled]
         ),

@@ -1,7 +1,7 @@
-"""The benchmark's two figures: welfare against regret, and the trade-off in δ."""
+"""The benchmark's figures: welfare against regret and against revenue, and the trade-off in δ."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from matplotlib import colormaps
@@ -10,12 +10,19 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from .._base.errors import InputError
+from .._base.text import amount
 from .figures import COLOURS, label, new_figure
-from .leaderboard_tables import Place, Row, place_title, ranked, rule_title
+from .leaderboard_tables import place_title, rule_title
 from .loaded import Records, records_in
+from .standings import Place, Row, is_clean, is_gameable, ranked
 
 PANEL = {"width": 8.0, "height": 4.8}
 _MARKERS = "os^DvP*X"
+_FILLS = {
+    "full": "full: no lie found",
+    "left": "half: a lie pays elsewhere",
+    "none": "hollow: one pays here, or unsure",
+}
 _LINEAR_BELOW = 1e-5  # Regret, as a share of the best welfare.
 
 
@@ -24,32 +31,60 @@ def plot_frontier(
 ) -> Axes:
     """Welfare against regret for the rows of `benchmark`, on the first market and horizon that match.
 
-    A line joins the mechanisms that no other beats on both, ceilings aside. Where no gain was found, the regret is
-    drawn as 0.
+    A line joins the mechanisms that no other beats on both, ceilings aside. A mechanism with no gain here is drawn at
+    0, unless a lie pays elsewhere: then at the largest share that one gains.
     """
     rows = records_in(rows, "results", "regret_share", "benchmark")
     place, points = _chosen(rows, market, horizon)
-    ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
-    for row in reversed(points):  # The best on top.
-        colour = colours[row["rule"]]
-        face = colour if row["verdict"] == "no-gain-found" else "none"
-        style = {"marker": markers[row["payment"]], "markeredgecolor": colour, "markerfacecolor": face}
-        ax.plot(_regret(row), row["welfare_share"], linestyle="", markersize=7, markeredgewidth=1.5, **style)
+    ax = _axes(ax, place)
+    keys = _mark(ax, rows, points, _regret)
     right = max([2 * _regret(row) for row in points] + [100 * _LINEAR_BELOW])
     if frontier := _frontier(points):
         regrets, shares = zip(*frontier, (right, frontier[-1][1]), strict=True)
         ax.step(regrets, shares, where="post", color="#888888", linewidth=1, zorder=1)
     ax.set_xscale("symlog", linthresh=_LINEAR_BELOW)
-    ax.set(xlim=(-0.3 * _LINEAR_BELOW, right), xlabel="regret, as a share of the best welfare")
+    ax.set(
+        xlim=(-0.3 * _LINEAR_BELOW, right),
+        xlabel="regret as a share of the best welfare (half-filled: on another market)",
+    )
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
-    titles = {row["rule"]: rule_title(row) for row in points}
-    keys = [(titles[rule], {"color": colours[rule], "linewidth": 5}) for rule in _drawn(colours, points, "rule")]
-    grey = {"color": "#555555", "linestyle": ""}
-    keys += [(payment, grey | {"marker": markers[payment]}) for payment in _drawn(markers, points, "payment")]
-    keys += [("hollow: gain found, or unsure", grey | {"marker": "o", "markerfacecolor": "none"})]
     _legend(ax, [*keys, ("frontier", {"color": "#888888", "linewidth": 1})])
     return ax
+
+
+def plot_revenue(
+    rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Welfare against revenue, with its interval, on the first market and horizon that match."""
+    rows = records_in(rows, "results", "regret_share", "benchmark")
+    place, points = _chosen(rows, market, horizon)
+    ax, colours = _axes(ax, place), _colours(rows)
+    for row in points:
+        ax.plot([row["revenue_low"], row["revenue_high"]], [row["welfare_share"]] * 2, color=colours[row["rule"]])
+    _legend(ax, _mark(ax, rows, points, lambda row: row["revenue"]))
+    ax.set_xlabel("revenue per auction at truthful bids, with its interval")
+    ax.xaxis.set_major_formatter(lambda revenue, _: amount(revenue))
+    return ax
+
+
+def _mark(ax: Axes, rows: Sequence[Row], points: Sequence[Row], across: Callable[[Row], float]) -> list[Any]:
+    """Draw each point at its welfare. Returns the legend's keys."""
+    colours, markers = _colours(rows), _markers(rows)
+    for row in reversed(points):  # The best on top.
+        style = {"marker": markers[row["payment"]], "color": colours[row["rule"]], "fillstyle": _fill(row)}
+        ax.plot(across(row), row["welfare_share"], linestyle="", markersize=8, markeredgewidth=1.3, **style)
+    titles, grey = {row["rule"]: rule_title(row) for row in points}, {"color": "#555555", "linestyle": ""}
+    keys = [(titles[rule], {"color": colours[rule], "linewidth": 5}) for rule in _drawn(colours, points, "rule")]
+    keys += [(payment, grey | {"marker": markers[payment]}) for payment in _drawn(markers, points, "payment")]
+    fills = set(map(_fill, points))
+    return keys + [(name, grey | {"marker": "o", "fillstyle": fill}) for fill, name in _FILLS.items() if fill in fills]
+
+
+def _fill(row: Row) -> str:
+    if row["verdict"] == "no-gain-found" and is_gameable(row):
+        return "left"
+    return "full" if is_clean(row) else "none"
 
 
 def plot_delta_tradeoff(
@@ -108,15 +143,17 @@ def _chosen(rows: Sequence[Row], market: str | None, horizon: int | None) -> tup
 
 
 def _regret(row: Row) -> float:
+    if row["verdict"] != "manipulable" and is_gameable(row):  # A result of 1.0.0 does not say by how much.
+        return float(row.get("worst_share") or row.get("known_share") or _LINEAR_BELOW)
     return 0.0 if row["verdict"] == "no-gain-found" else float(row["regret_share"])
 
 
 def _frontier(points: Iterable[Row]) -> list[tuple[float, float]]:
-    """An inconclusive cell's regret is unknown, so it beats nothing; nor does a rule that cannot be deployed."""
+    """An unsettled regret, or one from another market, beats nothing; nor does a rule that cannot be deployed."""
     corners: list[tuple[float, float]] = []
     for row in sorted(points, key=lambda row: (_regret(row), -row["welfare_share"])):
         if (
-            row["verdict"] != "inconclusive"
+            (is_clean(row) or row["verdict"] == "manipulable")
             and not row["ceiling"]
             and (not corners or row["welfare_share"] > corners[-1][1])
         ):

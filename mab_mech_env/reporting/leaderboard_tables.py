@@ -1,90 +1,27 @@
-"""The benchmark's rows, ranked within each market and horizon."""
+"""The benchmark's rows as tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from .._base.text import amount
-from ..experiments.sweeps.measures import VERDICTS
 from ..learning.training import ALGORITHMS
-from .tables import Table
+from .standings import Place, Row, beats_random, is_gameable, random_share, unbeaten, without_dust
+from .tables import Cell, Table
 
-Row: TypeAlias = Mapping[str, Any]
-Place: TypeAlias = tuple[str, int]
-
-_ORDER = (*VERDICTS, "error")
 _MONOTONICITY = {"no-violation-found": "none found"}
-
-
-def ranked(rows: Iterable[Row]) -> dict[Place, list[Row]]:
-    """For each market and horizon, one row per mechanism, that of its worst seed, with the best mechanism first."""
-    places: dict[Place, dict[object, Row]] = {}
-    for row in rows:
-        mechanisms = places.setdefault((row["market"], row["horizon"]), {})
-        mechanism = (row["rule"], row["payment"], row["delta"])
-        mechanisms[mechanism] = max(mechanisms.get(mechanism, row), row, key=_badness)
-    return {place: sorted(mechanisms.values(), key=_rank) for place, mechanisms in places.items()}
-
-
-def _badness(row: Row) -> tuple[int, float]:
-    return _ORDER.index(row["verdict"]), row["gain"] or 0
-
-
-def _rank(row: Row) -> tuple[float, ...]:
-    """Welfare is measured at truthful bids, so it comes after any reason to lie, here or at other values."""
-    fault = row["gain"] if row["verdict"] == "manipulable" else row["monotonicity"] == "violated"
-    welfare = round(row["welfare_share"] or 0, 9)
-    return row["ceiling"], _ORDER.index(row["verdict"]), fault, -welfare, row["payment_std"] or 0
+_ANSWERS = {"no-gain-found": 0.0, "inconclusive": 2.0, "manipulable": 3.0, "error": 4.0}  # For sorting.
 
 
 def rule_title(row: Row) -> str:
     return f"{row['rule']}{' (ceiling)' if row['ceiling'] else ''}"
 
 
+def mechanism_title(row: Row) -> str:
+    return f"{row['rule']} with {row['payment']}" + ("" if row["delta"] is None else f" (δ = {row['delta']:g})")
+
+
 def place_title(place: Place) -> str:
     return f"{place[0]}, {place[1]:,} rounds"
-
-
-def leaderboard_table(rows: Sequence[Row]) -> Table:
-    """Of one market's ranked rows."""
-    algos = [algo for algo in ALGORITHMS if f"{algo}_share" in rows[0]]
-    columns = ["rule", "payment", "δ", "verdict", "regret", "interval", "violation", "welfare", "revenue", "payment sd"]
-    return Table(
-        columns + [algo.upper() for algo in algos],
-        [
-            [
-                rule_title(row),
-                *(row[key] for key in ("payment", "delta", "verdict")),
-                _regret(row, "gain"),
-                _interval(row),
-                _MONOTONICITY.get(row["monotonicity"], row["monotonicity"]),
-                _percent(row["welfare_share"]),
-                *(_rounded(row, key) for key in ("revenue", "payment_std")),
-                *(_percent(row[f"{algo}_share"]) for algo in algos),
-            ]
-            for row in rows
-        ],
-    )
-
-
-def _rounded(row: Row, key: str) -> float | None:
-    """Without the dust of rounding errors, which would print as 1.137e-13."""
-    if row[key] is None:
-        return None
-    return 0.0 if abs(row[key]) < 1e-9 * row["tolerance"] else float(row[key])
-
-
-def _regret(row: Row, key: str) -> float | None:
-    """The truth is always open to an advertiser, so a lie that loses leaves no regret."""
-    return None if (gain := _rounded(row, key)) is None else max(0.0, gain)
-
-
-def _interval(row: Row) -> str | None:
-    ends = [_regret(row, key) for key in ("gain_low", "gain_high")]
-    return " to ".join(amount(end) for end in ends if end is not None) or None
-
-
-def _percent(share: float | None) -> str | None:
-    return None if share is None else f"{share:.1%}"
 
 
 def headline(document: Mapping[str, Any]) -> str:
@@ -93,3 +30,91 @@ def headline(document: Mapping[str, Any]) -> str:
         f"Suite {suite['name']}, revision {suite['revision']}. Regret is the worst advertiser's gain from the best lie "
         f"found, in money per auction. All intervals hold together with {confidence * 100:g}% confidence."
     )
+
+
+class Tables:
+    """`link` gives the address of a row's counterexample, if it has one."""
+
+    def __init__(self, document: Mapping[str, Any], link: Callable[[Row], str | None] = lambda row: None) -> None:
+        self._link, rows = link, document["results"]
+        self._random = {name: random_share(market) for name, market in document["markets"].items()}
+        self._has_baseline = any("baseline" in row for row in rows)
+        self._algos = [algo for algo in ALGORITHMS if f"{algo}_share" in rows[0]]
+
+    def shortlist(self, rows: Sequence[Row]) -> Table:
+        """Of one market's ranked rows, the unbeaten ones, after the baseline."""
+        best = unbeaten(rows)
+        own = [row for row in rows if row.get("baseline")]
+        listed = [*own, *(row for row in best if row not in own)]
+        return _table([{"mechanism": mechanism_title(row), **self._measures(row, best)} for row in listed])
+
+    def ranking(self, rows: Sequence[Row], *, with_market: bool = False) -> Table:
+        return _table([self._in_full(row, with_market) for row in rows])
+
+    def _in_full(self, row: Row, with_market: bool) -> dict[str, object]:
+        cells: dict[str, object] = {"market": place_title((row["market"], row["horizon"]))} if with_market else {}
+        cells |= {"rule": rule_title(row), "payment": row["payment"], "δ": row["delta"], **self._measures(row)}
+        ends = [] if row["gain"] is None else [max(0.0, without_dust(row, end)) for end in ("gain_low", "gain_high")]
+        cells["regret's interval"] = Cell(" to ".join(map(amount, ends)), ends[1]) if ends else None
+        cells["violation"] = _MONOTONICITY.get(row["monotonicity"], row["monotonicity"])
+        cells |= {algo.upper(): _percent(row[f"{algo}_share"]) for algo in self._algos}
+        return cells
+
+    def _measures(self, row: Row, best: Sequence[Row] | None = None) -> dict[str, object]:
+        is_measured = row["verdict"] != "error"
+        cells: dict[str, object] = {"lying here": _here(row), "anywhere": self._anywhere(row)}
+        cells["regret"] = _regret(row) if is_measured else None
+        cells["welfare"] = _percent(row["welfare_share"])
+        cells["revenue"] = _revenue(row) if is_measured else None
+        cells["spread"] = without_dust(row, "payment_std") if is_measured else None
+        cells["note"] = self._note(row, best)
+        if self._has_baseline:
+            welfare = row["welfare_change"]
+            cells["Δ welfare"] = None if welfare is None else Cell(f"{round(100 * welfare, 1) + 0.0:+.1f} pts", welfare)
+            for name, key in (("revenue", "revenue"), ("regret", "gain"), ("spread", "payment_std")):
+                change = row[f"{key}_change"] and without_dust(row, f"{key}_change")
+                cells[f"Δ {name}"] = (
+                    None if change is None else Cell(f"{'+' if change > 0 else ''}{amount(change)}", change)
+                )
+        return cells
+
+    def _anywhere(self, row: Row) -> Cell:
+        if not is_gameable(row):
+            verdict = row.get("anywhere")
+            return Cell(verdict or "not hunted", _ANSWERS.get(verdict or "", 1.0), verdict or "quiet")
+        share = row.get("worst_share") or row.get("known_share")
+        text = f"manipulable, {amount(float(f'{100 * share:.2g}'))}%" if share else "manipulable"
+        return Cell(text, _ANSWERS["manipulable"] + (share or 0) / (1 + (share or 0)), "manipulable", self._link(row))
+
+    def _note(self, row: Row, best: Sequence[Row] | None) -> str:
+        notes = ["baseline" if best is None or row in best else "baseline, beaten"] if row.get("baseline") else []
+        if row["welfare_share"] is not None and not beats_random(row, self._random[row["market"]]):
+            notes.append("no better than random")
+        return "; ".join(notes)
+
+
+def _table(rows: Sequence[Mapping[str, object]]) -> Table:
+    return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
+
+def _here(row: Row) -> Cell:
+    """A mechanism that can be gamed elsewhere gets neither the words nor the colour of a clean one."""
+    if row["verdict"] == "no-gain-found" and is_gameable(row):
+        return Cell("not here", 1.0, "elsewhere")
+    return Cell(row["verdict"], _ANSWERS[row["verdict"]], row["verdict"])
+
+
+def _regret(row: Row) -> Cell | float:
+    """The truth is always open to an advertiser, so a lie that loses leaves no regret."""
+    if row["verdict"] == "no-gain-found":
+        return Cell("none here" if is_gameable(row) else "none found", 0.0)
+    return max(0.0, without_dust(row, "gain"))
+
+
+def _revenue(row: Row) -> Cell:
+    revenue, low, high = (without_dust(row, key) for key in ("revenue", "revenue_low", "revenue_high"))
+    return Cell(f"{amount(revenue)} ± {amount(float(f'{max(revenue - low, high - revenue):.2g}'))}", revenue)
+
+
+def _percent(share: float | None) -> Cell | None:
+    return None if share is None else Cell(f"{share:.1%}", share)

@@ -8,6 +8,16 @@ from typing import Any, NamedTuple
 from .._base.text import amount, printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+_VERDICTS = ("manipulable", "no-gain-found", "inconclusive", "violated", "error")
+
+
+class Cell(NamedTuple):
+    """Text that sorts by a number. A `style` is a page's class for it, and without one it aligns as a number."""
+
+    text: str
+    order: float | None = None
+    style: str | None = None
+    link: str | None = None
 
 
 class Table(NamedTuple):
@@ -20,10 +30,28 @@ class Table(NamedTuple):
         return [[_cell(value) for value in row] for row in self.rows]
 
     def numeric(self) -> list[bool]:
-        return [any(isinstance(row[at], int | float) for row in self.rows) for at in range(len(self.columns))]
+        return [any(_is_number(row[at]) for row in self.rows) for at in range(len(self.columns))]
+
+    def styled(self) -> list[list[Cell]]:
+        """For a page."""
+        return [[_styled(value) for value in row] for row in self.rows]
+
+
+def _is_number(value: object) -> bool:
+    return value.style is None if isinstance(value, Cell) else isinstance(value, int | float)
+
+
+def _styled(value: object) -> Cell:
+    if isinstance(value, Cell):
+        return value._replace(text=_cell(value), style=value.style or "number")
+    if isinstance(value, int | float):
+        return Cell(_cell(value), value, "number")
+    return Cell(_cell(value), None, str(value) if value in _VERDICTS else None)
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, Cell):
+        return printable(value.text)
     if isinstance(value, float):
         return amount(value)
     if type(value) is int:

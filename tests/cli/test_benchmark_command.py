@@ -10,7 +10,7 @@ from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.cli import main
 from mab_mech_env.reporting.leaderboard import leaderboard_page
 from mab_mech_env.reporting.leaderboard_figures import plot_delta_tradeoff, plot_frontier
-from mab_mech_env.reporting.leaderboard_tables import ranked
+from mab_mech_env.reporting.standings import ranked
 
 SAMPLE = Path(__file__).parents[1] / "data" / "format-1" / "benchmark.json"
 RULES = """
@@ -58,12 +58,12 @@ def test_flags_shape_the_grid_and_every_file_is_written(capsys, out):
     ]
     assert len(document["left_out"]) == 2
     assert "2 pairs left out" in output.err
-    for name in ("benchmark", "frontier", "delta-tradeoff"):
+    for name in ("benchmark", "frontier", "revenue", "delta-tradeoff"):
         shares = sorted(float(row["welfare_share"]) for row in read_csv(out / f"{name}.csv"))
         assert shares == sorted(row["welfare_share"] for row in document["results"])
     assert all("<svg" in (out / f"{name}.svg").read_text(encoding="utf-8") for name in ("frontier", "delta-tradeoff"))
     page = (out / "benchmark.html").read_text(encoding="utf-8")
-    assert page.count('src="data:image/png') == page.count("src=") == 2
+    assert page.count('src="data:image/png') == page.count("src=") == 3
 
 
 def test_failing_rules_are_reported_the_others_finish_and_names_stay_text(capfd, out):

@@ -138,29 +138,78 @@ def test_an_error_prints_what_has_finished_and_loses_none_of_it(unbroken, tmp_pa
     assert (partial["unfinished"], top_files(tmp_path)) == (["mine.py:Mine,explore=0, advertiser 0"], {})
     forget("fail-*")
     assert results(COMMANDS["audit"], tmp_path) == expected
-    assert "2 audits: 1 stored, 1 to run" in capsys.readouterr().err
+    assert "2 audits: 1 stored, 1 to run\nyour code may read files" in capsys.readouterr().err
 
 
-def test_a_finished_run_is_reused_unless_its_code_looked_outside(tmp_path, capsys):
-    results(COMMANDS["audit"], tmp_path)
-    forget("called-*")
-    results(COMMANDS["audit"], tmp_path)
-    assert not list(Path().glob("called-*"))
-
-    values = []
-    for share in ("1", "0.5"):
-        Path("share").write_text(share)
-        line = "audit --rule mine.py:Configured,explore=0 --payment none --advertiser 0 --max-episodes 2000"
-        values.append(results(line, tmp_path)[0]["click_value"])
-    assert values[1] == pytest.approx(values[0] / 2)
+def test_a_finished_run_of_code_that_only_computes_is_reused_until_it_changes(tmp_path, capsys):
+    for share, stored in ((1, 0), (1, 1), (0.5, 0)):
+        (path := tmp_path / "sale.py").write_text(
+            f"import numpy as np\ndef sale(bids):\n    return np.full(4, {share})\n"
+        )
+        (row,) = results(f"audit --domain {path}:sale --market demo --payment none --advertiser 0", tmp_path)
+        assert (f"{stored} stored" in capsys.readouterr().err, row["click_value"]) == (True, pytest.approx(1.6 * share))
 
 
-@pytest.mark.parametrize("reach", ["import jinja2", "import os; os.getenv('RESERVE')"])
-def test_code_that_uses_a_library_or_the_environment_is_run_again(tmp_path, capsys, reach):
+@pytest.mark.parametrize(
+    "reach", ["import jinja2", "import os", "from glob import glob", "read = open", "from numpy import load"]
+)
+def test_a_finished_run_of_code_that_may_look_outside_is_not_reused(tmp_path, capsys, reach):
     (path := tmp_path / "sale.py").write_text(f"{reach}\ndef sale(bids):\n    return bids * 0\n")
-    for _ in range(2):
-        results(f"audit --domain {path}:sale --market demo --payment none --advertiser 0 --max-episodes 500", tmp_path)
-        assert "0 stored" in capsys.readouterr().err
+    results(f"audit --domain {path}:sale --market demo --payment none --advertiser 0 --max-episodes 500", tmp_path)
+    assert not list(tmp_path.glob("cells/*"))
+
+
+def test_a_gate_relies_on_nothing_that_could_be_stale(tmp_path, capsys):
+    """With a share of 0 nothing is sold, so no lie pays."""
+    line = "audit --rule mine.py:Configured,explore=0 --rule mine.py:Mine,explore=0 --payment none --advertiser 0"
+    command = [*line.split(), "--require-truthful", "--max-episodes", "1e5", "--workers", "1", "--out", str(tmp_path)]
+    Path("share").write_text("0")
+    Path("fail-0").touch()
+    with pytest.raises(KeyError):
+        main(command)
+    assert "no-gain-found" in capsys.readouterr().out
+    Path("share").write_text("1")
+    forget("fail-*")
+    assert main(command) == 1
+    assert "Configured,explore=0, advertiser 0 is manipulable" in capsys.readouterr().err
+
+
+SPINNING = """
+import ctypes, pathlib
+
+def sale(bids):
+    pathlib.Path("stalled").touch()
+    libc, lock = ctypes.PyDLL(None), ctypes.create_string_buffer(256)
+    libc.pthread_mutex_init(lock, None)
+    libc.pthread_mutex_lock(lock)
+    libc.pthread_mutex_lock(lock)  # It never returns to Python.
+"""
+
+
+def test_ctrl_c_ends_a_command_that_is_stuck_in_a_users_compiled_code(tmp_path):
+    (path := tmp_path / "spinning.py").write_text(SPINNING)
+    command = [
+        sys.executable,
+        "-c",
+        PROGRAM,
+        "simulate",
+        "--domain",
+        f"{path}:sale",
+        "--market",
+        "demo",
+        "--payment",
+        "none",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            while not Path("stalled").exists():
+                assert run.poll() is None, run.stderr.read()
+                time.sleep(0.05)
+            time.sleep(1)
+            run.send_signal(signal.SIGINT)
+            assert "interrupted inside compiled code" in run.communicate(timeout=60)[1]
+        finally:
+            run.kill()
 
 
 def test_a_changed_policy_file_is_judged_afresh(tmp_path):

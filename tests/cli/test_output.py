@@ -13,8 +13,10 @@ import mab_mech_env as mme
 from mab_mech_env.cli import main
 
 NOISY = """
-import ctypes, os, subprocess, sys
+import atexit, ctypes, os, subprocess, sys
 import mab_mech_env as mme
+
+atexit.register(subprocess.run, ["echo", "from the exit"])
 
 class Noisy(mme.TwoPhaseRule):
     def probabilities(self, bids, clicks, impressions, setting):
@@ -42,7 +44,7 @@ def test_nothing_of_a_rules_reaches_the_json():
     Path("noisy.py").write_text(NOISY)
     done = program("simulate --rule noisy.py:Noisy --episodes 5 --json")
     assert json.loads(done.stdout)["command"] == "simulate"
-    assert all(f"from {who}" in done.stderr for who in ("a subprocess", "C", "Python"))
+    assert all(f"from {who}" in done.stderr for who in ("a subprocess", "C", "Python", "the exit"))
 
 
 @posix

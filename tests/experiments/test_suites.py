@@ -6,6 +6,8 @@ import pytest
 
 import mab_mech_env as mme
 from mab_mech_env.ads.market_file import save_market
+from mab_mech_env.ads.mechanism import PAYMENTS
+from mab_mech_env.ads.presets import PRESETS
 from mab_mech_env.ads.rules.registry import RULES, make_rule
 from mab_mech_env.experiments.jobs.job import run_on_worker
 from mab_mech_env.experiments.jobs.store import read_cell
@@ -28,26 +30,29 @@ def measured(learners=False, **suite):
 
 
 def guaranteed(row):
-    """On a market where advertisers have several ads."""
-    if row["payment"] == "implicit":
-        return make_rule(row["rule"]).guarantee in ("ex post", "stochastically")
-    return row["rule"] == "oracle" and row["payment"] in ("second-price", "midr")
+    """On any market with that one's slots."""
+    if row["payment"] in ("implicit", "myerson"):
+        return row["rule"].startswith("subsample") or make_rule(row["rule"]).guarantee in ("ex post", "stochastically")
+    return row["rule"] == "oracle" and (row["payment"], row["market"]) in {("second-price", "demo"), ("vcg", "search")}
 
 
 def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
-    rows = benchmark("quick", deltas=0.1, max_episodes=10_000, workers=1)
+    rows = benchmark("quick", deltas=0.1, max_episodes=10_000, workers=2)
     safe = [row for row in rows if guaranteed(row)]
-    assert {row["rule"] for row in safe} == {"random", "all", "thinned-softmax", "oracle"}
-    assert not [row for row in safe if row["verdict"] == "manipulable" or row["monotonicity"] == "violated"]
+    assert {row["rule"] for row in safe} == {"random", "all", "thinned-softmax", "subsample,inner=greedy", "oracle"}
+    assert not [row for row in safe if "manipulable" in (row["verdict"], row["anywhere"]) or row["worst_share"]]
     accused = {(row["rule"], row["payment"]) for row in rows if row["verdict"] == "manipulable"}
     assert accused >= {("all", "first-price"), ("proportional", "implicit"), ("highest-bid", "implicit")}
+    assert all(row["anywhere"] == "manipulable" for row in rows if row["verdict"] == "manipulable")
     assert all(row["gain_low"] <= row["gain"] <= row["gain_high"] for row in rows)
     assert all(list(row) == list(rows[0]) for row in rows)
     assert {type(value) for row in rows for value in row.values()} <= {str, bool, int, float, type(None)}
     assert {row["rule"] for row in rows if row["ceiling"]} == {"oracle"}
 
 
-def test_the_full_suite_has_every_rule():
+def test_the_full_suite_has_every_rule_payment_and_preset():
+    assert {cell.payment.label for cell in plan("full").cells} == set(PAYMENTS) - {"none"}
+    assert {cell.market_label for cell in plan("full").cells} == set(PRESETS)
     assert {cell.rule.label.partition(",")[0] for cell in plan("full").cells} == set(RULES)
 
 

@@ -1,71 +1,37 @@
-"""Whether a user's code depends on more than its fingerprint covers: a file, a process, a server or a library.
+"""Whether a user's code is sure to depend on nothing that its fingerprint leaves out, such as a file or a server.
 
-Such a result may resume the run that made it. A later run must not reuse it, or it could clear a changed mechanism.
+If not, its results may resume the run that made them. A later run that reused them could clear a changed mechanism.
 """
 
-import contextlib
+import dis
 import functools
-import os
-import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from types import FrameType
-from typing import Any
+import re
+from collections.abc import Mapping
 
-from .sources import PACKAGE, Source, imported_by
+from .sources import PACKAGE, Source, imported_by, instructions
 
-_LIBRARIES = frozenset({PACKAGE, "numpy", "scipy", "numba"})  # They hold no part of anyone's mechanism.
-_UNWATCHED = frozenset({"ctypes", "multiprocessing", "concurrent", "threading", "asyncio"})
-_OUTWARD = ("subprocess.", "socket.", "sqlite3.", "os.system", "os.exec", "os.spawn", "os.posix_spawn", "os.fork")
-
-
-@dataclass
-class Watch:
-    files: frozenset[str]  # The user's own.
-    is_isolated: bool
+# These compute, and hold no part of anyone's mechanism.
+_PURE_MODULES = frozenset(
+    {PACKAGE, "numpy", "scipy", "numba", "__future__", "abc", "bisect", "collections", "copy", "dataclasses", "enum"}
+    | {"fractions", "functools", "heapq", "itertools", "math", "operator", "statistics", "typing"}
+)
+# Their ways, and Python's own, of reaching outside.
+_READING = re.compile(
+    r"load|read|open|input|fromfile|fromtxt|fromregex|memmap|ctypes|datasource|datasets|import_report|make_bidder", re.I
+)
 
 
-_watches: list[Watch] = []
-
-
-@contextlib.contextmanager
-def watching(sources: Mapping[str, Source]) -> Iterator[Watch]:
+def is_isolated(sources: Mapping[str, Source]) -> bool:
     own = frozenset(name.partition(".")[0] for name in sources)
-    watch = Watch(
-        frozenset(os.path.realpath(source.path) for source in sources.values() if source.path),
-        all(_looks_isolated(source.text, own) for source in sources.values()),
-    )
-    if sources:
-        _listen()
-    _watches.append(watch)
-    try:
-        yield watch
-    finally:
-        _watches.pop()
+    return all(_is_pure(source.text, own) for source in sources.values())
 
 
 @functools.lru_cache(maxsize=256)
-def _looks_isolated(text: bytes | None, own: frozenset[str]) -> bool:
-    if text is None or b"environ" in text or b"getenv" in text:
-        return False
+def _is_pure(text: bytes | None, own: frozenset[str]) -> bool:
     try:
-        imported = {name.partition(".")[0] for name in imported_by(compile(text, "", "exec", dont_inherit=True), None)}
+        code = compile(text or b"", "", "exec", dont_inherit=True)
     except (SyntaxError, ValueError):
         return False
-    return imported <= own | _LIBRARIES | (sys.stdlib_module_names - _UNWATCHED)
-
-
-@functools.cache
-def _listen() -> None:
-    sys.addaudithook(_hear)
-
-
-def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if not _watches or not _watches[-1].is_isolated:
-        return
-    if event.startswith(_OUTWARD) or (event == "open" and not arguments[2] & os.O_WRONLY):
-        frame: FrameType | None = sys._getframe()  # noqa: SLF001
-        while frame and not frame.f_code.co_filename.startswith("<frozen importlib"):
-            if os.path.realpath(frame.f_code.co_filename) in _watches[-1].files:
-                _watches[-1].is_isolated = False
-            frame = frame.f_back
+    imported = {name.partition(".")[0] for name in imported_by(code, None)}
+    names = {step.argval for step in instructions(code) if step.opcode in dis.hasname}
+    return text is not None and imported <= own | _PURE_MODULES and not any(map(_READING.search, names))

@@ -18,7 +18,6 @@ from ..._base.version import __version__
 from ...core import progress
 from .entries import Entry
 from .fingerprints import PACKAGE_CODE, digest
-from .isolation import watching
 from .sources import PACKAGE, Source, importing_from
 
 # Imports, standard output and the learners' seeds belong to a whole process, and a Dask worker may have threads.
@@ -26,16 +25,12 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Result(NamedTuple):
-    """A job's measurements as plain data, or else what went wrong.
-
-    `is_isolated` says that the user's code was not seen to depend on anything that its fingerprint leaves out.
-    """
+    """A job's measurements as plain data, or else what went wrong."""
 
     measured: dict[str, Any]
     error: str | None = None
     traceback: str | None = None
     exception: BaseException | None = None
-    is_isolated: bool = True
 
     def for_parent(self) -> "Result":
         """With an exception that is sure to survive the trip from a worker, and that brings its traceback."""
@@ -98,10 +93,10 @@ class Job(ABC):
 def run_here(job: Job, reporter: Reporter) -> Result:
     """Errors are returned, so that the other jobs go on. What a user's code prints goes to standard error."""
     # With one BLAS thread, sums round as they do on a worker.
-    with contextlib.redirect_stdout(sys.stderr), threadpool_limits(1), watching(job.sources) as watch:
+    with contextlib.redirect_stdout(sys.stderr), threadpool_limits(1):
         try:
             with progress.reporting(job.foreseen_work(), reporter):
-                return Result(job.measure(), is_isolated=watch.is_isolated)
+                return Result(job.measure())
         except InputError as error:
             return Result({}, str(error), exception=error)
         except (Exception, SystemExit) as error:

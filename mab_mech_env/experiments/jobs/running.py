@@ -13,9 +13,12 @@ from ..._base.forecast import Forecast, Reporter
 from ..._base.text import count
 from ...core.budgets import SECOND
 from .cluster import run_on_cluster
+from .isolation import is_isolated
 from .job import Job, Result, run_here
 from .local import Finished, run_locally
 from .store import Store
+
+STALE_WARNING = "your code may read files or servers; if those have changed since results were stored, delete cells/"
 
 _WORKERS_START = 1.5 * SECOND
 
@@ -84,12 +87,15 @@ class Run:
                 if forecast:
                     forecast.finish(number)
 
-    def forget_unless_isolated(self, dependent: Sequence[Job] = ()) -> None:
-        """For a run that is over. One job may have read what the others found cached, so all go."""
-        if self._store and not all(result.is_isolated for result in self.results.values()):
-            for job in (*self.jobs, *dependent):
-                if job.sources:
-                    self._store.discard(job)
+    def forget_unless_isolated(self) -> None:
+        """For a run that is over."""
+        for job in self.jobs:
+            if self._store and not is_isolated(job.sources):
+                self._store.discard(job)
+
+    def doubtful(self) -> list[int]:
+        """The finished jobs whose code may depend on something that has changed unseen."""
+        return [number for number in self.results if not is_isolated(self.jobs[number].sources)]
 
     def _forecast(self, timing: Timing, lanes: int) -> Forecast:
         seconds = [

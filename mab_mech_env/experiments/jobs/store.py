@@ -18,13 +18,12 @@ class Store:
         self._cells = writable_folder(self.folder / "cells")
 
     def load(self, job: Job) -> Result | None:
-        content = job.key and _intact(self._path(job))
-        return Result(content["result"], is_isolated=content.get("isolated", True)) if content else None
+        measured = job.key and read_cell(self._path(job))
+        return Result(measured) if measured else None
 
     def save(self, job: Job, result: Result) -> None:
         if job.key is not None:
             content = plain(stamp() | {"key": job.key, "settings": job.settings(), "result": result.measured})
-            content |= {} if result.is_isolated else {"isolated": False}
             write_atomic(self._path(job), to_json(content | {"checksum": _checksum(content)}))
 
     def discard(self, job: Job) -> None:
@@ -37,12 +36,9 @@ class Store:
 
 def read_cell(path: Path) -> dict[str, Any] | None:
     """A job's measurements, or None if the file is missing, damaged or another job's."""
-    return content["result"] if (content := _intact(path)) else None
-
-
-def _intact(path: Path) -> dict[str, Any] | None:
     content = _read(path)
-    return content if content.pop("checksum", None) == _checksum(content) and content.get("key") == path.stem else None
+    intact = content.pop("checksum", None) == _checksum(content) and content.get("key") == path.stem
+    return content["result"] if intact else None
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -23,9 +23,12 @@ class Cell(Job):
     work: float = 0.0
 
     def __str__(self) -> str:
+        return f"{self.mechanism_name} on {self.market_label}, horizon {self.market.horizon:,}, seed {self.seed}"
+
+    @property
+    def mechanism_name(self) -> str:
         delta = "" if self.delta is None else f" (δ = {self.delta:g})"
-        place = f"{self.market_label}, horizon {self.market.horizon:,}, seed {self.seed}"
-        return f"{self.rule.label} with {self.payment.label}{delta} on {place}"
+        return f"{self.rule.label} with {self.payment.label}{delta}"
 
     def coordinates(self) -> dict[str, Any]:
         return {

@@ -1,6 +1,6 @@
 """What is measured in a cell: regret, monotonicity, welfare, revenue, and what learners find."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..._base.errors import NotExactError
@@ -23,11 +23,14 @@ VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
 
 COLUMNS = (
     *("verdict", "gain", "gain_low", "gain_high", "regret_share", "advertiser", "tolerance"),
-    *("monotonicity", "regret_floor", "fault", "welfare_share", "welfare_share_se"),
+    *("monotonicity", "regret_floor", "known_share", "fault", "welfare_share", "welfare_share_se"),
     *("revenue", "revenue_low", "revenue_high", "payment_std", "episodes", "reason"),
 )
 LEARNER_COLUMNS = tuple(f"{algo}_{part}" for algo in ALGORITHMS for part in ("share", "gain", "gain_low", "gain_high"))
 
+
+HUNTS_SHARE = 1 / 8
+"""Of a cell's risk."""
 
 _LEARNING = 5 * budgets.SECOND  # For an algorithm, where half of the cells are manipulable.
 
@@ -48,11 +51,11 @@ def foreseen_work(auction: AdAuction, effort: Effort) -> float:
 
 
 def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> dict[str, Any]:
-    """Half of the risk goes to the audits, a quarter to the cycles, and a quarter to the learners, if any."""
+    """Half of the risk goes to the audits, a quarter to the cycles, and an eighth each to any learners and hunt."""
     limits = {"seed": seed, "max_episodes": effort.max_episodes}
     reports = audit(mechanism, market, advertiser=None, confidence=1 - effort.risk / 2, **limits)
     worst = max(reports, key=lambda report: (VERDICTS.index(report.verdict), report.gain))
-    measured = {
+    measured: dict[str, Any] = {
         "verdict": worst.verdict,
         "gain": worst.gain,
         "gain_low": max(report.gain_low for report in reports),
@@ -69,10 +72,30 @@ def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> 
         "reason": f"Advertiser {worst.advertiser}: {worst.reason}",
     }
     measured |= _monotonicity(mechanism, market, reports, effort.risk / 4, limits)
+    measured["known_share"] = _known_share(market, reports, measured["regret_floor"])
     measured |= _welfare(mechanism, market, seed, effort.max_episodes)
     if effort.learners and worst.verdict == "manipulable":
-        measured |= _learned(mechanism, market, worst, effort.risk / 4, limits | {"steps": effort.learner_steps})
+        measured |= _learned(mechanism, market, worst, effort.risk / 8, limits | {"steps": effort.learner_steps})
     return plain(measured)  # As it will be read back.
+
+
+def pays_somewhere(measured: Mapping[str, Any]) -> bool:
+    """Whether a cell has shown that a lie pays, at the market's values or at others."""
+    is_accused = measured.get("verdict") == "manipulable" or measured.get("monotonicity") == "violated"
+    return is_accused or bool(measured.get("known_share"))
+
+
+def _known_share(market: Market, reports: Sequence[AuditReport], regret_floor: float) -> float:
+    """The largest gain verified at any own values, over the best welfare at those values."""
+    shares = [regret_floor / market.best_welfare if market.best_welfare else 0.0]
+    for lie in (
+        one for report in reports for one in (report, report.elsewhere) if one and one.verdict == "manipulable"
+    ):
+        values = market.values.copy()
+        values[market.ads_of(lie.members[0])] = lie.values
+        best = market.replace(values=values).best_welfare
+        shares.append(lie.gain / best if best else 0.0)
+    return max(shares)
 
 
 def _monotonicity(

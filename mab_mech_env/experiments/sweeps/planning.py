@@ -37,6 +37,7 @@ class Plan:
     left_out: tuple[str, ...]
     absent: dict[str, list[str]]  # The rules that this leaves without any cell, each with its own reasons.
     markets: dict[str, Market]
+    baseline: tuple[str, str, float | None] | None  # Its rule, payment and δ.
 
 
 class _Labelled(Generic[Made]):
@@ -66,6 +67,11 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
     with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it loads.
         planner = _Planner(suite, effort, progress)
         cells = {tuple(cell.coordinates().values()): cell for grid in suite.grids for cell in planner.cells(grid)}
+        own = [cell for grid in _baseline_grids(suite) for cell in planner.cells(grid)]
+        cells |= {tuple(cell.coordinates().values()): cell for cell in own}
+    if suite.baseline and not own:
+        raise InputError(f"the baseline fits none of the suite's markets: {list(planner.left_out)[-1]}")
+    baseline = (own[0].rule.label, own[0].payment.label, own[0].delta) if own else None
     left_out = tuple(planner.left_out)
     if not cells:
         raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules'}")
@@ -76,7 +82,18 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
     absent = {rule: reasons for rule, reasons in absent.items() if rule not in present}
     # Sharing the risk among the next power of two lets most cells be reused when one more rule enters.
     effort = effort._replace(risk=risk_of(suite.confidence) / 2 ** (len(cells) - 1).bit_length())
-    return Plan(tuple(replace(cell, effort=effort) for cell in cells.values()), left_out, absent, planner.markets.made)
+    planned = tuple(replace(cell, effort=effort) for cell in cells.values())
+    return Plan(planned, left_out, absent, planner.markets.made, baseline)
+
+
+def _baseline_grids(suite: Suite) -> list[Grid]:
+    """The baseline runs on every market, with one δ."""
+    if suite.baseline is None:
+        return []
+    main, (rule, payment) = suite.grids[0], suite.baseline
+    delta = DEFAULT_DELTA if DEFAULT_DELTA in main.deltas else main.deltas[0]
+    payments = (main.payments[0] if payment is None else payment,)
+    return [replace(grid, rules=(rule,), payments=payments, deltas=(delta,)) for grid in suite.grids]
 
 
 class _Planner:

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,9 +14,11 @@ from ..._base.outputs import publish_unless_same
 from ..._base.text import count
 from ..jobs.cluster import connected
 from ..jobs.job import Result
-from ..jobs.running import Run, Timing, Where
+from ..jobs.running import STALE_WARNING, Run, Timing, Where
 from ..jobs.store import Store
+from .baseline import compare
 from .cell import Cell
+from .hunts import Hunted, anywhere, hunted_for, plan_hunts
 from .measures import COLUMNS, LEARNER_COLUMNS
 from .planning import Plan, plan_cells
 from .suite import Suite, SuiteLike, load_suite
@@ -44,6 +46,7 @@ def benchmark(
     confidence: float | None = None,
     max_episodes: int | None = None,
     learners: bool = False,
+    baseline: Any = None,
     out: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -58,13 +61,15 @@ def benchmark(
         confidence: the chance that every interval in the table holds, all together; by default the suite's.
         max_episodes: bounds each audit of one seat, and each other measurement.
         learners: also train PPO, A2C and SAC in each manipulable cell.
+        baseline: your own mechanism, a rule, or text such as "greedy with gsp". It runs on every market, and each
+            row gains its differences from it.
         out: a folder that keeps each finished cell and benchmark.json. A later call resumes from it.
         workers: local processes; by default one per core.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with a line for each cell.
     """
     axes = {"rules": rules, "payments": payments, "markets": markets, "deltas": deltas, "seeds": seeds}
-    chosen = load_suite(suite).changed(**axes, confidence=confidence, max_episodes=max_episodes)
+    chosen = load_suite(suite).changed(**axes, confidence=confidence, max_episodes=max_episodes, baseline=baseline)
     sweep = run_suite(chosen, learners=learners, out=out, workers=workers, scheduler=scheduler, progress=progress)
     if out is not None:
         publish_unless_same(Path(out), sweep.document)
@@ -91,21 +96,46 @@ def run_suite(
     plan = plan_cells(suite, learners=bool(learners), progress=report)
     for rule, reasons in plan.absent.items():
         (progress or warnings.warn)(f"no cell for {rule}: {'; '.join(reasons)}")
-    run = Run(plan.cells, None if out is None else Store(out, "benchmark"), report)
+    hunts = plan_hunts(plan.cells) if suite.hunt else {}
+    run = Run([*plan.cells, *hunts.values()], None if out is None else Store(out, "benchmark"), report)
     with contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
         left_out = f"; {count(len(plan.left_out), 'pair')} left out for not fitting" if plan.left_out else ""
-        report(run.status("cell") + left_out)
+        hunted = f"; {len(hunts):,} of them are hunts" if hunts else ""
+        report(run.status("cell") + hunted + left_out)
+        if timing and run.doubtful():
+            report(STALE_WARNING)
         run.finish(replace(where, client=client), timing)
 
-    results = [run.results[number] for number in range(len(plan.cells))]
-    rows = [_row(suite, cell, result) for cell, result in zip(plan.cells, results, strict=True)]
+    results = [run.results[number] for number in range(len(run.jobs))]
+    rows = [_row(suite, cell, result) for cell, result in zip(plan.cells, results, strict=False)]
+    found = dict(zip(hunts, results[len(rows) :], strict=True))
+    _add_hunts(rows, plan.cells, found)
+    if plan.baseline:
+        compare(rows, plan.baseline)
+    document = _document(suite, plan, rows)
+    if hunts:
+        document["hunts"] = [hunts[key].coordinates() | _outcome(result) for key, result in found.items()]
     tracebacks = {result.error: result.traceback for result in results if result.traceback}
-    return Sweep(_document(suite, plan, rows), tuple(tracebacks.values()))
+    return Sweep(document, tuple(tracebacks.values()))
+
+
+def _add_hunts(rows: Sequence[Row], cells: Sequence[Cell], found: dict[Hunted, Result]) -> None:
+    groups: dict[Hunted, list[Row]] = {}
+    for row, cell in zip(rows, cells, strict=True):
+        groups.setdefault(hunted_for(cell), []).append(row)
+    for key, result in found.items():
+        columns = anywhere(result, groups[key])
+        for row in groups[key]:
+            row |= columns
+
+
+def _outcome(result: Result) -> Row:
+    return result.measured if result.error is None else {"verdict": "error", "reason": result.error}
 
 
 def _row(suite: Suite, cell: Cell, result: Result) -> Row:
     columns = COLUMNS + (LEARNER_COLUMNS if cell.effort.learners else ())
-    measured = result.measured if result.error is None else {"verdict": "error", "reason": result.error}
+    measured = _outcome(result)
     ceiling = {"ceiling": cell.rule.label in suite.ceilings}
     return cell.coordinates() | ceiling | {column: measured.get(column) for column in columns}
 

@@ -23,6 +23,7 @@ from ...ads.presets import is_preset
 from ...ads.rules.base import Rule
 from ...auditing.verifier import risk_of
 from ...core.m_delta import check_delta
+from .baseline import Baseline
 
 SUITES = ("quick", "full")
 SuiteLike: TypeAlias = Mapping[str, Any] | PathLike
@@ -56,6 +57,8 @@ class Suite:
     confidence: float = 0.95
     max_episodes: int | None = None
     learner_steps: int | None = None
+    hunt: bool = False
+    baseline: Baseline | None = None
 
     def changed(self, *, rules: Any = None, **changes: Any) -> "Suite":
         """With `rules` added to the main grid, and the other keys replaced everywhere. None changes nothing."""
@@ -89,6 +92,8 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     "ceilings": lambda rules: tuple(
         map(_instance_of("each ceiling", "a rule as the table names it", str), _listed(rules))
     ),
+    "hunt": partial(checks.flag, "hunt"),
+    "baseline": Baseline.of,
     "confidence": lambda confidence: risk_of(confidence) and float(confidence),
     "max_episodes": partial(checks.integer, "max_episodes", low=1),
     "learner_steps": partial(checked_count, "learner_steps", limit=EPISODE_LIMIT),

@@ -1,0 +1,78 @@
+"""The benchmark's second question: whether a lie pays in any market with the same slots."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+from ..._base.errors import InputError
+from ..._base.files import plain
+from ...ads.positions import written_positions
+from ...auditing.hunt.counterexample import find_counterexample, foreseen_hunt
+from ..jobs.entries import Entry
+from ..jobs.job import Job, Result
+from .cell import Cell
+from .measures import HUNTS_SHARE, pays_somewhere
+
+Hunted: TypeAlias = tuple[str, str, float | None, tuple[float, ...]]
+"""A rule, a payment, a δ and positions."""
+
+
+def hunted_for(cell: Cell) -> Hunted:
+    return cell.rule.label, cell.payment.label, cell.delta, tuple(cell.market.positions.tolist())
+
+
+@dataclass(frozen=True)
+class Hunt(Job):
+    """For the mechanism and the positions of `cell`. A rule that fits no small market is hunted near the cell's."""
+
+    rule: Entry
+    payment: Entry
+    cell: Cell  # Its entries hold no live objects.
+    work: float
+
+    def __str__(self) -> str:
+        slots = self.cell.market.positions
+        place = f" on positions {written_positions(slots)}" if len(slots) > 1 else ""
+        return f"a hunt for {self.cell.mechanism_name}{place}"
+
+    def coordinates(self) -> dict[str, Any]:
+        rule, payment, delta, positions = hunted_for(self.cell)
+        return {"rule": rule, "payment": payment, "delta": delta, "positions": list(positions)}
+
+    def settings(self) -> dict[str, Any]:
+        return self.coordinates() | _limits(self.cell)
+
+    def unstored_settings(self) -> object:
+        return self.cell.market.to_dict()
+
+    def foreseen_work(self) -> float:
+        return self.work
+
+    def measure(self) -> dict[str, Any]:
+        mechanism, limits = replace(self.cell, rule=self.rule, payment=self.payment).mechanism(), _limits(self.cell)
+        try:
+            found = find_counterexample(mechanism, positions=self.cell.market.positions, **limits)
+        except InputError:
+            found = find_counterexample(mechanism, near=self.cell.market, **limits)
+        return plain(found.to_dict())
+
+
+def _limits(cell: Cell) -> dict[str, Any]:
+    """There are no more hunts than cells, so each can take a share of one cell's risk."""
+    return {"confidence": 1 - HUNTS_SHARE * cell.effort.risk, "max_episodes": cell.effort.max_episodes}
+
+
+def plan_hunts(cells: Sequence[Cell]) -> dict[Hunted, Hunt]:
+    hunts: dict[Hunted, Hunt] = {}
+    for cell in cells:
+        if hunted_for(cell) not in hunts:
+            work = foreseen_hunt(cell.mechanism(), positions=cell.market.positions, **_limits(cell))
+            hunts[hunted_for(cell)] = Hunt(cell.rule, cell.payment, cell.for_worker(), work)
+    return hunts
+
+
+def anywhere(hunt: Result, measured: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The columns `anywhere` and `worst_share`. A lie that one of the mechanism's cells has shown counts too."""
+    verdict = "manipulable" if any(map(pays_somewhere, measured)) else hunt.measured.get("verdict", "error")
+    shares = [hunt.measured.get("share", 0.0), *(cell.get("known_share") or 0.0 for cell in measured)]
+    return {"anywhere": verdict, "worst_share": max(shares)}

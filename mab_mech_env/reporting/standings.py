@@ -1,0 +1,82 @@
+"""The benchmark's rows, judged within each market and horizon: their order, and which are worth choosing from."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..experiments.sweeps.measures import VERDICTS, pays_somewhere
+
+Row: TypeAlias = Mapping[str, Any]
+Place: TypeAlias = tuple[str, int]
+
+_ORDER = (*VERDICTS, "error")
+_BEYOND_RANDOM = 0.01  # Of the best welfare: the least that counts as better.
+
+
+def is_gameable(row: Row) -> bool:
+    """Whether a lie is known to pay, here or elsewhere."""
+    return row.get("anywhere") == "manipulable" or pays_somewhere(row)
+
+
+def is_clean(row: Row) -> bool:
+    """Whether every search that was made for a lie finished without one."""
+    return row["verdict"] == row.get("anywhere", "no-gain-found") == "no-gain-found" and not is_gameable(row)
+
+
+def ranked(rows: Iterable[Row]) -> dict[Place, list[Row]]:
+    """For each market and horizon, one row per mechanism, that of its worst seed, with the best mechanism first."""
+    places: dict[Place, dict[object, Row]] = {}
+    for row in rows:
+        mechanisms = places.setdefault((row["market"], row["horizon"]), {})
+        mechanism = (row["rule"], row["payment"], row["delta"])
+        mechanisms[mechanism] = max(mechanisms.get(mechanism, row), row, key=_badness)
+    return {place: sorted(mechanisms.values(), key=_rank) for place, mechanisms in places.items()}
+
+
+def _badness(row: Row) -> tuple[int, bool, float]:
+    return _ORDER.index(row["verdict"]), is_gameable(row), row["gain"] or 0
+
+
+def _rank(row: Row) -> tuple[float, ...]:
+    """Welfare is measured at truthful bids, so it comes after any reason to lie, here or elsewhere."""
+    fault = row["gain"] if row["verdict"] == "manipulable" else is_gameable(row) + (not is_clean(row))
+    welfare = round(row["welfare_share"] or 0, 9)
+    return row["ceiling"], _ORDER.index(row["verdict"]), fault, -welfare, row["payment_std"] or 0
+
+
+def without_dust(row: Row, key: str) -> float:
+    """Rounding errors would print as 1.137e-13, and decide ties."""
+    return 0.0 if abs(row[key]) < 1e-9 * row["tolerance"] else float(row[key])
+
+
+def unbeaten(rows: Sequence[Row]) -> list[Row]:
+    """Those of one market's rows that no other equals or betters on welfare, revenue, regret and spread, and betters on
+    one. Being clean counts as a part of regret. A ceiling cannot be chosen, and an unsettled regret beats nothing."""
+    rows = [row for row in rows if not row["ceiling"] and row["welfare_share"] is not None]
+    merits = np.array([_merits(row) for row in rows])
+    is_settled = np.array([row["verdict"] != "inconclusive" for row in rows])
+    return [
+        row
+        for row, own in zip(rows, merits, strict=True)
+        if not np.any(is_settled & (merits >= own).all(axis=1) & (merits > own).any(axis=1))
+    ]
+
+
+def _merits(row: Row) -> list[float]:
+    regret = 0.0 if row["verdict"] == "no-gain-found" else max(0.0, row["gain"])
+    money = (without_dust(row, "revenue"), -regret, -without_dust(row, "payment_std"))
+    return [float(f"{merit:.9g}") for merit in (row["welfare_share"], *money, is_clean(row) - is_gameable(row))]
+
+
+def random_share(market: Mapping[str, Any]) -> float:
+    """The share of the best welfare that showing the ads at random has."""
+    worths = -np.sort(-np.multiply(market["values"], market["ctrs"]))
+    positions = np.array(market.get("positions", [1.0]))[: len(worths)]
+    best = worths[: len(positions)] @ positions
+    return float(worths.mean() * positions.sum() / best) if best else math.nan
+
+
+def beats_random(row: Row, share_of_random: float) -> bool:
+    return bool(row["welfare_share"] > share_of_random + max(_BEYOND_RANDOM, 2 * row["welfare_share_se"]))

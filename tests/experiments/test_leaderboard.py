@@ -1,0 +1,171 @@
+"""The leaderboard keeps its two questions apart, and lists what is worth choosing from."""
+
+import itertools
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+
+import mab_mech_env as mme
+from mab_mech_env.cli import main
+from mab_mech_env.reporting.leaderboard_tables import Tables
+from mab_mech_env.reporting.standings import random_share, ranked, unbeaten
+
+SUITE = """
+format = 1
+hunt = true
+rules = ["highest-bid", "oracle"]
+payments = ["second-price"]
+markets = ["demo", "two-slots.toml"]
+max_episodes = 400_000
+[[grids]]
+rules = ["linear"]
+payments = ["implicit"]
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("leaderboard")
+    mme.save_market(mme.load_market("one-ad-each").replace(positions=[1, 0.1]), folder / "two-slots.toml")
+    (folder / "suite.toml").write_text(SUITE)
+    assert (
+        main(
+            ["benchmark", "--suite", str(folder / "suite.toml"), "--baseline", "random with none", "--out", str(folder)]
+        )
+        == 0
+    )
+    return folder
+
+
+@pytest.fixture(scope="module")
+def document(folder):
+    return mme.load_result(folder / "benchmark.json")
+
+
+def row_of(document, rule, market):
+    (row,) = (row for row in document["results"] if row["rule"] == rule and row["market"].endswith(market))
+    return row
+
+
+def test_each_mechanism_is_hunted_once_for_each_set_of_positions(document):
+    hunted = [(hunt["rule"], *hunt["positions"]) for hunt in document["hunts"]]
+    assert sorted(hunted) == sorted(
+        (rule, *slots) for rule in ("highest-bid", "linear", "oracle", "random") for slots in ([1], [1, 0.1])
+    )
+    assert row_of(document, "oracle", "demo").items() >= {"anywhere": "no-gain-found", "worst_share": 0}.items()
+    assert row_of(document, "oracle", "slots.toml")["anywhere"] == "manipulable"
+    assert "manipulable" not in [row["anywhere"] for row in document["results"] if row["rule"] == "linear"]
+
+
+def test_what_is_gameable_elsewhere_is_neither_clean_nor_drawn_at_zero(document, folder):
+    row = row_of(document, "highest-bid", "demo")
+    assert (row["verdict"], row["anywhere"], row["worst_share"] > 0.3) == ("no-gain-found", "manipulable", True)
+    marks = [line for line in mme.plot_frontier(document).lines if line.get_ydata()[0] == row["welfare_share"]]
+    assert [(line.get_xdata()[0], line.get_fillstyle()) for line in marks] == [(row["worst_share"], "left")]
+    page = (folder / "benchmark.html").read_text(encoding="utf-8")
+    lines = [line for line in page.splitlines() if line.startswith("<tr>") and "highest-bid" in line]
+    assert lines
+    assert all("no-gain-found" not in line and 'href="#gamed-' in line for line in lines)
+
+
+def test_a_counterexamples_command_finds_its_lie(folder, monkeypatch):
+    command = (folder / "benchmark.html").read_text(encoding="utf-8").partition("<pre>")[2].partition("</pre>")[0]
+    monkeypatch.chdir(folder)
+    assert main([*shlex.split(command)[1:], "--require-truthful"]) == 1
+
+
+def test_every_row_is_compared_with_the_baseline_on_its_own_market(document):
+    for market in ("demo", "slots.toml"):
+        base, row = row_of(document, "random", market), row_of(document, "oracle", market)
+        assert (base["baseline"], row["baseline"], base["revenue_change"]) == (True, False, 0)
+        assert row["welfare_change"] == pytest.approx(1 - base["welfare_share"])
+        assert row["revenue_change"] == row["revenue"] > 0
+
+
+def test_a_baseline_may_be_an_object_and_must_fit():
+    suite = {"rules": "all", "max_episodes": 100}
+    rows = mme.benchmark(suite, baseline=mme.make_mechanism("linear", delta=0.3), workers=1)
+    assert [(row["rule"], row["delta"], row["baseline"]) for row in rows] == [
+        ("all", 0.1, False),
+        ("linear", 0.3, True),
+    ]
+    with pytest.raises(ValueError, match=r"baseline fits none.*gsp"):
+        mme.benchmark(suite, baseline="all with gsp")
+
+
+@pytest.mark.parametrize("name", ["demo", "retail", "search"])
+def test_the_share_of_random_is_that_of_the_rule(name):
+    market = mme.load_market(name)
+    assert random_share(market.to_dict()) == pytest.approx(
+        mme.expected("random", market).clicks @ market.values / market.best_welfare
+    )
+
+
+def test_what_is_no_better_than_random_is_marked(document):
+    table = Tables(document).ranking(next(iter(ranked(document["results"]).values())))
+    marked = {row[0] for row in table.cells() if "no better than random" in row[table.columns.index("note")]}
+    assert marked == {"random", "highest-bid", "linear"}
+
+
+def test_the_short_table_is_what_a_literal_comparison_leaves():
+    rng, base = np.random.default_rng(0), {"ceiling": False, "tolerance": 0.1, "monotonicity": "no-violation-found"}
+    rows = [
+        base
+        | {"welfare_share": welfare, "revenue": revenue, "gain": gain, "payment_std": spread}
+        | {"verdict": "manipulable" if gain else "no-gain-found"}
+        for welfare, revenue, gain, spread in rng.integers(0, 9, (60, 4)).tolist()
+    ]
+
+    def merits(row):
+        return np.array([row["welfare_share"], row["revenue"], -row["gain"], -row["payment_std"]])
+
+    beaten = [
+        b for a, b in itertools.permutations(rows, 2) if all(merits(a) >= merits(b)) and any(merits(a) > merits(b))
+    ]
+    best = [row for row in rows if row not in beaten]
+    assert unbeaten(rows) == best
+    assert 3 < len(best) < 30
+    perfect = base | {"welfare_share": 9, "revenue": 9, "gain": 0, "payment_std": 0, "verdict": "no-gain-found"}
+    assert unbeaten([*rows, perfect]) == [perfect]
+    assert unbeaten([*rows, perfect | {"ceiling": True}]) == best
+    assert unbeaten([*rows, perfect | {"verdict": "inconclusive"}])[:-1] == best
+    assert unbeaten([*rows, perfect | {"anywhere": "manipulable"}])[:-1] == [row for row in best if not row["gain"]]
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("width", [1400, 375])
+def test_the_page_sorts_and_filters_in_a_browser(folder, document, width):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+        page, problems = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("requestfailed", lambda request: problems.append(request.url))
+        page.goto((folder / "benchmark.html").as_uri())
+        names = page.locator("#all th").all_inner_texts()
+
+        def column(name):
+            return page.locator(f"#all tbody tr:visible td:nth-child({names.index(name) + 1})").all_inner_texts()
+
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        for is_falling in (False, True):
+            page.locator("#all th button").nth(names.index("revenue")).click()
+            revenues = [float(text.split()[0].replace(",", "")) for text in column("revenue")]
+            assert revenues == pytest.approx(
+                sorted((row["revenue"] for row in document["results"]), reverse=is_falling), rel=1e-3, abs=1e-9
+            )
+        page.fill("#words", "ORACLE price")
+        assert column("rule") == ["oracle", "oracle"]
+        page.check("#clean-only")
+        assert (column("market"), page.inner_text("#shown")) == (["demo, 1,000 rounds"], "1 of 8 rows")
+        page.uncheck("#clean-only")
+        page.fill("#words", "")
+        page.select_option("#market", "demo, 1,000 rounds")
+        assert len(column("rule")) == 4
+        page.locator("#all tbody tr:visible a").first.click()
+        assert " with " in page.inner_text(":target")
+        assert problems == []
