@@ -17,6 +17,7 @@ MONEY_ROLES = ("value", "revenue", "cost", "cpc")
 SUM_ROLES = (*COUNTS, "revenue", "cost")
 CLICK_ROLES = ("clicks", "ctr", "cpc")  # Meta has each for link clicks and for all clicks.
 MILLIONTH = 1e-6
+THOUSAND = 1e3
 
 # A bare "micro" is a unit only at the end: the value of micro conversions is in whole money.
 _MICROS = re.compile(
@@ -34,6 +35,8 @@ _CENTS = frozenset({"cents", "cent"})
 _IGNORED = words.FILLERS | words.SUMMING | words.COUNTING | words.CURRENCIES | _PERCENT_WORDS | _CENTS
 _EARNINGS = re.compile(words.either(words.EARNINGS))
 _AVERAGING = re.compile(words.either(words.AVERAGING).replace(r"\*", ".*"))
+_AVERAGE_SIGN = re.compile("[⌀∅]")
+_CURRENCY_CODE = re.compile(words.either(code for code in words.CURRENCIES if len(code) > 2) + "$")
 _PER = frozenset({"par", "por", "pro"})
 _LONGEST_HEADER = 200
 _INEXACT = 100  # Added to the rank of a header that matches only without its brackets.
@@ -98,11 +101,33 @@ def _says_percent(header: str) -> bool:
 
 
 def says_average(header: str) -> bool:
-    return any(map(_AVERAGING.fullmatch, _words(_spaced(header))))
+    return bool(_AVERAGE_SIGN.search(header)) or any(map(_AVERAGING.fullmatch, _words(_spaced(header))))
 
 
 def says_id(header: str) -> bool:
-    return "id" in _words(_spaced(header))
+    parts = _words(_spaced(header))
+    ends_as_id = not words.IDS.isdisjoint(parts[-1:]) and "per" not in parts
+    return "id" in parts or ends_as_id
+
+
+def says_period(header: str) -> bool:
+    """As "Hour of day" and "Week number" do, but not "Time on site"."""
+    parts = [word for word in _words(_spaced(header)) if word not in _IGNORED]
+    return bool(parts) and words.PERIODS.issuperset(parts)
+
+
+def says_only_value(header: str) -> bool:
+    is_per_click = re.search(words.either(words.CLICK), fold(header))
+    return not is_per_click and _key(_BRACKETS.sub(" ", header)) in words.BARE_VALUES
+
+
+def multiple_in(header: str, multiples: frozenset[str]) -> str | None:
+    """The first of `multiples` that the header gives as its unit, as in "(k$)", "kEUR" or "in thousands"."""
+    if re.search(r"\b(?:per|par|por|pro) (?:1|thousand|tausend|mil)", fold(header)):  # A price for a thousand.
+        return None
+    parts = _WORD.findall(fold(header.replace("T€", "TEUR")))
+    units = (word if word in multiples else _CURRENCY_CODE.sub("", word) for word in parts[1:])
+    return next((unit for unit in units if unit in multiples), None)
 
 
 @lru_cache(maxsize=4096)
@@ -122,6 +147,8 @@ def _meaning(header: str) -> _Meaning | None:
         found = found._replace(rank=found.rank + _INEXACT * bool(asides))
     if found is None or (found.role != "ctr" and _says_percent(header)):
         return None
+    if found.role in SUM_ROLES and _AVERAGE_SIGN.search(header):
+        return None
     if not words.COUNTING.isdisjoint(_words(header)) and found.role not in COUNTS:
         return None
     if not words.SUMMING.isdisjoint(_words(header)):
@@ -138,6 +165,8 @@ def role_of(header: str) -> str | None:
 def _scale(header: str) -> float:
     if _MICROS.search(fold(header)) or _MICROS.search(fold(_spaced(header))):
         return MILLIONTH
+    if multiple_in(header, words.THOUSANDS) and not multiple_in(header, words.MULTIPLES):
+        return THOUSAND
     return 1.0 if _CENTS.isdisjoint(_words(_spaced(header))) else 0.01
 
 
@@ -214,7 +243,8 @@ def likely_value_role(header: str) -> str | None:
         return None
     if "per" in parts:
         return "value" if parts[-1] in words.CLICK else None
-    if says_average(header) or not (words.OTHER_MEASURES | words.RATIOS | words.COUNTING).isdisjoint(parts):
+    others = (words.OTHER_MEASURES | words.RATIOS | words.COUNTING) - words.THOUSANDS - words.MULTIPLES
+    if says_average(header) or not others.isdisjoint(parts):
         return None
     return None if any(found.role == "cost" for found in map(_meaning, parts) if found) else "revenue"
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Ints
 from .._base.text import count
 from .headers import COUNTS
+from .repeats import warn_of_repeats
 from .rows import Rows
 from .unread_columns import warn_of_merged_rows, warn_of_unread_names
 from .words import ERRORS, fold, quoted
@@ -80,7 +81,9 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
     ad_names = _ad_names(keys)
     if len(keys) < size:
         _note_merged(rows, ad_of_row, list(names), notes)
-        warn_of_merged_rows(rows, ad_of_row, list(names), notes)
+        warned_of = warn_of_merged_rows(rows, ad_of_row, list(names), notes)
+        if not is_list:
+            warn_of_repeats(rows, ad_of_row, ad_names, warned_of, notes)
     if is_list and len(keys) < size:
         repeated = quoted(ad_names[ad] for ad in np.flatnonzero(np.bincount(ad_of_row) > 1))
         notes.append(

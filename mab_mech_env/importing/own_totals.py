@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Bools, Floats
 from .._base.text import count
-from .headers import COUNTS, SUM_ROLES
+from .headers import COUNTS, SUM_ROLES, THOUSAND
 from .numbers import Reading
 from .rows import Rows
 from .words import quoted
@@ -52,7 +52,7 @@ class OwnTotals:
 
     def _match(self, sums: Mapping[str, float], size: int) -> _Total | None:
         candidates = (*self.totals, self.sum_of_all)
-        return next((total for total in candidates if total.amounts and not _differing(total, sums, size)), None)
+        return next((total for total in candidates if total.amounts and not self._differing(total, sums, size)), None)
 
     def confirm(self, kept: Bools) -> bool:
         """Whether these rows add up to one of the totals."""
@@ -74,7 +74,7 @@ class OwnTotals:
         nearest = min(self.totals, key=lambda total: abs(excess(total)))
         differences = "; ".join(
             f"{self.rows.column(role).header!r} comes to {_written(sums[role])}, not {_written(nearest.amounts[role])}"
-            for role in _differing(nearest, sums, size)
+            for role in self._differing(nearest, sums, size)
         )
         return [
             f"Warning: the rows do not add up to {self._name(nearest)}: {differences}. The report may be filtered "
@@ -87,12 +87,12 @@ class OwnTotals:
             return f"the sum of {count(len(total.parts), 'total row')} from {unit} {first.line}"
         return f"the file's total on {unit} {first.line} ({quoted([first.label]) if first.label else 'no name'})"
 
+    def _differing(self, total: _Total, sums: Mapping[str, float], size: int) -> list[str]:
+        def slack(role: str) -> float:  # Money is rounded row by row, in some currencies to whole units.
+            step = 0.1 * THOUSAND if self.rows.column(role).scale == THOUSAND else 0.01
+            return 0 if role in COUNTS else step / 2 * (size + 1) + min(0.5 * size, 0.001 * abs(sums[role]))
 
-def _differing(total: _Total, sums: Mapping[str, float], size: int) -> list[str]:
-    def slack(role: str) -> float:  # Money is rounded row by row, in some currencies to whole units.
-        return 0 if role in COUNTS else 0.005 * (size + 1) + min(0.5 * size, 0.001 * abs(sums[role]))
-
-    return [role for role, stated in total.amounts.items() if abs(stated - sums[role]) > slack(role)]
+        return [role for role, stated in total.amounts.items() if abs(stated - sums[role]) > slack(role)]
 
 
 def _written(number: float) -> str:

@@ -24,9 +24,11 @@ from .own_totals import OwnTotals
 from .rows import Rows, read_rows
 from .shaping import shape_market
 from .subtotals import find_sum_rows
+from .summed_values import is_value_a_sum, stated_value_totals
 from .table import Table, check_header
 from .text_files import read_text
 from .totals import drop_totals
+from .units import settle_units
 from .unread_columns import check_recognised
 from .warnings import report_warnings
 from .words import quoted
@@ -210,9 +212,12 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     roles = choose_roles(rows, notes)
     check_stored(rows, roles)
     mark = options.decimal or decimal_mark(rows, roles, notes)
+    settle_units(rows, roles, mark, notes)
     numbers = read_measures(rows, roles, mark, notes)
     totals = OwnTotals(rows, total_rows, numbers, mark)
     is_sum = find_sum_rows(rows, numbers, totals, notes)
+    if is_value_a_sum(rows, numbers, is_sum, stated_value_totals(rows, total_rows, mark), notes):
+        return _import_as_sum(content, options, rows.column("value").header)
     notes.extend(totals.notes(~is_sum))
     if is_sum.any():
         rows.drop(is_sum.tolist())
@@ -243,6 +248,14 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
         columns["variant"] = rows.column("variant").header
     notes[:0] = _what_was_read(rows, columns)
     return ImportedReport(market, impressions, clicks, len(rows.lines), columns, source, tuple(notes))
+
+
+def _import_as_sum(content: bytes, options: _Options, header: str) -> ImportedReport:
+    """Start again, since the roles decide which totals are checked. Sales that the user names come first."""
+    named = {"value": ""} if "revenue" in options.columns else {"revenue": header}
+    imported = _import(content, replace(options, columns={**options.columns, **named}))
+    note = f'Took {header!r} for a sum, as the file adds it up. If it is per click, pass --column "value={header}".'
+    return replace(imported, notes=(*imported.notes, note))
 
 
 def _value_note(header: str, source: str, margin: float | None) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Bools, Floats, Ints
 from .._base.text import count
+from .near_totals import warn_of_near_totals
 from .own_totals import OwnTotals
 from .rows import Rows
 from .summaries import Amounts, find_summaries, note_summaries
@@ -60,6 +61,8 @@ def find_sum_rows(rows: Rows, numbers: Mapping[str, Floats], totals: OwnTotals, 
             notes.append(
                 f"Warning: {place} is kept as an ad, but equals the sum of all other rows; delete it if a total."
             )
+        elif half is None and all(look.is_mean for look in summaries.values()):
+            warn_of_near_totals(rows, numbers, amounts, ~found, notes)
     if kept := [search.labelled[index] for index in sorted(search.claimed) if not found[index]]:
         notes.append(f"Kept {quoted(kept)} as a name: the rows that it would be the total of do not add up to it.")
     return found

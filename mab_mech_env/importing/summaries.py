@@ -50,7 +50,7 @@ def find_summaries(rows: Rows, numbers: Mapping[str, Floats], amounts: Amounts, 
     """The rows at either end of `among` that could be a sum or a mean of those between, and are."""
     left = np.flatnonzero(among)
     ends = {int(index) for index in (*left[:_MOST_SUMMARIES], *left[-_MOST_SUMMARIES:])}
-    looks = {index: look for index in ends if (look := _look(rows, index))}
+    looks = {index: look for index in ends if (look := look_of(rows, index))}
     # Without sums, only a mean can be told.
     columns = {role: np.nan_to_num(numbers[role]) for role in amounts.roles or numbers}
     sums = {role: float(column[left].sum()) for role, column in columns.items()}
@@ -101,7 +101,8 @@ def _head(label: str) -> str:
     return head if colon else ""
 
 
-def _look(rows: Rows, index: int) -> Look | None:
+def look_of(rows: Rows, index: int, *, any_phrase: bool = False) -> Look | None:
+    """How a row could be a summary. `any_phrase` admits "total gym", which is enough only for a warning."""
     names = list(rows.names.values())
     others = [column for column in (rows.labels, *rows.segments) if column]
     column = next((column for column in names or others if column[index]), None)
@@ -113,7 +114,10 @@ def _look(rows: Rows, index: int) -> Look | None:
     if first in words.AVERAGES and (is_scoped or is_phrase):
         return Look(label, is_mean=True)
     if STARTS_WITH_TOTAL.fullmatch(fold(label)):  # "Total for May", but never "total gym".
-        return Look(label) if label_of(label) is Label.LIKELY or is_phrase else None
+        if label_of(label) is Label.LIKELY or is_phrase:
+            return Look(label)
+        if not any_phrase:
+            return None
     if is_scoped and first in words.WILDCARDS | words.OVERALL:
         return Look(label)
     if not first or any(other[index] not in ("", label) for other in names):

@@ -13,6 +13,7 @@ import numpy as np
 from .._base.text import count
 from . import words
 from .headers import COUNTS, SUM_ROLES
+from .nameless_rows import find_no_totals
 from .own_totals import TotalRow
 from .rows import Rows
 from .words import fold, quoted, tidy
@@ -71,7 +72,9 @@ def drop_totals(rows: Rows, notes: list[str]) -> list[TotalRow]:
             "the file's total counts such rows."
         )
         totals = {index: label for index, label in totals.items() if index not in unnamed}
-    summed = [role for role in SUM_ROLES if role in rows.cells]
+    ads, skipped = find_no_totals(rows, totals, notes)
+    totals = {index: label for index, label in totals.items() if index not in ads and index not in skipped}
+    summed = [role for role in (*SUM_ROLES, "value") if role in rows.cells]
     total_rows = [
         TotalRow(rows.lines[index], totals[index], {role: rows.readings[rows.cells[role][index]] for role in summed})
         for index in sorted(totals)
@@ -79,7 +82,8 @@ def drop_totals(rows: Rows, notes: list[str]) -> list[TotalRow]:
     ]
     if totals:
         note_skipped(rows, totals, "total", notes)
-        rows.drop([index in totals for index in range(len(rows.lines))])
+    if totals or skipped:
+        rows.drop([index in totals or index in skipped for index in range(len(rows.lines))])
     return total_rows
 
 

@@ -20,13 +20,13 @@ _SAMPLE_ROWS = 1000
 _MOST_COUNT_COLUMNS = 100
 _LETTER = re.compile(r"[^\W\d_]")
 _MONTH = r"[^\W\d_]{3,10}\.?"
-_DATE = re.compile(
+DATE = re.compile(
     rf"\d{{4}}-\d\d-\d\d[T ]\d\d:.*|[\d./-]+ [\d:]+ ?[AP]M|{_MONTH} (?:\d\d?, )?\d{{4}}(?<=20\d\d)"
     rf"|\d\d?\.?[ -](?:de )?{_MONTH}[ -](?:de )?\d{{4}}"
 )
 
 
-class _Unread(NamedTuple):
+class Unread(NamedTuple):
     position: int
     header: str
     sample: list[object]
@@ -52,10 +52,10 @@ def _is_text(cell: object) -> bool:
 def _is_words(cell: str) -> bool:
     reading = read_number(cell)
     is_number = reading is BLANK or reading.is_number or cell == UNSTORED or cell in ERRORS
-    return not is_number and not _DATE.fullmatch(cell.strip())
+    return not is_number and not DATE.fullmatch(cell.strip())
 
 
-def _unread(rows: Rows, identity_roles: Sequence[str] = ()) -> list[_Unread]:
+def unread(rows: Rows, identity_roles: Sequence[str] = ()) -> list[Unread]:
     """The columns that nothing else accounts for, with their first cells."""
     header = rows.table.header
     known = [column for role in rows.names for column in rows.sources(role)]
@@ -63,18 +63,18 @@ def _unread(rows: Rows, identity_roles: Sequence[str] = ()) -> list[_Unread]:
     known += [column for column, _ in rows.ids if column.traits.identifies in identity_roles]
     positions = sorted(set(range(len(header.cells))) - {column.position for column in known})
     sample = list(rows.whole_rows(range(min(len(rows.lines), _SAMPLE_ROWS)))) if positions else []
-    return [_Unread(at, header.cells[at], [cells[at] for cells in sample]) for at in positions]
+    return [Unread(at, header.cells[at], [cells[at] for cells in sample]) for at in positions]
 
 
-def warn_of_merged_rows(rows: Rows, ad_of_row: Ints, identity_roles: Sequence[str], notes: list[str]) -> None:
-    """Name the columns of text or ids in which the rows of one ad differ."""
+def warn_of_merged_rows(rows: Rows, ad_of_row: Ints, identity_roles: Sequence[str], notes: list[str]) -> set[int]:
+    """Name the columns of text or ids in which the rows of one ad differ, and return their positions."""
     suspects = {
         column.position: column
-        for column in _unread(rows, identity_roles)
+        for column in unread(rows, identity_roles)
         if says_id(column.header) or column.has_text or column.is_blank
     }
     if not suspects:
-        return
+        return set()
     ids = {position for position, column in suspects.items() if says_id(column.header)}
     positions = list(suspects)
     first_rows: dict[int, list[object]] = {}
@@ -98,11 +98,12 @@ def warn_of_merged_rows(rows: Rows, ad_of_row: Ints, identity_roles: Sequence[st
             f"such as {' and '.join(quoted([text]) for text in examples[likeliest.position])}. If they are different "
             f"ads, pass {flag}."
         )
+    return set(examples)
 
 
 def warn_of_unread_names(rows: Rows, notes: list[str]) -> None:
     """For a report in which each row has become an ad."""
-    if texts := [column.title for column in _unread(rows) if column.has_text]:
+    if texts := [column.title for column in unread(rows) if column.has_text]:
         notes.append(
             f"Warning: the text in {quoted(texts, limit=12)} is not recognised, so the days of one ad would pass for "
             "several ads. Name the columns with --column campaign=HEADER and --column ad=HEADER."
@@ -114,12 +115,12 @@ def check_recognised(rows: Rows, named: Mapping[str, str], notes: list[str]) -> 
     missing = [role for role in COUNTS if role not in rows.cells]
     if not missing or not named.keys().isdisjoint(("ctr", *missing)):
         return
-    unread = _unread(rows)
+    others = unread(rows)
     has_no_counts = len(missing) == len(COUNTS)
-    counts = _count_columns(rows, unread) if has_no_counts else {}
+    counts = _count_columns(rows, others) if has_no_counts else {}
     flags = " ".join(f'--column "{role}={counts[role].header if counts else "HEADER"}"' for role in missing)
     if not rows.names and "value" not in rows.cells:
-        is_report = any(column.has_text or (has_no_counts and not column.is_blank) for column in unread)
+        is_report = any(column.has_text or (has_no_counts and not column.is_blank) for column in others)
     else:
         is_report = bool(counts) and not _is_one_row_per_ad(rows, counts["impressions"])
     if is_report:
@@ -140,14 +141,14 @@ def _counts(rows: Rows, cells: Sequence[object]) -> Floats:
     return np.array([rows.readings[cell].as_count for cell in cells])
 
 
-def _count_columns(rows: Rows, unread: list[_Unread]) -> dict[str, _Unread]:
+def _count_columns(rows: Rows, others: list[Unread]) -> dict[str, Unread]:
     """The two columns of whole numbers whose ratio is the click rate, if any."""
     readings = [rows.readings[cell] for cell in rows.cells["ctr"][:_SAMPLE_ROWS]]
     rates = np.array([min(filter(None, (reading.with_point, reading.with_comma)), default=0) for reading in readings])
     if not (has_rate := rates > 0).any():
         return {}
     rounding = next((0.51 * 0.1**digits for digits in range(6) if np.allclose(rates, rates.round(digits), 0, 1e-9)), 0)
-    numbers = [(column, _counts(rows, column.sample)[has_rate]) for column in unread]
+    numbers = [(column, _counts(rows, column.sample)[has_rate]) for column in others]
     whole = [(column, cells) for column, cells in numbers if (cells > 0).all() and not (cells % 1).any()]
     for (impressions, shown), (clicks, clicked) in permutations(whole[:_MOST_COUNT_COLUMNS], 2):
         for scale in (1, 100):
@@ -156,7 +157,7 @@ def _count_columns(rows: Rows, unread: list[_Unread]) -> dict[str, _Unread]:
     return {}
 
 
-def _is_one_row_per_ad(rows: Rows, impressions: _Unread) -> bool:
+def _is_one_row_per_ad(rows: Rows, impressions: Unread) -> bool:
     if not rows.names or len(set(zip(*rows.names.values(), strict=True))) < len(rows.lines):
         return False
     shown = _counts(rows, [cells[impressions.position] for cells in rows.whole_rows()])

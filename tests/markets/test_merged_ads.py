@@ -80,7 +80,42 @@ def test_difference_far_down_the_file_is_found(read):
     ],
 )
 def test_dates_and_measures_tell_no_ads_apart(read, cells):
-    assert not warnings(read(f"Ad,Other,{COUNTS}\nx,{cells[0]},100,1,1\nx,{cells[1]},300,2,2\n"))
+    assert not warnings(read(f"Ad,Day,Other,{COUNTS}\nx,Mon,{cells[0]},100,1,1\nx,Tue,{cells[1]},300,2,2\n"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        *(("Päev", ("2026-03-01", "2026-03-02")), ("Päev", ('"Mar 1, 2026"', '"Mar 2, 2026"'))),
+        *(("Päev", ("1 de março de 2026", "2 abr. 2026")), ("Päev", ("1.3.2026", "2.3.2026"))),
+        *(("Päev", ("20260301", "20260302")), ("Hour of day", ("1", "2")), ("Week number", ("9", "10"))),
+    ],
+)
+def test_unrecognised_dates_explain_repeats(read, header, cells):
+    assert not warnings(read(f"Ad,{header},{COUNTS}\nx,{cells[0]},100,1,1\nx,{cells[1]},300,2,2\n"))
+
+
+@pytest.mark.parametrize("header", ["Artikelnummer", "Line item", "Tuotenumero"])
+@pytest.mark.parametrize("ids", [("101", "102", "103"), ("4006381333931", "4006381333948", "4006381333955")])
+def test_numeric_ids_that_tell_summed_rows_apart_are_named(read, header, ids):
+    report = f"Campaign,{header},{COUNTS}\nA,{ids[0]},1000,50,25\nA,{ids[1]},2000,40,40\nB,{ids[2]},500,10,10\n"
+    assert f'--column "ad={header}"' in warnings(read(report))
+    assert read(report, columns={"ad": header}).market.ad_names == ids
+
+
+@pytest.mark.parametrize("name", ["", "x"])
+@pytest.mark.parametrize(("header", "cell"), [("Day", "Mon"), ("Päev", "2026-03-01"), ("Status", "on")])
+def test_repeat_that_no_segment_explains_is_warned_of(read, name, header, cell):
+    rows = f"A,red,{cell},1000,50,25\nA,{name},{cell},500,100,10\nA,{name},{cell},7000,10,10\n"
+    warning = warnings(read(f"Campaign,Ad,{header},{COUNTS}\n{rows}"))
+    assert "2 rows count as 1 ad" in warning
+    assert "lines 3 and 4" in warning
+
+
+def test_row_numbers_adjustments_and_search_terms_are_no_unexplained_repeats(read):
+    assert not warnings(read(f"No.,Ad,Day,{COUNTS}\n1,x,Mon,100,1,1\n2,x,Tue,300,2,2\n"))
+    assert not warnings(read(f"Ad,{COUNTS}\nx,100,5,5\nx,0,-1,-1\n"))
+    assert not warnings(read(f"Keyword,Search term,{COUNTS}\nk,a,100,1,1\nk,b,300,2,2\n"))
 
 
 def test_rows_that_become_ads_beside_unrecognised_text_are_warned_of(read):

@@ -122,7 +122,7 @@ def test_fallback_to_cost_points_at_a_likely_value(read, header, role):
     ],
 )
 def test_rows_that_may_not_add_up_are_summed_with_a_warning(read, header, warning):
-    report = f"{header},Campaign,Ad,{COUNTS}\n1,S,a,100,1,1\n{{}},S,a,100,1,1\n"
+    report = f"{header},Campaign,Ad,Day,{COUNTS}\n1,S,a,Mon,100,1,1\n{{}},S,a,Tue,100,1,1\n"
     imported = read(report.format(2))
     assert imported.market.n_ads == 1
     assert warning in warnings(imported)

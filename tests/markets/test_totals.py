@@ -44,7 +44,50 @@ def test_row_without_any_name_is_an_ad_if_the_total_counts_it(read, label):
 
 
 def test_row_without_any_name_that_is_no_sum_is_not_dropped_in_silence(read):
-    assert "total on line 3 (no name)" in warnings(read(f"Keyword,{COUNTS}\na,100,1,1\n,40,2,2\nb,500,4,4\n"))
+    for rows, line in (("a,100,1,1\n,40,2,2\nb,500,4,4\n", 3), ("a,100,1,1\nb,500,4,4\n,40,2,2\n", 4)):
+        imported = read(f"Keyword,{COUNTS}\n{rows}")
+        assert imported.impressions == 640
+        assert f"kept 1 row on line {line} without a name" in warnings(imported)
+        assert "total on line" not in " ".join(imported.notes)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,x,1200,120,150\nA,y,250,5,4\nB,z,80,2,2\n,,80,2,2\n",
+        "A,x,1200,120,150\n,,40,2,2\nA,y,250,5,4\nB,z,80,2,2\nTotal,,1530,127,156\n",
+        f"{BODY},,510,42.33,52\n",
+    ],
+)
+def test_small_row_without_a_name_that_may_be_no_ad_is_skipped_with_a_warning(read, rows):
+    imported = read(HEAD + rows)
+    assert imported.market == read(HEAD + BODY).market
+    assert "skipped 1 row on line" in warnings(imported)
+    assert "do not add up" not in warnings(imported)
+
+
+def test_row_without_a_name_in_a_list_of_rates_is_not_dropped_in_silence(read):
+    assert "skipped 1 row on line 3" in warnings(read("Ad,Value,CTR\nx,1,0.1\n,2,0.2\ny,3,0.3\n"))
+
+
+@pytest.mark.parametrize("label", ["Suma końcowa", "Kokku", "รวมทั้งหมด"])
+def test_row_that_may_be_the_total_of_a_filtered_report_is_warned_of(read, label):
+    head, body, total = f"Campaign,{COUNTS}\n", "A,1000,50,25\nB,2000,40,40\nC,500,10,10\n", f"{label},3900,112,85\n"
+    assert f"line 5 ({label!r}) is kept as an ad, but has 111% of the impr" in warnings(read(head + body + total))
+    assert f"line 2 ({label!r}) is kept as an ad" in warnings(read(head + total + body))
+    assert not warnings(read(f"{head}{body}{total}Total,7400,212,160\n"))
+
+
+@pytest.mark.parametrize("row", ["Boots,3900,300,85", "Boots,9000,260,190", "Boots,2500,70,55", "Set 4,3900,112,85"])
+def test_large_last_ad_is_no_suspected_total(read, row):
+    assert not warnings(read(f"Campaign,{COUNTS}\nSet 1,1000,50,25\nSet 2,2000,40,40\nSet 3,500,10,10\n{row}\n"))
+
+
+def test_total_of_a_single_ad_in_an_unknown_language_is_warned_of(read):
+    report = f"Campaign,{COUNTS}\nBoots,1000,50,25\nKokku,1000,50,{{}}\n"
+    for cost in ("25", "--"):
+        assert "line 3 ('Kokku') is kept as an ad, but repeats" in warnings(read(report.format(cost)))
+    assert not warnings(read(report.format(40)))
 
 
 @pytest.mark.parametrize(
