@@ -1,5 +1,4 @@
 # PPO for Bidder-v0 on the demo market, in rl-zoo3's format; rl_zoo.py shows the command.
-# The rollout shape, learning rate and starting noise won a grid search that docs/training.md describes.
 mab_mech_env/Bidder-v0:
   env_kwargs: {reward: paired, reward_scale: 0.02, symmetric: true}
   policy: MlpPolicy

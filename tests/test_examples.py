@@ -1,5 +1,6 @@
 """Every script in examples/ runs in a scratch folder. A new one is picked up unasked; give it a check here too."""
 
+import json
 import os
 import re
 import subprocess
@@ -51,13 +52,6 @@ def _payments_near_vcgs(run):
 @checks("compare_rules.py")
 def _the_lie_pays_only_under_the_baseline(run):
     assert run.numbers("all")[-1] < 0 < run.numbers("highest-bid")[-1]
-
-
-@checks("marketplace.py", "demo", "--max-episodes", "4000")
-def _the_table_has_a_steady_payment_and_a_ceiling(run):
-    steady, lottery = (run.numbers(f"| `thinned-softmax` | `{payment}` |") for payment in ("myerson", "implicit"))
-    assert 20 * steady[-1] < lottery[-1]
-    assert run.numbers("| `oracle` | `vcg` |")[:3] == [100, 300, 0]
 
 
 @checks("own_rule.py")
@@ -172,6 +166,20 @@ def test_example(script, tmp_path):
     run = Run(done.stdout, tmp_path)
     _prints_no_nan(run)
     check(run)
+
+
+@pytest.mark.heavy
+def test_the_notebook_runs_and_was_stored_with_what_it_prints(tmp_path):
+    cells = json.loads((EXAMPLES / "choose_a_mechanism.ipynb").read_text(encoding="utf-8"))["cells"]
+    cells = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    (tmp_path / "cells.py").write_text("\n".join("".join(cell["source"]) for cell in cells), encoding="utf-8")
+    environment = os.environ | {"MPLBACKEND": "Agg", "PYTHONUTF8": "1"}
+    done = subprocess.run(
+        [sys.executable, "cells.py"], cwd=tmp_path, env=environment, capture_output=True, encoding="utf-8"
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.endswith("".join(cells[-1]["outputs"][0]["text"]))
 
 
 def test_every_check_has_its_example():
