@@ -61,16 +61,16 @@ def _computed(estimator: Estimator, values: Floats, bids: Floats, precision: flo
     first = amounts_at(points)
     worths = value_of(rays, first)
     while True:
-        doubts = np.diff(points) * abs(np.diff(worths, axis=0)).sum(axis=1) / 2
-        split = np.flatnonzero(doubts >= doubts.mean())
-        if doubts.sum() <= precision or 2 * (len(points) + len(split)) > most or not split.size:
+        errors = np.diff(points) * abs(np.diff(worths, axis=0)).sum(axis=1) / 2
+        split = np.flatnonzero(errors >= errors.mean())
+        if errors.sum() <= precision or 2 * (len(points) + len(split)) > most or not split.size:
             break
         middles = (points[split] + points[split + 1]) / 2
         points = np.insert(points, split + 1, middles)
         worths = np.insert(worths, split + 1, value_of(rays, amounts_at(middles)), axis=0)
     lying, truthful = np.diff(points) @ (worths[1:] + worths[:-1]) / 2
-    part, doubt = float((values - bids) @ first[-1, 0] + lying - truthful), float(doubts.sum())
-    return Evidence(part, part - doubt, part + doubt, rounding=1e-6 * float(abs(worths).max()))
+    part, error = float((values - bids) @ first[-1, 0] + lying - truthful), float(errors.sum())
+    return Evidence(part, part - error, part + error, rounding=1e-6 * float(abs(worths).max()))
 
 
 def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.Generator) -> Source:

@@ -118,13 +118,13 @@ class SampledClimber(Climber):
                     self.best = candidates[leader]
                 raise
             count += size
-            means, doubts = sums[racing] / count, stakes[racing] / count
-            doubts += ERRORS * np.sqrt(np.maximum(squares[racing] / count - means**2, 0) / count)
-            surest = max(0.0, np.max(means - doubts))
+            means, margins = sums[racing] / count, stakes[racing] / count
+            margins += ERRORS * np.sqrt(np.maximum(squares[racing] / count - means**2, 0) / count)
+            surest = max(0.0, np.max(means - margins))
             needed = max(self._margin, surest + _SLIGHT * (self.gain + surest) / len(self.values))
-            needed = min(needed, np.max(means + doubts)) if surest > self._margin else needed  # The leader stays.
-            leaving = (means + doubts < needed) | (count == self._count)
-            self._highest = max(self._highest, self.gain + np.max((means + doubts)[leaving], initial=0))
+            needed = min(needed, np.max(means + margins)) if surest > self._margin else needed  # The leader stays.
+            leaving = (means + margins < needed) | (count == self._count)
+            self._highest = max(self._highest, self.gain + np.max((means + margins)[leaving], initial=0))
             if count == self._count and means.max() > _ROUNDING * self._stake:
                 self.best, self.gain = candidates[racing[means.argmax()]], self.gain + float(means.max())
                 self._best_utilities.clear()

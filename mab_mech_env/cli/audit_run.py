@@ -1,7 +1,6 @@
 """What `mab-mech audit` does once its flags are read."""
 
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,13 +29,14 @@ from ..factories.subjects import recorded_items
 from ..learning.evaluation import audited_config, foreseen_judging
 from ..reporting import verdicts
 from ..reporting.audit_page import audit_page, detailed
+from ..reporting.command_lines import audit_line
 from .console import say, say_table
 from .runs import Measured, answered, interrupted, raise_first_error, remedy_for
 from .subjects import Subjects
 
 _NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 _WORTH_SAYING = 600  # Seconds.
-_MOST_LANDSCAPES = 6
+_MOST_LANDSCAPES, _DRAWING = 6, budgets.LANDSCAPE.time / 3  # Most use little of their budget.
 
 
 class AuditRun:
@@ -58,7 +58,11 @@ class AuditRun:
         groups = [checked_members(subjects.domains[0].spec, one) for one in audited]
         if self._bidder:
             as_bidder(self._bidder)
-        shared = {"options": plan, "risk": risk_of(plan.confidence) / len(groups) / len(subjects.each), "seed": seed}
+        shared: dict[str, Any] = {
+            "options": plan,
+            "risk": risk_of(plan.confidence) / len(groups) / len(subjects.each),
+            "seed": seed,
+        }
         shared["bidder"] = self._bidder and enter_bidder(self._bidder)
         self._jobs: list[AuditJob] = []
         self._names: list[str] = []
@@ -66,14 +70,14 @@ class AuditRun:
             entry, work = subject.entry(call_workers), self._foreseen(subject.made, groups[0])
             for members in groups:
                 name = f"{subject.name}, {subject.made.spec.words.agent} {' + '.join(map(str, members))}"
-                self._jobs.append(AuditJob(name=name, work=work, subject=entry, members=members, **shared))  # type: ignore[arg-type]
+                self._jobs.append(AuditJob(name=name, work=work, subject=entry, members=members, **shared))
                 self._names.append(subject.name)
 
     def finish(self, out: Path, where: Where, *, as_json: bool) -> list[Judgement]:
         """Prints the answer and writes the files. The reports bear the names that tell their subjects apart."""
         store, specs = Store(out, "audit"), [domain.spec for domain in self._subjects.domains]
         remedy = remedy_for(specs, "fewer of --advertiser and --rule", "a lower --max-episodes")
-        drawing = 0 if self._bidder else min(len(self._jobs), _MOST_LANDSCAPES) * budgets.LANDSCAPE.time / 3
+        drawing = 0 if self._bidder else min(len(self._jobs), _MOST_LANDSCAPES) * _DRAWING
         self._warn_of_the_budget()
         run = Run(self._jobs, store, note)
         describe = None if as_json else self._describe
@@ -135,10 +139,10 @@ class AuditRun:
     def _landscapes(
         self, measured: Measured, reports: list[Judgement], store: Store, where: Where, remedy: str
     ) -> tuple[Run, dict[int, list[Slice]]]:
-        shown, shared = detailed(reports), {"rival_values": self._plan.rival_values, "seed": self._seed}
-        shared["work"] = budgets.LANDSCAPE.time / 3
+        shown = detailed(reports)
+        shared: dict[str, Any] = {"rival_values": self._plan.rival_values, "seed": self._seed, "work": _DRAWING}
         jobs = [
-            LandscapeJob(name=self._jobs[at].name, subject=self._jobs[at].subject, report=measured[at], **shared)  # type: ignore[arg-type]
+            LandscapeJob(name=self._jobs[at].name, subject=self._jobs[at].subject, report=measured[at], **shared)
             for at in shown
         ]
         run = Run(jobs, store, lambda line: None)
@@ -154,18 +158,3 @@ def _renamed(report: Judgement, name: str) -> Judgement:
     if isinstance(report, AuditReport) and report.elsewhere:
         report = replace(report, elsewhere=replace(report.elsewhere, rule=name))
     return replace(report, rule=name)
-
-
-def audit_line(settings: Mapping[str, Any]) -> str:
-    """The command with those settings."""
-    words = ["mab-mech", "audit"]
-    for name, setting in settings.items():
-        flag = f"--{name.replace('_', '-')}"
-        if name == "exact":
-            flag, setting = "--no-exact", not setting
-        if setting is True:
-            words.append(flag)
-        elif setting is not None and setting is not False:
-            for one in setting if isinstance(setting, list) else [setting]:
-                words += [flag, str(one)]
-    return shlex.join(words)

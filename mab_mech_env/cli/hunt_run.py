@@ -14,8 +14,8 @@ from ..experiments.command_jobs import HuntJob
 from ..experiments.jobs.running import Run, Timing, Where
 from ..experiments.jobs.store import Store
 from ..factories.markets import load_market
+from ..reporting.command_lines import audit_line
 from ..reporting.verdicts import counterexample_table
-from .audit_run import audit_line
 from .console import say, say_table
 from .runs import Measured, answered
 from .subjects import Choice, one_or_all, open_market, subjects_for_any_market

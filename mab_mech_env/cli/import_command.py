@@ -96,9 +96,7 @@ def _forecast(report: Path) -> Iterator[None]:
     from .._base.limits import MAX_FILE_BYTES
 
     megabytes = report.stat().st_size / 1e6 if os.path.isfile(report) else 0  # noqa: PTH113
-    seconds = (
-        megabytes * (_SECONDS_PER_PACKED_MB if zipfile.is_zipfile(report) else _SECONDS_PER_MB) if megabytes else 0
-    )
+    seconds = megabytes * (_SECONDS_PER_PACKED_MB if megabytes and zipfile.is_zipfile(report) else _SECONDS_PER_MB)
     if seconds < 1 or megabytes > MAX_FILE_BYTES / 1e6:
         yield
         return

@@ -54,10 +54,10 @@ def answered(
             say_json(document(measured) | ({"unfinished": unfinished} if unfinished else {}))
         return measured
 
-    for number in run.doubtful() if is_gate else ():
+    for number in run.maybe_stale() if is_gate else ():
         del run.results[number]
     note(run.status(noun))
-    if run.doubtful():
+    if run.maybe_stale():
         note(STALE_WARNING)
     try:
         run.finish(where, timing)

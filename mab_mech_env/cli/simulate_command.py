@@ -41,7 +41,7 @@ def run(
     from .._base.files import stamp, writable_folder
     from .._base.limits import EPISODE_LIMIT, checked_count
     from .._base.outputs import FIGURE_FORMATS, publish
-    from ..factories.domains import make_domain
+    from ..factories.domains import with_workers
     from ..factories.subjects import recorded_items
     from ..reporting.summary_figures import summary_files
     from ..reporting.summary_tables import advertisers_table, money_unit, shown_advertisers, totals_table
@@ -57,7 +57,7 @@ def run(
     bids, words = _bids(bids_text, spec, advertiser), spec.words
     folder = writable_folder(out)
 
-    summaries = _summaries([make_domain(each, workers=workers) for each in subjects.domains], bids, runs, seed)  # type: ignore[arg-type]
+    summaries = _summaries([with_workers(each, workers) for each in subjects.domains], bids, runs, seed)
     settings = subjects.settings() | {"advertiser": advertiser, "episodes": runs}
     document = stamp() | {
         "command": "simulate",

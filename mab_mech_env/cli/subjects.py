@@ -12,7 +12,7 @@ from ..ads.mechanism import Mechanism, make_mechanism
 from ..core.domain import Domain
 from ..core.spec import Label
 from ..experiments.jobs.entries import Entry, enter_as_built
-from ..factories.domains import make_domain
+from ..factories.domains import make_domain, with_workers
 from ..factories.markets import load_market_with_notes
 from ..factories.subjects import AD_KEYWORDS, domain_from_keywords, on_some_market, recorded_items
 
@@ -45,7 +45,7 @@ class Subject(Generic[Made]):
     def entry(self, workers: int | None = None) -> Entry:
         """`workers` share out a function's calls, in this process."""
         entry = enter_as_built(self.made, self.flags.get("rule") or self.flags["domain"])
-        return replace(entry, live=make_domain(self.made, workers=workers)) if workers else entry  # type: ignore[arg-type]
+        return replace(entry, live=with_workers(entry.live, workers))
 
 
 class Subjects(NamedTuple):

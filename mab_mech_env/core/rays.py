@@ -30,7 +30,7 @@ def mean_along_ray(
     rows = np.arange(batch)
     at_one = amounts_at(rows, np.ones(batch))
     # The pieces of each row, in no order. Those not yet made have no width.
-    starts, widths, doubts = np.zeros((3, batch, _MOST_SPLITS + 1))
+    starts, widths, errors = np.zeros((3, batch, _MOST_SPLITS + 1))
     lefts, rights = np.zeros((2, batch, _MOST_SPLITS + 1, prices.shape[1]))
 
     def record(rows: Ints, pieces: Ints | int, start: Floats, width: Floats, left: Floats, right: Floats) -> None:
@@ -40,23 +40,23 @@ def mean_along_ray(
             left,
             right,
         )
-        doubts[rows, pieces] = width * np.sum(prices[rows] * abs(right - left), axis=1)
+        errors[rows, pieces] = width * np.sum(prices[rows] * abs(right - left), axis=1)
 
     record(rows, 0, np.zeros(batch), np.ones(batch), amounts_at(rows, np.full(batch, _NEAR_ZERO)), at_one)
     used, unsure = 1, rows
-    while used <= _MOST_SPLITS and (unsure := unsure[doubts[unsure, :used].max(axis=1) > precision]).size >= fewest:
-        worst = doubts[unsure, :used].argmax(axis=1)
+    while used <= _MOST_SPLITS and (unsure := unsure[errors[unsure, :used].max(axis=1) > precision]).size >= fewest:
+        worst = errors[unsure, :used].argmax(axis=1)
         start, half = starts[unsure, worst], widths[unsure, worst] / 2
         middle = amounts_at(unsure, start + half)
         record(unsure, used, start + half, half, middle, rights[unsure, worst])
         record(unsure, worst, start, half, lefts[unsure, worst], middle)
         used += 1
 
-    widths, doubts, lefts, rights = (array[:, :used] for array in (widths, doubts, lefts, rights))
+    widths, errors, lefts, rights = (array[:, :used] for array in (widths, errors, lefts, rights))
     lines = np.einsum("bp,bpi->bi", widths, lefts + rights) / 2
     # Half of the chance goes where the doubt is, and half by width, in case something hides between equal ends.
-    total = doubts.sum(axis=1, keepdims=True)
-    chances = (widths + np.divide(doubts, total, out=widths.copy(), where=total > 0)) / 2
+    total = errors.sum(axis=1, keepdims=True)
+    chances = (widths + np.divide(errors, total, out=widths.copy(), where=total > 0)) / 2
     ends = np.cumsum(chances, axis=1)
     piece = np.argmax(ends > uniforms[:, None] * ends[:, -1:], axis=1)
     chance, width = chances[rows, piece], widths[rows, piece]

@@ -117,6 +117,11 @@ def _ready(domain: Domain, given: dict[str, Any]) -> Domain:
             f"the domain {domain.spec.label.rule} is already built, so it cannot take {', '.join(given)}; "
             "give that to make_domain instead"
         )
+    return with_workers(domain, workers)
+
+
+def with_workers(domain: Domain, workers: int | None) -> Domain:
+    """Only a function has calls to share out."""
     return domain.with_workers(workers) if workers and isinstance(domain, FunctionDomain) else domain
 
 

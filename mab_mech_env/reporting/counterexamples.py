@@ -1,6 +1,5 @@
 """Where each gameable mechanism of a benchmark was gamed."""
 
-import shlex
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ from .._base.outputs import Files
 from ..ads.market_file import market_text
 from ..auditing.reports import audit_from_dict
 from ..factories.markets import load_market
+from .command_lines import audit_line
 from .leaderboard_tables import mechanism_title, place_title
 from .standings import Row, is_gameable
 from .tables import Table
@@ -53,18 +53,8 @@ class Counterexamples:
         anchor, market, report = self._next_anchor(), load_market(hunt["market"]), audit_from_dict(hunt["audit"])
         file = f"{anchor}.toml"
         self.files[file] = market_text(market)
-        flags = {
-            "market": file,
-            **{key: hunt[key] for key in ("rule", "payment", "delta")},
-            "advertiser": report.advertiser,
-        }
-        command = shlex.join(
-            [
-                "mab-mech",
-                "audit",
-                *(word for key, one in flags.items() if one is not None for word in (f"--{key}", str(one))),
-            ]
-        )
+        flags = {"market": file} | {key: hunt[key] for key in ("rule", "payment", "delta")}
+        command = audit_line(flags | {"advertiser": report.advertiser})
         table = counterexample_table(market, report)
         self._examples[self._key(hunt)] = Example(anchor, mechanism_title(hunt), hunt["reason"], table, file, command)
 

@@ -68,15 +68,7 @@ class Tables:
         cells["revenue"] = _revenue(row) if is_measured else None
         cells["spread"] = without_dust(row, "payment_std") if is_measured else None
         cells["note"] = self._note(row, best)
-        if self._has_baseline:
-            welfare = row["welfare_change"]
-            cells["Δ welfare"] = None if welfare is None else Cell(f"{round(100 * welfare, 1) + 0.0:+.1f} pts", welfare)
-            for name, key in (("revenue", "revenue"), ("regret", "gain"), ("spread", "payment_std")):
-                change = row[f"{key}_change"] and without_dust(row, f"{key}_change")
-                cells[f"Δ {name}"] = (
-                    None if change is None else Cell(f"{'+' if change > 0 else ''}{amount(change)}", change)
-                )
-        return cells
+        return cells | _changes(row) if self._has_baseline else cells
 
     def _anywhere(self, row: Row) -> Cell:
         if not is_gameable(row):
@@ -87,7 +79,9 @@ class Tables:
         return Cell(text, _ANSWERS["manipulable"] + (share or 0) / (1 + (share or 0)), "manipulable", self._link(row))
 
     def _note(self, row: Row, best: Sequence[Row] | None) -> str:
-        notes = ["baseline" if best is None or row in best else "baseline, beaten"] if row.get("baseline") else []
+        notes = []
+        if row.get("baseline"):
+            notes.append("baseline" if best is None or row in best else "baseline, beaten")
         if row["welfare_share"] is not None and not beats_random(row, self._random[row["market"]]):
             notes.append("no better than random")
         return "; ".join(notes)
@@ -95,6 +89,18 @@ class Tables:
 
 def _table(rows: Sequence[Mapping[str, object]]) -> Table:
     return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
+
+
+def _changes(row: Row) -> dict[str, Cell | None]:
+    """The differences from the baseline."""
+    cells: dict[str, Cell | None] = dict.fromkeys(["Δ welfare", "Δ revenue", "Δ regret", "Δ spread"])
+    if (welfare := row["welfare_change"]) is not None:
+        cells["Δ welfare"] = Cell(f"{round(100 * welfare, 1) + 0.0:+.1f} pts", welfare)
+    for name, key in (("revenue", "revenue_change"), ("regret", "gain_change"), ("spread", "payment_std_change")):
+        if row[key] is not None:
+            change = without_dust(row, key)
+            cells[f"Δ {name}"] = Cell(f"+{amount(change)}" if change > 0 else amount(change), change)
+    return cells
 
 
 def _here(row: Row) -> Cell:

@@ -48,4 +48,6 @@ def _written(name: str, facts: dict[str, Any], everyones: list[dict[str, Any]]) 
         return f"{name} {1 + list(dict.fromkeys(repr(one.get(name)) for one in everyones)).index(repr(fact))}"
     if isinstance(fact, bool):
         return name if fact else f"no {name}"
-    return str(fact) if name in _BARE else f"{name} {f'{fact:g}' if isinstance(fact, float) else fact}"
+    if isinstance(fact, float):
+        return f"{name} {fact:g}"
+    return str(fact) if name in _BARE else f"{name} {fact}"

@@ -91,6 +91,11 @@ def test_a_baseline_may_be_an_object_and_must_fit():
         ("all", 0.1, False),
         ("linear", 0.3, True),
     ]
+    rows = mme.benchmark(suite, baseline=mme.make_mechanism("all"), workers=1)
+    assert [(row["rule"], row["payment"], row["baseline"]) for row in rows] == [("all", "implicit", True)]
+    (changed := mme.make_mechanism("all")).rule.explore = 3
+    rows = mme.benchmark(suite, baseline=changed, workers=1)
+    assert [(row["rule"], row["baseline"]) for row in rows] == [("all", False), ("all #2", True)]
     with pytest.raises(ValueError, match=r"baseline fits none.*gsp"):
         mme.benchmark(suite, baseline="all with gsp")
 

@@ -119,8 +119,16 @@ def find_counterexample(
                 f"Lying pays in a market of {count(market.n_ads, 'ad')}{slots} and {count(market.horizon, 'round')}: "
                 f"{report.advertiser_name} gains {amount(report.gain)} per auction, {share:.2%} of the best welfare."
             )
-            found = {"verdict": "manipulable", "reason": reason, "market": market, "audit": report, "share": share}
-            return Counterexample(**found, confidence=confidence, markets=screened, episodes=episodes)  # type: ignore[arg-type]
+            return Counterexample(
+                verdict="manipulable",
+                reason=reason,
+                market=market,
+                audit=report,
+                share=share,
+                confidence=confidence,
+                markets=screened,
+                episodes=episodes,
+            )
         finished &= max_episodes is None or report.verdict != "inconclusive"
 
     reason = f"No lie was found in {count(screened, 'market')}. That is not a proof: a hunt can miss a slight gain."

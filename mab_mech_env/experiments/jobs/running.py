@@ -93,7 +93,7 @@ class Run:
             if self._store and not is_isolated(job.sources):
                 self._store.discard(job)
 
-    def doubtful(self) -> list[int]:
+    def maybe_stale(self) -> list[int]:
         """The finished jobs whose code may depend on something that has changed unseen."""
         return [number for number in self.results if not is_isolated(self.jobs[number].sources)]
 

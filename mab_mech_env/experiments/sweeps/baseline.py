@@ -1,11 +1,14 @@
 """The user's own mechanism, with which every row is compared."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..._base import checks
-from ...ads.mechanism import Mechanism
+from ..._base.errors import InputError
+from ...ads.mechanism import Mechanism, make_mechanism
 from ...ads.rules.base import Rule
+from ..jobs.fingerprints import Reach
 
 COMPARED = {
     "welfare_share": "welfare_change",
@@ -20,18 +23,33 @@ class Baseline(NamedTuple):
 
     rule: Any
     payment: Any = None
+    delta: float | None = None
 
     @classmethod
     def of(cls, given: Any) -> "Baseline":
         """From a mechanism, a rule, or text such as "greedy" or "greedy with gsp"."""
         if isinstance(given, Mechanism):
-            return cls(given.rule, given.payment)
+            return (
+                cls(str(given.rule), str(given.payment), given.delta)
+                if _is_as_named(given)
+                else cls(given.rule, given.payment)
+            )
         if isinstance(given, str):
             rule, joined, payment = given.rpartition(" with ")
             return cls(rule.strip(), payment.strip()) if joined else cls(given)
         if isinstance(given, Rule | type):
             return cls(given)
         raise checks.refuse("baseline", given, "a mechanism, a rule, or text such as 'greedy with gsp'")
+
+
+def _is_as_named(mechanism: Mechanism) -> bool:
+    """Whether its names say all about it. It then shares its rows with the suite's mechanism of those names."""
+    rule, payment, delta, _ = mechanism.label
+    with contextlib.suppress(InputError):
+        return Reach(make_mechanism(rule, payment=payment, delta=delta)).digest == (
+            Reach(mechanism).digest or "unknown"
+        )
+    return False
 
 
 def compare(rows: Sequence[dict[str, Any]], baseline: tuple[str, str, float | None]) -> None:

@@ -90,8 +90,9 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
     """The baseline runs on every market, with one δ."""
     if suite.baseline is None:
         return []
-    main, (rule, payment) = suite.grids[0], suite.baseline
-    delta = DEFAULT_DELTA if DEFAULT_DELTA in main.deltas else main.deltas[0]
+    main, (rule, payment, delta) = suite.grids[0], suite.baseline
+    if delta is None:
+        delta = DEFAULT_DELTA if DEFAULT_DELTA in main.deltas else main.deltas[0]
     payments = (main.payments[0] if payment is None else payment,)
     return [replace(grid, rules=(rule,), payments=payments, deltas=(delta,)) for grid in suite.grids]
 
@@ -99,7 +100,9 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
 class _Planner:
     def __init__(self, suite: Suite, effort: Effort, progress: Callable[[str], object]) -> None:
         self._effort, self._progress = effort, progress
-        self._deltas = list(dict.fromkeys(delta for grid in suite.grids for delta in grid.deltas))
+        self._deltas = list(
+            dict.fromkeys(delta for grid in (*suite.grids, *_baseline_grids(suite)) for delta in grid.deltas)
+        )
         self.rules, self.payments, self.markets = _Labelled(self._rule), _Labelled(self._payment), _Labelled(self._load)
         self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.
 

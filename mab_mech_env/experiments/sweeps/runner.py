@@ -59,7 +59,7 @@ def benchmark(
         rules: specs, classes or objects that enter the suite's main grid.
         payments, markets, deltas, seeds: one value or a list, in place of the suite's.
         confidence: the chance that every interval in the table holds, all together; by default the suite's.
-        max_episodes: bounds each audit of one seat, and each other measurement.
+        max_episodes: bounds each audit of one advertiser, and each other measurement.
         learners: also train PPO, A2C and SAC in each manipulable cell.
         baseline: your own mechanism, a rule, or text such as "greedy with gsp". It runs on every market, and each
             row gains its differences from it.
@@ -102,7 +102,7 @@ def run_suite(
         left_out = f"; {count(len(plan.left_out), 'pair')} left out for not fitting" if plan.left_out else ""
         hunted = f"; {len(hunts):,} of them are hunts" if hunts else ""
         report(run.status("cell") + hunted + left_out)
-        if timing and run.doubtful():
+        if timing and run.maybe_stale():
             report(STALE_WARNING)
         run.finish(replace(where, client=client), timing)
 
