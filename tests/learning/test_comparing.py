@@ -55,7 +55,7 @@ def test_runs_are_named_by_what_differs(runs):
     first = runs[0]
     assert run_names(runs[:2]) == ["highest-bid, seed 0", "highest-bid, seed 1"]
     assert run_names([first, replace(first, algo="ppo", steps=9)]) == ["no-regret", "ppo"]
-    assert run_names([first, replace(first, payment="gsp", delta=0.3)]) == ["first-price, delta 0.1", "gsp, delta 0.3"]
+    assert run_names([first, replace(first, payment="gsp", delta=0.3)]) == ["first-price", "gsp"]  # Neither takes a δ.
     assert run_names([first, replace(first, settings=first.settings | {"budget": 50.0})]) == ["no budget", "budget 50"]
 
 
