@@ -18,7 +18,7 @@ _CONFIDENCE_HELP = "The chance that all intervals in the table hold. Default: th
 
 
 def run(
-    quick: Annotated[bool, Option("--quick", help="The quick suite: about two minutes on two cores.")] = False,
+    quick: Annotated[bool, Option("--quick", help="The quick suite, which has the main mechanisms.")] = False,
     suite_file: Annotated[str | None, Option("--suite", metavar="FILE", help="A suite file in TOML.")] = None,
     rules: Annotated[list[str] | None, Option("--rule", metavar="RULE", help=_RULE_HELP)] = None,
     markets: Annotated[list[str] | None, Option("--market", metavar="NAME", help=_INSTEAD.format("markets"))] = None,

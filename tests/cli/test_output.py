@@ -110,7 +110,7 @@ def test_a_command_says_how_long_it_will_take(capsys, line):
     [
         ("simulate --rule thompson --market retail --episodes 1e6", "updates=100"),
         ("probe --algo no-regret --steps 1e11", "fewer --steps"),
-        ("benchmark " + " ".join(f"--seed {seed}" for seed in range(9)), "--quick"),
+        ("benchmark --workers 1 " + " ".join(f"--seed {seed}" for seed in range(9)), "--quick"),
     ],
 )
 def test_a_run_of_hours_names_what_would_shorten_it(line, remedy):
