@@ -11,6 +11,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 
 import mab_mech_env as mme
+from mab_mech_env.reporting.leaderboard import leaderboard_files
 
 SAMPLES = Path(__file__).parent / "data" / "format-1"
 
@@ -81,3 +82,11 @@ def test_a_spec_with_every_term_of_a_campaign_plays():
     env = gym.make(EnvSpec.from_json((SAMPLES / "env-spec-marketplace.json").read_text(encoding="utf-8")))
     _, reward, terminated, _, info = env.step(env.reset(seed=0)[0][:2])
     assert (info["payment"], terminated, reward) == (100, True, info["value"])
+
+
+def test_a_benchmark_with_hunts_still_makes_its_page_and_counterexamples():
+    document = mme.load_result(SAMPLES / "benchmark-with-hunts.json")
+    files = leaderboard_files(document, "png")
+    found = [hunt for hunt in document["hunts"] if hunt["verdict"] == "manipulable"]
+    assert len([name for name in files if name.endswith(".toml")]) == len(found) > 0
+    assert f'href="#gamed-{len(found)}"' in files["benchmark.html"]
