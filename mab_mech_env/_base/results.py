@@ -38,10 +38,10 @@ class Tabular(ABC):
         return f"{table}<caption>{type(self).__name__}</caption>{''.join(lines)}</table>"
 
 
-def scalars(fields: Mapping[str, Any], prefix: str = "") -> Row:
+def scalars(fields: Mapping[str, Any]) -> Row:
     """Those of the fields that fit in a cell."""
     plain = {name: one.item() if isinstance(one, np.generic) else one for name, one in fields.items()}
-    return {prefix + name: one for name, one in plain.items() if one is None or isinstance(one, str | int | float)}
+    return {name: one for name, one in plain.items() if one is None or isinstance(one, str | int | float)}
 
 
 def _in_repr(cell: object) -> str:

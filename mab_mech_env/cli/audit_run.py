@@ -28,7 +28,7 @@ from ..experiments.jobs.store import Store
 from ..factories.subjects import recorded_items
 from ..learning.evaluation import audited_config, foreseen_judging
 from ..reporting import verdicts
-from ..reporting.audit_page import audit_page, detailed
+from ..reporting.audit_page import DETAILED_AGENTS, audit_page, detailed
 from ..reporting.command_lines import audit_line
 from .console import say, say_table
 from .runs import Measured, answered, interrupted, raise_first_error, remedy_for
@@ -36,7 +36,7 @@ from .subjects import Subjects
 
 _NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 _WORTH_SAYING = 600  # Seconds.
-_MOST_LANDSCAPES, _DRAWING = 6, budgets.LANDSCAPE.time / 3  # Most use little of their budget.
+_DRAWING = budgets.LANDSCAPE.time / 3  # Most use little of their budget.
 
 
 class AuditRun:
@@ -77,7 +77,7 @@ class AuditRun:
         """Prints the answer and writes the files. The reports bear the names that tell their subjects apart."""
         store, specs = Store(out, "audit"), [domain.spec for domain in self._subjects.domains]
         remedy = remedy_for(specs, "fewer of --advertiser and --rule", "a lower --max-episodes")
-        drawing = 0 if self._bidder else min(len(self._jobs), _MOST_LANDSCAPES) * _DRAWING
+        drawing = 0 if self._bidder else min(len(self._jobs), DETAILED_AGENTS) * _DRAWING
         self._warn_of_the_budget()
         run = Run(self._jobs, store, note)
         describe = None if as_json else self._describe

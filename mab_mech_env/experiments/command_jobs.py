@@ -31,14 +31,10 @@ class _CommandJob(Job):
     """`subject` is a domain, or for a hunt a mechanism too."""
 
     name: str
-    work: float
     subject: Entry
 
     def __str__(self) -> str:
         return self.name
-
-    def foreseen_work(self) -> float:
-        return self.work
 
     def settings(self) -> dict[str, Any]:
         names = [name for name in self.__dataclass_fields__ if name not in _UNKEYED]

@@ -21,13 +21,13 @@ from .figures import COLOURS, label, new_figure
 from .pages import render_page
 from .schedule_figure import schedule_figure
 
-_DETAILED_AGENTS, _DRAWN_ITEMS = 6, 4
+DETAILED_AGENTS, _DRAWN_ITEMS = 6, 4
 
 
 def detailed(reports: Sequence[Judgement]) -> list[int]:
     """The audits that get a section of their own: all, or of many those with the largest gains."""
     audits = [at for at, report in enumerate(reports) if isinstance(report, AuditReport)]
-    return sorted(sorted(audits, key=lambda at: _interest(reports[at]), reverse=True)[:_DETAILED_AGENTS])
+    return sorted(sorted(audits, key=lambda at: _interest(reports[at]), reverse=True)[:DETAILED_AGENTS])
 
 
 def _interest(report: Judgement) -> tuple[bool, bool, float, float]:

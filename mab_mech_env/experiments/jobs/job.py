@@ -50,15 +50,12 @@ class Result(NamedTuple):
 class Job(ABC):
     """Its fields of the type `Entry` hold whatever may be a user's code."""
 
+    work: float  # Foreseen, in nominal nanoseconds.
     package_code: str = PACKAGE_CODE
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:
         """Plain data. With its entries, it must fix the result."""
-
-    @abstractmethod
-    def foreseen_work(self) -> float:
-        """Nominal nanoseconds. None of a user's code may run for this."""
 
     @abstractmethod
     def measure(self) -> dict[str, Any]: ...
@@ -95,7 +92,7 @@ def run_here(job: Job, reporter: Reporter) -> Result:
     # With one BLAS thread, sums round as they do on a worker.
     with contextlib.redirect_stdout(sys.stderr), threadpool_limits(1):
         try:
-            with progress.reporting(job.foreseen_work(), reporter):
+            with progress.reporting(job.work, reporter):
                 return Result(job.measure())
         except InputError as error:
             return Result({}, str(error), exception=error)

@@ -43,9 +43,7 @@ class Where:
         lanes = min(int(self.workers or joblib.cpu_count()), len(jobs))
         if self.always_sends or (lanes > 1 and self.workers):
             return lanes
-        is_quick = (
-            not any(job.sources for job in jobs) and sum(job.foreseen_work() for job in jobs) < 4 * _WORKERS_START
-        )
+        is_quick = not any(job.sources for job in jobs) and sum(job.work for job in jobs) < 4 * _WORKERS_START
         return 0 if lanes == 1 or is_quick else lanes
 
 
@@ -98,9 +96,7 @@ class Run:
         return [number for number in self.results if not is_isolated(self.jobs[number].sources)]
 
     def _forecast(self, timing: Timing, lanes: int) -> Forecast:
-        seconds = [
-            0 if number in self.results else job.foreseen_work() / SECOND for number, job in enumerate(self.jobs)
-        ]
+        seconds = [0 if number in self.results else job.work / SECOND for number, job in enumerate(self.jobs)]
         return Forecast(
             timing.doing, seconds, timing.remedy, max(1, lanes), timing.afterwards and timing.afterwards / SECOND
         )
@@ -119,7 +115,7 @@ class Run:
 def _run(jobs: dict[int, Job], lanes: int, where: Where, reporter: Callable[[int], Reporter]) -> Finished:
     """On workers the slowest jobs start first, so that none is left alone with one at the end."""
     portable = [number for number, job in jobs.items() if job.portable and (lanes or where.client)]
-    sent = {number: jobs[number] for number in sorted(portable, key=lambda number: -jobs[number].foreseen_work())}
+    sent = {number: jobs[number] for number in sorted(portable, key=lambda number: -jobs[number].work)}
     yield from run_on_cluster(sent, where.client) if where.client else run_locally(sent, lanes, reporter)
     yield from ((number, run_here(job, reporter(number))) for number, job in jobs.items() if number not in sent)
 

@@ -20,7 +20,6 @@ class Cell(Job):
     market: Market
     seed: int
     effort: Effort
-    work: float = 0.0
 
     def __str__(self) -> str:
         return f"{self.mechanism_name} on {self.market_label}, horizon {self.market.horizon:,}, seed {self.seed}"
@@ -45,9 +44,6 @@ class Cell(Job):
 
     def unstored_settings(self) -> object:
         return self.market.to_dict()
-
-    def foreseen_work(self) -> float:
-        return self.work
 
     def mechanism(self) -> Mechanism:
         return fit_together(self.rule.opened(), self.payment.opened(), self.delta or DEFAULT_DELTA)

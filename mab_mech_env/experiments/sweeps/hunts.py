@@ -28,7 +28,6 @@ class Hunt(Job):
     rule: Entry
     payment: Entry
     cell: Cell  # Its entries hold no live objects.
-    work: float
 
     def __str__(self) -> str:
         slots = self.cell.market.positions
@@ -44,9 +43,6 @@ class Hunt(Job):
 
     def unstored_settings(self) -> object:
         return self.cell.market.to_dict()
-
-    def foreseen_work(self) -> float:
-        return self.work
 
     def measure(self) -> dict[str, Any]:
         mechanism, limits = replace(self.cell, rule=self.rule, payment=self.payment).mechanism(), _limits(self.cell)
@@ -67,7 +63,7 @@ def plan_hunts(cells: Sequence[Cell]) -> dict[Hunted, Hunt]:
     for cell in cells:
         if hunted_for(cell) not in hunts:
             work = foreseen_hunt(cell.mechanism(), positions=cell.market.positions, **_limits(cell))
-            hunts[hunted_for(cell)] = Hunt(cell.rule, cell.payment, cell.for_worker(), work)
+            hunts[hunted_for(cell)] = Hunt(cell.rule, cell.payment, cell.for_worker(), work=work)
     return hunts
 
 

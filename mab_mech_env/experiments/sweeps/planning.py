@@ -139,7 +139,7 @@ class _Planner:
         for place, rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
             delta, entry = self.payments.made[payment][asked]
             entries = replace(self.rules.made[rule], label=rule), replace(entry, label=payment)
-            cell = Cell(*entries, delta, *place, 0, self._effort)
+            cell = Cell(*entries, delta, *place, 0, self._effort, work=0.0)
             try:
                 work = foreseen_work(AdAuction(cell.mechanism(), cell.market), self._effort)
             except InputError as error:
