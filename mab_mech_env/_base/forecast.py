@@ -21,6 +21,15 @@ _NOMINAL_BETA = 25e-9  # Seconds for a Beta sample, on the machine that nominal 
 _OVERRUN = 0.1  # Of the time spent: what a part that has outrun its plan is taken to need still.
 
 
+class Timing(NamedTuple):
+    """What a forecast says."""
+
+    doing: str
+    remedy: str  # For a run of hours.
+    afterwards: float = 0.0  # The nominal seconds of whatever follows the parts.
+    announce: bool = True  # False where an earlier forecast has counted these parts in.
+
+
 class Reporter(NamedTuple):
     """How a part tells of itself, from any process: through a small file."""
 
@@ -43,16 +52,11 @@ class _Report(NamedTuple):
 class Forecast:
     """Parts of those nominal seconds, `lanes` at a time. The pace of the parts that have begun corrects the others'.
 
-    On entry it says how long `doing` will take, and it shows the time left until it exits. `remedy` is for a run of
-    hours, and `afterwards` is the nominal seconds of whatever follows the parts. None says that these parts are
-    what followed an earlier forecast, so they are not announced again.
+    On entry it says how long the run will take, and it shows the time left until it exits.
     """
 
-    def __init__(
-        self, doing: str, seconds: Sequence[float], remedy: str, lanes: int = 1, afterwards: float | None = 0.0
-    ) -> None:
-        self._doing, self._seconds, self._remedy = doing, seconds, remedy
-        self._lanes, self._afterwards = lanes, afterwards
+    def __init__(self, timing: Timing, seconds: Sequence[float], lanes: int = 1) -> None:
+        self._timing, self._seconds, self._lanes = timing, seconds, lanes
         self._waiting, self._nominal_done, self._real_done = float(sum(seconds)), 0.0, 0.0
         self._longest_waiting = max(seconds, default=0.0)
         self._reports: dict[int, _Report] = {}
@@ -67,8 +71,8 @@ class Forecast:
         with contextlib.suppress(OSError):
             self._folder = Path(tempfile.mkdtemp(prefix="mab-mech-"))
         seconds = self.seconds_left()
-        if self._afterwards is not None:
-            note(f"{self._doing} will take roughly {duration(max(1, seconds))}")
+        if self._timing.announce:
+            note(f"{self._timing.doing} will take roughly {duration(max(1, seconds))}")
         self._advise(seconds)
         self._ticker.start()
         return self
@@ -105,7 +109,7 @@ class Forecast:
                 running.append(max(end - now, _OVERRUN * (now - began)))
             waiting = pace * max(0.0, self._waiting)
             longest = max([*running, min(waiting, pace * self._longest_waiting)])
-            return max((sum(running) + waiting) / self._lanes, longest) + slowness() * (self._afterwards or 0)
+            return max((sum(running) + waiting) / self._lanes, longest) + slowness() * self._timing.afterwards
 
     def _pace(self) -> float:
         """Real seconds for a nominal one."""
@@ -130,7 +134,7 @@ class Forecast:
             earlier = 0.0
             while not self._ended.is_set():
                 left, spent = self.seconds_left(), time.time() - self._began
-                show(self._doing, spent / (spent + left), max(1.0, left))
+                show(self._timing.doing, spent / (spent + left), left)
                 self._advise(min(left, earlier))  # One reading may come from a stall, such as compiling.
                 earlier = left
                 self._ended.wait(_TICK)
@@ -138,7 +142,7 @@ class Forecast:
     def _advise(self, seconds: float) -> None:
         if seconds >= _HOURS and not self._has_advised:
             self._has_advised = True
-            note(f"To shorten these {duration(seconds)}, use {self._remedy}.")
+            note(f"To shorten these {duration(seconds)}, use {self._timing.remedy}.")
 
 
 @functools.cache

@@ -10,20 +10,27 @@ from typing import TextIO
 from .text import duration, printable
 
 _SECONDS_BETWEEN_LINES = 60
-
-
-held_notes: list[str] = []
-"""They go before the next note. A command that refuses its input drops them, so that its error stands alone."""
+_held_notes: list[str] = []
 
 
 def note(*lines: str) -> None:
     """Progress or advice. No run ends because nobody reads it."""
-    text, held_notes[:] = "".join(f"{printable(line)}\n" for line in (*held_notes, *lines)), []
+    text = "".join(f"{printable(line)}\n" for line in (*_held_notes, *lines))
+    drop_held_notes()
     try:
         sys.stderr.write(text)  # In one piece, since threads and workers write there too.
         sys.stderr.flush()
     except OSError:
         silence(sys.stderr)
+
+
+def hold_note(line: str) -> None:
+    """It goes before the next note. A command that refuses its input drops it, so that the error stands alone."""
+    _held_notes.append(line)
+
+
+def drop_held_notes() -> None:
+    _held_notes.clear()
 
 
 def silence(stream: TextIO) -> None:
@@ -33,10 +40,10 @@ def silence(stream: TextIO) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[..., None]]:
-    """Gives `show(doing, done, seconds_left=None)`. Unless given, the time left follows from the share done.
+def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
+    """Gives `show(doing, share_done, seconds_left)`.
 
-    On a terminal it draws a bar. Elsewhere it prints a line for each quarter of each task, one every minute, and one
+    On a terminal it draws a bar. Elsewhere it prints a line for each quarter of the task, one every minute, and one
     whenever the time left has grown severalfold.
     """
     from rich.console import Console
@@ -46,20 +53,15 @@ def progress_bar() -> Iterator[Callable[..., None]]:
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[left]}"))
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=1, left="")
-        current, began, quarter, said_at, said_left = "", 0.0, -1, 0.0, 0.0
+        quarter, said_at, said_left = -1, 0.0, 0.0
 
-        def show(doing: str, done: float, seconds_left: float | None = None) -> None:
-            nonlocal current, began, quarter, said_at, said_left
-            now = time.monotonic()
-            if doing != current:
-                current, began, quarter = doing, now, -1
-            if seconds_left is None and 0 < done < 1:
-                seconds_left = (now - began) * (1 - done) / done
-            left = f"about {duration(seconds_left)} left" if seconds_left else ""
+        def show(doing: str, done: float, seconds_left: float) -> None:
+            nonlocal quarter, said_at, said_left
+            now, left = time.monotonic(), f"about {duration(max(1.0, seconds_left))} left"
             bar.update(task, description=printable(doing), completed=min(done, 0.999), left=left)
-            is_news = int(4 * done) > quarter or (seconds_left or 0) > 4 * said_left + _SECONDS_BETWEEN_LINES
+            is_news = int(4 * done) > quarter or seconds_left > 4 * said_left + _SECONDS_BETWEEN_LINES
             if not console.is_terminal and (is_news or now - said_at > _SECONDS_BETWEEN_LINES):
-                quarter, said_at, said_left = max(quarter, int(4 * done)), now, seconds_left or 0
-                note(f"{doing}: {done:.0%}, {left}".removesuffix(", ") if done else doing)
+                quarter, said_at, said_left = max(quarter, int(4 * done)), now, seconds_left
+                note(f"{doing}: {done:.0%}, {left}")
 
         yield show

@@ -125,7 +125,7 @@ class AdAuction:
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
         share = self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
-        progress.advance(len(bids) * self.spec.cost.estimate)
+        progress.advance(self.spec.cost.call + len(bids) * self.spec.cost.estimate)
         return share
 
     def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
@@ -133,7 +133,7 @@ class AdAuction:
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
         averaged = self.driver.average(bids * noise.factors / self.setting.max_bid, self._in_state(noise, state).rule)
-        progress.advance(len(bids) * self.driver.row_cost())
+        progress.advance(self.driver.call_cost() + len(bids) * self.driver.row_cost())
         return averaged.clicks
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import typer
 
 from .._base.errors import InputError
-from .._base.progress_bar import held_notes, note, silence
+from .._base.progress_bar import drop_held_notes, note, silence
 from .._base.version import __version__
 from . import (
     audit_command,
@@ -91,6 +91,6 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 
 def _refused(cause: str) -> int:
-    held_notes.clear()
+    drop_held_notes()
     note(f"error: {cause}")
     return 2

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base.files import stamp
-from .._base.forecast import slowness
+from .._base.forecast import Timing, slowness
 from .._base.outputs import publish
 from .._base.progress_bar import note
 from .._base.text import duration
@@ -23,7 +23,7 @@ from ..core.coalition import checked_members
 from ..core.domain import Domain
 from ..envs.policies import as_bidder
 from ..experiments.command_jobs import AuditJob, LandscapeJob, enter_bidder, slices_in
-from ..experiments.jobs.running import Run, Timing, Where
+from ..experiments.jobs.running import Run, Where
 from ..experiments.jobs.store import Store
 from ..factories.subjects import recorded_items
 from ..learning.evaluation import audited_config, foreseen_judging
@@ -81,7 +81,7 @@ class AuditRun:
         self._warn_of_the_budget()
         run = Run(self._jobs, store, note)
         describe = None if as_json else self._describe
-        timing = Timing("the audit", remedy, drawing)
+        timing = Timing("the audit", remedy, afterwards=drawing / budgets.SECOND)
         is_gate = self._settings["require_truthful"] or self._plan.max_gain is not None
         measured = answered(run, "audit", where, timing, document=self._document, describe=describe, is_gate=is_gate)
         if as_json and self._bidder:
@@ -147,7 +147,7 @@ class AuditRun:
         ]
         run = Run(jobs, store, lambda line: None)
         try:
-            run.finish(where, Timing("drawing the page", remedy, afterwards=None))
+            run.finish(where, Timing("drawing the page", remedy, announce=False))
         except KeyboardInterrupt:
             raise interrupted("audit") from None
         raise_first_error(run)

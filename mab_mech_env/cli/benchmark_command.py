@@ -37,9 +37,9 @@ def run(
 ) -> None:
     """Compare mechanisms on welfare, revenue, regret and spread. A rerun resumes. Exits 1 if a cell fails."""
     from .._base import checks
+    from .._base.forecast import Timing
     from .._base.outputs import FIGURE_FORMATS, publish
     from .._base.text import count
-    from ..experiments.jobs.running import Timing
     from ..experiments.sweeps.runner import run_suite
     from ..experiments.sweeps.suite import load_suite
     from ..reporting.leaderboard import leaderboard_files

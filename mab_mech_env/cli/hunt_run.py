@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.files import stamp
+from .._base.forecast import Timing
 from .._base.outputs import Files, publish
 from .._base.progress_bar import note
 from ..ads.market_file import market_text
@@ -11,7 +12,7 @@ from ..auditing.hunt.counterexample import foreseen_hunt
 from ..auditing.reports import audit_from_dict
 from ..auditing.verifier import risk_of
 from ..experiments.command_jobs import HuntJob
-from ..experiments.jobs.running import Run, Timing, Where
+from ..experiments.jobs.running import Run, Where
 from ..experiments.jobs.store import Store
 from ..factories.markets import load_market
 from ..reporting.command_lines import audit_line

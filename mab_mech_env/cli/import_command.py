@@ -92,7 +92,7 @@ def run(
 @contextlib.contextmanager
 def _forecast(report: Path) -> Iterator[None]:
     """A small report is read before anyone could wonder."""
-    from .._base.forecast import Forecast
+    from .._base.forecast import Forecast, Timing
     from .._base.limits import MAX_FILE_BYTES
 
     megabytes = report.stat().st_size / 1e6 if os.path.isfile(report) else 0  # noqa: PTH113
@@ -100,7 +100,7 @@ def _forecast(report: Path) -> Iterator[None]:
     if seconds < 1 or megabytes > MAX_FILE_BYTES / 1e6:
         yield
         return
-    with Forecast("the import", [seconds], "a report of fewer days or segments") as forecast:
+    with Forecast(Timing("the import", "a report of fewer days or segments"), [seconds]) as forecast:
         forecast.reporter(0).tell(time.time())
         yield
 

@@ -9,7 +9,7 @@ from typing import Any, get_args, get_type_hints
 from typer.core import TyperCommand
 
 from .._base.errors import InputError
-from .._base.progress_bar import held_notes
+from .._base.progress_bar import hold_note
 
 _SCIENTIFIC = re.compile(r"\d+(\.\d*)?[eE]\+?\d{1,2}")
 
@@ -29,9 +29,7 @@ class Command(TyperCommand):
                 given.setdefault(flag, []).append(value)
         for flag, values in given.items():
             if len(set(values)) > 1:
-                held_notes.append(
-                    f"{flag} takes one value, so of {', '.join(values)} only the last, {values[-1]}, is used"
-                )
+                hold_note(f"{flag} takes one value, so of {', '.join(values)} only the last, {values[-1]}, is used")
         return super().parse_args(ctx, args)
 
     def _options_in(self, args: list[str]) -> Iterator[tuple[Any, int, str]]:

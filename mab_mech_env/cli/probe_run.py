@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from .._base.files import stamp
+from .._base.forecast import Timing
 from .._base.outputs import publish
 from .._base.progress_bar import note
 from ..auditing.verifier import risk_of
 from ..envs.policies import policy_file
 from ..experiments.command_jobs import ProbeJob, enter_bidder, game_in, probes_in
-from ..experiments.jobs.running import Run, Timing, Where
+from ..experiments.jobs.running import Run, Where
 from ..experiments.jobs.store import Store
 from ..factories.subjects import recorded_items
 from ..learning.joint_training import self_play_config

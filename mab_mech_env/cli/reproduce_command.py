@@ -20,7 +20,7 @@ def run(
     """Check the paper's claims and errata numerically, and draw welfare curves. Exits 1 if a check fails."""
     from .._base import checks
     from .._base.files import stamp, writable_folder
-    from .._base.forecast import Forecast
+    from .._base.forecast import Forecast, Timing
     from .._base.outputs import FIGURE_FORMATS, publish
     from ..experiments.claims import reproduce
     from ..reporting.claims import claim_lines, verdict_line
@@ -30,7 +30,7 @@ def run(
     checks.integer("seed", seed)
     folder = writable_folder(out)
 
-    with Forecast("checking the paper", [_NOMINAL_SECONDS], "a quicker machine") as forecast:
+    with Forecast(Timing("checking the paper", "a quicker machine"), [_NOMINAL_SECONDS]) as forecast:
         forecast.reporter(0).tell(time.time())
         result = reproduce(seed=seed, progress=note)
     document = stamp() | {"command": "reproduce"} | result.to_dict()

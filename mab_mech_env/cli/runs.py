@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 import typer
 
 from .._base.errors import InputError
+from .._base.forecast import Timing
 from .._base.progress_bar import note
 from .._base.text import count
 from ..core.progress import advise, remedies
 from ..core.spec import Spec
-from ..experiments.jobs.running import STALE_WARNING, Run, Timing, Where
+from ..experiments.jobs.running import STALE_WARNING, Run, Where
 from .console import say, say_json
 
 Measured: TypeAlias = dict[int, dict[str, Any]]

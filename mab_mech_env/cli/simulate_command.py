@@ -97,14 +97,14 @@ def run(
 
 
 def _summaries(domains: "list[Domain]", bids: "Floats", episodes: int | None, seed: int) -> "list[Summary]":
-    from .._base.forecast import Forecast
+    from .._base.forecast import Forecast, Timing
     from ..core import budgets, progress
     from ..experiments.summary import foreseen_summary, summarize
     from .runs import remedy_for
 
     works, summaries = [foreseen_summary(domain, episodes) for domain in domains], []
     remedy = remedy_for([domain.spec for domain in domains], "fewer --episodes")
-    with Forecast("the simulation", [work / budgets.SECOND for work in works], remedy) as forecast:
+    with Forecast(Timing("the simulation", remedy), [work / budgets.SECOND for work in works]) as forecast:
         for part, (domain, work) in enumerate(zip(domains, works, strict=True)):
             with progress.reporting(work, forecast.reporter(part)):
                 summaries.append(summarize(domain, bids=bids, episodes=episodes, seed=seed, smooth=True))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._base.errors import InputError
-from .._base.progress_bar import held_notes, note
+from .._base.progress_bar import hold_note, note
 from ..ads.market import Market
 from ..ads.mechanism import Mechanism, make_mechanism
 from ..core.domain import Domain
@@ -108,7 +108,7 @@ def _crossed(choice: Choice, make: Callable[..., Made]) -> list[Subject[Made]]:
         subjects.setdefault((name, *flags.values()), Subject(made, {choice.kind: name} | flags))
     labels = [subject.label for subject in subjects.values()]
     if choice.deltas and not any(label.uses_delta for label in labels):
-        held_notes.append(f"--delta has no effect: payment {labels[0].payment} takes no δ")
+        hold_note(f"--delta has no effect: payment {labels[0].payment} takes no δ")
     has_payments = len({label.payment for label in labels}) > 1
     has_deltas = len({label.delta for label in labels if label.uses_delta}) > 1
     share_a_name = len({label.rule for label in labels}) < len({key[0] for key in subjects})  # As ready domains may.

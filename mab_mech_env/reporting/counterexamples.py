@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from .._base.outputs import Files
 from ..ads.market_file import market_text
 from ..auditing.reports import audit_from_dict
+from ..experiments.sweeps.cell import mechanism_title
 from ..factories.markets import load_market
 from .command_lines import audit_line
-from .leaderboard_tables import mechanism_title, place_title
+from .leaderboard_tables import place_title
 from .standings import Row, is_gameable
 from .tables import Table
 from .verdicts import counterexample_table

@@ -51,13 +51,14 @@ _PLOTS = {
 def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
     """From what benchmark.json holds. A figure has a panel for each market and horizon."""
     rows, places = document["results"], ranked(document["results"])
-    files: Files = {"benchmark.csv": as_csv(rows), "benchmark.html": leaderboard_page(document)}
+    examples = Counterexamples(document)
+    files: Files = {"benchmark.csv": as_csv(rows), "benchmark.html": _page(document, examples)}
     for name, plot in _PLOTS.items():
         drawn = {place: plot.drawn(points) for place, points in places.items()}
         panels = [place for place in places if drawn[place]][:_MOST_PANELS] or list(places)[:1]
         data = [{key: row.get(key) for key in _MECHANISM + plot.columns} for place in places for row in drawn[place]]
         files |= figure_files(_figure(plot.draw, rows, panels), name, file_format, data)
-    return files | Counterexamples(document).files
+    return files | examples.files
 
 
 def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Place]) -> Figure:
@@ -71,8 +72,8 @@ def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Pla
     return figure
 
 
-def leaderboard_page(document: Mapping[str, Any]) -> str:
-    rows, places, examples = document["results"], ranked(document["results"]), Counterexamples(document)
+def _page(document: Mapping[str, Any], examples: Counterexamples) -> str:
+    rows, places = document["results"], ranked(document["results"])
     tables = Tables(document, examples.link)
     sections = [
         {

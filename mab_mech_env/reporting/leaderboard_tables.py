@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .._base.text import amount
+from ..experiments.sweeps.cell import mechanism_title
 from ..learning.training import ALGORITHMS
 from .standings import Place, Row, beats_random, is_gameable, random_share, unbeaten, without_dust
 from .tables import Cell, Table
@@ -14,10 +15,6 @@ _ANSWERS = {"no-gain-found": 0.0, "inconclusive": 2.0, "manipulable": 3.0, "erro
 
 def rule_title(row: Row) -> str:
     return f"{row['rule']}{' (ceiling)' if row['ceiling'] else ''}"
-
-
-def mechanism_title(row: Row) -> str:
-    return f"{row['rule']} with {row['payment']}" + ("" if row["delta"] is None else f" (δ = {row['delta']:g})")
 
 
 def place_title(place: Place) -> str:

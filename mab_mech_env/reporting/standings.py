@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..core.bounds import best_placement
 from ..experiments.sweeps.measures import VERDICTS, pays_somewhere
 
 Row: TypeAlias = Mapping[str, Any]
@@ -72,9 +73,9 @@ def _merits(row: Row) -> list[float]:
 
 def random_share(market: Mapping[str, Any]) -> float:
     """The share of the best welfare that showing the ads at random has."""
-    worths = -np.sort(-np.multiply(market["values"], market["ctrs"]))
+    worths = np.multiply(market["values"], market["ctrs"])
     positions = np.array(market.get("positions", [1.0]))[: len(worths)]
-    best = worths[: len(positions)] @ positions
+    best = best_placement(worths, positions)
     return float(worths.mean() * positions.sum() / best) if best else math.nan
 
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from mab_mech_env._base import forecast
-from mab_mech_env._base.forecast import Forecast
+from mab_mech_env._base.forecast import Forecast, Timing
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def clock(monkeypatch):
 
 
 def test_the_first_parts_correct_the_whole_runs_estimate(clock, capsys):
-    with Forecast("the audit", [10] * 6, "less", lanes=2) as run:
+    with Forecast(Timing("the audit", "less"), [10] * 6, lanes=2) as run:
         assert capsys.readouterr().err == "the audit will take roughly 60 s\n"
         for part in (0, 1):
             run.reporter(part).tell(0)
@@ -32,7 +32,7 @@ def test_the_first_parts_correct_the_whole_runs_estimate(clock, capsys):
 
 
 def test_parts_that_run_elsewhere_are_timed_by_their_throughput(clock):
-    with Forecast("the benchmark", [10] * 5, "less") as run:
+    with Forecast(Timing("the benchmark", "less"), [10] * 5) as run:
         for part in (3, 0):
             clock.now += 1
             run.finish(part)
@@ -40,5 +40,5 @@ def test_parts_that_run_elsewhere_are_timed_by_their_throughput(clock):
 
 
 def test_one_long_part_is_not_shared_among_the_lanes(clock, capsys):
-    with Forecast("the probe", [7200, 1], "fewer --steps", lanes=2):
+    with Forecast(Timing("the probe", "fewer --steps"), [7200, 1], lanes=2):
         assert capsys.readouterr().err.splitlines()[1] == "To shorten these 4 hours, use fewer --steps."

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 import mab_mech_env as mme
 from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.cli import main
-from mab_mech_env.reporting.leaderboard import leaderboard_page
+from mab_mech_env.reporting.leaderboard import leaderboard_files
 from mab_mech_env.reporting.leaderboard_figures import plot_delta_tradeoff, plot_frontier
 from mab_mech_env.reporting.standings import ranked
 
@@ -147,4 +147,4 @@ def test_plots_draw_the_frontier_and_the_delta_lines_on_the_given_axes():
 
 
 def test_a_stored_result_of_format_1_still_makes_a_page():
-    assert '<td class="manipulable">' in leaderboard_page(mme.load_result(SAMPLE))
+    assert '<td class="manipulable">' in leaderboard_files(mme.load_result(SAMPLE), "svg")["benchmark.html"]

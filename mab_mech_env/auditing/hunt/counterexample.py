@@ -35,6 +35,10 @@ _EPISODE_OVERHEAD = 40_000  # Nominal nanoseconds: on a small budget, making eac
 _DEFAULT_RANGES = {"ads": (2, 5), "horizon": (2, 1000), "ctrs": (0, 1), "one_ad_each": False}
 
 
+class NoMarketFitsError(InputError):
+    """The mechanism refuses every market that the hunt may visit."""
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Counterexample(Tabular):
     """What `find_counterexample` returns.
@@ -188,7 +192,7 @@ def _scouted(scout: Scout) -> tuple[list[Lead], int, bool]:
             if screened < _MARKETS and (lead := scout.screen()):
                 leads, screened = [*leads, lead], screened + 1
         if scout.refusal and not screened:
-            raise InputError(f"the mechanism refuses every market of the hunt: {scout.refusal}")
+            raise NoMarketFitsError(f"the mechanism refuses every market of the hunt: {scout.refusal}")
         leads = _best_first(leads)[:_CLIMBED]
         for at, lead in enumerate(leads):
             leads[at] = scout.climb(lead, _STEPS)

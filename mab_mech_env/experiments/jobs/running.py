@@ -3,13 +3,13 @@
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import joblib
 
 from ..._base import checks
 from ..._base.errors import InputError
-from ..._base.forecast import Forecast, Reporter
+from ..._base.forecast import Forecast, Reporter, Timing
 from ..._base.text import count
 from ...core.budgets import SECOND
 from .cluster import run_on_cluster
@@ -45,14 +45,6 @@ class Where:
             return lanes
         is_quick = not any(job.sources for job in jobs) and sum(job.work for job in jobs) < 4 * _WORKERS_START
         return 0 if lanes == 1 or is_quick else lanes
-
-
-class Timing(NamedTuple):
-    """For a `Forecast`. `afterwards` is the nominal nanoseconds of what follows the jobs."""
-
-    doing: str
-    remedy: str
-    afterwards: float | None = 0.0
 
 
 class Run:
@@ -97,9 +89,7 @@ class Run:
 
     def _forecast(self, timing: Timing, lanes: int) -> Forecast:
         seconds = [0 if number in self.results else job.work / SECOND for number, job in enumerate(self.jobs)]
-        return Forecast(
-            timing.doing, seconds, timing.remedy, max(1, lanes), timing.afterwards and timing.afterwards / SECOND
-        )
+        return Forecast(timing, seconds, max(1, lanes))
 
     def _keep(self, number: int, result: Result) -> None:
         job, self.results[number] = self.jobs[number], result

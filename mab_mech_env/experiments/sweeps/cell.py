@@ -1,5 +1,6 @@
 """One cell of the benchmark: a mechanism on a market with one seed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,10 @@ from ...core.m_delta import DEFAULT_DELTA
 from ..jobs.entries import Entry
 from ..jobs.job import Job
 from .measures import Effort, measure
+
+
+def mechanism_title(row: Mapping[str, Any]) -> str:
+    return f"{row['rule']} with {row['payment']}" + ("" if row["delta"] is None else f" (δ = {row['delta']:g})")
 
 
 @dataclass(frozen=True)
@@ -22,12 +27,8 @@ class Cell(Job):
     effort: Effort
 
     def __str__(self) -> str:
-        return f"{self.mechanism_name} on {self.market_label}, horizon {self.market.horizon:,}, seed {self.seed}"
-
-    @property
-    def mechanism_name(self) -> str:
-        delta = "" if self.delta is None else f" (δ = {self.delta:g})"
-        return f"{self.rule.label} with {self.payment.label}{delta}"
+        name = mechanism_title(self.coordinates())
+        return f"{name} on {self.market_label}, horizon {self.market.horizon:,}, seed {self.seed}"
 
     def coordinates(self) -> dict[str, Any]:
         return {

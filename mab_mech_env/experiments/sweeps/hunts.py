@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from ..._base.errors import InputError
 from ..._base.files import plain
 from ...ads.positions import written_positions
-from ...auditing.hunt.counterexample import find_counterexample, foreseen_hunt
+from ...auditing.hunt.counterexample import NoMarketFitsError, find_counterexample, foreseen_hunt
 from ..jobs.entries import Entry
 from ..jobs.job import Job, Result
-from .cell import Cell
+from .cell import Cell, mechanism_title
 from .measures import HUNTS_SHARE, pays_somewhere
 
 Hunted: TypeAlias = tuple[str, str, float | None, tuple[float, ...]]
@@ -32,7 +31,7 @@ class Hunt(Job):
     def __str__(self) -> str:
         slots = self.cell.market.positions
         place = f" on positions {written_positions(slots)}" if len(slots) > 1 else ""
-        return f"a hunt for {self.cell.mechanism_name}{place}"
+        return f"a hunt for {mechanism_title(self.coordinates())}{place}"
 
     def coordinates(self) -> dict[str, Any]:
         rule, payment, delta, positions = hunted_for(self.cell)
@@ -48,7 +47,7 @@ class Hunt(Job):
         mechanism, limits = replace(self.cell, rule=self.rule, payment=self.payment).mechanism(), _limits(self.cell)
         try:
             found = find_counterexample(mechanism, positions=self.cell.market.positions, **limits)
-        except InputError:
+        except NoMarketFitsError:
             found = find_counterexample(mechanism, near=self.cell.market, **limits)
         return plain(found.to_dict())
 

@@ -10,11 +10,12 @@ from typing import Any, TypeAlias
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.files import PathLike, stamp
+from ..._base.forecast import Timing
 from ..._base.outputs import publish_unless_same
 from ..._base.text import count
 from ..jobs.cluster import connected
 from ..jobs.job import Result
-from ..jobs.running import STALE_WARNING, Run, Timing, Where
+from ..jobs.running import STALE_WARNING, Run, Where
 from ..jobs.store import Store
 from .baseline import compare
 from .cell import Cell
