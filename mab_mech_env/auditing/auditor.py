@@ -84,8 +84,11 @@ def audit(  # type: ignore[misc]
         for one in (range(domain.spec.n_agents) if advertiser is None else [advertiser])
     ]
     entropy, risk = _entropy(seed), risk_of(confidence) / len(chosen)
-    with progress.tracking(domain.spec, "the audit", len(chosen) * foreseen_audit(domain.spec, options)):
-        reports = [_made(domain, members, options, risk, entropy).run() for members in chosen]
+    work, reports = foreseen_audit(domain.spec, options), []
+    with progress.tracking(domain.spec, "the audit", len(chosen) * work):
+        for members in chosen:
+            with progress.step(work):
+                reports.append(_made(domain, members, options, risk, entropy).run())
     changed = {name: one for name, one in vars(options).items() if one != getattr(AuditOptions, name)}
     keywords = {"advertiser": advertiser, "seed": seed, **changed}
     call = f"mme.audit(mechanism, market, {', '.join(f'{name}={one!r}' for name, one in keywords.items())})"

@@ -1,6 +1,7 @@
 """One audit: search for the best lie, verify it on samples that the search never saw, and find the fault."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,9 +69,23 @@ class Audit:
         return budget.episodes(self.estimator.cost) if left is None else int(share * left)
 
     def run(self) -> AuditReport:
-        return self.cheater.honest.computing_if_possible(lambda: self.estimator.computing_if_possible(self._run))
+        return self._report(blames=True)
 
-    def _run(self) -> AuditReport:
+    def verdict_alone(self) -> AuditReport:
+        """Without the fault, which can take longer to find than the lie. `with_fault` adds it."""
+        return self._report(blames=False)
+
+    def with_fault(self, report: AuditReport) -> AuditReport:
+        lie = (report.values, report.best_bids, Evidence(report.gain, report.gain_low, report.gain_high))
+        fault, cycle, blamed = self.estimator.computing_if_possible(lambda: self._fault(*lie))
+        episodes = self.cheater.episodes - self.spent_before
+        return replace(report, fault=fault, cycle=cycle, reason=report.reason + blamed, episodes=episodes)
+
+    def _report(self, *, blames: bool) -> AuditReport:
+        run = partial(self._run, blames)
+        return self.cheater.honest.computing_if_possible(lambda: self.estimator.computing_if_possible(run))
+
+    def _run(self, blames: bool) -> AuditReport:
         estimator, options = self.estimator, self.options
         truthful, question, goal = self._question()
         searched = self._search(goal)
@@ -86,9 +101,10 @@ class Audit:
         needed = self._episodes_needed(searched, evidence) if too_coarse or evidence.needed or not finished else None
 
         mean = self._mean_gain(searched, best, question) if self.drawn else None
-        fault, cycle, blamed = self._fault(values, best, evidence) if verdict == "manipulable" else (None, None, "")
+        is_blamed = blames and verdict == "manipulable"
+        fault, cycle, blamed = self._fault(values, best, evidence) if is_blamed else (None, None, "")
         is_slight = verdict != "inconclusive" and evidence.high <= question.tolerance
-        elsewhere = self._elsewhere(goal, evidence.low) if is_slight else None
+        elsewhere = self._elsewhere(goal, evidence.low, blames) if is_slight else None
 
         notes = [
             *agent_notes(estimator.domain, truthful.value, bids_in_vain=truthful.bids_in_vain),
@@ -215,7 +231,7 @@ class Audit:
         fault, part = find_fault(estimator, (values, bids), gain, cycle, risk, self.left(), rng)
         return fault, cycle, blame(fault, cycle, part, self.spec.words)
 
-    def _elsewhere(self, goal: Goal, to_beat: float) -> AuditReport | None:
+    def _elsewhere(self, goal: Goal, to_beat: float, blames: bool) -> AuditReport | None:
         if self.drawn or self.lead or self.options.memory or not self.cheater.is_plain:
             return None
         episodes = min(budgets.ELSEWHERE.episodes(self.estimator.cost), self.allowed(budgets.ELSEWHERE, 0.3))
@@ -225,5 +241,6 @@ class Audit:
             return None
         limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(self.estimator.cost)
         options = replace(self.options, max_gain=None, max_episodes=min(limit, self.options.max_episodes or limit))
-        report = Audit(self.cheater, options, self.side_risk, self.fresh_rng, lead).run()
+        audit = Audit(self.cheater, options, self.side_risk, self.fresh_rng, lead)
+        report = audit.run() if blames else audit.verdict_alone()
         return report if report.verdict == "manipulable" and report.gain > to_beat else None

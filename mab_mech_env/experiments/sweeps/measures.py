@@ -8,7 +8,7 @@ from ..._base.files import plain
 from ...ads.auction import AdAuction
 from ...ads.market import Market
 from ...ads.mechanism import Mechanism
-from ...auditing.auditor import audit
+from ...auditing.auditor import seeded_audit
 from ...auditing.foresight import foreseen_audit
 from ...auditing.monotonicity import check_monotonicity
 from ...auditing.options import AuditOptions
@@ -53,8 +53,8 @@ def foreseen_work(auction: AdAuction, effort: Effort) -> float:
 def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> dict[str, Any]:
     """Half of the risk goes to the audits, a quarter to the cycles, and an eighth each to any learners and hunt."""
     limits = {"seed": seed, "max_episodes": effort.max_episodes}
-    reports = audit(mechanism, market, advertiser=None, confidence=1 - effort.risk / 2, **limits)
-    worst = max(reports, key=lambda report: (VERDICTS.index(report.verdict), report.gain))
+    reports = _audits(AdAuction(mechanism, market), seed, effort)
+    worst = max(reports, key=_badness)
     measured: dict[str, Any] = {
         "verdict": worst.verdict,
         "gain": worst.gain,
@@ -79,6 +79,26 @@ def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> 
     return plain(measured)  # As it will be read back.
 
 
+def _audits(auction: AdAuction, seed: int, effort: Effort) -> list[AuditReport]:
+    """Of every advertiser. A row has one `fault`, so only the worst one's is sought."""
+    agents, risk = auction.spec.n_agents, effort.risk / 2
+    options = AuditOptions(confidence=1 - risk, max_episodes=effort.max_episodes)
+    reports: list[AuditReport] = []
+    worst, audits = 0, {}
+    for agent in range(agents):
+        audits[agent] = seeded_audit(auction, [agent], options, risk / agents, seed)
+        reports.append(audits[agent].verdict_alone())
+        worst = max(worst, agent, key=lambda one: _badness(reports[one]))
+        audits = {worst: audits[worst]}  # Each holds arrays the size of the market.
+    if reports[worst].verdict == "manipulable":
+        reports[worst] = audits[worst].with_fault(reports[worst])
+    return reports
+
+
+def _badness(report: AuditReport) -> tuple[int, float]:
+    return VERDICTS.index(report.verdict), report.gain
+
+
 def pays_somewhere(measured: Mapping[str, Any]) -> bool:
     """Whether a cell has shown that a lie pays, at the market's values or at others."""
     is_accused = measured.get("verdict") == "manipulable" or measured.get("monotonicity") == "violated"
@@ -101,7 +121,7 @@ def _known_share(market: Market, reports: Sequence[AuditReport], regret_floor: f
 def _monotonicity(
     mechanism: Mechanism, market: Market, reports: Sequence[AuditReport], risk: float, limits: dict[str, Any]
 ) -> dict[str, Any]:
-    """Audits that found a lie have checked their advertisers already. One violation settles the question."""
+    """The search for the fault has checked one advertiser already. One violation settles the question."""
     cycles = [report.cycle for report in reports if report.cycle]
     for agent in (report.members[0] for report in reports if not report.cycle):
         if all(cycle.verdict != "violated" for cycle in cycles):
