@@ -21,12 +21,13 @@ _ROUNDING = 1e-9
 class ConfidenceSequence:
     """With probability 1 − `risk`, `interval` holds the mean at every sample size at once. So stop whenever you like.
 
-    Samples must be independent, with one mean, and lie in [low, high]. It is tightest for samples near 0.
+    Samples must be independent, with one mean, and lie in [low, high]. It is tightest for samples near `centre`,
+    which must not depend on them.
     """
 
-    def __init__(self, low: float, high: float, risk: float) -> None:
+    def __init__(self, low: float, high: float, risk: float, centre: float = 0.0) -> None:
         self._low, self._high = low, high
-        self._centre = min(max(0.0, low), high)
+        self._centre = min(max(centre, low), high)
         self._thresholds = np.log(2 / (risk * _SHARES))
         self.rounding = _ROUNDING * max(abs(low), abs(high))
         self.count = 0

@@ -17,7 +17,7 @@ from .elsewhere import look_elsewhere
 from .measuring import measure_gain
 from .monotonicity import CycleReport, find_cycle
 from .options import AuditOptions
-from .reasons import agent_notes, audit_reason, blame, cheater_notes
+from .reasons import agent_notes, audit_reason, blame, cheater_notes, pays_elsewhere
 from .reports import AuditReport, judgement_fields
 from .search import Found, Goal, Search, planned_episodes
 from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
@@ -128,7 +128,7 @@ class Audit:
             confidence=options.confidence,
             episodes=self.cheater.episodes - self.spent_before,
             episodes_needed=needed,
-            reason=reason + blamed,
+            reason=reason + blamed + (pays_elsewhere(elsewhere.gain) if elsewhere else ""),
             notes=tuple(notes),
             clones=int(options.clones),
             risk_aversion=float(options.risk_aversion),

@@ -42,12 +42,16 @@ def audit_reason(
     return f"{hidden} {_unsettled('quieten it', needed)}" if tolerance else f"{hidden} Give a tolerance above 0."
 
 
+def pays_elsewhere(gain: float) -> str:
+    return f" But if its values were different, a lie would gain {amount(gain)} per auction."
+
+
 def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Words) -> str:
     """What matters most comes first."""
     if cycle.verdict == "violated":
         evidence = (
-            f"a cycle of {len(cycle.bids)} bids has negative weight, so under any payment that leaves the "
-            f"{words.amounts} alone, some type gains about {amount(cycle.regret_floor)}."
+            f"a cycle of {len(cycle.bids)} bids has negative weight, so whatever is charged for these {words.amounts}, "
+            f"a lie gains about {amount(cycle.regret_floor)} at some values."
         )
     elif rules_part is None:
         evidence = "no cycle was verified, but this payment is truthful for every monotone rule."
@@ -57,7 +61,9 @@ def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Wo
         return f" The fault is in the rule: {evidence}"
     if fault == "undetermined" or rules_part is None:
         return " The budget did not settle whether the rule or the payment is at fault."
-    mended = f"under another payment this lie would gain at most {amount(max(0.0, rules_part.high))}"
+    mended = (
+        f"under the only one that could be truthful, this lie would gain at most {amount(max(0.0, rules_part.high))}"
+    )
     if fault == "both":
         return f" The fault is mainly in the payment: {mended}. The rule is at fault too: {evidence}"
     return f" The fault appears to be in the payment: {mended}, and no negative cycle was found in the rule."

@@ -57,7 +57,7 @@ class Judgement(Tabular):
     reason: str
     notes: tuple[str, ...]
 
-    _headline = ("verdict", "gain", "gain_low", "gain_high", "rule", "payment", "advertiser")
+    _headline = ("verdict", "gain", "gain_low", "gain_high", "elsewhere_gain", "rule", "payment", "advertiser")
 
     @property
     def within_max_gain(self) -> bool:

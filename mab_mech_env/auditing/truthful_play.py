@@ -15,6 +15,7 @@ from .estimator import Estimator
 from .intervals import ConfidenceSequence
 
 _ROUNDING = 1e-12  # Of the most that the agent's items can be worth.
+_PILOT = 200
 _LOSERS_SHARE = 0.01  # Of a typical sale: the least stake, as the least tolerance is that share of a winner's.
 
 
@@ -72,7 +73,7 @@ def play_truthfully(
     low, high = spec.bounds.quiet_payment(agent, top_bids)
     if (heaviest := estimator.heaviest_weight) > 1:
         low, high = heaviest * min(low, 0), heaviest * max(high, 0)
-    mean_payment, totals, realized = ConfidenceSequence(low, high, risk), np.zeros(3), _Realized()
+    mean_payment, totals, realized = _MeanPayment(low, high, risk), np.zeros(3), _Realized()
     wins, quiet_payments, sales = _Typical(), _Typical(), _Typical()
     bids_in_vain = isinstance(estimator.domain, Averaging)
     while mean_payment.count < episodes:
@@ -135,6 +136,28 @@ def _wins_no_more_than_zeros(estimator: Estimator, block: Block, amounts: Floats
     bids, noise, state = block.auctions
     unbid = estimator.quiet.amounts(estimator.with_own(0 * bids[:, estimator.items], bids), noise, state)
     return bool(np.all(amounts[:, estimator.items] <= unbid[:, estimator.items]))
+
+
+class _MeanPayment:
+    """Payments lie far from 0, so the first few are kept out of the interval and only say where to centre it."""
+
+    def __init__(self, low: float, high: float, risk: float) -> None:
+        self._limits, self._sum, self.count = (low, high, risk), 0.0, 0
+
+    def add(self, payments: Floats) -> None:
+        pilot = 0 if self.count else min(_PILOT, len(payments) // 8)
+        if not self.count:
+            self._sequence = ConfidenceSequence(*self._limits, centre=float(payments[:pilot].sum()) / max(pilot, 1))
+        self._sequence.add(payments[pilot:])
+        self._sum, self.count = self._sum + float(payments.sum()), self.count + len(payments)
+
+    @property
+    def mean(self) -> float:
+        return self._sum / self.count
+
+    def interval(self) -> tuple[float, float]:
+        low, high = self._sequence.interval()
+        return min(low, self.mean), max(high, self.mean)
 
 
 class _Typical:

@@ -132,6 +132,8 @@ class AuditRun:
             say(_NOT_SEARCHED)
         else:
             say(verdicts.effort_sentence(audits))
+            if any(report.resolution for report in audits):
+                say("The resolution is how much more a lie might gain, unseen in the search's noise.")
             say()
             say("When everyone bids the truth:")
             say_table(verdicts.checks_table(audits, words))

@@ -78,6 +78,7 @@ class HuntRun:
         if "domain" in flags and "max_amount=" not in flags["domain"]:
             flags = flags | {"domain": f"{flags['domain']},max_amount={found['market']['horizon']}"}
         line = {"market": self._folder / self._file(at), **flags, "advertiser": found["audit"]["advertiser"]}
+        line["out"] = self._folder  # The default folder may hold an audit of the user's own market.
         return result | {"file": self._file(at), "repeat": audit_line(line)}
 
     def _document(self, measured: Measured) -> dict[str, Any]:

@@ -62,8 +62,7 @@ class ProbeRun:
         """Prints the answer and writes the files."""
         store, specs = Store(out, "probe"), [domain.spec for domain in self._subjects.domains]
         if self._keywords["values"] == "uniform":
-            drawn = f"[0, {specs[0].max_bid:g}]"
-            note(f"own values are drawn from {drawn} in each auction; --values market keeps the given ones")
+            note(self._drawn_values())
         timing = Timing("the probe", remedy_for(specs, "fewer --steps", "fewer of --rule, --algo and --seed"))
         run, describe = Run(self._jobs, store, note), None if as_json else self._describe
         measured = answered(run, "probe", where, timing, document=self._document, describe=describe)
@@ -107,6 +106,12 @@ class ProbeRun:
         say()
         for sentence in verdicts.sentences(reports, words):
             say(sentence)
+        if self._keywords["values"] == "uniform":
+            say(f"These gains are means over values that the market may not have: {self._drawn_values()}.")
+
+    def _drawn_values(self) -> str:
+        drawn = f"[0, {self._subjects.domains[0].spec.max_bid:g}]"
+        return f"own values are drawn from {drawn} in each auction; --values market keeps the given ones"
 
 
 def _reports(measured: Measured) -> list[ProbeReport]:

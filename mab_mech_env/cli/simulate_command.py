@@ -50,7 +50,7 @@ def run(
     checks.choice("format", file_format, FIGURE_FORMATS)
     checks.integer("seed", seed)
     runs = None if episodes is None else checked_count("episodes", episodes, EPISODE_LIMIT)
-    if workers is not None and not domains:
+    if workers not in (None, 1) and not domains:
         raise InputError("here --workers shares out the calls of a function, so it needs --domain")
     subjects = open_subjects(market, Choice(rules, domains, payments, deltas))
     spec, sold = subjects.domains[0].spec, recorded_items(subjects.domains[0])

@@ -101,6 +101,8 @@ def domain_from_keywords(keywords: Mapping[str, Any]) -> Domain:
         return make_domain(keywords["domain"], **beside)
 
     given = AD_KEYWORDS | dict(keywords)
+    if isinstance(given["rule"], Mechanism):
+        raise InputError("an environment takes a mechanism in parts: rule=mechanism.rule, payment=mechanism.payment")
     market, options = load_market(given["market"]), given["rule_kwargs"] or {}
     if not isinstance(options, Mapping) or options.keys() & {"rule", "payment", "delta"}:
         raise checks.refuse("rule_kwargs", options, "a dict of the rule's own options")

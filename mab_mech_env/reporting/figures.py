@@ -14,7 +14,13 @@ from .tables import as_csv
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
-VERDICT_COLOURS = {"manipulable": COLOURS[1], "no-gain-found": COLOURS[2], "inconclusive": COLOURS[7]}
+PAYS_ELSEWHERE = "pays at other values"
+VERDICT_COLOURS = {
+    "manipulable": COLOURS[1],
+    "no-gain-found": COLOURS[2],
+    "inconclusive": COLOURS[7],
+    PAYS_ELSEWHERE: "#7a5800",
+}
 
 
 def new_figure(rows: int, columns: int, *, width: float = 4.0, height: float = 3.2) -> tuple[Figure, list[list[Axes]]]:

@@ -31,14 +31,21 @@ def plot_frontier(
 ) -> Axes:
     """Welfare against regret for the rows of `benchmark`, on the first market and horizon that match.
 
-    A line joins the mechanisms that no other beats on both, ceilings aside. A mechanism with no gain here is drawn at
-    0, unless a lie pays elsewhere: then at the largest share that one gains.
+    A mechanism is drawn at its regret here, and half-filled at the largest share that a lie gains anywhere, if that
+    is more. Only one without any known lie is drawn at 0. The frontier goes by the larger of the two, ceilings aside.
     """
     rows = records_in(rows, "results", "regret_share", "benchmark")
     place, points = _chosen(rows, market, horizon)
     ax = _axes(ax, place)
-    keys = _mark(ax, rows, points, _regret)
-    right = max([2 * _regret(row) for row in points] + [100 * _LINEAR_BELOW])
+    worse_elsewhere = [row for row in points if _worst_regret(row) > 1.01 * _regret(row)]
+    colours = _colours(rows)
+    for row in worse_elsewhere:
+        ends, colour = [_regret(row), _worst_regret(row)], colours[row["rule"]]
+        ax.plot(ends, [row["welfare_share"]] * 2, color=colour, linestyle=":", linewidth=1)
+    # Their second mark is the one that they would have, had no lie paid here.
+    also_elsewhere = [{**row, "verdict": "no-gain-found", "anywhere": "manipulable"} for row in worse_elsewhere]
+    keys = _mark(ax, rows, [*points, *also_elsewhere], _regret)
+    right = max([2 * _worst_regret(row) for row in points] + [100 * _LINEAR_BELOW])
     if frontier := _frontier(points):
         regrets, shares = zip(*frontier, (right, frontier[-1][1]), strict=True)
         ax.step(regrets, shares, where="post", color="#888888", linewidth=1, zorder=1)
@@ -49,7 +56,7 @@ def plot_frontier(
     )
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
 
-    _legend(ax, [*keys, ("frontier", {"color": "#888888", "linewidth": 1})])
+    _legend(ax, [*keys, ("frontier of the worst lies", {"color": "#888888", "linewidth": 1})])
     return ax
 
 
@@ -148,17 +155,22 @@ def _regret(row: Row) -> float:
     return 0.0 if row["verdict"] == "no-gain-found" else float(row["regret_share"])
 
 
+def _worst_regret(row: Row) -> float:
+    return max(_regret(row), row.get("worst_share") or row.get("known_share") or 0.0)
+
+
 def _frontier(points: Iterable[Row]) -> list[tuple[float, float]]:
-    """An unsettled regret, or one from another market, beats nothing; nor does a rule that cannot be deployed."""
+    """An unsettled regret beats nothing, and nor does a rule that cannot be deployed."""
+    settled = [row for row in points if not row["ceiling"] and (is_clean(row) or _has_a_measured_lie(row))]
     corners: list[tuple[float, float]] = []
-    for row in sorted(points, key=lambda row: (_regret(row), -row["welfare_share"])):
-        if (
-            (is_clean(row) or row["verdict"] == "manipulable")
-            and not row["ceiling"]
-            and (not corners or row["welfare_share"] > corners[-1][1])
-        ):
-            corners.append((_regret(row), row["welfare_share"]))
+    for row in sorted(settled, key=lambda row: (_worst_regret(row), -row["welfare_share"])):
+        if not corners or row["welfare_share"] > corners[-1][1]:
+            corners.append((_worst_regret(row), row["welfare_share"]))
     return corners
+
+
+def _has_a_measured_lie(row: Row) -> bool:
+    return row["verdict"] == "manipulable" or (row["verdict"] == "no-gain-found" and bool(row.get("worst_share")))
 
 
 def _axes(ax: Axes | None, place: Place) -> Axes:

@@ -72,7 +72,7 @@ class Tables:
             verdict = row.get("anywhere")
             return Cell(verdict or "not hunted", _ANSWERS.get(verdict or "", 1.0), verdict or "quiet")
         share = row.get("worst_share") or row.get("known_share")
-        text = f"manipulable, {amount(float(f'{100 * share:.2g}'))}%" if share else "manipulable"
+        text = f"manipulable, {_rough_percent(share)}" if share else "manipulable"
         return Cell(text, _ANSWERS["manipulable"] + (share or 0) / (1 + (share or 0)), "manipulable", self._link(row))
 
     def _note(self, row: Row, best: Sequence[Row] | None) -> str:
@@ -81,6 +81,8 @@ class Tables:
             notes.append("baseline" if best is None or row in best else "baseline, beaten")
         if row["welfare_share"] is not None and not beats_random(row, self._random[row["market"]]):
             notes.append("no better than random")
+        if row["verdict"] == "no-gain-found" and row.get("known_share"):
+            notes.append(f"a lie gains {_rough_percent(row['known_share'])} at other values")
         return "; ".join(notes)
 
 
@@ -117,6 +119,10 @@ def _regret(row: Row) -> Cell | float:
 def _revenue(row: Row) -> Cell:
     revenue, low, high = (without_dust(row, key) for key in ("revenue", "revenue_low", "revenue_high"))
     return Cell(f"{amount(revenue)} ± {amount(float(f'{max(revenue - low, high - revenue):.2g}'))}", revenue)
+
+
+def _rough_percent(share: float) -> str:
+    return f"{amount(float(f'{100 * share:.2g}'))}%"
 
 
 def _percent(share: float | None) -> Cell | None:

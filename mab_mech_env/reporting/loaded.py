@@ -20,7 +20,7 @@ def records_in(given: Any, key: str, needs: str, source: str) -> list[Any]:
     found = given if whole is None else whole
     records = [found] if isinstance(found, Mapping) or not isinstance(found, Iterable) else list(found)
     if not all(needs in one if isinstance(one, Mapping) else hasattr(one, needs) for one in records):
-        raise InputError(f"this figure draws the results of {source}, or their JSON, but these have no {needs!r}")
+        raise InputError(f"this figure draws the results of {source}, or their JSON, and these are of another kind")
     return records
 
 

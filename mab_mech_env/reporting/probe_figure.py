@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter
 from .._base.errors import InputError
 from ..auditing.reports import Judgement
 from ..learning.probing import SHOWN_ITEMS, ProbeReport
-from .figures import COLOURS, VERDICT_COLOURS, label
+from .figures import COLOURS, PAYS_ELSEWHERE, VERDICT_COLOURS, label
 from .loaded import Records, reports_in
 from .run_names import delta_used, run_names
 
@@ -78,12 +78,13 @@ def plot_gains(reports: Records | Judgement, *, ax: Axes | None = None) -> Axes:
     """Each gain over truthful bidding with its interval, for the reports of `probe`, `audit` or `evaluate_bidder`."""
     ax, reports = _panel(ax), reports_in(reports, "advertiser_name", "probe, audit or evaluate_bidder")
     for row, report in enumerate(reports):
-        colour = VERDICT_COLOURS[report.verdict]
+        verdict = report.verdict
+        if verdict == "no-gain-found" and getattr(report, "elsewhere", None):
+            verdict = PAYS_ELSEWHERE
+        colour = VERDICT_COLOURS[verdict]
         ax.plot([report.gain_low, report.gain_high], [row, row], color=colour, linewidth=2, marker="|")
         ax.plot(report.gain, row, "o", color=colour, markersize=4)
-        ax.annotate(
-            report.verdict, (report.gain_high, row), (6, 0), textcoords="offset points", va="center", color=colour
-        )
+        ax.annotate(verdict, (report.gain_high, row), (6, 0), textcoords="offset points", va="center", color=colour)
     ax.axvline(0, color="black", linewidth=0.8)
     left, right = ax.get_xlim()
     ax.set_yticks(range(len(reports)), _names(reports))

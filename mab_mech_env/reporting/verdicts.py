@@ -115,8 +115,8 @@ def search_sentence(report: AuditReport) -> str:
     search = report.search
     drawn = f"for the worst of {search['types']} drawn values, " if search["types"] > 1 else ""
     return (
-        f"Searched {drawn}{search['structured_lies']:,} structured lies and {search['space_filling_points']} "
-        f"space-filling points, then refined the leaders by coordinate search: {search['episodes']:,} of "
+        f"Searched {drawn}{search['structured_lies']:,} typical lies, such as shading, and "
+        f"{search['space_filling_points']} evenly spread bids, then climbed from the best: {search['episodes']:,} of "
         f"{count(report.episodes, 'episode')}. "
         + ("The gain is computed exactly." if report.exact else "No sample of the search counts towards the gain.")
     )
@@ -127,7 +127,7 @@ def effort_sentence(reports: Sequence[AuditReport]) -> str:
         return search_sentence(reports[0])
     lies = sum(report.search["structured_lies"] for report in reports)
     return (
-        f"Searched {lies:,} structured lies, space-filling points and their neighbours, on "
+        f"Searched {lies:,} typical lies, such as shading, then evenly spread bids and the neighbours of the best, on "
         f"{count(sum(report.episodes for report in reports), 'episode')} in all."
     )
 

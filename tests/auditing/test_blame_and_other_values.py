@@ -64,6 +64,15 @@ def test_a_cleared_advertiser_keeps_its_verdict_and_its_gate(exact):
     assert mme.audit(mme.make_mechanism("all"), "demo", exact=exact).elsewhere is None
 
 
+def test_no_view_of_a_report_hides_its_lie_elsewhere():
+    report = mme.audit(mme.make_mechanism("highest-bid", payment="second-price"), "demo", advertiser=1)
+    assert report.verdict == "no-gain-found"
+    assert f"values were different, a lie would gain {report.elsewhere.gain:.4g} per" in report.reason
+    assert f"elsewhere_gain={report.elsewhere.gain:.4g}" in repr(report)
+    for shown in (report, report.to_dict()):
+        assert [text.get_text() for text in mme.plot_gains(shown).texts] == ["pays at other values"]
+
+
 def test_the_command_says_what_it_did_not_clear(capsys, tmp_path):
     line = ["audit", "--out", str(tmp_path), "--require-truthful"]
     assert main([*line, "--rule", "highest-bid", "--payment", "second-price", "--advertiser", "1"]) == 0

@@ -70,6 +70,7 @@ def test_the_command_writes_a_market_that_its_own_command_convicts(flags, monkey
     assert main(["hunt", "--require-truthful", *flags.split()]) == 1
     (result,) = mme.load_result("mab-mech-out/hunt/hunt.json")["results"]
     assert result["repeat"] in capsys.readouterr().out
+    assert "--out" in result["repeat"]  # So that it replaces no other audit.
     assert mme.load_market("mab-mech-out/hunt/counterexample.toml") == mme.load_market(result["market"])
     assert main([*shlex.split(result["repeat"])[1:], "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["results"][0]["gain"] > 0.9 * result["audit"]["gain"]

@@ -20,10 +20,11 @@ def rare_jackpot(rng, count):
         (lambda rng, count: 3 + rng.random(count), 3, 4, 3.5),
     ],
 )
-def test_the_interval_holds_at_every_look_at_once(draw, low, high, mean):
+@pytest.mark.parametrize("centre", [0, 0.5, 3.6])
+def test_the_interval_holds_at_every_look_at_once(draw, low, high, mean, centre):
     rng, runs, risk, missed = np.random.default_rng(0), 300, 0.2, 0
     for _ in range(runs):
-        sequence, ever = ConfidenceSequence(low, high, risk), False
+        sequence, ever = ConfidenceSequence(low, high, risk, centre), False
         for count in (1, 2, 5, 20, 100, 100, 300, 1000, 3000):
             sequence.add(draw(rng, count))
             bottom, top = sequence.interval()

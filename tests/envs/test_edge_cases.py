@@ -162,3 +162,10 @@ def test_other_render_modes_are_refused(mode):
 def test_campaign_keywords_point_to_the_campaign(keyword):
     with pytest.raises(ValueError, match="Campaign-v0"):
         gym.make(BIDDER, **{keyword: 5})
+
+
+def test_a_whole_mechanism_is_refused_with_the_keywords_that_take_it():
+    mechanism = mme.make_mechanism("greedy", payment="gsp")
+    with pytest.raises(ValueError, match=r"rule=mechanism\.rule, payment=mechanism\.payment"):
+        mme.evaluate_bidder(0.5, rule=mechanism)
+    assert mme.evaluate_bidder(0.5, rule=mechanism.rule, payment=mechanism.payment, max_episodes=500).payment == "gsp"

@@ -70,6 +70,25 @@ def test_what_is_gameable_elsewhere_is_neither_clean_nor_drawn_at_zero(document,
     assert all("no-gain-found" not in line and 'href="#gamed-' in line for line in lines)
 
 
+def test_a_lie_here_does_not_flatter_a_mechanism_on_the_frontier(document):
+    clean = row_of(document, "linear", "demo") | {"welfare_share": 0.5}
+    gamed = {"anywhere": "manipulable", "known_share": 0.04}
+    here = clean | gamed | {"rule": "here", "verdict": "manipulable", "regret_share": 0.01, "worst_share": 0.3}
+    elsewhere = clean | gamed | {"rule": "elsewhere", "worst_share": 0.1}
+    rows = [clean, here | {"welfare_share": 0.9}, elsewhere | {"welfare_share": 0.8}]
+    *others, frontier = mme.plot_frontier(rows).lines
+    assert frontier.get_xydata()[:3].tolist() == [[0, 0.5], [0.1, 0.8], [0.3, 0.9]]
+    marks = {(*line.get_xydata()[0], line.get_fillstyle()) for line in others if len(line.get_xdata()) == 1}
+    assert marks == {(0, 0.5, "full"), (0.1, 0.8, "left"), (0.01, 0.9, "none"), (0.3, 0.9, "left")}
+    assert "a lie gains 4% at other values" in Tables(document).ranking(rows).cells()[2]
+
+
+def test_a_steady_revenue_has_a_narrow_interval_that_holds_the_exact_one(document):
+    row = row_of(document, "oracle", "demo")
+    exact = mme.expected(mme.make_mechanism("oracle", payment="second-price"), "demo").payments.sum()
+    assert 0.995 * exact < row["revenue_low"] < exact < row["revenue_high"] < 1.005 * exact
+
+
 def test_a_counterexamples_command_finds_its_lie(folder, monkeypatch):
     command = (folder / "benchmark.html").read_text(encoding="utf-8").partition("<pre>")[2].partition("</pre>")[0]
     monkeypatch.chdir(folder)
@@ -140,7 +159,7 @@ def test_the_short_table_is_what_a_literal_comparison_leaves():
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("width", [1400, 375])
+@pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_sorts_and_filters_in_a_browser(folder, document, width):
     from playwright.sync_api import sync_playwright
 
@@ -157,6 +176,9 @@ def test_the_page_sorts_and_filters_in_a_browser(folder, document, width):
             return page.locator(f"#all tbody tr:visible td:nth-child({names.index(name) + 1})").all_inner_texts()
 
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(
+            "[...document.querySelectorAll('.short .scroll')].every(b => b.scrollWidth <= b.clientWidth)"
+        )
         for is_falling in (False, True):
             page.locator("#all th button").nth(names.index("revenue")).click()
             revenues = [float(text.split()[0].replace(",", "")) for text in column("revenue")]
