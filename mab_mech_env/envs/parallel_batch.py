@@ -17,7 +17,7 @@ from .config import Config
 from .games import make_game
 from .reset_options import chosen_values
 from .single import METADATA
-from .steps import INFO_KEYS, Step
+from .steps import Step
 
 
 class Everyone:
@@ -93,7 +93,7 @@ class ParallelBatch(Everyone):
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats], dict[str, dict[str, Any]]]:
         self._begin(seed, options)
-        return self._observations(), {agent: _info(self._game.blank(player)) for agent, player in self._players.items()}
+        return self._observations(), {agent: self._game.blank(player).info() for agent, player in self._players.items()}
 
     def step(
         self, actions: Mapping[str, Floats]
@@ -105,7 +105,7 @@ class ParallelBatch(Everyone):
         for agent, player in self._players.items():
             for part in results[agent]:
                 part[idle[:, player]] = 0
-            infos[agent] = _info(results[agent]) | {"active": ~idle[:, player], "final_obs": game.observe(player)}
+            infos[agent] = results[agent].info() | {"active": ~idle[:, player], "final_obs": game.observe(player)}
         if (over := game.over()).any():
             game.reset(None if over.all() else over)
         rewards = {agent: result.reward for agent, result in results.items()}
@@ -121,7 +121,3 @@ class ParallelBatch(Everyone):
 
     def _observations(self) -> dict[str, Floats]:
         return {agent: self._game.observe(player) for agent, player in self._players.items()}
-
-
-def _info(result: Step) -> dict[str, Any]:
-    return dict(zip(INFO_KEYS, result[2:], strict=True))

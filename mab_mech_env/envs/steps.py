@@ -1,13 +1,13 @@
 """What a game reports of an auction."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._base.arrays import Array, Bools, Floats
 from ..core.domain import Result
 
 
 class Step(NamedTuple):
-    """One player's share of an auction, with a row per game. The last five fields are the `info`."""
+    """One player's share of an auction, with a row per game."""
 
     reward: Floats
     finished: Bools
@@ -17,8 +17,8 @@ class Step(NamedTuple):
     payment: Floats
     resampled: Bools
 
-
-INFO_KEYS = Step._fields[2:]
+    def info(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("clicks", "impressions", "value", "payment", "resampled")}
 
 
 class Record(NamedTuple):

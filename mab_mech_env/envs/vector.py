@@ -15,7 +15,7 @@ from .config import make_config
 from .games import make_game
 from .reset_options import chosen_values
 from .single import METADATA, plain_seed
-from .steps import INFO_KEYS, Step
+from .steps import Step
 
 
 class BidderVectorEnv(VectorEnv[Any, Any, Any]):
@@ -102,6 +102,6 @@ def _mode(mode: str | AutoresetMode) -> AutoresetMode:
 
 def _masked(result: Step, rows: Bools, *, copy: bool = False) -> dict[str, Any]:
     info = {}
-    for key, values in zip(INFO_KEYS, result[2:], strict=True):
+    for key, values in result.info().items():
         info[key], info[f"_{key}"] = values.copy() if copy else values, rows.copy()
     return info

@@ -45,34 +45,15 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
     columns = [names[owner] if owner else [""] * size, *(names[role] for role in inner)]
     # Nothing in a plain list of rates says that two rows are parts of one ad.
     is_list = not rows.segments and rows.cells.keys().isdisjoint(COUNTS)
-    if owner == "advertiser":
-        columns[0] = _one_spelling_each(columns[0], notes)
-    if owner:
-        notes.append(f"Advertisers are told apart by {rows.column(owner).header!r}.")
-        if blanks := columns[0].count(""):
-            notes.append(f"Warning: {count(blanks, 'row')} with a blank {owner} went to the advertiser {_UNNAMED!r}.")
-    else:
-        notes.append("Assumed one advertiser: no campaign column is recognised. --column campaign=HEADER names one.")
+    columns[0] = _advertisers(rows, owner, columns[0], notes)
     if inner:
         told_by = " and ".join(repr(rows.column(role).header) for role in inner)
         texts = f", with {quoted(column.header for column in rows.variants)}" if rows.variants else ""
         notes.append(f"Ads are told apart by {told_by}{texts}.")
         if is_list and all(role == "advertiser" or rows.column(role).traits.unless for role in names):
-            uses = Counter(zip(*columns, strict=True))
-            columns[-1] = [
-                _with_line(rows, index, key[-1]) if uses[key] > 1 else key[-1]
-                for index, key in enumerate(zip(*columns, strict=True))
-            ]
+            columns[-1] = _repeats_apart(rows, columns)
     else:
-        by_row = is_list and owner == "advertiser" and len(set(columns[0])) < size if owner else not rows.segments
-        whole = f"each {owner}" if owner else "the whole report"
-        if by_row:
-            whole = "each row"
-        notes.append(f"Assumed that {whole} is one ad: no name of an ad is recognised. --column ad=HEADER gives one.")
-        if by_row and not is_list:
-            warn_of_unread_names(rows, notes)
-        if by_row or not owner:
-            columns.append([f"ad {index if by_row else 0}" for index in range(size)])
+        columns += _invented_names(rows, owner, columns[0], notes, is_list=is_list)
     if lookalikes := _lookalikes(columns[0]) or _lookalikes(columns[-1]):
         notes.append(f"Warning: {quoted(lookalikes)} differ only in case, accents or a full stop, and stay apart.")
     numbers: dict[tuple[str, ...], int] = {}
@@ -91,6 +72,43 @@ def identify(rows: Rows, notes: list[str]) -> Identities:
             "different ads, give each its own name in a column 'Ad'."
         )
     return Identities(ad_of_row, ad_names, [key[0] or (_UNNAMED if owner else "advertiser 0") for key in keys])
+
+
+def _advertisers(rows: Rows, owner: str | None, names: list[str], notes: list[str]) -> list[str]:
+    if owner is None:
+        notes.append("Assumed one advertiser: no campaign column is recognised. --column campaign=HEADER names one.")
+        return names
+    if owner == "advertiser":
+        names = _one_spelling_each(names, notes)
+    notes.append(f"Advertisers are told apart by {rows.column(owner).header!r}.")
+    if blanks := names.count(""):
+        notes.append(f"Warning: {count(blanks, 'row')} with a blank {owner} went to the advertiser {_UNNAMED!r}.")
+    return names
+
+
+def _repeats_apart(rows: Rows, columns: list[list[str]]) -> list[str]:
+    """The last column, with its line added to each name whose row repeats another's names."""
+    keys = list(zip(*columns, strict=True))
+    uses = Counter(keys)
+    return [_with_line(rows, index, key[-1]) if uses[key] > 1 else key[-1] for index, key in enumerate(keys)]
+
+
+def _invented_names(
+    rows: Rows, owner: str | None, advertisers: list[str], notes: list[str], *, is_list: bool
+) -> list[list[str]]:
+    """For a report that names no ads: a column of names, or none where each owner is one ad."""
+    size = len(rows.lines)
+    if owner:
+        by_row, whole = is_list and owner == "advertiser" and len(set(advertisers)) < size, f"each {owner}"
+    else:
+        by_row, whole = not rows.segments, "the whole report"
+    one_ad = "each row" if by_row else whole
+    notes.append(f"Assumed that {one_ad} is one ad: no name of an ad is recognised. --column ad=HEADER gives one.")
+    if not by_row:
+        return [] if owner else [["ad 0"] * size]
+    if not is_list:
+        warn_of_unread_names(rows, notes)
+    return [[f"ad {index}" for index in range(size)]]
 
 
 def _note_merged(rows: Rows, ad_of_row: Ints, identity_roles: list[str], notes: list[str]) -> None:

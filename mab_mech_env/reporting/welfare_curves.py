@@ -29,6 +29,7 @@ def plot_welfare(curves: Records | Reproduction, sweep: str, *, ax: Axes | None 
         line = [point for point in points if (point.rule, point.payment) == (rule, payment)]
         errors = [point.share_se for point in line]
         resamples = payment == "implicit"
+        name = f"{rule}, under M_δ" if resamples else rule
         ax.errorbar(
             [point.at for point in line],
             [point.share for point in line],
@@ -37,7 +38,7 @@ def plot_welfare(curves: Records | Reproduction, sweep: str, *, ax: Axes | None 
             linestyle="-" if resamples else "--",
             marker="osD^v"[index % 5],
             markersize=3.5,
-            label=f"{rule}{', under M_δ' if resamples else ''}{' (sampled, ±1 s.e.)' if any(errors) else ''}",
+            label=f"{name} (sampled, ±1 s.e.)" if any(errors) else name,
         )
     ax.set(xlabel=axis, ylabel="share of the best welfare", xscale="log" if sweep == "horizon" else "linear")
     ax.set_title(title, fontsize="medium")

@@ -78,6 +78,11 @@ def _instance_of(name: str, allowed: str, *kinds: type) -> Callable[[Any], Any]:
     return check
 
 
+def _checked_confidence(confidence: Any) -> float:
+    risk_of(confidence)
+    return float(confidence)
+
+
 _AXES: dict[str, Callable[[Any], Any]] = {
     "rules": _instance_of("each rule", "a name, 'module:Class' or a rule object", str, Rule, type),
     "payments": _instance_of("each payment", "a name, 'module:Class' or a Payment object", str, Payment),
@@ -94,7 +99,7 @@ _SETTINGS: dict[str, Callable[[Any], Any]] = {
     ),
     "hunt": partial(checks.flag, "hunt"),
     "baseline": Baseline.of,
-    "confidence": lambda confidence: risk_of(confidence) and float(confidence),
+    "confidence": _checked_confidence,
     "max_episodes": partial(checks.integer, "max_episodes", low=1),
     "learner_steps": partial(checked_count, "learner_steps", limit=EPISODE_LIMIT),
 }
