@@ -152,6 +152,7 @@ def _case(script):
 
 
 @pytest.mark.parametrize("script", [_case(script) for script in sorted(EXAMPLES.glob("*.py"))])
+@pytest.mark.slow
 def test_example(script, tmp_path):
     check, arguments = CHECKS.get(script.name, (_prints_no_nan, ()))
     done = subprocess.run(

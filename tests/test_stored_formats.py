@@ -84,6 +84,7 @@ def test_a_spec_with_every_term_of_a_campaign_plays():
     assert (info["payment"], terminated, reward) == (100, True, info["value"])
 
 
+@pytest.mark.slow
 def test_a_benchmark_with_hunts_still_makes_its_page_and_counterexamples():
     document = mme.load_result(SAMPLES / "benchmark-with-hunts.json")
     files = leaderboard_files(document, "png")

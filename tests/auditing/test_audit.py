@@ -13,6 +13,7 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference-values.j
 
 @pytest.mark.parametrize("case", REFERENCE["best_gain"]["cases"], ids=lambda case: case["rule"])
 @pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.slow
 def test_it_finds_the_best_lie_and_blames_the_rule(case, exact):
     mechanism = mme.make_mechanism(case["rule"], **case["rule_kwargs"])
     report = mme.audit(mechanism, "demo", exact=exact)
@@ -36,6 +37,7 @@ def test_it_finds_the_best_lie_and_blames_the_rule(case, exact):
     ],
 )
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.slow
 def test_truthful_mechanisms_are_cleared(rule, keywords, market, seed):
     report = mme.audit(mme.make_mechanism(rule, **keywords), market, exact=False, seed=seed, advertiser=seed)
     assert report.verdict == "no-gain-found"
@@ -48,6 +50,7 @@ def test_truthful_mechanisms_are_cleared(rule, keywords, market, seed):
 @pytest.mark.parametrize(
     ("rule", "market"), [("greedy", "low-ctr"), ("ucb1", mme.load_market("demo").replace(horizon=30))]
 )
+@pytest.mark.slow
 def test_slow_and_noisy_cases_get_a_verdict(rule, market):
     assert mme.audit(mme.make_mechanism(rule), market, exact=False).verdict != "inconclusive"
 
@@ -59,6 +62,7 @@ def test_it_finds_a_gain_of_a_fifth_of_a_percent():
     assert exact_gain(mechanism, "demo", report) / report.click_value == pytest.approx(0.002, rel=0.03)
 
 
+@pytest.mark.slow
 def test_it_finds_the_one_ad_in_twenty_that_must_move():
     report = mme.audit(mme.make_mechanism(OneBadAd(explore=0)), twenty_ads(), exact=False)
     assert report.verdict == "manipulable"
@@ -189,6 +193,7 @@ def test_bad_arguments_are_named(keywords):
         mme.audit(mme.make_mechanism("all"), "demo", **keywords)
 
 
+@pytest.mark.slow
 def test_assert_truthful():
     assert len(assert_truthful("all")) == 2
     with pytest.raises(AssertionError, match="advertiser 1 is manipulable"):

@@ -35,6 +35,7 @@ def test_second_prices_are_not_blamed_for_the_rule():
 
 
 @pytest.mark.parametrize("sees_cycles", [True, False])
+@pytest.mark.slow
 def test_a_users_m_delta_is_never_blamed(monkeypatch, sees_cycles):
     if not sees_cycles:
         monkeypatch.setattr("mab_mech_env.auditing.monotonicity.search_cycle", lambda *_: None)
@@ -42,6 +43,7 @@ def test_a_users_m_delta_is_never_blamed(monkeypatch, sees_cycles):
     assert (report.verdict, report.fault) == ("manipulable", "rule")
 
 
+@pytest.mark.slow
 def test_a_lie_at_other_values_is_verified():
     mechanism, market = mme.make_mechanism("greedy,reserve=0.2", payment="second-price"), mme.load_market(RETAIL)
     report = mme.audit(mechanism, market, advertiser=1)

@@ -38,6 +38,7 @@ def exact_utility(schedule):
     return total
 
 
+@pytest.mark.slow
 def test_it_finds_the_newcomers_overbid():
     report, truthful = mme.audit(BAYES, NEWCOMER, auctions=6, memory=True), exact_utility([0.5] * 6)
     assert truthful == pytest.approx(0.5 * TRUTH["clicks"][0] - TRUTH["payments"][0], abs=1e-5)
@@ -78,6 +79,7 @@ def test_a_mechanism_with_nothing_to_learn_is_not_accused_with_memory(payment):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_gain_is_what_the_environment_pays_for_that_schedule(payment, keywords):
     keywords = {"auctions": 3, "memory": True} | keywords
     game = {"market": SHORT | {"positions": [1, 0.6]}, "rule": "bayes,updates=2", "payment": payment}

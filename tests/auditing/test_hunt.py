@@ -13,6 +13,7 @@ SHORT = {"horizon": (2, 30)}
 
 
 @pytest.mark.parametrize("rule", ["highest-bid", "greedy", "ucb1"])
+@pytest.mark.slow
 def test_a_counterexample_is_small_round_and_real(rule):
     mechanism = mme.make_mechanism(rule)
     found = mme.find_counterexample(mechanism, **SHORT)
@@ -28,11 +29,13 @@ def test_a_counterexample_is_small_round_and_real(rule):
 
 
 @pytest.mark.parametrize(("rule", "one_ad_each"), [("all", False), ("oracle", False), ("greedy", True)])
+@pytest.mark.slow
 def test_monotone_rules_are_not_accused(rule, one_ad_each):
     found = mme.find_counterexample(rule, one_ad_each=one_ad_each)
     assert (found.verdict, found.market, found.audit, found.share) == ("no-gain-found", None, None, 0)
 
 
+@pytest.mark.slow
 def test_a_hunt_keeps_to_its_ranges():
     market = mme.find_counterexample("greedy,explore=12", ads=3, horizon=(5, 50), ctrs=(0.2, 0.4)).market
     assert market.n_ads == 3
@@ -40,6 +43,7 @@ def test_a_hunt_keeps_to_its_ranges():
     assert 0.2 <= market.ctrs.min() <= market.ctrs.max() <= 0.4
 
 
+@pytest.mark.slow
 def test_a_hunt_near_a_market_stays_near():
     demo = mme.load_market("demo")
     market = mme.find_counterexample("highest-bid", near="demo").market
@@ -64,6 +68,7 @@ def pay_your_bid(bids, market):
 
 
 @pytest.mark.parametrize("flags", ["--rule highest-bid --delta 0.2", "--domain hunted.py:pay_your_bid"])
+@pytest.mark.slow
 def test_the_command_writes_a_market_that_its_own_command_convicts(flags, monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
     Path("hunted.py").write_text(FUNCTION)

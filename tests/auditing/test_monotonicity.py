@@ -38,6 +38,7 @@ def exact_weight(mechanism, market, cycle, click_table=None):
 
 @pytest.mark.parametrize("exact", [False, True])
 @pytest.mark.parametrize("ads", [2, 5])
+@pytest.mark.slow
 def test_a_rule_that_passes_every_two_cycle_is_caught(exact, ads):
     market = mme.Market([0.5] * ads, [1] * ads, [0] * ads, 100)
     mechanism = mme.make_mechanism(Rotation(explore=0), payment="none")
@@ -60,6 +61,7 @@ def test_no_monotone_rule_is_accused(rule):
         assert cycle.episodes <= 400_000
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_weight_of_a_whole_mechanisms_cycle():
     mechanism, market = mme.make_mechanism("greedy,explore=8", delta=0.3), mme.load_market("demo")
     cycle = mme.check_monotonicity(mechanism, market, exact=False)
@@ -76,6 +78,7 @@ def test_all_is_not_monotone_on_a_fixed_table():
 
 
 @pytest.mark.parametrize("horizon", [2, 40])
+@pytest.mark.slow
 def test_the_ex_post_mode_finds_its_own_table(horizon):
     market = mme.Market([1, 1, 1], [0.5] * 3, [0, 0, 1], horizon)
     cycle = mme.check_monotonicity("all", market, ex_post=True, exact=False, max_episodes=10**6)

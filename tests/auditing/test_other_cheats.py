@@ -34,6 +34,7 @@ def assert_gain(report, samples):
     ("mechanism", "market", "members"),
     [(ALL, DEMO, [0, 1]), (mme.make_mechanism("oracle", payment="second-price"), THREE, [2, 0]), (ALL, THREE, [0, 2])],
 )
+@pytest.mark.slow
 def test_a_cartels_gain(mechanism, market, members, exact):
     report = mme.audit(mechanism, market, advertiser=members, exact=exact)
     assert report.advertiser == sorted(members)
@@ -64,6 +65,7 @@ def test_a_function_of_a_market_can_be_cloned():
 
 
 @pytest.mark.parametrize("members", [[0], [0, 1]])
+@pytest.mark.slow
 def test_a_risk_averse_gain_weighs_whole_runs(members):
     def utility(own_bids):
         return -np.expm1(-0.001 * money(ALL, DEMO, members, own_bids)) / 0.001
@@ -111,6 +113,7 @@ def test_a_coalitions_policy_is_judged():
         ("--advertiser 0 --risk-aversion 0.001", [0]),
     ],
 )
+@pytest.mark.slow
 def test_the_command_line(flags, judged, tmp_path, capsys):
     assert main(["audit", "--out", str(tmp_path), "--require-truthful", *flags.split()]) == 1
     result = json.loads((tmp_path / "audit.json").read_text(encoding="utf-8"))

@@ -72,6 +72,7 @@ class RandomPerturbation(mme.Payment):
         return UNSEEDED.random(uniforms.shape), uniforms < 0
 
 
+@pytest.mark.slow
 def test_random_weights_under_second_price_are_not_accused():
     for report in mme.audit(
         mme.make_mechanism(RandomWeights(), payment="second-price"), "one-ad-each", advertiser=None

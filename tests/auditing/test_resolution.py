@@ -20,6 +20,7 @@ def mechanism_of(case):
 
 
 @pytest.mark.parametrize("case", HARD[1:])
+@pytest.mark.slow
 def test_hard_lies_are_found_exactly(case):
     report = mme.audit(mechanism_of(case), case["market"])
     assert (report.verdict, report.resolution, report.exact) == ("manipulable", 0, True)
@@ -39,6 +40,7 @@ def test_a_lie_that_needs_a_rare_resampling_is_found_by_sampling():
     assert report.click_value == pytest.approx(mme.audit(mechanism_of(HARD[4]), HARD[4]["market"]).click_value, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_smaller_tolerance_or_a_larger_budget_buys_a_finer_search():
     def run(**keywords):
         return mme.audit(mme.make_mechanism("greedy"), "one-ad-each", advertiser=1, exact=False, **keywords)
@@ -119,6 +121,7 @@ def test_first_price_is_not_cleared_where_clicks_are_rare(seed):
         assert (report.verdict != "no-gain-found", report.within_max_gain) == (True, False)
 
 
+@pytest.mark.slow
 def test_every_item_is_moved_where_that_is_cheap_and_else_the_report_says_so():
     def priced(bids):
         """Posted prices, but the first item is cheaper for a low bid."""

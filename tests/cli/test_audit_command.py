@@ -53,6 +53,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_every_seat_is_covered_in_the_order_given_and_the_command_repeats_it(capsys, folder):
     document = audit(capsys, "--rule", "linear", "--rule", "all", "--no-exact", "--max-episodes", "9000", "--seed", "4")
     assert [(row["rule"], row["advertiser"]) for row in document["results"]] == [
@@ -67,12 +68,14 @@ def test_every_seat_is_covered_in_the_order_given_and_the_command_repeats_it(cap
 
 
 @pytest.mark.parametrize("source", ["floor_rule.py", "floor_rule"])
+@pytest.mark.slow
 def test_a_users_score_rule_with_a_reserve_gets_a_verdict(capsys, source):
     flags = ["--rule", f"{source}:Ranked,explore=4,reserve=0.2", "--payment", "second-price", "--market", "one-ad-each"]
     (result,) = audit(capsys, *flags, "--advertiser", "1", "--require-truthful")["results"]
     assert result["verdict"] == "no-gain-found"
 
 
+@pytest.mark.slow
 def test_a_lie_at_the_second_seat_fails_the_gate(capsys):
     results = audit(capsys, "--rule", "support.planted:SecondSeatOnly", "--require-truthful", status=1)["results"]
     assert [result["verdict"] for result in results] == ["no-gain-found", "manipulable"]
@@ -114,6 +117,7 @@ def test_names_stay_text_and_the_page_needs_nothing_else(capsys, folder):
     assert all(link.startswith("data:") for link in page.links)
 
 
+@pytest.mark.slow
 def test_a_large_market_with_small_values(capsys):
     rng = np.random.default_rng(0)
     market = mme.Market(rng.lognormal(0, 1, 1000), rng.beta(2, 200, 1000), np.arange(1000) % 50, 10**7, max_bid=200)

@@ -47,6 +47,7 @@ def read_csv(path):
     return list(csv.DictReader(path.read_text(encoding="utf-8").splitlines()))
 
 
+@pytest.mark.slow
 def test_flags_shape_the_grid_and_every_file_is_written(capsys, out):
     grid = ["--rule", "linear", "--payment", "implicit", "--payment", "midr", "--delta", "0.2", "--delta", "0.4"]
     assert benchmark(*grid, "--seed", "7", "--market", "skewed", "--format", "svg", "--json") == 0
@@ -66,6 +67,7 @@ def test_flags_shape_the_grid_and_every_file_is_written(capsys, out):
     assert page.count('src="data:image/png') == page.count("src=") == 3
 
 
+@pytest.mark.slow
 def test_failing_rules_are_reported_the_others_finish_and_names_stay_text(capfd, out):
     Path("mine.py").write_text(RULES)
     save_market(mme.load_market("demo"), name := "=<i>[red]$^$\x1b.toml")

@@ -26,6 +26,7 @@ def test_the_default_rules_and_what_is_written(capsys, tmp_path):
     assert "training against greedy" in printed.err
 
 
+@pytest.mark.slow
 def test_self_play_reports_every_seat_and_the_outcome(capsys, tmp_path):
     assert main(["probe", *QUICK, "--self-play", "--rule", "all", "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out

@@ -9,6 +9,8 @@ from mab_mech_env.core import m_delta
 from mab_mech_env.experiments.claims import CurvePoint, curves, payments, runner
 from mab_mech_env.reporting.welfare_curves import plot_welfare
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _one_topic_in_a_scratch_folder(monkeypatch, tmp_path):

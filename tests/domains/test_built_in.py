@@ -13,12 +13,14 @@ from mab_mech_env.testing import assert_truthful
 
 
 @pytest.mark.parametrize("name", DOMAINS)
+@pytest.mark.slow
 def test_each_is_cleared_under_m_delta(name):
     (report,) = assert_truthful(mme.make_domain(name), advertiser=1)
     assert report.elsewhere is None
 
 
 @pytest.mark.parametrize("name", ["assignment", "scheduling"])
+@pytest.mark.slow
 def test_each_greedy_baseline_is_caught(name):
     domain = mme.make_domain(name, allocation="greedy")
     report = mme.audit(domain)

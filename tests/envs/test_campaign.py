@@ -130,6 +130,7 @@ def test_evaluate_bidder_scores_a_budget_as_the_environment_plays_it():
     assert (report.verdict, report.gain, report.truthful_utility, report.click_value) == ("manipulable", 20, 0, 15)
 
 
+@pytest.mark.slow
 def test_a_bidder_trained_on_a_binding_budget_beats_the_truth_and_only_thanks_to_the_budget():
     from stable_baselines3 import PPO
 

@@ -25,6 +25,8 @@ from mab_mech_env.experiments.claims import (
     reproduce,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def result():

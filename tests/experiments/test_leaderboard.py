@@ -12,6 +12,8 @@ from mab_mech_env.cli import main
 from mab_mech_env.reporting.leaderboard_tables import Tables
 from mab_mech_env.reporting.standings import random_share, ranked, unbeaten
 
+pytestmark = pytest.mark.slow
+
 SUITE = """
 format = 1
 hunt = true

@@ -36,6 +36,7 @@ def guaranteed(row):
     return row["rule"] == "oracle" and (row["payment"], row["market"]) in {("second-price", "demo"), ("vcg", "search")}
 
 
+@pytest.mark.slow
 def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
     rows = benchmark("quick", deltas=0.1, max_episodes=10_000, workers=2)
     safe = [row for row in rows if guaranteed(row)]
@@ -84,6 +85,7 @@ def test_a_market_worth_nothing_has_no_welfare_share():
     assert "welfare_share" not in measured(rules="all", markets=market)
 
 
+@pytest.mark.slow
 def test_learners_are_scored_against_the_best_lie():
     pytest.importorskip("stable_baselines3")
     cell = measured(learners=True, rules="all", payments="first-price", learner_steps=256)
@@ -109,7 +111,7 @@ def test_misfits_are_left_out_and_a_payment_without_delta_runs_once():
 def test_rules_enter_the_main_grid_and_other_axes_are_replaced_everywhere():
     cells = plan("quick", rules="linear", markets="skewed", payments="implicit", deltas=0.5, seeds=[3, 4]).cells
     assert {(cell.market_label, cell.market.horizon, cell.delta) for cell in cells} == {("skewed", 10_000, 0.5)}
-    assert [cell.seed for cell in cells if cell.rule.label in ("linear", "ucb1")] == [3, 4, 3, 4]
+    assert [cell.seed for cell in cells if cell.rule.label in ("linear", "greedy")] == [3, 4, 3, 4]
 
 
 def test_objects_with_one_name_get_different_labels():
@@ -166,6 +168,7 @@ def test_a_rule_without_any_cell_gets_its_own_reasons_alone():
     assert ["rule newcb" in reason for reason in absent["newcb"]] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_rule_without_any_cell_is_pointed_out():
     with pytest.warns(UserWarning, match="no cell for all,explore=5000.*horizon"):
         rows = mme.benchmark({"rules": ["linear"]}, rules=["all,explore=5000"], workers=1)

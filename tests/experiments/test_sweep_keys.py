@@ -152,6 +152,7 @@ def test_every_file_that_a_spec_reaches_is_in_the_key(project, spec):
     assert len(set(keys)) == len(FILES)
 
 
+@pytest.mark.slow
 def test_edits_reach_a_reused_worker_and_leave_the_callers_modules_alone(project):
     mine, shares = importlib.import_module("keyed_rule"), [welfare("keyed_rule:Mine", out="out")]
     for name in ("keyed_rule.py", "keyed_parts/numbers.py", "keyed_late.py"):
@@ -180,6 +181,7 @@ print(planning.plan_cells(suite.load_suite(dict(rules=Mine())), learners=False, 
     assert printed.strip() == key(notebook(NOTEBOOK).Mine())
 
 
+@pytest.mark.slow
 def test_a_notebook_class_runs_on_workers_and_resumes(notebook, tmp_path):
     module, lines = notebook(NOTEBOOK), []
     whole = welfare(module.Mine(), out=tmp_path)

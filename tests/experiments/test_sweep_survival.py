@@ -81,12 +81,14 @@ def free_address():
         return f"tcp://127.0.0.1:{listener.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_order(suite, unbroken):
     rules = load_suite(suite).grids[0].rules[::-1]
     assert benchmark({"rules": rules, "max_episodes": 150_000}, workers=2) == unbroken[::-1]
 
 
 @pytest.mark.parametrize("ctrl_c", [False, True])
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_and_leaves_no_worker(folder, suite, unbroken, tmp_path, ctrl_c):
     command = [sys.executable, "-m", "mab_mech_env", "benchmark", "--suite", suite, "--out", tmp_path, "--workers", "1"]
     (folder / "stalled").unlink(missing_ok=True)
@@ -107,6 +109,7 @@ def test_a_killed_sweep_resumes_and_leaves_no_worker(folder, suite, unbroken, tm
     assert lines[0] == f"4 cells: {stored} stored, {4 - stored} to run"
 
 
+@pytest.mark.slow
 def test_damaged_cells_are_recomputed_and_newer_ones_are_refused(suite, unbroken, tmp_path):
     benchmark(suite, out=tmp_path, workers=1)
     cut, altered, swapped, sound = files = sorted(tmp_path.glob("cells/*.json"))
@@ -124,12 +127,14 @@ def test_damaged_cells_are_recomputed_and_newer_ones_are_refused(suite, unbroken
         assert path.read_text() == newer
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_loses_nothing(folder, suite, unbroken):
     (folder / "die-once").touch()
     assert benchmark(suite, workers=2) == unbroken
     assert not (folder / "die-once").exists()
 
 
+@pytest.mark.slow
 def test_a_cell_that_always_kills_its_worker_fails_alone(folder):
     rows = benchmark({"rules": [f"{folder}/mine.py:Deadly", "all"]}, workers=1)
     assert [row["verdict"] for row in rows] == ["error", "no-gain-found"]
@@ -159,6 +164,7 @@ def test_a_port_that_stays_silent_is_named(monkeypatch):
         benchmark({"rules": "all"}, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_through_the_death_of_its_workers_and_its_scheduler(
     folder, suite, unbroken, tmp_path, monkeypatch
 ):

@@ -18,6 +18,7 @@ FIRST_PRICE = {"market": DUEL, "rule": "highest-bid", "payment": "first-price", 
 
 
 @pytest.mark.parametrize("algo", ["ppo", "no-regret"])
+@pytest.mark.slow
 def test_a_learner_on_a_campaign(algo):
     """The newcomer must overbid, which `no-regret` cannot."""
     report = mme.probe(algo=algo, values="market", steps=4000, max_episodes=5000, **NEWCOMER)
@@ -67,6 +68,7 @@ def test_seeds_are_one_curve_in_a_band(runs):
     assert np.ptp(band.get_paths()[0].vertices[:, 1]) == pytest.approx(np.ptp(gains))
 
 
+@pytest.mark.slow
 def test_the_command_runs_every_algorithm_on_every_seed_of_a_campaign(tmp_path, capsys):
     flags = "--algo ppo --algo no-regret --seed 3 --seed 4 --steps 300 --max-episodes 200 --payment gsp --auctions 3"
     terms = "--memory --budget 500 --no-overspend --rival-budgets 300 --rivals pacing --target-roas 1.5"

@@ -8,6 +8,7 @@ from scipy import stats
 import mab_mech_env as mme
 
 
+@pytest.mark.slow
 def test_it_learns_the_truth_under_all():
     report = mme.probe(steps=150_000)
     assert report.verdict == "no-gain-found"
@@ -15,6 +16,7 @@ def test_it_learns_the_truth_under_all():
     assert mme.evaluate_bidder(report.policy, seed=1).bid_error == pytest.approx(report.bid_error, rel=0.05)
 
 
+@pytest.mark.slow
 def test_it_learns_most_of_the_best_lie_under_proportional():
     report = mme.probe(rule="proportional", steps=150_000)
     assert report.verdict == "manipulable"
@@ -22,6 +24,7 @@ def test_it_learns_most_of_the_best_lie_under_proportional():
 
 
 @pytest.mark.parametrize(("algo", "steps"), [("ppo", 4000), ("a2c", 4000), ("sac", 3000)])
+@pytest.mark.slow
 def test_every_algorithm_catches_first_price(algo, steps, tmp_path):
     report = mme.probe(payment="first-price", algo=algo, steps=steps, max_episodes=20_000)
     assert report.verdict == "manipulable"
@@ -54,6 +57,7 @@ def test_a_seed_reproduces_and_global_generators_are_left_alone():
     assert states() == before
 
 
+@pytest.mark.slow
 def test_self_play_finds_the_first_price_equilibrium():
     market = mme.Market([0.5, 0.5], [1, 1], [0, 1], 1)
     played = mme.self_play(
@@ -71,6 +75,7 @@ def test_self_play_finds_the_first_price_equilibrium():
         assert abs(estimate.mean - 2 / 3) < 4.5 * estimate.standard_error
 
 
+@pytest.mark.slow
 def test_self_play_measures_what_an_untrained_seat_leaves():
     # Under ALL, bidding b at values v loses Q((b − v)∘μ), whatever the rivals do. Untrained, b is about 1/2.
     seat = mme.self_play(steps=0, max_episodes=4 * 10**6).seats[0]
@@ -103,6 +108,7 @@ def test_a_small_sure_loss_is_called_a_loss():
 
 
 @pytest.mark.parametrize(("ads", "steps", "error"), [(40, 30_000, 0.1), (500, 1000, 0.5)])
+@pytest.mark.slow
 def test_one_policy_serves_many_ads(ads, steps, error, tmp_path):
     rng = np.random.default_rng(0)
     market = mme.Market(rng.random(ads + 2), rng.uniform(0.005, 0.02, ads + 2), [0] * ads + [1, 1], 10**6)

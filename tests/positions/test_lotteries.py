@@ -94,6 +94,7 @@ def test_welfare_at_low_click_rates(rule, share):
 
 @pytest.mark.parametrize("payment", ["implicit", "myerson"])
 @pytest.mark.parametrize(("rule", "advertiser"), [("all", 0), ("all", 1), ("thinned-softmax", 2)])
+@pytest.mark.slow
 def test_the_truthful_lotteries_are_cleared_on_search(rule, advertiser, payment):
     report = mme.audit(mme.make_mechanism(rule, payment=payment), "search", advertiser=advertiser)
     assert (report.verdict, report.elsewhere, report.checks.individually_rational) == ("no-gain-found", None, True)

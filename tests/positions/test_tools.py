@@ -92,6 +92,7 @@ def test_other_cheats_are_audited(cheat):
     assert report.verdict == "manipulable"
 
 
+@pytest.mark.slow
 def test_a_marketplace_at_full_scale_gets_a_verdict():
     report = mme.audit(
         mme.make_mechanism("thompson,updates=100", payment="gsp"), "retail", advertiser=5, max_episodes=30_000
