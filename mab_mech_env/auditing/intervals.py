@@ -33,13 +33,16 @@ class ConfidenceSequence:
         self.count = 0
         self._sum = self._squares = 0.0
 
-    def add(self, samples: Floats) -> None:
+    def check(self, samples: Floats) -> None:
         for extreme in (samples.min(), samples.max()):
             if not self._low - self.rounding <= extreme <= self._high + self.rounding:
                 raise InputError(
                     f"a sample of {extreme:g} lies outside the bounds [{self._low:g}, {self._high:g}] that the "
                     "interval rests on; check the payment's bounds() and smoothed()"
                 )
+
+    def add(self, samples: Floats) -> None:
+        self.check(samples)
         centred = samples - self._centre
         self.count += len(samples)
         self._sum += float(centred.sum())

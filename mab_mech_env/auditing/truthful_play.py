@@ -145,9 +145,11 @@ class _MeanPayment:
         self._limits, self._sum, self.count = (low, high, risk), 0.0, 0
 
     def add(self, payments: Floats) -> None:
-        pilot = 0 if self.count else min(_PILOT, len(payments) // 8)
+        pilot = 0
         if not self.count:
+            pilot = min(_PILOT, len(payments) // 8)
             self._sequence = ConfidenceSequence(*self._limits, centre=float(payments[:pilot].sum()) / max(pilot, 1))
+            self._sequence.check(payments)
         self._sequence.add(payments[pilot:])
         self._sum, self.count = self._sum + float(payments.sum()), self.count + len(payments)
 

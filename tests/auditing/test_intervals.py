@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from mab_mech_env.auditing.intervals import ConfidenceSequence
+from mab_mech_env.auditing.truthful_play import _MeanPayment
 from mab_mech_env.auditing.verifier import Evidence, Gate, Question, Source, verify
 
 
@@ -31,6 +32,11 @@ def test_the_interval_holds_at_every_look_at_once(draw, low, high, mean, centre)
             ever |= not bottom <= mean <= top
         missed += ever
     assert missed <= risk * runs
+
+
+def test_the_payments_that_only_centre_the_interval_are_checked_too():
+    with pytest.raises(ValueError, match="a sample of 2 lies outside the bounds"):
+        _MeanPayment(0, 1, 0.05).add(np.array([2.0, *[0.5] * 99]))
 
 
 def test_a_normal_interval_fails_on_those_samples():

@@ -149,4 +149,7 @@ def test_plots_draw_the_frontier_and_the_delta_lines_on_the_given_axes():
 
 
 def test_a_stored_result_of_format_1_still_makes_a_page():
-    assert '<td class="manipulable"' in leaderboard_files(mme.load_result(SAMPLE), "svg")["benchmark.html"]
+    assert (
+        '<td class="manipulable" data-column="lying here">'
+        in leaderboard_files(mme.load_result(SAMPLE), "svg")["benchmark.html"]
+    )
