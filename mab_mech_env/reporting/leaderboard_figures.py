@@ -1,8 +1,8 @@
 """The benchmark's figures: welfare against regret and against revenue, and the trade-off in δ."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ from .._base.text import amount
 from .figures import COLOURS, label, new_figure
 from .leaderboard_tables import place_title, rule_title
 from .loaded import Records, records_in
-from .standings import Place, Row, is_clean, is_gameable, ranked
+from .standings import Place, Row, is_clean, is_gameable, ranked, worst_known_share
 
 PANEL = {"width": 8.0, "height": 4.8}
 _MARKERS = "os^DvP*X"
@@ -24,6 +24,12 @@ _FILLS = {
     "none": "hollow: one pays here, or unsure",
 }
 _LINEAR_BELOW = 1e-5  # Regret, as a share of the best welfare.
+
+
+class _Mark(NamedTuple):
+    row: Row
+    across: float
+    fill: str
 
 
 def plot_frontier(
@@ -42,9 +48,9 @@ def plot_frontier(
     for row in worse_elsewhere:
         ends, colour = [_regret(row), _worst_regret(row)], colours[row["rule"]]
         ax.plot(ends, [row["welfare_share"]] * 2, color=colour, linestyle=":", linewidth=1)
-    # Their second mark is the one that they would have, had no lie paid here.
-    also_elsewhere = [{**row, "verdict": "no-gain-found", "anywhere": "manipulable"} for row in worse_elsewhere]
-    keys = _mark(ax, rows, [*points, *also_elsewhere], _regret)
+    marks = [_Mark(row, _regret(row), _fill(row)) for row in points]
+    marks += [_Mark(row, _worst_regret(row), "left") for row in worse_elsewhere]
+    keys = _draw(ax, rows, marks)
     right = max([2 * _worst_regret(row) for row in points] + [100 * _LINEAR_BELOW])
     if frontier := _frontier(points):
         regrets, shares = zip(*frontier, (right, frontier[-1][1]), strict=True)
@@ -69,22 +75,22 @@ def plot_revenue(
     ax, colours = _axes(ax, place), _colours(rows)
     for row in points:
         ax.plot([row["revenue_low"], row["revenue_high"]], [row["welfare_share"]] * 2, color=colours[row["rule"]])
-    _legend(ax, _mark(ax, rows, points, lambda row: row["revenue"]))
+    _legend(ax, _draw(ax, rows, [_Mark(row, row["revenue"], _fill(row)) for row in points]))
     ax.set_xlabel("revenue per auction at truthful bids, with its interval")
     ax.xaxis.set_major_formatter(lambda revenue, _: amount(revenue))
     return ax
 
 
-def _mark(ax: Axes, rows: Sequence[Row], points: Sequence[Row], across: Callable[[Row], float]) -> list[Any]:
-    """Draw each point at its welfare. Returns the legend's keys."""
-    colours, markers = _colours(rows), _markers(rows)
-    for row in reversed(points):  # The best on top.
-        style = {"marker": markers[row["payment"]], "color": colours[row["rule"]], "fillstyle": _fill(row)}
-        ax.plot(across(row), row["welfare_share"], linestyle="", markersize=8, markeredgewidth=1.3, **style)
+def _draw(ax: Axes, rows: Sequence[Row], marks: Sequence[_Mark]) -> list[Any]:
+    """Draw each mark at its row's welfare. Returns the legend's keys."""
+    colours, markers, points = _colours(rows), _markers(rows), [mark.row for mark in marks]
+    for row, across, fill in reversed(marks):  # The best on top.
+        style = {"marker": markers[row["payment"]], "color": colours[row["rule"]], "fillstyle": fill}
+        ax.plot(across, row["welfare_share"], linestyle="", markersize=8, markeredgewidth=1.3, **style)
     titles, grey = {row["rule"]: rule_title(row) for row in points}, {"color": "#555555", "linestyle": ""}
     keys = [(titles[rule], {"color": colours[rule], "linewidth": 5}) for rule in _drawn(colours, points, "rule")]
     keys += [(payment, grey | {"marker": markers[payment]}) for payment in _drawn(markers, points, "payment")]
-    fills = set(map(_fill, points))
+    fills = {mark.fill for mark in marks}
     return keys + [(name, grey | {"marker": "o", "fillstyle": fill}) for fill, name in _FILLS.items() if fill in fills]
 
 
@@ -151,12 +157,12 @@ def _chosen(rows: Sequence[Row], market: str | None, horizon: int | None) -> tup
 
 def _regret(row: Row) -> float:
     if row["verdict"] != "manipulable" and is_gameable(row):  # A result of 1.0.0 does not say by how much.
-        return float(row.get("worst_share") or row.get("known_share") or _LINEAR_BELOW)
+        return worst_known_share(row) or _LINEAR_BELOW
     return 0.0 if row["verdict"] == "no-gain-found" else float(row["regret_share"])
 
 
 def _worst_regret(row: Row) -> float:
-    return max(_regret(row), row.get("worst_share") or row.get("known_share") or 0.0)
+    return max(_regret(row), worst_known_share(row))
 
 
 def _frontier(points: Iterable[Row]) -> list[tuple[float, float]]:

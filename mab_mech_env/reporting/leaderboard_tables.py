@@ -6,7 +6,7 @@ from typing import Any
 from .._base.text import amount
 from ..experiments.sweeps.cell import mechanism_title
 from ..learning.training import ALGORITHMS
-from .standings import Place, Row, beats_random, is_gameable, random_share, unbeaten, without_dust
+from .standings import Place, Row, beats_random, is_gameable, random_share, unbeaten, without_dust, worst_known_share
 from .tables import Cell, Table
 
 _MONOTONICITY = {"no-violation-found": "none found"}
@@ -71,9 +71,9 @@ class Tables:
         if not is_gameable(row):
             verdict = row.get("anywhere")
             return Cell(verdict or "not hunted", _ANSWERS.get(verdict or "", 1.0), verdict or "quiet")
-        share = row.get("worst_share") or row.get("known_share")
+        share = worst_known_share(row)
         text = f"manipulable, {_rough_percent(share)}" if share else "manipulable"
-        return Cell(text, _ANSWERS["manipulable"] + (share or 0) / (1 + (share or 0)), "manipulable", self._link(row))
+        return Cell(text, _ANSWERS["manipulable"] + share / (1 + share), "manipulable", self._link(row))
 
     def _note(self, row: Row, best: Sequence[Row] | None) -> str:
         notes = []

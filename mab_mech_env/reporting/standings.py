@@ -26,6 +26,11 @@ def is_clean(row: Row) -> bool:
     return row["verdict"] == row.get("anywhere", "no-gain-found") == "no-gain-found" and not is_gameable(row)
 
 
+def worst_known_share(row: Row) -> float:
+    """The largest share that a lie is known to gain anywhere, or 0. Without a hunt, only the row's own audits count."""
+    return float(row.get("worst_share") or row.get("known_share") or 0)
+
+
 def ranked(rows: Iterable[Row]) -> dict[Place, list[Row]]:
     """For each market and horizon, one row per mechanism, that of its worst seed, with the best mechanism first."""
     places: dict[Place, dict[object, Row]] = {}
