@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Floats, chunks
 from ..._base.errors import NotExactError
+from ...core import progress
 from ...core.domain import OwnMeans
 from ...core.ownership import Ownership
 from ..clicks import ClickSource
@@ -42,15 +43,16 @@ class ScoreSums:
         """As a function of the advertiser's own bids, which is quick once its rivals are set up."""
         check_size(self._terms(), limit)
         contest, atoms = self._contest(agent), self._atoms.of(self._ads[agent])
+        stretches = len(self._ads[agent]) if self._reserve and self._delta else 1
+        cost = _ATOM_COST * len(atoms.ads) * (3 + len(contest.rivals)) * stretches + 20 * self._setting.n_ads
 
         def compute(candidates: Floats) -> tuple[Floats, Floats]:
             pieces = chunks(len(candidates), max(len(atoms.ads), self._setting.n_ads))
             parts = [self._means(agent, atoms, contest, candidates[rows]) for rows in pieces]
             clicks, _, payments = map(np.concatenate, zip(*parts, strict=True))
+            progress.advance(len(candidates) * cost)
             return clicks, payments
 
-        stretches = len(self._ads[agent]) if self._reserve and self._delta else 1
-        cost = _ATOM_COST * len(atoms.ads) * (3 + len(contest.rivals)) * stretches + 20 * self._setting.n_ads
         return OwnMeans(compute, cost, ACCURACY)
 
     def everyones(self, limit: float) -> tuple[Floats, Floats, Floats]:
