@@ -1,6 +1,7 @@
 """Results in a notebook: short reprs, tables, flat rows, pages, and figures from stored files."""
 
 import copy
+import io
 import json
 import pickle
 from pathlib import Path
@@ -8,6 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 import mab_mech_env as mme
 from mab_mech_env.cli import main
@@ -102,6 +104,25 @@ def test_figures_from_the_results_that_1_0_0_stored():
         mme.plot_bids(probe)
     with pytest.raises(ValueError, match="results of probe"):
         mme.plot_learning(audit)
+
+
+PLOTS = {
+    "plot_frontier": lambda plot: plot(mme.load_result(STORED / "benchmark.json")),
+    "plot_revenue": lambda plot: plot(mme.load_result(STORED / "benchmark.json")),
+    "plot_delta_tradeoff": lambda plot: plot(mme.load_result(STORED / "benchmark.json")),
+    "plot_welfare": lambda plot: plot(mme.load_result(STORED / "reproduce.json"), "delta"),
+    "plot_gains": lambda plot: plot(mme.load_result(STORED / "audit.json")),
+    "plot_learning": lambda plot: plot(mme.load_result(STORED / "probe.json")),
+    "plot_bids": lambda plot: plot(RESULTS["probe"]()),
+}
+
+
+@pytest.mark.parametrize("name", [name for name in mme.__all__ if name.startswith("plot_")])
+def test_a_figure_shows_as_a_picture_in_a_notebook_that_never_used_pyplot(name):
+    figure = PLOTS[name](getattr(mme, name)).figure
+    pixels = imread(io.BytesIO(figure._repr_png_()))
+    assert pixels.shape[1] / pixels.shape[0] == pytest.approx(figure.get_figwidth() / figure.get_figheight(), rel=0.01)
+    assert pixels.min() < pixels.max()
 
 
 def test_a_stored_probe_draws_its_bids(tmp_path, capsys):

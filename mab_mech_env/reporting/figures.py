@@ -23,9 +23,16 @@ VERDICT_COLOURS = {
 }
 
 
+class NotebookFigure(Figure):
+    """Shows itself in a notebook. Until pyplot has drawn something, IPython shows a plain figure as a line of text."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png")
+
+
 def new_figure(rows: int, columns: int, *, width: float = 4.0, height: float = 3.2) -> tuple[Figure, list[list[Axes]]]:
     """A grid of panels, each of that size in inches."""
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = NotebookFigure(figsize=(width * columns, height * rows), layout="constrained")
     grid: list[list[Axes]] = figure.subplots(rows, columns, squeeze=False).tolist()
     for row in grid:
         for axes in row:

@@ -12,7 +12,7 @@ from matplotlib.ticker import EngFormatter
 from .._base.errors import InputError
 from ..auditing.reports import Judgement
 from ..learning.probing import SHOWN_ITEMS, ProbeReport
-from .figures import COLOURS, PAYS_ELSEWHERE, VERDICT_COLOURS, label
+from .figures import COLOURS, PAYS_ELSEWHERE, VERDICT_COLOURS, NotebookFigure, label
 from .loaded import Records, reports_in
 from .run_names import delta_used, run_names
 
@@ -32,7 +32,7 @@ def _by_seeds(reports: Sequence[ProbeReport]) -> dict[str, list[ProbeReport]]:
 
 
 def _panel(ax: Axes | None) -> Axes:
-    ax = ax or Figure(layout="constrained").add_subplot()
+    ax = ax or NotebookFigure(layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
