@@ -1,4 +1,3 @@
-import ast
 import pkgutil
 import re
 import subprocess
@@ -10,7 +9,7 @@ import pytest
 import mab_mech_env as mme
 
 ROOT = Path(__file__).parents[1]
-PUBLIC = sorted(mme._HOMES)
+PUBLIC = sorted({*mme.__all__, "GainCallback"} - {"__version__", "testing"})
 
 
 def test_the_reference_lists_exactly_the_public_names():
@@ -18,12 +17,6 @@ def test_the_reference_lists_exactly_the_public_names():
         r"^\| `(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("## Results")[0], re.M
     )
     assert sorted(listed) == sorted([*PUBLIC, "assert_truthful"])
-
-
-def test_type_checkers_see_the_names_that_load_lazily():
-    imports = [node for node in ast.walk(ast.parse(Path(mme.__file__).read_text())) if isinstance(node, ast.ImportFrom)]
-    seen = {alias.name: node.module for node in imports for alias in node.names}
-    assert seen == mme._HOMES | {"__version__": "_base.version"}
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -38,7 +31,10 @@ def test_no_public_name_is_also_a_modules():
 
 @pytest.mark.parametrize(
     ("statement", "allowed"),
-    [("import mab_mech_env", set()), ("import mab_mech_env.cli", {"typer", "annotated_doc", "shellingham"})],
+    [
+        ("import mab_mech_env", {"lazy_loader"}),
+        ("import mab_mech_env.cli", {"lazy_loader", "typer", "annotated_doc", "shellingham"}),
+    ],
 )
 def test_importing_loads_little_beyond_gymnasium(statement, allowed):
     script = f"import sys, gymnasium; before = set(sys.modules); {statement}; print(*set(sys.modules) - before)"

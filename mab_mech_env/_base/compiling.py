@@ -1,29 +1,30 @@
 """Kernels: plain functions that Numba compiles, and caches on disk, when they are first used."""
 
-import contextlib
 import functools
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
-from . import interrupts, samplers
+from . import samplers
+from .source import SOURCE_DIGEST
 from .streams import subkey, uniform_at
 
 Kernel: TypeAlias = Callable[..., None]
 """It fills arrays that it is given."""
 
+_LONGEST_CALL = 5e7  # Nominal nanoseconds. A machine that is twenty times slower still returns within a second.
+
 
 @functools.cache
 def compiled(kernel: Kernel, *helpers: Callable[..., Any]) -> Kernel:
-    """`helpers` are the functions that it calls, besides the keyed streams, the samplers and `heed_interrupts`."""
+    """`helpers` are the functions that it calls, besides the keyed streams and the samplers."""
     import numba
 
-    interrupts.allow_in_kernels()
-    for helper in (subkey, uniform_at, interrupts.heed_interrupts, *samplers.ALL, *helpers):
+    for helper in (subkey, uniform_at, *samplers.ALL, *helpers):
         _allow_in_kernels(helper)
+    # Numba names its cache files after the kernel. By itself it notices edits to the kernel's file, but not a helper's.
+    kernel.__qualname__ += f"_{SOURCE_DIGEST}"
     try:
-        return _CachedKernel(numba.njit(cache=True, nogil=True, error_model="numpy")(kernel))
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(kernel)
     except RuntimeError:  # There is nowhere to write the cache.
         return numba.njit(nogil=True, error_model="numpy")(kernel)
 
@@ -36,47 +37,10 @@ def _allow_in_kernels(helper: Callable[..., Any]) -> None:
     register_jitable(error_model="numpy", forceinline=True, _nrt=False)(helper)
 
 
-class _CachedKernel:
-    """Numba would run whatever its cache files hold. So each gets a checksum, and one that fails it is rebuilt."""
+def short_spans(first: int, last: int, cost: float) -> Iterator[tuple[int, int]]:
+    """Split the steps `first` to `last` − 1, which cost that many nominal nanoseconds in all, into short calls.
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher, self._versions = dispatcher, 0
-        for path in self._files():
-            if not _is_intact(path):
-                with contextlib.suppress(OSError):
-                    path.unlink()
-
-    def __call__(self, *arguments: Any) -> None:
-        try:
-            self._dispatcher(*arguments)
-        except OSError:  # The kernel was compiled, but the disk has no room for it.
-            self._dispatcher(*arguments)
-        finally:
-            if len(self._dispatcher.overloads) > self._versions:
-                self._versions = len(self._dispatcher.overloads)
-                self._seal()
-
-    def _files(self) -> list[Path]:
-        kernel = self._dispatcher.py_func
-        pattern = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__qualname__}-*.nb[ic]"
-        return list(Path(self._dispatcher.stats.cache_path).glob(pattern))
-
-    def _seal(self) -> None:
-        with contextlib.suppress(OSError):
-            for path in self._files():
-                if not _is_intact(path):
-                    _seal_of(path).write_bytes(_checksum(path))
-
-
-def _is_intact(path: Path) -> bool:
-    with contextlib.suppress(OSError):
-        return _seal_of(path).read_bytes() == _checksum(path)
-    return False
-
-
-def _seal_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.sha256")
-
-
-def _checksum(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()
+    Python can act on Ctrl-C only between two calls of a kernel.
+    """
+    steps = max(1, int((last - first) * _LONGEST_CALL / max(cost, _LONGEST_CALL)))
+    return ((start, min(start + steps, last)) for start in range(first, last, steps))

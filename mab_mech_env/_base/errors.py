@@ -10,10 +10,6 @@ class InputError(ValueError):
     """An argument, a file, or what a user's rule, payment or policy returned, is not allowed."""
 
 
-class UnknownKeywordError(InputError, TypeError):
-    """Libraries expect a `TypeError` of an unknown keyword, and programs written for 1.0.0 a `ValueError`."""
-
-
 class NotExactError(ValueError):
     """`expected` cannot reach its accuracy for this mechanism and market; sample with `simulate`."""
 

@@ -1,10 +1,12 @@
 """How large a request, a report or a market file may be, and the one place that reads such a file from disk."""
 
-import contextlib
 import os
 import stat
 from pathlib import Path
 from typing import Any
+
+import humanize
+import psutil
 
 from . import checks
 from .errors import InputError
@@ -27,11 +29,9 @@ def checked_count(name: str, value: Any, limit: int, *, low: int = 1, bytes_each
     count = checks.integer(name, value, low)
     if count >= limit:
         raise InputError(f"{name} must stay below the limit of {limit:,}, got {count:,}")
-    if count * bytes_each > (memory := _memory()):
-        raise InputError(
-            f"{name} = {count:,} would need {count * bytes_each / 1e9:,.0f} GB, and this machine has "
-            f"{memory / 1e9:,.0f} GB of memory"
-        )
+    if bytes_each and count * bytes_each > (memory := _memory()):
+        needed, allowed = humanize.naturalsize(count * bytes_each), humanize.naturalsize(memory)
+        raise InputError(f"{name} = {count:,} would need {needed}, and this process can have {allowed} of memory")
     return count
 
 
@@ -39,10 +39,17 @@ def checked_environments(name: str, value: Any, items: int) -> int:
     return checked_count(name, value, ENVIRONMENT_LIMIT, bytes_each=_ENVIRONMENT_BYTES * items)
 
 
-def _memory() -> float:
-    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows cannot be asked this way.
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return float("inf")
+def _memory() -> int:
+    """The bytes that this process can take: the machine's memory, or what `ulimit -v` or `ulimit -d` leaves."""
+    process = psutil.Process()
+    allowed = [psutil.virtual_memory().total]
+    if psutil.LINUX:  # macOS does not enforce these limits, and Windows has none.
+        used = process.memory_info()
+        for resource, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit, _ = process.rlimit(resource)
+            if limit != psutil.RLIM_INFINITY:
+                allowed.append(limit - taken)
+    return int(min(allowed))
 
 
 def read_limited(path: PathLike) -> bytes:

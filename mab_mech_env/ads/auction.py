@@ -97,16 +97,17 @@ class AdAuction:
         assert isinstance(driver, Replayable)
         settled = driver.settled(fractions, noise.rule, rng)
         allocation = driver.run(fractions, settled, rng)
-        outcome = self.outcome(bids, modified, noise.resampled, allocation)
-        outcome.rebated_clicks = rebated_clicks(driver, fractions, settled, allocation)
-        return outcome
+        rebated = rebated_clicks(driver, fractions, settled, allocation)
+        return self.outcome(bids, modified, noise.resampled, allocation, rebated)
 
-    def outcome(self, bids: Floats, modified: Floats, resampled: Bools, allocation: Allocation) -> Outcome:
+    def outcome(
+        self, bids: Floats, modified: Floats, resampled: Bools, allocation: Allocation, rebated: Floats | None = None
+    ) -> Outcome:
         """A user's payment always finds `sales` in it."""
-        outcome = Outcome(bids, modified, resampled, *allocation[:5])
-        if allocation.sales or not self.pricing.analysed:
-            outcome.sales = allocation.sales or self.driver.sales_of_one_slot(modified, allocation)
-        return outcome
+        sales = allocation.sales
+        if sales is None and not self.pricing.analysed:
+            sales = self.driver.sales_of_one_slot(modified, allocation)
+        return Outcome(bids, modified, resampled, *allocation[:5], sales=sales, rebated_clicks=rebated)
 
     def branches(self, noise: AuctionNoise, agent: int) -> Sequence[Branch]:
         chance = self.pricing.resampling_chance

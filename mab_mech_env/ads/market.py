@@ -89,11 +89,8 @@ class Market:
         return np.flatnonzero(self.owners == checks.integer("advertiser", advertiser, 0, self.n_advertisers - 1))
 
     def to_dict(self) -> dict[str, Any]:
-        """The constructor's arguments as plain data. `positions` is left out for one slot."""
-        fields = {name: _plain(value) for name, value in vars(self).items()}
-        if len(self.positions) == 1:
-            del fields["positions"]
-        return fields
+        """The constructor's arguments as plain data."""
+        return {name: _plain(value) for name, value in vars(self).items()}
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some arguments changed."""

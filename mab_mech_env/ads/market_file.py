@@ -3,7 +3,6 @@
 import difflib
 import re
 import reprlib
-import tomllib
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,14 +11,14 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from .._base import checks, limits
-from .._base.errors import InputError, unknown_name
+from .._base.errors import InputError
 from .._base.files import PathLike, check_format, stamp, write_atomic
-from .._base.unicode import evident_encoding
+from .._base.toml_files import describe_problem, first_problem, parse_toml
 from .market import Market
 
 _Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 _STRICT = ConfigDict(extra="forbid", strict=True)
-_MARKET_FILE_LINE = re.compile(r"^\s*(format\s*=\s*\d|\[\[ads\]\])", re.MULTILINE)
+_MARKET_FILE_LINE = re.compile(rb"^\W*(format\s*=\s*\d|\[\[ads\]\])", re.MULTILINE)
 
 
 class _Ad(BaseModel):
@@ -58,33 +57,23 @@ def market_text(market: Market) -> str:
     names = market.advertiser_names
     # A name that two advertisers share cannot say whose an ad is; their numbers can.
     labels = names if len(set(names)) == len(names) else range(len(names))
-    owner_lines = [_entry("advertiser", label) for label in labels]
-    has_quality = bool((market.quality != 1).any())
-    slots = {"positions": market.positions.tolist()} if len(market.positions) > 1 else {}
-    heading = {"horizon": market.horizon, "max_bid": market.max_bid, **slots, "advertisers": names}
-    parts = [tomli_w.dumps(stamp() | heading)]
+    heading = {"horizon": market.horizon, "max_bid": market.max_bid, "positions": market.positions.tolist()}
+    tables = [tomli_w.dumps(stamp() | heading | {"advertisers": names})]
     columns = (market.owners, market.values, market.ctrs, market.quality)
     for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
-        ad = f"[[ads]]\n{_entry('name', name)}{owner_lines[owner]}value = {value!r}\nctr = {ctr!r}\n"
-        parts.append(f"{ad}quality = {quality!r}\n" if has_quality else ad)
-    return "\n".join(parts)
-
-
-def _entry(key: str, text: str | int) -> str:
-    """Most names need no escapes, and skipping tomli-w for them saves a quarter of a large import's time."""
-    if isinstance(text, str) and text.isprintable() and '"' not in text and "\\" not in text:
-        return f'{key} = "{text}"\n'
-    return tomli_w.dumps({key: text})
+        ad = {"name": name, "advertiser": labels[owner], "value": value, "ctr": ctr, "quality": quality}
+        tables.append(f"[[ads]]\n{tomli_w.dumps(ad)}")  # Given all ads at once, it would write one inline array.
+    return "\n".join(tables)
 
 
 def is_market_file(content: bytes, path: PathLike) -> bool:
-    start = content[:4096].decode(evident_encoding(content) or "utf-8", errors="replace")
+    start = content[:4096].replace(b"\0", b"")  # UTF-16 pads each ASCII letter with a zero.
     return Path(path).suffix.lower() == ".toml" or bool(_MARKET_FILE_LINE.search(start))
 
 
 def parse_market_file(content: bytes, path: PathLike) -> Market:
     """The market in a file's bytes. Errors name `path`, the key and the cause."""
-    data = _toml(content, path)
+    data = parse_toml(content, path)
     # A misspelt 'format' is better reported as an unknown key, below.
     if "format" in data:
         check_format(data, path)
@@ -98,38 +87,22 @@ def parse_market_file(content: bytes, path: PathLike) -> Market:
         raise InputError(f"{path}: {error}") from error
 
 
-def _toml(content: bytes, path: PathLike) -> dict[str, Any]:
-    try:
-        text = content.decode(evident_encoding(content) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not {error.encoding.upper()} text; save it as UTF-8") from error
-    try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from error
-
-
 def _ad_label(index: int, name: object) -> str:
     return f"[[ads]] number {index + 1}" + (f" ({reprlib.repr(name)})" if isinstance(name, str) else "")
 
 
 def _explain(error: ValidationError, data: dict[str, Any]) -> str:
-    # A misspelt key is also a missing one, and the spelling is the cause.
-    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    problem = first_problem(error)
     key, *inner = problem["loc"]
     place, known = "", _MarketFile.model_fields
     if key == "ads" and len(inner) > 1:
         index = int(inner[0])
         place, key, known = f"{_ad_label(index, data['ads'][index].get('name'))}: ", inner[1], _Ad.model_fields
-    if problem["type"] == "extra_forbidden":
-        if place and key in _MarketFile.model_fields:
-            return f"{place}the key {key!r} belongs above the first [[ads]]"
-        return f"{place}{unknown_name('key', key, known)}"
-    if problem["type"] == "missing":
-        return f"{place}the key {key!r} is missing" + ("; add format = 1 at the top" if key == "format" else "")
-    cause = "should be one or more [[ads]] tables" if key == "ads" else problem["msg"].removeprefix("Input ")
-    return f"{place}{key!r} {cause}, got {reprlib.repr(problem['input'])}"
+    if problem["type"] == "extra_forbidden" and place and key in _MarketFile.model_fields:
+        return f"{place}the key {key!r} belongs above the first [[ads]]"
+    if key == "ads" and not place and problem["type"] != "missing":
+        return f"'ads' should be one or more [[ads]] tables, got {reprlib.repr(problem['input'])}"
+    return place + describe_problem(problem, key, known)
 
 
 def _market(file: _MarketFile) -> Market:

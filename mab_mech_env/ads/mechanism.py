@@ -14,7 +14,7 @@ from .payments.explicit import FirstPrice, NoPayment
 from .payments.implicit import Implicit
 from .payments.midr import Midr
 from .payments.myerson import Myerson
-from .payments.ranked import Gsp, SecondPrice, Vcg
+from .payments.ranked import Gsp, Vcg
 from .rules.base import Rule
 from .rules.registry import make_rule
 from .setting import Setting
@@ -23,7 +23,7 @@ PAYMENTS: dict[str, type[Payment]] = {
     "implicit": Implicit,
     "myerson": Myerson,
     "first-price": FirstPrice,
-    "second-price": SecondPrice,
+    "second-price": Gsp,
     "gsp": Gsp,
     "vcg": Vcg,
     "midr": Midr,

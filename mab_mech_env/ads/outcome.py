@@ -1,8 +1,12 @@
 """What a payment reads."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
-from .._base.arrays import Array, Bools, Floats, Ints
+import numpy as np
+
+from .._base.arrays import Array, Bools, Floats, Ints, Rows
 from .setting import Setting
 
 
@@ -23,21 +27,11 @@ class Sales(NamedTuple):
     placed: Ints | None = None
 
 
-class _Fields(NamedTuple):
-    bids: Floats
-    modified_bids: Floats
-    resampled: Bools
-    clicks: Array
-    impressions: Array
-    explore_clicks: Array
-    weights: Floats | None
-    winner: Ints | None
-
-
-class Outcome(_Fields):
+@dataclass(frozen=True, eq=False)
+class Outcome:
     """The record of a batch of auctions. Bids are money per click; arrays are (batch, ads) unless said.
 
-    It is a tuple of the first eight attributes.
+    It unpacks into the first eight attributes.
 
     Attributes:
         bids: as submitted.
@@ -51,8 +45,31 @@ class Outcome(_Fields):
         rebated_clicks: under `myerson`, those for which it gives the bid back.
     """
 
+    bids: Floats
+    modified_bids: Floats
+    resampled: Bools
+    clicks: Array
+    impressions: Array
+    explore_clicks: Array
+    weights: Floats | None
+    winner: Ints | None
     sales: Sales | None = None
     rebated_clicks: Floats | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        counts = (self.clicks, self.impressions, self.explore_clicks)
+        return iter((self.bids, self.modified_bids, self.resampled, *counts, self.weights, self.winner))
+
+    def copy_of(self, rows: Rows) -> "Outcome":
+        """Those auctions, in new arrays. An array with one row holds for all auctions, and is repeated."""
+
+        def copied(array: Array | None) -> Any:
+            if array is None:
+                return None
+            return np.array(np.broadcast_to(array, (len(self.bids), *array.shape[1:]))[rows])
+
+        arrays = {name: copied(array) for name, array in vars(self).items() if name != "sales"}
+        return Outcome(**arrays, sales=self.sales and Sales(*map(copied, self.sales)))
 
 
 class Replay(Protocol):

@@ -1,6 +1,5 @@
 """Ready markets, by name."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 from .market import Market
@@ -117,10 +116,3 @@ PRESETS = {
     "retail": Preset("An invented marketplace with click rates near 1%.", _retail()),
     "search": Preset("Click rates and positions that Gauthier, Gaudel and Fromont fitted to search ads.", _SEARCH),
 }
-
-_ADDED_AFTER_1_0 = ("retail", "search", "loose-cap")
-
-
-def is_preset(name: str, folder: Path = Path()) -> bool:
-    """A newer preset gives way to a file of its name in that folder, which an older program may have meant."""
-    return name in PRESETS and not (name in _ADDED_AFTER_1_0 and (folder / name).is_file())

@@ -13,7 +13,7 @@ from .market import AD_WORDS, Market
 from .mechanism import Mechanism
 from .payments.pricing import KEYED_CLICKS_COST, Pricing
 from .rebates import replays_per_advertiser
-from .rules.index import IndexRule
+from .rules.index import CompiledRule, IndexRule
 from .rules.score import ScoreRule
 from .rules.sequential import SequentialRule
 from .rules.subsample import SubSample
@@ -70,7 +70,7 @@ def _advice(driver: Driver) -> str | None:
     if isinstance(rule, IndexRule | ScoreRule):
         slow = f"{rule} ranks the ads {updates:,} times in each auction, which is slow"
         return f"{slow}. With updates=100, it {remedy}." if updates >= _MANY_UPDATES else None
-    if isinstance(rule, SequentialRule) and setting.horizon >= _MANY_UPDATES:
+    if isinstance(rule, SequentialRule | CompiledRule) and setting.horizon >= _MANY_UPDATES:
         slow = f"{rule} plays the {setting.horizon:,} rounds of each auction one by one, which is slow"
         return f"{slow}. A ranking rule with updates=100 {remedy}."
     return None

@@ -96,9 +96,6 @@ class BidderReport(Judgement):
     def unit(self) -> str:
         return "auction" if self.auctions is None else "campaign"
 
-    def to_dict(self) -> dict[str, Any]:
-        return {name: part for name, part in super().to_dict().items() if name != "auctions" or part}
-
     def _tried_in_earnest(self) -> bool:
         has_learned = BLIND_NOTE not in self.notes and UNTAUGHT_NOTE not in self.notes
         return has_learned and self.gain >= -max(self.tolerance, self.max_gain or 0)

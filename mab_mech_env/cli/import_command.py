@@ -78,9 +78,7 @@ def run(
     sums = {"impressions": imported.impressions, "clicks": imported.clicks}
     if as_json:
         size = {"ads": market.n_ads, "advertisers": market.n_advertisers}
-        scale: dict[str, object] = {"horizon": market.horizon, "max_bid": market.max_bid}
-        if positions is not None:
-            scale["positions"] = market.positions.tolist()
+        scale = {"horizon": market.horizon, "max_bid": market.max_bid, "positions": market.positions}
         how = {name: getattr(imported, name) for name in ("rows", "columns", "value_source", "notes")}
         say_json(stamp() | sums | size | scale | how | {"out": out})
     else:

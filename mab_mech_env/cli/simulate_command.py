@@ -75,8 +75,8 @@ def run(
         unit = money_unit(summaries)
         scale = f" Money is in units of {unit:,}." if unit > 1 else ""
         rounds = f" of {sold['market']['horizon']:,} rounds" if "market" in sold else ""
-        if positions := sold.get("market", {}).get("positions"):
-            rounds += f" and {len(positions)} slots"
+        if "market" in sold and (slots := len(sold["market"]["positions"])) > 1:
+            rounds += f" and {slots} slots"
         paid = ", ".join(dict.fromkeys(summary.payment for summary in summaries))
         say(f"Means per auction{rounds}; ± is one standard error. Payment: {paid}.{scale}")
         say()

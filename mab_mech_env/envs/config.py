@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from .._base import checks
-from .._base.errors import InputError, UnknownKeywordError, unknown_name
+from .._base.errors import InputError, unknown_name
 from ..core.coalition import Coalition, checked_members, separate
 from ..core.domain import VALUE_SOURCES, Domain, Revealing, with_memory
 from ..core.progress import advise
@@ -76,7 +76,7 @@ def check_keywords(keywords: Iterable[str], known: Collection[str] = KEYWORDS) -
             if name in CAMPAIGN_KEYWORDS and "auctions" not in known:
                 cause = InputError(f"{name} is among the keywords of mab_mech_env/Campaign-v0, not of a single auction")
             # TorchRL looks for these words, and then tries again without the keyword.
-            raise UnknownKeywordError(f"the environment got an unexpected keyword argument {name!r}: {cause}")
+            raise TypeError(f"the environment got an unexpected keyword argument {name!r}: {cause}")
 
 
 def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, everyone: bool = False) -> Config:

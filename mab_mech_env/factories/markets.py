@@ -11,7 +11,7 @@ from .._base.errors import InputError, unknown_name
 from .._base.files import PathLike
 from .._base.limits import read_limited
 from ..ads.market import Market
-from ..ads.presets import PRESETS, is_preset
+from ..ads.presets import PRESETS
 
 MarketLike: TypeAlias = Market | Mapping[str, Any] | PathLike
 
@@ -38,7 +38,7 @@ def load_market_with_notes(market: MarketLike) -> tuple[Market, list[str]]:
     if not isinstance(market, str | os.PathLike):
         raise checks.refuse("market", market, "a preset's name, a file's path, a dict or a Market")
     if isinstance(market, str):
-        if is_preset(market):
+        if market in PRESETS:
             return PRESETS[market].market, []
         if re.fullmatch(r"[\w -]{0,100}", market) and not Path(market).is_file():
             raise InputError(f"{unknown_name('market', market, PRESETS)}, or the path of a market file or a report")

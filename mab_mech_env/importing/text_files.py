@@ -12,7 +12,7 @@ import charset_normalizer
 
 from .._base import limits
 from .._base.errors import InputError
-from .._base.unicode import evident_encoding
+from .._base.toml_files import UNICODE
 from .table import Header, NumberedRow, Table, find_header
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
@@ -24,7 +24,7 @@ _END = "\ue000end"  # Read after the last line: an unclosed quote swallows it.
 
 
 def read_text(content: bytes, named: Mapping[str, str], encoding: str | None) -> Table:
-    encoding = encoding or evident_encoding(content) or _unmarked_encoding(content, named)
+    encoding = encoding or _wide_or_marked_encoding(content) or _unmarked_encoding(content, named)
     ends_mid_line = _check_text(content, encoding)
     separator, header = _separator_and_header(content, encoding, named)
     name = encoding.removesuffix("-sig").upper().replace("CP125", "Windows-125")
@@ -39,6 +39,14 @@ def read_text(content: bytes, named: Mapping[str, str], encoding: str | None) ->
 def _decoded_pieces(content: bytes, encoding: str) -> Iterator[str]:
     pieces = (content[start : start + _SAMPLE_BYTES] for start in range(0, len(content), _SAMPLE_BYTES))
     return codecs.iterdecode(pieces, encoding)
+
+
+def _wide_or_marked_encoding(content: bytes) -> str | None:
+    """UTF-16, UTF-32, or UTF-8 with a byte-order mark."""
+    if content.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    found = charset_normalizer.from_bytes(content[:4096], cp_isolation=UNICODE).best()
+    return found.encoding.replace("_", "-") if found and found.encoding != "utf_8" else None
 
 
 def _unmarked_encoding(content: bytes, named: Mapping[str, str]) -> str:

@@ -66,8 +66,6 @@ class ProbeReport(BidderReport):
         kept = {
             one.name: getattr(self, one.name) for one in fields(self) if one.name not in ("policy", "values", "bids")
         }
-        if self.auctions is None:
-            del kept["auctions"]
         sample = {name: getattr(self, name)[:_STORED_BIDS, :SHOWN_ITEMS].T for name in ("values", "bids")}
         return plain(kept | {"curve": [point._asdict() for point in self.curve], "sample": sample})
 

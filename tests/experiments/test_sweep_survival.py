@@ -83,7 +83,7 @@ def free_address():
 
 @pytest.mark.slow
 def test_results_depend_on_neither_workers_nor_order(suite, unbroken):
-    rules = load_suite(suite).grids[0].rules[::-1]
+    rules = load_suite(suite).rules[::-1]
     assert benchmark({"rules": rules, "max_episodes": 150_000}, workers=2) == unbroken[::-1]
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
 from ..._base.compiling import Kernel, compiled
-from ..._base.interrupts import heed_interrupts
 from ..._base.samplers import binomial_at
 from ..._base.streams import subkey, uniform_at
 from ..outcome import Sales
@@ -64,14 +63,12 @@ def block_kernel(index: Index | None) -> Kernel:
         scores, bonuses, taken = np.zeros(ads), np.zeros(ads), np.zeros(ads, dtype=np.int64)
         depth = 2 * slots if gsp.size else slots
         order, ranked = np.zeros(depth, dtype=np.int64), np.zeros(depth)
-        work = 0
         for row in range(batch):
             bid, clicks, exposure, weights = bids[row], counts.clicks[row], counts.exposure[row], counts.weights[row]
             showings, draws = counts.showings[row], subkey(keys[row], ads)
             end = _first_round(terms, first)
             for block in range(first, last):
                 start, end = end, _first_round(terms, block + 1)
-                work = heed_interrupts(work + ads)
                 if start == end:
                     continue
                 coin = uniform_at(draws, block) if terms.epsilon and block >= 0 else 1.0

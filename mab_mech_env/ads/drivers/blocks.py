@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from ..._base.arrays import Array, Floats
+from ..._base.compiling import short_spans
 from ..._base.paired_generator import keyed_generator_for
 from ..clicks import ClickSource
 from ..outcome import Sales
@@ -107,7 +108,9 @@ class IndexBlockDriver(BlockDriver):
 
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
         auctions = _Auctions(bids, noise, self._terms, self._index, priced=self._priced)
-        auctions.play(-self._terms.start, min(self._terms.blocks, self._terms.rounds), averaged=averaged)
+        blocks = (-self._terms.start, min(self._terms.blocks, self._terms.rounds))
+        for first, last in short_spans(*blocks, len(bids) * self.row_cost()):
+            auctions.play(first, last, averaged=averaged)
         return auctions.sales, auctions.counts.weights
 
     def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation:

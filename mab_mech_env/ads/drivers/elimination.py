@@ -1,23 +1,37 @@
 """The driver of `newcb`, which drops ads instead of ranking them."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
 from ..._base.compiling import Kernel, compiled
-from ..._base.interrupts import heed_interrupts
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
 from ..rules.newcb import NewCB
 from .kernels import KernelDriver, is_clicked
 
 
+class _State(NamedTuple):
+    """What the rule knows of each ad, as (batch, ads)."""
+
+    lower: Floats  # The ends of the confidence interval for its click rate.
+    upper: Floats
+    hits: Floats  # The clicks in its own turns.
+    stand_ins: Ints  # How often it has taken the turn of a dropped ad.
+    active: Bools
+
+
 class EliminationDriver(KernelDriver):
     rule: NewCB
 
-    def kernel(self) -> tuple[Kernel, tuple[float, ...]]:
-        return compiled(_newcb, is_clicked), (self.rule.width,)
+    def kernel(self, shape: tuple[int, ...]) -> tuple[Kernel, tuple[Any, ...]]:
+        spread = self.rule.width * math.log(self.setting.horizon)
+        state = _State(
+            np.zeros(shape), np.ones(shape), np.zeros(shape), np.zeros(shape, np.int64), np.ones(shape, bool)
+        )
+        return compiled(_newcb, is_clicked), (spread, state)
 
 
 def _newcb(
@@ -26,20 +40,21 @@ def _newcb(
     rates: Floats,
     table: Bools,
     table_rows: Ints,
-    horizon: int,
-    width: float,
+    first: int,
+    last: int,
+    spread: float,
+    state: _State,
     clicks: Ints,
     impressions: Ints,
 ) -> None:
     batch, ads = bids.shape
-    spread, work = width * math.log(horizon), 0
     for row in range(batch):
         picks = subkey(keys[row], ads)
-        lower, upper = np.zeros(ads), np.ones(ads)
-        hits, stand_ins = np.zeros(ads), np.zeros(ads, dtype=np.int64)
-        active, survivors, left = np.ones(ads, dtype=np.bool_), np.arange(ads), ads
-        for t in range(horizon):
-            work = heed_interrupts(work + ads)
+        lower, upper = state.lower[row], state.upper[row]
+        hits, stand_ins, active = state.hits[row], state.stand_ins[row], state.active[row]
+        survivors = np.flatnonzero(active)
+        left = len(survivors)
+        for t in range(first, last):
             turn, ad = divmod(t, ads)
             designated = active[ad]
             if designated:

@@ -1,12 +1,12 @@
 """A quicker driver for the plainest index rules: one slot, every round, a fixed index, and no reserve or prices."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints
 from ..._base.compiling import Kernel, compiled
-from ..._base.interrupts import heed_interrupts
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
 from ..rules.index import Index, IndexRule
@@ -19,9 +19,9 @@ _INTERLEAVED = 16
 class IndexDriver(KernelDriver):
     rule: IndexRule
 
-    def kernel(self) -> tuple[Kernel, tuple[float, ...]]:
+    def kernel(self, shape: tuple[int, ...]) -> tuple[Kernel, tuple[Any, ...]]:
         index, parameter = self.rule.index(self.setting.horizon)
-        return _kernel_for(index), (parameter, self.rule.epsilon)
+        return _kernel_for(index), (parameter, self.rule.epsilon, np.zeros(shape))
 
 
 @functools.cache
@@ -32,19 +32,19 @@ def _kernel_for(index: Index) -> Kernel:
         rates: Floats,
         table: Bools,
         table_rows: Ints,
-        horizon: int,
+        first: int,
+        last: int,
         parameter: float,
         epsilon: float,
+        scores: Floats,
         clicks: Ints,
         impressions: Ints,
     ) -> None:
         batch, ads = bids.shape
-        scores, chosen = np.zeros((batch, ads)), np.zeros(batch, dtype=np.uint64)  # Unsigned needs no sign check.
-        work = 0
-        for first in range(0, batch, _INTERLEAVED):
-            rows = range(np.uint64(first), np.uint64(min(first + _INTERLEAVED, batch)))
-            for t in range(horizon):
-                work = heed_interrupts(work + ads * _INTERLEAVED)
+        chosen = np.zeros(batch, dtype=np.uint64)  # Unsigned needs no sign check.
+        for top_row in range(0, batch, _INTERLEAVED):
+            rows = range(np.uint64(top_row), np.uint64(min(top_row + _INTERLEAVED, batch)))
+            for t in range(first, last):
                 for row in rows:
                     chosen[row] = t if t < ads else _best(scores, row)
                 if epsilon and t >= ads:

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Bools, Floats, Ints
-from ..._base.compiling import Kernel
+from ..._base.compiling import Kernel, short_spans
 from ..._base.streams import subkey, uniform_at
 from .base import Allocation, Driver, RuleNoise
 
 
 class KernelDriver(Driver):
     @abstractmethod
-    def kernel(self) -> tuple[Kernel, tuple[float, ...]]:
-        """The compiled kernel, and its parameters.
+    def kernel(self, shape: tuple[int, ...]) -> tuple[Kernel, tuple[Any, ...]]:
+        """The compiled kernel, and its own arguments: parameters, and new (batch, ads) arrays for its state.
 
-        It takes (bids, keys, rates, table, table_rows, horizon, *parameters, clicks, impressions).
+        It takes (bids, keys, rates, table, table_rows, first, last, *own, clicks, impressions), and plays the rounds
+        `first` to `last` − 1.
         """
 
     def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
@@ -28,10 +29,11 @@ class KernelDriver(Driver):
         return Allocation(noise.source.smoothed(clicks, impressions), impressions, np.zeros((1, self.setting.n_ads)))
 
     def _play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
-        kernel, parameters = self.kernel()
+        kernel, own = self.kernel(bids.shape)
         clicks, impressions = np.zeros((2, *bids.shape), dtype=np.int64)
-        source = noise.source.for_kernel(len(bids))
-        kernel(bids.copy(), noise.keys.copy(), *source, self.setting.horizon, *parameters, clicks, impressions)
+        given = (bids.copy(), noise.keys.copy(), *noise.source.for_kernel(len(bids)))
+        for first, last in short_spans(0, self.setting.horizon, len(bids) * self.row_cost()):
+            kernel(*given, first, last, *own, clicks, impressions)
         return clicks, impressions
 
     def row_cost(self) -> float:

@@ -70,12 +70,10 @@ class BlockSum:
                 assert sold.placed is not None
                 states = self._after(states, sold.placed, int(sold.impressions.max()))
         allocation = from_sales(Sales(free_clicks=free_clicks, **totals))  # type: ignore[arg-type]
-        outcome = Outcome(bids[None], modified[None], zeroed[None], *allocation[:5])
-        outcome.sales = allocation.sales
+        rebated = None
         if setting.holdout:
             rebated = setting.later_rounds * self._source.rates * self._along_rays(fractions, weights, states.chances)
-            outcome.rebated_clicks = rebated
-        return outcome
+        return Outcome(bids[None], modified[None], zeroed[None], *allocation[:5], allocation.sales, rebated)
 
     def _along_rays(self, bids: Floats, weights: Floats, chances: Floats) -> Floats:
         """(ads,) the mean exposure when each ad's owner scales its bids by a uniform t. It is a step function of t."""

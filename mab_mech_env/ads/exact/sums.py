@@ -117,8 +117,10 @@ class _Sum:
         allocation, probabilities = self._given(self.bids[None])
         clicks, impressions = probabilities @ allocation.clicks, probabilities @ allocation.impressions
         bids, flags = self.bids[None], np.zeros((1, self.setting.n_advertisers), dtype=bool)
-        outcome = Outcome(bids, bids, flags, clicks, impressions, allocation.explore_clicks, None, None)
-        outcome.rebated_clicks = scaled - allocation.explore_clicks
+        explored = allocation.explore_clicks
+        outcome = Outcome(
+            bids, bids, flags, clicks, impressions, explored, None, None, rebated_clicks=scaled - explored
+        )
         return _Means(clicks[0], impressions[0], self.payment.charge(outcome, self.setting)[0])
 
     def _given(self, modified: Floats) -> tuple[Allocation, Floats]:

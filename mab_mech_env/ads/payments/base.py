@@ -1,8 +1,7 @@
 """The bases of every payment."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..._base.arrays import Bools, Floats
 from ..._base.errors import InputError
 from ..._base.plugins import Named
 from ...core.bounds import Range, Stakes
-from ..outcome import Outcome, Replay, Sales
+from ..outcome import Outcome, Replay
 from ..rules.base import Rule
 from ..setting import Setting
 from ..vetting import is_vetted, vetted
@@ -101,17 +100,10 @@ def checked_charge(payment: Payment, outcome: Outcome, setting: Setting) -> Floa
     """A user's `charge` gets copies, and what it returns is checked."""
     if is_vetted(payment.charge):
         return payment.charge(outcome, setting)
-    copy = Outcome(*_copies(outcome))
-    copy.sales = outcome.sales and Sales(*_copies(outcome.sales))
-    (copy.rebated_clicks,) = _copies([outcome.rebated_clicks])
     who = f"payment {payment}: charge()"
-    payments = returned.finite(who, payment.charge(copy, setting), outcome.resampled.shape)
+    payments = returned.finite(who, payment.charge(outcome.copy_of(slice(None)), setting), outcome.resampled.shape)
     check_within(who, payments, checked_bounds(payment, setting))
     return payments
-
-
-def _copies(parts: Iterable[Any]) -> list[Any]:
-    return [None if part is None else np.array(part) for part in parts]
 
 
 def checked_bounds(payment: Payment, setting: Setting) -> Range:

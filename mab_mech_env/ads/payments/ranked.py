@@ -66,10 +66,6 @@ class Gsp(RankedPrice):
         return sales.gsp
 
 
-class SecondPrice(Gsp):
-    """Another name for gsp."""
-
-
 class Vcg(RankedPrice):
     """For ranking rules: each part of an ad's clicks costs the least bid that would still have won that part."""
 

@@ -9,13 +9,11 @@ import numpy as np
 from ..._base import checks
 from ..._base.arrays import Array, Floats
 from .base import Rule
-from .sequential import SequentialRule
 
 Index: TypeAlias = Callable[[Any, Any, float, Any], tuple[float, float]]
 """(clicks, exposure, parameter, key) of one ad to its (weight, bonus). Numba must be able to compile it."""
 
 
-@SequentialRule.register  # Programs may ask whether a built-in rule is sequential.
 class CompiledRule(Rule):
     """A rule that learns in every round, and whose driver plays whole auctions in a compiled loop."""
 

@@ -7,7 +7,7 @@ from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.plugins import construct, load_object, option_names, parse_spec
 from .base import Rule
-from .score import ScoreRule, give_updates
+from .score import ScoreRule
 
 RULES = {
     "random": "random:Random",
@@ -59,6 +59,6 @@ def make_rule(rule: str | Rule | type[Rule], /, **options: Any) -> Rule:
     passed = {option: value for option, value in options.items() if not (sets_updates and option == "updates")}
     built = construct(f"rule {name}", factory, passed)
     if sets_updates:
-        give_updates(built, options["updates"])
+        vars(built)["updates"] = checks.integer("updates", options["updates"], 1)  # It may be a frozen dataclass.
     built.remember_spec(name, options)
     return built

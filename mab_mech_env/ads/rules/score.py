@@ -1,7 +1,5 @@
 """Two-phase rules that fill the slots in order of bid × weight."""
 
-import numbers
-import warnings
 from abc import abstractmethod
 from typing import ClassVar, final
 
@@ -9,7 +7,6 @@ from ..._base import checks
 from ..._base.arrays import Floats, Ints
 from ..ranking import rank
 from ..setting import Setting
-from .base import Rule
 from .two_phase import TwoPhaseRule
 
 
@@ -31,7 +28,7 @@ class ScoreRule(TwoPhaseRule):
         if reserve is not None:
             self.reserve = checks.number("reserve", reserve)
         if updates is not None:
-            give_updates(self, updates)
+            self.updates = checks.integer("updates", updates, 1)
 
     @abstractmethod
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
@@ -42,26 +39,8 @@ class ScoreRule(TwoPhaseRule):
         """
 
     def count_updates(self, rounds: int, ads: int) -> int:
-        updates: object = self.updates
-        given = vars(self).get("_given_updates")
-        if "updates" in vars(self) and not (isinstance(updates, int) and updates == given):
-            # A rule written before the option existed may keep anything under that name.
-            if isinstance(updates, numbers.Integral) and int(updates) > 1:
-                warnings.warn(
-                    f"rule {self} sets its own attribute updates, which is not taken for the option of that name; "
-                    "to learn in blocks, pass it on with super().__init__(updates=...)",
-                    stacklevel=1,
-                )
-            updates = given
-        if not isinstance(updates, numbers.Real):  # A method, say.
-            return 1
-        return max(1, min(checks.integer("updates", updates or 1, 1), rounds))
+        return max(1, min(checks.integer("updates", self.updates or 1, 1), rounds))
 
     @final
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         return rank(bids, self.weights(clicks, impressions, setting), self.reserve / setting.max_bid)[0]
-
-
-def give_updates(rule: Rule, updates: int) -> None:
-    """Set the option, and note that it is the option."""
-    vars(rule)["updates"] = vars(rule)["_given_updates"] = checks.integer("updates", updates, 1)

@@ -59,14 +59,14 @@ class _Labelled(Generic[Made]):
 
 
 def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object]) -> Plan:
-    size = sum(grid.size for grid in suite.grids)
+    size = sum(grid.size for grid in suite.all_grids)
     checked_count("the number of cells", size, CELL_LIMIT, low=0, bytes_each=_CELL_BYTES)
     if learners:
         require("stable_baselines3", "train")
     effort = Effort(0.0, suite.max_episodes, learners, suite.learner_steps if learners else None)
     with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it loads.
         planner = _Planner(suite, effort, progress)
-        cells = {tuple(cell.coordinates().values()): cell for grid in suite.grids for cell in planner.cells(grid)}
+        cells = {tuple(cell.coordinates().values()): cell for grid in suite.all_grids for cell in planner.cells(grid)}
         own = [cell for grid in _baseline_grids(suite) for cell in planner.cells(grid)]
         cells |= {tuple(cell.coordinates().values()): cell for cell in own}
     if suite.baseline and not own:
@@ -90,18 +90,18 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
     """The baseline runs on every market, with one δ."""
     if suite.baseline is None:
         return []
-    main, (rule, payment, delta) = suite.grids[0], suite.baseline
+    main, (rule, payment, delta) = suite.all_grids[0], suite.baseline
     if delta is None:
         delta = DEFAULT_DELTA if DEFAULT_DELTA in main.deltas else main.deltas[0]
-    payments = (main.payments[0] if payment is None else payment,)
-    return [replace(grid, rules=(rule,), payments=payments, deltas=(delta,)) for grid in suite.grids]
+    axes = {"rules": (rule,), "payments": (main.payments[0] if payment is None else payment,), "deltas": (delta,)}
+    return [grid.model_copy(update=axes) for grid in suite.all_grids]
 
 
 class _Planner:
     def __init__(self, suite: Suite, effort: Effort, progress: Callable[[str], object]) -> None:
         self._effort, self._progress = effort, progress
         self._deltas = list(
-            dict.fromkeys(delta for grid in (*suite.grids, *_baseline_grids(suite)) for delta in grid.deltas)
+            dict.fromkeys(delta for grid in (*suite.all_grids, *_baseline_grids(suite)) for delta in grid.deltas)
         )
         self.rules, self.payments, self.markets = _Labelled(self._rule), _Labelled(self._payment), _Labelled(self._load)
         self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.

@@ -2,25 +2,21 @@
 
 import math
 import os
-import reprlib
-import tomllib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import partial
-from importlib import resources
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, ValidationError
 
 from ..._base import checks
 from ..._base.errors import InputError, unknown_name
 from ..._base.files import FORMAT, PathLike, check_format
 from ..._base.limits import CELL_LIMIT, EPISODE_LIMIT, checked_count, read_limited
-from ...ads.market import MAX_HORIZON, Market
-from ...ads.payments.base import Payment
-from ...ads.presets import is_preset
-from ...ads.rules.base import Rule
+from ..._base.toml_files import describe_problem, first_problem, parse_toml
+from ...ads.market import MAX_HORIZON
+from ...ads.presets import PRESETS
 from ...auditing.verifier import risk_of
 from ...core.m_delta import check_delta
 from .baseline import Baseline
@@ -29,53 +25,16 @@ SUITES = ("quick", "full")
 SuiteLike: TypeAlias = Mapping[str, Any] | PathLike
 
 
-@dataclass(frozen=True)
-class Grid:
-    """Every combination is a cell. With no horizons, each market keeps its own."""
-
-    rules: tuple[Any, ...] = ()
-    payments: tuple[Any, ...] = ("implicit",)
-    markets: tuple[Any, ...] = ("demo",)
-    horizons: tuple[int, ...] = ()
-    deltas: tuple[float, ...] = (0.1,)
-    seeds: tuple[int, ...] = (0,)
-
-    @property
-    def size(self) -> int:
-        """Its cells, before any are left out for not fitting."""
-        return math.prod(len(axis) for axis in vars(self).values() if axis)
+def _as_list(value: Any) -> list[Any]:
+    """A lone value stands for a list of one."""
+    if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray):
+        return [value]
+    checked_count("the length of an axis", len(value), CELL_LIMIT, low=0)
+    return list(value)
 
 
-@dataclass(frozen=True)
-class Suite:
-    """The first grid is the main one, which further rules enter."""
-
-    grids: tuple[Grid, ...]
-    name: str = "custom"
-    revision: int = 1
-    ceilings: tuple[str, ...] = ()  # Rules that are shown for comparison, but cannot be deployed.
-    confidence: float = 0.95
-    max_episodes: int | None = None
-    learner_steps: int | None = None
-    hunt: bool = False
-    baseline: Baseline | None = None
-
-    def changed(self, *, rules: Any = None, **changes: Any) -> "Suite":
-        """With `rules` added to the main grid, and the other keys replaced everywhere. None changes nothing."""
-        given = {key: value for key, value in changes.items() if value is not None}
-        main, *others = (replace(grid, **_axes(given)) for grid in self.grids)
-        if rules is not None:
-            main = replace(main, rules=(*main.rules, *_axes({"rules": rules})["rules"]))
-        return replace(self, grids=(main, *others), **_settings(given))
-
-
-def _instance_of(name: str, allowed: str, *kinds: type) -> Callable[[Any], Any]:
-    def check(value: Any) -> Any:
-        if not isinstance(value, kinds):
-            raise checks.refuse(name, value, allowed)
-        return value
-
-    return check
+def _each(check: Callable[[Any], Any]) -> BeforeValidator:
+    return BeforeValidator(lambda values: list(map(check, _as_list(values))))
 
 
 def _checked_confidence(confidence: Any) -> float:
@@ -83,83 +42,98 @@ def _checked_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
-_AXES: dict[str, Callable[[Any], Any]] = {
-    "rules": _instance_of("each rule", "a name, 'module:Class' or a rule object", str, Rule, type),
-    "payments": _instance_of("each payment", "a name, 'module:Class' or a Payment object", str, Payment),
-    "markets": _instance_of("each market", "a preset, a path, a table or a Market", str, os.PathLike, Mapping, Market),
-    "horizons": partial(checks.integer, "each horizon", low=1, high=MAX_HORIZON),
-    "deltas": check_delta,
-    "seeds": partial(checks.integer, "each seed"),
-}
-_SETTINGS: dict[str, Callable[[Any], Any]] = {
-    "name": _instance_of("name", "text", str),
-    "revision": partial(checks.integer, "revision"),
-    "ceilings": lambda rules: tuple(
-        map(_instance_of("each ceiling", "a rule as the table names it", str), _listed(rules))
-    ),
-    "hunt": partial(checks.flag, "hunt"),
-    "baseline": Baseline.of,
-    "confidence": _checked_confidence,
-    "max_episodes": partial(checks.integer, "max_episodes", low=1),
-    "learner_steps": partial(checked_count, "learner_steps", limit=EPISODE_LIMIT),
-}
+_LISTED, _NOT_EMPTY = BeforeValidator(_as_list), Field(min_length=1)
 
 
-def _listed(value: Any) -> Any:
-    """A lone value stands for a list of one."""
-    return value if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str) else [value]
+class Grid(BaseModel):
+    """Every combination is a cell. With no horizons, each market keeps its own.
+
+    Rules, payments and markets are checked when the cells are planned, by the functions that make them.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    rules: Annotated[tuple[Any, ...], _LISTED] = ()
+    payments: Annotated[tuple[Any, ...], _NOT_EMPTY, _LISTED] = ("implicit",)
+    markets: Annotated[tuple[Any, ...], _NOT_EMPTY, _LISTED] = ("demo",)
+    horizons: Annotated[tuple[int, ...], _each(partial(checks.integer, "each horizon", low=1, high=MAX_HORIZON))] = ()
+    deltas: Annotated[tuple[float, ...], _NOT_EMPTY, _each(check_delta)] = (0.1,)
+    seeds: Annotated[tuple[int, ...], _NOT_EMPTY, _each(partial(checks.integer, "each seed"))] = (0,)
+
+    @property
+    def size(self) -> int:
+        """Its cells, before any are left out for not fitting."""
+        return math.prod(len(axis) for axis in vars(self).values() if axis)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that were stated, without the defaults."""
+        return {key: getattr(self, key) for key in self.model_fields_set}
 
 
-def _axes(data: Mapping[str, Any]) -> dict[str, Any]:
-    axes = {}
-    for key in (key for key in _AXES if key in data):
-        checked_count(f"the number of {key}", len(_listed(data[key])), CELL_LIMIT, low=0)
-        axes[key] = tuple(map(_AXES[key], _listed(data[key])))
-        if not axes[key] and key not in ("rules", "horizons"):
-            raise checks.refuse(key, data[key], "a list of at least one")
-    return axes
+class Suite(Grid):
+    """The keys of a suite file. Its own axes are the main grid, which further rules enter."""
 
+    format: int = FORMAT
+    version: str = ""
+    name: str = "custom"
+    revision: Annotated[int, BeforeValidator(partial(checks.integer, "revision"))] = 1
+    grids: tuple[Grid, ...] = ()
+    ceilings: Annotated[tuple[str, ...], _LISTED] = ()  # Rules that are shown for comparison, but cannot be deployed.
+    confidence: Annotated[float, BeforeValidator(_checked_confidence)] = 0.95
+    max_episodes: Annotated[int | None, BeforeValidator(partial(checks.integer, "max_episodes", low=1))] = None
+    learner_steps: Annotated[
+        int | None, BeforeValidator(partial(checked_count, "learner_steps", limit=EPISODE_LIMIT))
+    ] = None
+    hunt: StrictBool = False
+    baseline: Annotated[Any, BeforeValidator(Baseline.of)] = None
 
-def _settings(data: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: check(data[key]) for key, check in _SETTINGS.items() if key in data}
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(keys)
+        except ValidationError as error:
+            problem = first_problem(error)
+            key, *inner = problem["loc"]
+            if key == "grids" and len(inner) > 1:
+                raise InputError(f"[[grids]]: {describe_problem(problem, inner[1], Grid.model_fields)}") from None
+            raise InputError(describe_problem(problem, key, cls.model_fields)) from None
+
+    @property
+    def all_grids(self) -> list[Grid]:
+        """The main grid, and then the others, which take the axes that they omit from it."""
+        main = Grid.model_construct(**{axis: getattr(self, axis) for axis in Grid.model_fields})
+        return [main, *(main.model_copy(update=grid.given()) for grid in self.grids)]
+
+    def changed(self, *, rules: Any = None, **changes: Any) -> "Suite":
+        """With `rules` added to the main grid, and the other keys replaced everywhere. None changes nothing."""
+        given = Suite.of({key: value for key, value in changes.items() if value is not None}).given()
+        axes = {key: value for key, value in given.items() if key in Grid.model_fields}
+        others = [grid.model_copy(update=axes) for grid in self.all_grids[1:]]
+        added = () if rules is None else _as_list(rules)
+        return self.model_copy(update=given | {"grids": others, "rules": (*self.rules, *added)})
 
 
 def load_suite(suite: SuiteLike) -> Suite:
     """From "quick", "full", the path of a suite file, or a dict with the same keys."""
     if isinstance(suite, Mapping):
         check_format({"format": FORMAT, **suite}, "suite")
-        return _parsed(suite)
+        return Suite.of(suite)
     if not isinstance(suite, str | os.PathLike):
         raise checks.refuse("suite", suite, "'quick', 'full', a file's path or a dict")
     if suite in SUITES:
-        return _parsed(tomllib.loads(resources.files(__package__).joinpath(f"suites/{suite}.toml").read_text("utf-8")))
+        suite = Path(__file__).parent / "suites" / f"{suite}.toml"
     if str(suite).isalpha() and not os.path.exists(suite):  # noqa: PTH110 - Path.exists raises on a long name.
         raise InputError(f"{unknown_name('suite', suite, SUITES)}, or the path of a suite file")
 
-    content, path = read_limited(suite), Path(suite)
+    path = Path(suite)
+    keys = parse_toml(read_limited(path), path)
+    check_format(keys, path)
     try:
-        data = tomllib.loads(content.decode("utf-8-sig"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML in UTF-8: {error}") from error
-    check_format(data, path)
-    try:
-        parsed = _parsed({"name": path.stem} | data)
+        parsed = Suite.of({"name": path.stem} | keys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return replace(parsed, grids=tuple(_beside(path.parent, grid) for grid in parsed.grids))
-
-
-def _parsed(data: Mapping[str, Any]) -> Suite:
-    for key in data:
-        checks.choice("key", key, ("format", "version", *_SETTINGS, *_AXES, "grids"))
-    tables = data.get("grids", [])
-    if not isinstance(tables, list | tuple) or not all(isinstance(table, Mapping) for table in tables):
-        raise InputError(f"'grids' must be [[grids]] tables, got {reprlib.repr(tables)}")
-    for table in tables:
-        for key in table:
-            checks.choice("key of [[grids]]", key, _AXES)
-    main = Grid(**_axes(data))
-    return Suite((main, *(replace(main, **_axes(table)) for table in tables)), **_settings(data))
+    main, *others = (_beside(path.parent, grid) for grid in parsed.all_grids)
+    return parsed.model_copy(update=main.given() | {"grids": others})
 
 
 def _beside(folder: Path, grid: Grid) -> Grid:
@@ -168,15 +142,10 @@ def _beside(folder: Path, grid: Grid) -> Grid:
     def found(path: str) -> str:
         return str(folder / path) if os.path.isfile(folder / path) else path  # noqa: PTH113
 
-    def in_spec(spec: str) -> str:
-        stem, marker, rest = spec.partition(".py:")
+    def in_spec(spec: Any) -> Any:
+        stem, marker, rest = str(spec).partition(".py:")
         return f"{found(f'{stem}.py')}:{rest}" if marker else spec
 
-    return replace(
-        grid,
-        rules=tuple(map(in_spec, grid.rules)),
-        payments=tuple(map(in_spec, grid.payments)),
-        markets=tuple(
-            found(one) if isinstance(one, str) and not is_preset(one, folder) else one for one in grid.markets
-        ),
-    )
+    markets = tuple(found(one) if isinstance(one, str) and one not in PRESETS else one for one in grid.markets)
+    specs = {"rules": tuple(map(in_spec, grid.rules)), "payments": tuple(map(in_spec, grid.payments))}
+    return grid.model_copy(update=specs | {"markets": markets})
