@@ -1,8 +1,8 @@
 """Stored files: atomic writes, and the format stamp that each one carries."""
 
+import contextlib
 import json
 import os
-import tempfile
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
@@ -35,7 +35,7 @@ def check_format(data: Mapping[str, Any], source: object) -> None:
 def write_atomic(path: PathLike, content: str | bytes) -> None:
     """Replace `path` whole, or leave it as it was."""
     target = Path(path)
-    temporary = target.parent / f".{uuid.uuid4().hex}.tmp"
+    temporary = _temporary_in(target.parent)
     try:
         try:
             write_synced(temporary, content)
@@ -44,6 +44,10 @@ def write_atomic(path: PathLike, content: str | bytes) -> None:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {target}: {error.strerror}") from error
+
+
+def _temporary_in(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex}.tmp"
 
 
 def write_synced(path: Path, content: str | bytes) -> None:
@@ -58,7 +62,9 @@ def writable_folder(path: PathLike) -> Path:
     folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        trial = _temporary_in(folder)  # On Windows, `tempfile` would try for ever in a folder that it cannot write to.
+        trial.touch()
+        trial.unlink()
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from error
     return folder
@@ -92,3 +98,15 @@ def load_result(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not a JSON result: it holds no object")
     check_format(data, path)
     return data
+
+
+def read_if_intact(path: Path) -> dict[str, Any]:
+    """The JSON object in a file, or an empty one if the file is missing or damaged. A newer format is refused."""
+    content = None
+    with contextlib.suppress(OSError, ValueError, RecursionError):
+        content = json.loads(path.read_bytes())
+    if not isinstance(content, dict):
+        return {}
+    if type(content.get("format")) is int and content["format"] > FORMAT:
+        check_format(content, path)
+    return content

@@ -41,6 +41,13 @@ class _PairedGenerator(np.random.Generator):
     gumbel = _shared_by_key("gumbel", 2)
     choice = _shared_by_key("choice", 1)
 
+    def spawn(self, n_children: int) -> Any:
+        """The children pair the same rows. NumPy builds them from this class, but without its attributes."""
+        children = super().spawn(n_children)
+        for child in children:
+            vars(child).update(groups=self.groups, distinct=self.distinct)
+        return children
+
 
 def generator_for(keys: Array) -> np.random.Generator:
     """Seeded by the keys. They repeat only where a search tries many bids on the same auctions in one batch."""
@@ -57,6 +64,14 @@ class _KeyedGenerator(_PairedGenerator):
 
     keys: Array
     draws = 0
+
+    def spawn(self, n_children: int) -> Any:
+        """Each child's keys are a stream that this generator will not draw from."""
+        children = super().spawn(n_children)
+        for child in children:
+            child.keys = subkey(self.keys, np.full(1, -2 - self.draws))
+            self.draws += 1
+        return children
 
     def standard_gamma(self, shape: Any, size: Any = None, **options: Any) -> Any:  # type: ignore[override]
         cells = self._cells(size, shape)

@@ -2,8 +2,9 @@
 
 import ast
 import hashlib
-import importlib
+import importlib.util
 import inspect
+import operator
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -15,7 +16,7 @@ from .errors import InputError, unknown_name
 Built = TypeVar("Built")
 
 FILE_MODULE_PREFIX = "_mab_mech_user_"
-"""Of the module that a `file.py` is loaded as. No other process can import it."""
+"""Begins the name of the module that a `file.py` is loaded as."""
 
 
 class Named:
@@ -94,19 +95,30 @@ def construct(owner: str, factory: Callable[..., Built], options: Mapping[str, A
     return factory(**options)
 
 
+def names_code(spec: object) -> bool:
+    """Whether a spec, or any spec among its options or in a list or dict, names a user's module or file."""
+    if isinstance(spec, Mapping):
+        return any(map(names_code, spec.values()))
+    if isinstance(spec, list | tuple):
+        return any(map(names_code, spec))
+    if not isinstance(spec, str):
+        return False
+    name, options = parse_spec(spec)
+    return ":" in name or names_code(options)
+
+
 def load_object(reference: str) -> Any:
     """The object that `module:name` or `file.py:name` names. Modules are also sought in the current folder."""
     source, _, attribute = reference.rpartition(":")
-    found: Any = _load_file(Path(source)) if source.endswith(".py") else _load_module(source)
-    for part in attribute.split("."):
-        if not hasattr(found, part):
-            public = [name for name in vars(found) if not name.startswith("_")]
-            raise InputError(f"{source}: {unknown_name('name', part, public)}")
-        found = getattr(found, part)
-    return found
+    module = load_file(Path(source)) if source.endswith(".py") else _load_module(source)
+    try:
+        return operator.attrgetter(attribute)(module)
+    except AttributeError:
+        public = [name for name in vars(module) if not name.startswith("_")]
+        raise InputError(f"{source}: {unknown_name('name', attribute, public)}") from None
 
 
-def _search_in(folder: Path) -> None:
+def search_in(folder: Path) -> None:
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     importlib.invalidate_caches()
@@ -115,7 +127,7 @@ def _search_in(folder: Path) -> None:
 def _load_module(name: str) -> ModuleType:
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{name!r} is neither a module's name nor a file that ends in .py")
-    _search_in(Path.cwd())
+    search_in(Path.cwd())
     try:
         return importlib.import_module(name)
     except ModuleNotFoundError as error:
@@ -124,19 +136,21 @@ def _load_module(name: str) -> ModuleType:
         raise  # The user's own module failed to import something.
 
 
-def _load_file(path: Path) -> ModuleType:
+def load_file(path: Path) -> ModuleType:
+    """The module is named by its content, so that an edited file is loaded afresh."""
     try:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     path = path.resolve()
-    # Naming the module by its content makes an edited file load afresh.
     name = f"{FILE_MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
     if name not in sys.modules:
-        _search_in(path.parent)
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
+        search_in(path.parent)
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
         try:
+            # The spec's own loader would trust cached bytecode after an edit that keeps the size within a second.
             exec(compile(source, path, "exec"), vars(module))
         except BaseException:
             del sys.modules[name]

@@ -1,13 +1,14 @@
 """Progress on standard error."""
 
 import contextlib
+import math
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import TextIO
+from typing import Any, TextIO
 
-from .text import duration, printable
+from .text import printable
 
 _SECONDS_BETWEEN_LINES = 60
 _held_notes: list[str] = []
@@ -40,28 +41,30 @@ def silence(stream: TextIO) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar() -> Iterator[Callable[[str, float, float], None]]:
-    """Gives `show(doing, share_done, seconds_left)`.
+def progress_bar(doing: str | None, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives `advance(steps)`, and shows the time left at the pace so far. With `doing` None it shows nothing.
 
-    On a terminal it draws a bar. Elsewhere it prints a line for each quarter of the task, one every minute, and one
-    whenever the time left has grown severalfold.
+    A terminal gets a bar, and a log gets a line at most once a minute.
     """
+    import humanize
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn
+    from rich.progress import Progress, TimeElapsedColumn
 
-    console = Console(stderr=True)
-    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TextColumn("{task.fields[left]}"))
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=1, left="")
-        quarter, said_at, said_left = -1, 0.0, 0.0
+    console, said_at = Console(stderr=True), time.monotonic()
+    columns: tuple[Any, ...] = (*Progress.get_default_columns(), "left, after", TimeElapsedColumn())
+    is_drawn = doing is not None and console.is_terminal
+    with Progress(
+        *columns, console=console, transient=True, disable=not is_drawn, speed_estimate_period=math.inf
+    ) as bar:
+        task_id = bar.add_task(doing or "", total=total)
 
-        def show(doing: str, done: float, seconds_left: float) -> None:
-            nonlocal quarter, said_at, said_left
-            now, left = time.monotonic(), f"about {duration(max(1.0, seconds_left))} left"
-            bar.update(task, description=printable(doing), completed=min(done, 0.999), left=left)
-            is_news = int(4 * done) > quarter or seconds_left > 4 * said_left + _SECONDS_BETWEEN_LINES
-            if not console.is_terminal and (is_news or now - said_at > _SECONDS_BETWEEN_LINES):
-                quarter, said_at, said_left = max(quarter, int(4 * done)), now, seconds_left
-                note(f"{doing}: {done:.0%}, {left}")
+        def advance(steps: int) -> None:
+            nonlocal said_at
+            bar.advance(task_id, steps)
+            (task,) = bar.tasks
+            if doing and not is_drawn and task.time_remaining and time.monotonic() - said_at > _SECONDS_BETWEEN_LINES:
+                said_at = time.monotonic()
+                note(f"{doing}: {task.percentage:.0f}%, about {humanize.naturaldelta(task.time_remaining)} left")
 
-        yield show
+        advance(0)  # The pace is measured from here.
+        yield advance

@@ -29,12 +29,3 @@ def amount(value: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def duration(seconds: float) -> str:
-    """Two significant digits, in the unit that suits."""
-    units = ((2 * 86400, 86400, "days"), (2 * 3600, 3600, "hours"), (120, 60, "minutes"), (1, 1, "s"))
-    for least, size, unit in (*units, (1e-3, 1e-3, "ms")):
-        if seconds >= least:
-            return f"{amount(float(f'{seconds / size:.2g}'))} {unit}"
-    return f"{amount(float(f'{seconds * 1e6:.2g}'))} µs"

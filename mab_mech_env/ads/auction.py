@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, Bools, Floats, Rows, split_rows, take_rows
+from .._base.arrays import Array, Bools, Floats, Ints, Rows, split_rows, take_rows
 from .._base.errors import InputError, NotExactError
-from ..core import budgets, progress
+from ..core import budgets
 from ..core.domain import Branch, Hints, Means, OwnMeans, Remembering, Result, State, varying
 from ..core.m_delta import branch_coins
 from .click_tables import telling_tables
@@ -84,7 +84,6 @@ class AdAuction:
     ) -> tuple[Result, State]:
         outcome = self.allocate(bids, self._in_state(noise, state), rng)
         payments, by_slot = self.pricing.charge(outcome), outcome.sales and outcome.sales.impressions
-        progress.advance(len(bids) * (self.spec.cost.run if rng else self.spec.cost.paired_run))
         counts = (outcome.impressions, by_slot if self.setting.n_slots > 1 else None)
         return Result(outcome.clicks, payments, noise.resampled, outcome.modified_bids, *counts), state
 
@@ -125,16 +124,20 @@ class AdAuction:
         return chances
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
-        share = self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
-        progress.advance(self.spec.cost.call + len(bids) * self.spec.cost.estimate)
-        return share
+        def replay_of(rows: Ints) -> AuctionReplay:
+            taken = {name: part[rows] for name, part in state.items()}
+            return AuctionReplay(self, bids[rows], self._in_state(noise.take(rows), taken), agent)
+
+        # Where the rule's luck depends on the batch, so does a sound payment's estimate.
+        if not self.pricing.analysed and not self.driver.rows_share_noise:
+            self.pricing.check_smoothed_rows(len(bids), replay_of)
+        return self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
 
     def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
         return everyones_shares(self, bids, own_bids, noise) if has_one_pass(self) else None
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
         averaged = self.driver.average(bids * noise.factors / self.setting.max_bid, self._in_state(noise, state).rule)
-        progress.advance(self.driver.call_cost() + len(bids) * self.driver.row_cost())
         return averaged.clicks
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
@@ -205,7 +208,6 @@ class AdAuction:
 
     def _summed(self, bids: Floats, limit: float) -> Means:
         rows = [exact_means(self.driver, self.pricing, self._source, row, limit) for row in bids]
-        progress.advance(len(bids) * _SUM_COST)
         clicks, impressions, payments = map(np.array, zip(*rows, strict=True))
         return Means(clicks, impressions, payments, ACCURACY)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.rows import SharedRowsError
 from .mechanism import Mechanism
 
 _CONFIRMATIONS = 10  # Another thread, such as a Dask worker's heartbeat, also draws from a global generator at times.
@@ -26,6 +27,8 @@ class RepeatCheck:
         if self._culprit is None:
             try:
                 self._culprit = self._look()
+            except SharedRowsError:
+                raise
             except Exception:  # The trial's bids are not the user's. If theirs fail too, the real call says so.
                 return None
         return self._culprit

@@ -1,9 +1,9 @@
 """What a rule or a payment may know of the market."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from .._base.arrays import Floats, Ints
+from .._base.arrays import Floats, Ints, Rows
 from ..core.ownership import Ownership
 from .positions import ONE_SLOT
 
@@ -58,6 +58,12 @@ class Setting:
     @cached_property
     def _ownership(self) -> Ownership:
         return Ownership(self.owners)
+
+
+def setting_of_rows(setting: Setting, rows: Rows) -> Setting:
+    """For some of a batch's auctions. Inside `subsample`, each auction may have its own quality scores."""
+    has_rows = setting.quality.ndim == 2 and len(setting.quality) > 1
+    return replace(setting, quality=setting.quality[rows]) if has_rows else setting
 
 
 @dataclass(frozen=True, eq=False)

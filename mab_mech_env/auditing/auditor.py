@@ -6,14 +6,13 @@ from typing import Any, overload
 import numpy as np
 
 from .._base.streams import Seed, generator
-from ..core import progress
+from ..core.advice import advise
 from ..core.coalition import checked_members
 from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.subjects import Subject, as_domain
 from .campaigns import make_audit
 from .context import Context, attach
-from .foresight import foreseen_audit
 from .options import AuditOptions
 from .procedure import Audit
 from .reports import AuditReport
@@ -84,11 +83,8 @@ def audit(  # type: ignore[misc]
         for one in (range(domain.spec.n_agents) if advertiser is None else [advertiser])
     ]
     entropy, risk = _entropy(seed), risk_of(confidence) / len(chosen)
-    work, reports = foreseen_audit(domain.spec, options), []
-    with progress.tracking(domain.spec, "the audit", len(chosen) * work):
-        for members in chosen:
-            with progress.step(work):
-                reports.append(_made(domain, members, options, risk, entropy).run())
+    advise(domain.spec)
+    reports = [_made(domain, members, options, risk, entropy).run() for members in chosen]
     changed = {name: one for name, one in vars(options).items() if one != getattr(AuditOptions, name)}
     keywords = {"advertiser": advertiser, "seed": seed, **changed}
     call = f"mme.audit(mechanism, market, {', '.join(f'{name}={one!r}' for name, one in keywords.items())})"

@@ -28,10 +28,10 @@ class HasContext:
         return pickle.loads(context) if isinstance(context, bytes) else context  # type: ignore[no-any-return]
 
     def __getstate__(self) -> dict[str, Any]:
-        from .._base.workers import pickled
+        from .._base.users_modules import pickled
 
         context = getattr(self, "_context", None)
-        return vars(self) | {"_context": pickled(context, ()) if isinstance(context, Context) else context}
+        return vars(self) | {"_context": pickled(context, set()) if isinstance(context, Context) else context}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -7,10 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import checks
 from .._base.arrays import Array, Floats, Ints
 from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
-from ..core import budgets, progress
+from ..core import budgets
+from ..core.advice import advise
 from ..core.domain import Domain
 from ..factories.markets import MarketLike
 from ..factories.simulation import as_ex_post, on_table
@@ -74,13 +76,14 @@ def check_monotonicity(
     """
     domain, rng, risk = as_domain(with_payment(rule, "none"), market), generator(seed), risk_of(confidence)
     agent, (_, budget) = domain.spec.checked_agent(advertiser), check_limits(None, max_episodes)
+    exact, ex_post = checks.flag("exact", exact), checks.flag("ex_post", ex_post)
+    advise(domain.spec)
     table, spent = click_table, 0
     if ex_post and table is None:
         table, spent = _worst_table(domain, agent, exact, budget, rng)
     estimator = _estimator(on_table(domain, table), agent, exact)
     left = None if budget is None else budget - spent
-    with progress.tracking(domain.spec, "the search for a cycle", _search_episodes(estimator, left) * estimator.cost):
-        report = estimator.computing_if_possible(lambda: find_cycle(estimator, risk, left, rng))
+    report = estimator.computing_if_possible(lambda: find_cycle(estimator, risk, left, rng))
     shown = None if table is None or report.verdict != "violated" else np.array(table, dtype=np.int64)
     return replace(report, click_table=shown, episodes=report.episodes + spent)
 

@@ -31,6 +31,7 @@ class AuditOptions:
     def __post_init__(self) -> None:
         risk_of(self.confidence)
         check_limits(self.tolerance, self.max_episodes)
+        checks.flag("exact", self.exact)
         checks.choice("values", self.values, VALUE_SOURCES)
         checks.choice("rival_values", self.rival_values, VALUE_SOURCES)
         if self.max_gain is not None:

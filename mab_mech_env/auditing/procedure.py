@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import NotExactError
-from ..core import budgets, progress
+from ..core import budgets
 from ..core.domain import unrepeatable_part
 from ..core.utility import of_money
 from .blame import Fault, find_fault
@@ -19,14 +19,13 @@ from .monotonicity import CycleReport, find_cycle
 from .options import AuditOptions
 from .reasons import agent_notes, audit_reason, blame, cheater_notes, pays_elsewhere
 from .reports import AuditReport, judgement_fields
-from .search import Found, Goal, Search, planned_episodes
+from .search import Found, Goal, Search
 from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
 from .types import TypeSearch, draw_types
 from .verifier import Evidence, Question, ask
 
 _NEGLIGIBLE = 0.01  # A lie estimated below this share of the tolerance is no better than the truth.
 _SELDOM = 0.15
-_USUAL_CANDIDATES = 400  # For foreseeing a search's length.
 
 
 class _Searched(NamedTuple):
@@ -226,8 +225,7 @@ class Audit:
             return "undetermined", None, ""
         estimator, risk, rng = self.estimator, self.side_risk / 2, self.fresh_rng
         estimator.precision, left = None, self.left()
-        with progress.detour(planned_episodes(estimator, _USUAL_CANDIDATES) * self.spec.cost.run):
-            cycle = find_cycle(estimator, risk, left and 3 * left // 4, rng, hints=np.array([bids, values]))
+        cycle = find_cycle(estimator, risk, left and 3 * left // 4, rng, hints=np.array([bids, values]))
         fault, part = find_fault(estimator, (values, bids), gain, cycle, risk, self.left(), rng)
         return fault, cycle, blame(fault, cycle, part, self.spec.words)
 
@@ -235,8 +233,7 @@ class Audit:
         if self.drawn or self.lead or self.options.memory or not self.cheater.is_plain:
             return None
         episodes = min(budgets.ELSEWHERE.episodes(self.estimator.cost), self.allowed(budgets.ELSEWHERE, 0.3))
-        with progress.detour(episodes * self.estimator.cost):
-            lead = look_elsewhere(self.estimator, goal, episodes, self.rng)
+        lead = look_elsewhere(self.estimator, goal, episodes, self.rng)
         if lead is None:
             return None
         limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(self.estimator.cost)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats
-from ..core import budgets, progress
+from ..core import budgets
 from .climbing import ERRORS, ExactClimber, OutOfEpisodes, Race, SampledClimber
 from .estimator import Estimator
 from .lies import Lies
@@ -164,7 +164,7 @@ class Search:
         race = Race(count, self._least_count // estimator.most_episodes_each, goal.stake, goal.target / len(lies.moved))
         climber = SampledClimber(estimator, values, limit - fresh * each, race, self._rng)
         ceiling, completed = earlier.ceiling, False
-        with contextlib.suppress(OutOfEpisodes), progress.detour(min(_LEAST_SAMPLES * count, left) * estimator.cost):
+        with contextlib.suppress(OutOfEpisodes):
             if earlier.sure_gain > 0:
                 climber.offer(earlier.bids[None])
             climber.offer(self._thinned(self._first))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Floats
-from ..core import budgets, progress
+from ..core import budgets
 from ..core.utility import Utility, of_money
 from .intervals import ConfidenceSequence, next_size
 
@@ -78,16 +78,15 @@ def verify(source: Source, question: Question, risk: float, budget: int | None) 
     def evidence(count: int) -> Evidence:
         return Evidence(sequence.mean, *sequence.interval(count), sequence.rounding, sequence.count)
 
-    with progress.detour(budget * source.cost):
-        while sequence.count < budget:
-            goal = min(budget, max(next_size(sequence.count), sequence.count + source.least_batch))
-            while sequence.count < goal:
-                sequence.add(source.draw(goal - sequence.count))
-            now = evidence(sequence.count)
-            precise = now.high - now.low <= 2 * _PRECISION * abs(now.mean)
-            sharp = precise or sequence.count >= budgets.SHARPENING.episodes(source.cost)
-            if question.settled(now) and (sharp or question.verdict(now) == "no-gain-found"):
-                return now
+    while sequence.count < budget:
+        goal = min(budget, max(next_size(sequence.count), sequence.count + source.least_batch))
+        while sequence.count < goal:
+            sequence.add(source.draw(goal - sequence.count))
+        now = evidence(sequence.count)
+        precise = now.high - now.low <= 2 * _PRECISION * abs(now.mean)
+        sharp = precise or sequence.count >= budgets.SHARPENING.episodes(source.cost)
+        if question.settled(now) and (sharp or question.verdict(now) == "no-gain-found"):
+            return now
 
     now, forecast = evidence(sequence.count), next_size(sequence.count)
     if question.settled(now):

@@ -1,30 +1,29 @@
 """`mab-mech audit`: find the best lie, or judge a given bidder."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base.errors import InputError
 from .._base.progress_bar import note
 from .._base.text import amount
 from . import options
+from .status import Status
 
 if TYPE_CHECKING:
     from ..auditing.reports import Judgement
 
 _AGENT_HELP = "An advertiser or agent; repeatable. Default: all of them, or 0 with --bidder."
 _VALUES_HELP = "Own values: market or uniform. Default: market, or uniform with --bidder."
-_BIDDER_HELP = "Judge this bidder instead of searching: a saved SB3 policy, module:function, or a ready bidder."
+_BIDDER_HELP = (
+    "Judge this bidder instead of searching: a saved SB3 policy, module:function, or a ready bidder. "
+    "A probe's policy is judged under its own settings, unless flags say otherwise."
+)
 _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percentage of click value such as 0.5%."
 _COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
 _RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
-_OPTIONAL = {
-    "collude": False,
-    "clones": 1,
-    "risk_aversion": 0,
-    "auctions": None,
-    "memory": False,
-}  # Stored only when used.
+_RIVALS_HELP = "With --bidder: how the others bid, such as pacing. Default: truthful."
 
 
 def run(
@@ -33,15 +32,18 @@ def run(
     domains: options.DomainsFlag = None,
     payments: options.PaymentsFlag = None,
     deltas: options.DeltasFlag = None,
-    advertisers: Annotated[list[int] | None, typer.Option("--advertiser", metavar="N", help=_AGENT_HELP)] = None,
+    advertisers: Annotated[list[int] | None, options.count_option("--advertiser", help=_AGENT_HELP)] = None,
     collude: Annotated[bool, typer.Option("--collude", help=_COLLUDE_HELP)] = False,
-    clones: Annotated[int, typer.Option(metavar="N", help="List each own ad in this many accounts.")] = 1,
-    risk_aversion: Annotated[float, typer.Option(metavar="A", help=_RISK_HELP)] = 0.0,
+    clones: Annotated[int, options.count_option(help="List each own ad in this many accounts.")] = 1,
+    risk_aversion: Annotated[float | None, typer.Option(metavar="A", help=_RISK_HELP)] = None,
     auctions: options.AuctionsFlag = None,
     memory: options.MemoryFlag = False,
     values: Annotated[str | None, typer.Option(help=_VALUES_HELP)] = None,
-    rival_values: Annotated[str, typer.Option(help="The rivals' values: market or uniform.")] = "market",
+    rival_values: Annotated[
+        str | None, typer.Option(help="The rivals' values: market, the default, or uniform.")
+    ] = None,
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
+    rivals: Annotated[str | None, typer.Option(metavar="BIDDER", help=_RIVALS_HELP)] = None,
     exact: Annotated[bool, typer.Option(help="Compute rather than sample where that is cheap.")] = True,
     require_truthful: options.RequireTruthfulFlag = False,
     max_gain: Annotated[str | None, typer.Option(metavar="X", help=_GAIN_HELP)] = None,
@@ -51,66 +53,76 @@ def run(
     seed: options.SeedFlag = 0,
     workers: options.WorkersFlag = None,
     out: options.OutFlag = options.OUT / "audit",
+    resume: options.ResumeFlag = False,
     as_json: options.JsonFlag = False,
-) -> None:
+) -> Status:
     """Search for the best lie, verify it on fresh auctions, and say where the fault lies. The default rule is all."""
     from .._base import checks
     from ..auditing.options import AuditOptions
+    from ..envs.policies import as_bidder
+    from ..envs.stored_settings import with_stored_settings
     from ..experiments.jobs.running import Where
     from .audit_run import AuditRun
     from .subjects import Choice, call_workers, one_or_all, open_subjects
 
-    plan = AuditOptions(
-        values=values or ("uniform" if bidder else "market"),
-        rival_values=rival_values,
-        exact=exact,
-        max_gain=max_gain,
-        tolerance=tolerance,
-        confidence=confidence,
-        max_episodes=max_episodes,
-        clones=clones,
-        risk_aversion=risk_aversion,
-        auctions=auctions,
-        memory=memory,
-    )
+    _check_flags_of_a_bidder(bidder, rivals, clones, require_truthful)
     checks.integer("seed", seed)
-    choice, where = Choice(rules, domains, payments, deltas), Where(workers)
-    subjects = open_subjects(market, choice)
-    settings = subjects.flags | {"advertiser": one_or_all(advertisers), "collude": collude, "bidder": bidder}
-    settings = {
-        name: one for name, one in (settings | vars(plan)).items() if name not in _OPTIONAL or one != _OPTIONAL[name]
-    }
-    settings["require_truthful"] = require_truthful
+    where = Where(workers)
+    flags: dict[str, Any] = {"market": market, "rule": rules, "domain": domains, "payment": payments, "delta": deltas}
+    flags |= {"advertiser": advertisers or ([] if collude else None), "values": values, "rival_values": rival_values}
+    flags |= {"risk_aversion": risk_aversion, "auctions": auctions, "memory": memory or None, "rivals": rivals}
+    keywords = {name: flag for name, flag in flags.items() if flag is not None}
+    if bidder:
+        keywords = {"values": "uniform"} | with_stored_settings(as_bidder(bidder), keywords)
+    choice = Choice(*(_listed(keywords.pop(name, None)) for name in ("rule", "domain", "payment", "delta")))
+    subjects = open_subjects(keywords.pop("market", None), choice, ctrs=keywords.pop("ctrs", "market"))
+    named = _listed(keywords.pop("advertiser", None))
+    collude = collude or (not advertisers and len(named or ()) > 1)  # A policy may have been trained for a coalition.
+
+    # What is left of the keywords describes the bidder's world: for a given bidder, that is its environment.
+    limits: dict[str, Any] = {"max_gain": max_gain, "tolerance": tolerance, "confidence": confidence}
+    limits["max_episodes"] = max_episodes
+    plan = AuditOptions(exact=exact, clones=clones, **limits, **({} if bidder else keywords))
+    settings = subjects.flags | {"advertiser": one_or_all(named), "collude": collude, "bidder": bidder}
+    settings |= vars(plan) | keywords | {"require_truthful": require_truthful}
     everyone = [0] if bidder and not collude else range(subjects.domains[0].spec.n_agents)
-    named = list(dict.fromkeys(advertisers or everyone))
-    audited: Sequence[int | list[int]] = [named] if collude else named
+    members = list(dict.fromkeys(named or everyone))
+    audited: Sequence[int | list[int]] = [members] if collude else members
 
+    repeated = settings  # As flags. A policy's file gives the rest again.
+    if bidder:
+        repeated = flags | {"collude": collude, "bidder": bidder} | limits
     calls = call_workers(choice, workers, len(audited) * len(subjects.each))
-    audits = AuditRun(subjects, audited, plan, settings, seed, calls)
-    reports = audits.finish(out, Where(1) if calls else where, as_json=as_json)
-    if (require_truthful or max_gain is not None) and (advice := _stricter_gate(reports, plan.values)) and not memory:
-        note(advice)
-    if failures := _failures(reports, require_truthful):
-        for failure in failures:
-            note(failure)
-        raise typer.Exit(1)
+    audits = AuditRun(subjects, audited, plan, keywords, settings, repeated, seed, calls)
+    inputs = [market, bidder, rivals]
+    reports = audits.finish(out, inputs, Where(1) if calls else where, resume=resume, as_json=as_json)
+    failures = _failures(reports, require_truthful)
+    note(*failures)
+    return Status.CHECK_FAILED if failures else Status.OK
 
 
-def _stricter_gate(reports: "Sequence[Judgement]", values: str) -> str | None:
-    from ..reporting.verdicts import lies_elsewhere
+def _check_flags_of_a_bidder(bidder: str | None, rivals: str | None, clones: int, require_truthful: bool) -> None:
+    if bidder and require_truthful:
+        raise InputError("--bidder searches for no lie, so it cannot show truthfulness; its gate is --max-gain")
+    if bidder and clones > 1:
+        raise InputError("a given bidder bids from one account, so it cannot be judged with clones")
+    if rivals and not bidder:
+        raise InputError("--rivals needs --bidder: the search for a lie is against truthful rivals")
 
-    if values == "uniform":
-        return None
-    found = ", though lying pays at other values" if lies_elsewhere(reports) else ""
-    return f"The gate judges the given values alone{found}. For a stricter gate, add --values uniform."
+
+def _listed(setting: Any) -> list[Any] | None:
+    """A stored setting as the repeatable flag that it stands for."""
+    return setting if setting is None or isinstance(setting, list) else [setting]
 
 
 def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[str]:
+    from ..reporting.verdicts import why_not_truthful
+
     failures = []
     for report in reports:
         who = f"{report.rule}, {report.advertiser_name}"
-        if require_truthful and report.verdict != "no-gain-found":
-            failures.append(f"--require-truthful failed: {who} is {report.verdict}")
+        if require_truthful and (cause := why_not_truthful(report)):
+            failures.append(f"--require-truthful failed: {who} is {cause}")
         if report.max_gain is not None and not report.within_max_gain:
             cause = f"may gain {amount(report.gain_high)}, more than {amount(report.max_gain)}"
             if report.gain_high <= report.max_gain:

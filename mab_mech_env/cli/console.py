@@ -2,6 +2,7 @@
 
 import contextlib
 import ctypes
+import errno
 import functools
 import os
 import sys
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any, TextIO
 from .._base.errors import InputError
 from .._base.progress_bar import silence
 from .._base.text import printable
+from .status import Status, status_of
 
 if TYPE_CHECKING:
     from ..reporting.tables import Table
@@ -33,24 +35,33 @@ class _Answer:
             print(text, file=self._stream, flush=True)
         except OSError as error:
             silence(self._stream)
-            self._stream, self.failure = None, None if isinstance(error, BrokenPipeError) else error
+            self._stream, self.failure = None, None if is_closed_pipe(error) else error
 
 
 _answers: ContextVar[_Answer | None] = ContextVar("answers", default=None)
 
 
-def answering(command: Callable[..., None]) -> Callable[..., None]:
+def is_closed_pipe(error: OSError) -> bool:
+    return error.errno in (errno.EPIPE, errno.EINVAL)  # Windows gives the second.
+
+
+def answering(command: Callable[..., Status | None]) -> Callable[..., Status]:
     """Keep standard output for the command's answer. What a user's own code prints goes to standard error."""
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
+    def answer(**arguments: Any) -> Status | None:
         with _reserved_output() as stream, contextlib.redirect_stdout(sys.stderr):
-            token = _answers.set(answer := _Answer(stream))
+            token = _answers.set(delivered := _Answer(stream))
             try:
-                command(**arguments)
+                status = command(**arguments)
             finally:
                 _answers.reset(token)
-        _check_delivered(answer)
+        if delivered.failure:
+            raise InputError(f"cannot write to standard output: {delivered.failure.strerror}")
+        return status
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> Status:
+        return status_of(lambda: answer(**arguments))
 
     return run
 
@@ -84,11 +95,6 @@ def _flush_everything() -> None:
             sys.__stdout__.flush()
     if os.name == "posix":
         ctypes.CDLL(None).fflush(None)
-
-
-def _check_delivered(answer: _Answer) -> None:
-    if answer.failure:
-        raise InputError(f"cannot write to standard output: {answer.failure.strerror}")
 
 
 def _write(text: str) -> None:

@@ -7,6 +7,7 @@ import typer
 from .._base.errors import InputError
 from .._base.progress_bar import note
 from . import options
+from .status import Status
 
 _DOMAIN_HELP = "Repeatable, in place of --rule: a function with a `market` parameter, as mine.py:name."
 _NEAR_HELP = "Search near this preset, market file or ad report, instead of in the ranges."
@@ -29,8 +30,9 @@ def run(
     seed: options.SeedFlag = 0,
     workers: options.WorkersFlag = None,
     out: options.OutFlag = options.OUT / "hunt",
+    resume: options.ResumeFlag = False,
     as_json: options.JsonFlag = False,
-) -> None:
+) -> Status:
     """Search many markets for one in which lying pays, and write it as a market file. The default rule is all."""
     from .._base import checks
     from ..experiments.jobs.running import Where
@@ -39,14 +41,14 @@ def run(
 
     ranges = {name: _ends(name, text) for name, text in (("ads", ads), ("horizon", horizon), ("ctrs", ctrs))}
     plan: dict[str, Any] = ranges | {"one_ad_each": one_ad_each, "max_episodes": max_episodes}
-    if positions is not None:
-        plan["positions"] = options.positions_in(positions)
+    plan["positions"] = options.positions_in(positions)
     hunts = HuntRun(Choice(rules, domains, payments, deltas), plan, near, confidence, checks.integer("seed", seed))
-    verdicts = hunts.finish(out, Where(workers), as_json=as_json, is_gate=require_truthful)
-    if failed := [(name, one) for name, one in verdicts if require_truthful and one != "no-gain-found"]:
-        for name, verdict in failed:
-            note(f"--require-truthful failed: {name} is {verdict}")
-        raise typer.Exit(1)
+    verdicts = hunts.finish(out, Where(workers), resume=resume, as_json=as_json, is_gate=require_truthful)
+    failures = [f"--require-truthful failed: {name} is {one}" for name, one in verdicts if one != "no-gain-found"]
+    if require_truthful and failures:
+        note(*failures)
+        return Status.CHECK_FAILED
+    return Status.OK
 
 
 def _ends(name: str, text: str) -> tuple[float, float]:

@@ -4,11 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from .._base.files import stamp
-from .._base.forecast import Timing
-from .._base.outputs import Files, publish
+from .._base.outputs import Files, OutputFolder
 from .._base.progress_bar import note
 from ..ads.market_file import market_text
-from ..auditing.hunt.counterexample import foreseen_hunt
+from ..auditing.hunt.counterexample import check_hunt
 from ..auditing.reports import audit_from_dict
 from ..auditing.verifier import risk_of
 from ..experiments.command_jobs import HuntJob
@@ -21,49 +20,38 @@ from .console import say, say_table
 from .runs import Measured, answered
 from .subjects import Choice, one_or_all, open_market, subjects_for_any_market
 
-_REMEDY = "fewer of --rule, a smaller --ads or --horizon, or a lower --max-episodes"
-
 
 class HuntRun:
     """A hunt for each subject, with the risk shared among them. `plan` has keywords of `find_counterexample`."""
 
     def __init__(self, choice: Choice, plan: dict[str, Any], near: str | None, confidence: float, seed: int) -> None:
-        self._subjects, self._seed, self._confidence, self._near = (
-            subjects_for_any_market(choice),
-            seed,
-            confidence,
-            near,
-        )
+        self._subjects = subjects_for_any_market(choice)
+        self._seed, self._confidence, self._near = seed, confidence, near
         flags = {"payment": one_or_all(choice.payments), "delta": one_or_all(choice.deltas), "near": near}
         names = list(dict.fromkeys(subject.flags[choice.kind] for subject in self._subjects))
         self._settings = {choice.kind: names} | plan | flags | {"confidence": confidence}
         market = None if near is None else open_market(near)
         keywords = plan | {"seed": seed, "confidence": 1 - risk_of(confidence) / len(self._subjects)}
+        for subject in self._subjects:
+            check_hunt(subject.made, near=market, **plan)
         self._jobs = [
-            HuntJob(
-                name=subject.name,
-                work=foreseen_hunt(subject.made, near=market, **keywords),
-                subject=subject.entry(),
-                keywords=keywords,
-                near=market,
-            )
+            HuntJob(name=subject.name, keywords=keywords, market=market, **subject.job_fields())
             for subject in self._subjects
         ]
 
-    def finish(self, out: Path, where: Where, *, as_json: bool, is_gate: bool) -> list[tuple[str, str]]:
+    def finish(self, out: Path, where: Where, *, resume: bool, as_json: bool, is_gate: bool) -> list[tuple[str, str]]:
         """Prints the answer and writes the files. Returns each subject's name and verdict."""
-        store = Store(out, "hunt")
-        run, self._folder = Run(self._jobs, store, note), store.folder
-        describe = None if as_json else self._describe
-        measured = answered(
-            run, "hunt", where, Timing("the hunt", _REMEDY), document=self._document, describe=describe, is_gate=is_gate
-        )
-        files: Files = {
-            self._file(at): market_text(load_market(one["market"])) for at, one in measured.items() if one["market"]
-        }
-        publish(store.folder, self._document(measured), files, inputs=[Path(self._near)] if self._near else [])
-        run.forget_unless_isolated()
-        note(f"wrote {', '.join(['hunt.json', *files])} to {store.folder}")
+        self._folder = out
+        with OutputFolder(out, "hunt", map(self._file, range(len(self._jobs))), inputs=[self._near]) as folder:
+            run = Run(self._jobs, Store(folder), note, resume=resume, is_gate=is_gate)
+            measured = answered(
+                run, "hunt", where, document=self._document, describe=None if as_json else self._describe
+            )
+            files: Files = {
+                self._file(at): market_text(load_market(one["market"])) for at, one in measured.items() if one["market"]
+            }
+            folder.publish(self._document(measured), files)
+        note(f"wrote {', '.join(['hunt.json', *files])} to {out}")
         return [(self._jobs[at].name, one["verdict"]) for at, one in measured.items()]
 
     def _file(self, at: int) -> str:

@@ -1,10 +1,6 @@
 """`mab-mech import`: an ad report to a market file."""
 
-import contextlib
 import os
-import time
-import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +16,6 @@ _COLUMN_HELP = (
     "Name a column that is not recognised; repeatable. Roles: advertiser, campaign, group, keyword, ad, search_term, "
     "variant, impressions, clicks, ctr, value, revenue, cost, cpc, quality. ROLE= alone leaves a role unfilled."
 )
-_SECONDS_PER_MB, _SECONDS_PER_PACKED_MB = 0.2, 0.6  # Nominal.
 _SHRINK_HELP = "Pull the click rates and values of ads with little data towards the report's means."
 
 
@@ -31,8 +26,8 @@ def run(
     decimal: Annotated[
         str | None, typer.Option(metavar="point|comma", help="The decimal mark, where 1.200 could be either.")
     ] = None,
-    top: Annotated[int | None, typer.Option(metavar="N", help="Keep the N ads with the most impressions.")] = None,
-    min_impressions: Annotated[int, typer.Option(metavar="N", help="Drop ads with fewer impressions.")] = 1,
+    top: Annotated[int | None, options.count_option(help="Keep the N ads with the most impressions.")] = None,
+    min_impressions: Annotated[int, options.count_option(help="Drop ads with fewer impressions.")] = 1,
     horizon: Annotated[
         float | None, typer.Option(metavar="N", help="Rounds per auction; by default the ads' impressions.")
     ] = None,
@@ -54,21 +49,20 @@ def run(
     from ..importing.reports import import_report
 
     _check_target(report, out, force)
-    with _forecast(report):
-        imported = import_report(
-            report,
-            columns=_headers_by_role(column or []),
-            decimal=decimal,
-            top=top,
-            min_impressions=min_impressions,
-            horizon=None if horizon is None else checks.integer("horizon", horizon, 1),
-            positions=options.positions_in(positions),
-            sheet=sheet,
-            encoding=encoding,
-            micros=micros,
-            margin=margin,
-            shrink=shrink,
-        )
+    imported = import_report(
+        report,
+        columns=_headers_by_role(column or []),
+        decimal=decimal,
+        top=top,
+        min_impressions=min_impressions,
+        horizon=None if horizon is None else checks.integer("horizon", horizon, 1),
+        positions=options.positions_in(positions),
+        sheet=sheet,
+        encoding=encoding,
+        micros=micros,
+        margin=margin,
+        shrink=shrink,
+    )
     market = imported.market
     _check_target(report, out, force)  # Again: a long import gives the file time to appear.
     save_market(market, out)
@@ -85,22 +79,6 @@ def run(
         counted = "".join(f", {number:,} {name}" for name, number in sums.items() if number is not None)
         contents = f"{count(market.n_ads, 'ad')} of {count(market.n_advertisers, 'advertiser')}"
         say(f"Wrote {out}: {contents}, from {count(imported.rows, 'row')}{counted}.")
-
-
-@contextlib.contextmanager
-def _forecast(report: Path) -> Iterator[None]:
-    """A small report is read before anyone could wonder."""
-    from .._base.forecast import Forecast, Timing
-    from .._base.limits import MAX_FILE_BYTES
-
-    megabytes = report.stat().st_size / 1e6 if os.path.isfile(report) else 0  # noqa: PTH113
-    seconds = megabytes * (_SECONDS_PER_PACKED_MB if megabytes and zipfile.is_zipfile(report) else _SECONDS_PER_MB)
-    if seconds < 1 or megabytes > MAX_FILE_BYTES / 1e6:
-        yield
-        return
-    with Forecast(Timing("the import", "a report of fewer days or segments"), [seconds]) as forecast:
-        forecast.reporter(0).tell(time.time())
-        yield
 
 
 def _headers_by_role(pairs: list[str]) -> dict[str, str]:

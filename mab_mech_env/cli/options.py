@@ -1,17 +1,49 @@
 """Flags that several commands share."""
 
+import contextlib
+from collections import Counter
+from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import BadParameter, Option
+from typer.core import TyperCommand
 
 from .._base.errors import InputError
+from .._base.progress_bar import hold_note
+
+
+class Command(TyperCommand):
+    """Drops no flag in silence, such as one that an unset variable left empty."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, flags = self.make_parser(ctx).parse_args(list(args))
+        for flag, times in Counter(flags).items():
+            given = values[flag.name]
+            if any(isinstance(one, str) and not one.strip() for one in (given if flag.multiple else [given])):
+                raise BadParameter(f"{flag.opts[0]} must be given a value or left out, and it is empty")
+            if times > 1 and not flag.multiple:
+                hold_note(f"{flag.opts[0]} takes one value, so only the last, {given}, is used")
+        return super().parse_args(ctx, args)
+
+
+def whole(text: str) -> int:
+    """Typer's `parser` for every count, which may be written as 1e6."""
+    with contextlib.suppress(ValueError):
+        if float(text).is_integer():
+            return int(Decimal(text))  # A float would round a long seed.
+    raise BadParameter(f"{text!r} is not a whole number")
+
+
+def count_option(*names: str, help: str) -> Any:
+    return Option(*names, metavar="N", parser=whole, help=help)
+
 
 _DOMAIN_HELP = "Repeatable, in place of --rule: a built-in domain such as assignment, my.module:name or mine.py:name."
 
 MarketFlag = Annotated[str | None, Option("--market", help="A preset, a market file or an ad report. Default: demo.")]
 DomainsFlag = Annotated[list[str] | None, Option("--domain", metavar="DOMAIN", help=_DOMAIN_HELP)]
-WorkersFlag = Annotated[int | None, Option("--workers", metavar="N", help="Local processes. Default: one per core.")]
+WorkersFlag = Annotated[int | None, count_option("--workers", help="Local processes. Default: one per core.")]
 RulesFlag = Annotated[
     list[str] | None,
     Option(
@@ -32,12 +64,12 @@ PositionsFlag = Annotated[
 ]
 AuctionsFlag = Annotated[
     int | None,
-    Option("--auctions", metavar="N", help="A campaign of N auctions; 20 if only its other flags are given."),
+    count_option("--auctions", help="A campaign of N auctions; 20 if only its other flags are given."),
 ]
 MemoryFlag = Annotated[bool, Option("--memory", help="In a campaign, the mechanism keeps its counts between auctions.")]
-SeedFlag = Annotated[int, Option("--seed", help="The same seed gives the same result.")]
+SeedFlag = Annotated[int, count_option("--seed", help="The same seed gives the same result.")]
 OutFlag = Annotated[
-    Path, Option("--out", metavar="DIR", help="The folder for results. They replace this command's earlier ones.")
+    Path, Option("--out", metavar="DIR", help="The folder for results. They replace only this command's earlier ones.")
 ]
 JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON object.")]
 FormatFlag = Annotated[str, Option("--format", help="The figures' format: png, svg or pdf.")]
@@ -46,9 +78,14 @@ ToleranceFlag = Annotated[
     Option("--tolerance", help="The gain, in money, that counts as none. Default: 0.1% of truthful click value."),
 ]
 ConfidenceFlag = Annotated[float, Option("--confidence", help="The chance that all reported intervals hold.")]
-MaxEpisodesFlag = Annotated[int | None, Option("--max-episodes", help="The most auctions to sample for one verdict.")]
+MaxEpisodesFlag = Annotated[
+    int | None, count_option("--max-episodes", help="The most auctions to sample for one verdict.")
+]
 RequireTruthfulFlag = Annotated[
-    bool, Option("--require-truthful", help="Exit 1 unless every verdict is no-gain-found.")
+    bool, Option("--require-truthful", help="Exit 1 if a lie was verified at any values, or a verdict is inconclusive.")
+]
+ResumeFlag = Annotated[
+    bool, Option("--resume", help="Your own code and its data have not changed, so reuse its stored results too.")
 ]
 
 OUT = Path("mab-mech-out")

@@ -19,7 +19,7 @@ def run(
     domains: options.DomainsFlag = None,
     payments: options.PaymentsFlag = None,
     deltas: options.DeltasFlag = None,
-    advertiser: Annotated[int | None, typer.Option(metavar="N", help="The one who learns. Default: 0.")] = None,
+    advertiser: Annotated[int | None, options.count_option(help="The one who learns. Default: 0.")] = None,
     values: Annotated[str, typer.Option(help="Own values: uniform or market.")] = "uniform",
     reward: Annotated[str | None, typer.Option(help=_REWARD_HELP)] = None,
     algos: Annotated[list[str] | None, typer.Option("--algo", metavar="ALGO", help=_ALGO_HELP)] = None,
@@ -28,7 +28,7 @@ def run(
     auctions: options.AuctionsFlag = None,
     memory: options.MemoryFlag = False,
     budget: Annotated[float | None, typer.Option(metavar="MONEY", help="The learner's, for a whole campaign.")] = None,
-    overspend: Annotated[bool, typer.Option(help="Whether the charge that crosses a budget is made in full.")] = True,
+    overspend: Annotated[bool, typer.Option(help="Whether the charge that crosses a budget is made in full.")] = False,
     rival_budgets: Annotated[
         str | None, typer.Option(metavar="MONEY,…", help="One for all rivals, or one each.")
     ] = None,
@@ -39,9 +39,10 @@ def run(
     tolerance: options.ToleranceFlag = None,
     confidence: options.ConfidenceFlag = 0.95,
     max_episodes: options.MaxEpisodesFlag = None,
-    seeds: Annotated[list[int] | None, typer.Option("--seed", metavar="N", help="Repeatable. Default: 0.")] = None,
+    seeds: Annotated[list[int] | None, options.count_option("--seed", help="Repeatable. Default: 0.")] = None,
     workers: options.WorkersFlag = None,
     out: options.OutFlag = options.OUT / "probe",
+    resume: options.ResumeFlag = False,
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
 ) -> None:
@@ -68,7 +69,7 @@ def run(
         "auctions": auctions,
     }
     given |= {"budget": budget, "rival_budgets": _budgets(rival_budgets), "target_roas": target_roas}
-    given |= {"memory": memory or None, "overspend": overspend and None}
+    given |= {"memory": memory or None, "overspend": overspend or None}
     keywords = {name: flag for name, flag in given.items() if flag is not None}
     limits: dict[str, Any] = {"confidence": confidence, "tolerance": tolerance, "max_episodes": max_episodes}
     limits["steps"] = None if steps is None else checks.integer("steps", steps)
@@ -76,7 +77,7 @@ def run(
 
     calls = call_workers(choice, workers, len(subjects.each) * len(plans) * len(seeds))
     probes = ProbeRun(subjects, keywords, plans, seeds, calls, self_play=self_play)
-    probes.finish(out, Where(1) if calls else where, file_format, as_json=as_json)
+    probes.finish(out, market, Where(1) if calls else where, file_format, resume=resume, as_json=as_json)
 
 
 def _budgets(text: str | None) -> float | list[float] | None:

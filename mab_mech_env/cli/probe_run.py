@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from .._base.files import stamp
-from .._base.forecast import Timing
-from .._base.outputs import publish
+from .._base.outputs import OutputFolder, figure_names
 from .._base.progress_bar import note
 from ..auditing.verifier import risk_of
 from ..envs.policies import policy_file
-from ..experiments.command_jobs import ProbeJob, enter_bidder, game_in, probes_in
+from ..experiments.command_jobs import ProbeJob, game_in, probes_in
 from ..experiments.jobs.running import Run, Where
 from ..experiments.jobs.store import Store
 from ..factories.subjects import recorded_items
@@ -23,7 +22,7 @@ from ..reporting import verdicts
 from ..reporting.figures import figure_files
 from ..reporting.probe_figure import probe_data, probe_figure
 from .console import say, say_table
-from .runs import Measured, answered, remedy_for
+from .runs import Measured, answered
 from .subjects import Subjects, one_or_all
 
 
@@ -43,49 +42,54 @@ class ProbeRun:
         configs = [probe_config(keywords | {"domain": domain}) for domain in subjects.domains]
         self._subjects, self._plans, self._seeds, self._self_play = subjects, plans, seeds, self_play
         self._keywords = keywords = keywords | {"reward": configs[0].reward.kind}
-        shared: dict[str, Any] = {"keywords": keywords, "self_play": self_play}
-        shared["rivals"] = enter_bidder(keywords["rivals"]) if "rivals" in keywords else None
+        shared: dict[str, Any] = {"market": subjects.market, "keywords": keywords, "self_play": self_play}
         shared["risk"] = risk_of(plans[0].confidence) / (len(configs) * len(plans) * len(seeds))
         self._jobs: list[ProbeJob] = []
         self._names: list[str] = []
-        for subject, config in zip(subjects.each, configs, strict=True):
-            entry = subject.entry(call_workers)
+        self._policy_names: list[str] = []
+        for subject in subjects.each:
+            shared |= subject.job_fields(call_workers, [keywords.get("rivals")])
             for plan, seed in itertools.product(plans, seeds):
                 learners = self_play_config(keywords | {"domain": subject.made}, plan).players if self_play else [0]
                 name = f"training against {subject.name}"
                 name += f", {plan.algo}, seed {seed}" if len(plans) * len(seeds) > 1 else ""
-                work = len(learners) * plan.foreseen_work(config)
-                self._jobs.append(ProbeJob(name=name, work=work, subject=entry, options=plan, seed=seed, **shared))
+                for _ in learners:
+                    self._policy_names.append(_policy_name(subject.label.rule, len(self._policy_names) + 1))
+                self._jobs.append(ProbeJob(name=name, options=plan, seed=seed, **shared))
                 self._names.append(subject.name)
 
-    def finish(self, out: Path, where: Where, file_format: str, *, as_json: bool) -> None:
+    def finish(
+        self, out: Path, market: str | None, where: Where, file_format: str, *, resume: bool, as_json: bool
+    ) -> None:
         """Prints the answer and writes the files."""
-        store, specs = Store(out, "probe"), [domain.spec for domain in self._subjects.domains]
-        if self._keywords["values"] == "uniform":
-            note(self._drawn_values())
-        timing = Timing("the probe", remedy_for(specs, "fewer --steps", "fewer of --rule, --algo and --seed"))
-        run, describe = Run(self._jobs, store, note), None if as_json else self._describe
-        measured = answered(run, "probe", where, timing, document=self._document, describe=describe)
-
-        reports = _reports(measured)
-        files = figure_files(probe_figure(reports), "probe", file_format, probe_data(reports))
-        files |= {_policy_name(report, number): report.policy for number, report in enumerate(reports, start=1)}
+        names = [*figure_names(file_format, "probe"), *self._policy_names]
         rivals = "rivals" in self._keywords and policy_file(self._keywords["rivals"])
-        publish(store.folder, self._document(measured), files, inputs=[rivals] if rivals else [])
-        run.forget_unless_isolated()
-        note(f"wrote probe.json, probe.{file_format}, probe.csv and the policies to {store.folder}")
+        with OutputFolder(out, "probe", names, inputs=[market, rivals]) as folder:
+            if self._keywords["values"] == "uniform":
+                note(self._drawn_values())
+            run = Run(self._jobs, Store(folder), note, resume=resume)
+            measured = answered(
+                run, "probe", where, document=self._document, describe=None if as_json else self._describe
+            )
+
+            reports = _reports(measured)
+            files = figure_files(probe_figure(reports), "probe", file_format, probe_data(reports))
+            files |= {name: report.policy for name, report in zip(self._policy_names, reports, strict=True)}
+            folder.publish(self._document(measured), files)
+        note(f"wrote probe.json, probe.{file_format}, probe.csv and the policies to {out}")
 
     def _document(self, measured: Measured) -> dict[str, Any]:
         limits = {name: getattr(self._plans[0], name) for name in ("confidence", "tolerance", "max_episodes", "steps")}
         learners = {"algo": one_or_all([plan.algo for plan in self._plans]), "self_play": self._self_play}
         is_written, results = len(measured) == len(self._jobs), []
         for number, report in enumerate(_reports(measured), start=1):
-            results.append(report.to_dict() | {"policy": _policy_name(report, number) if is_written else None})
+            results.append(report.to_dict() | {"policy": _policy_name(report.rule, number) if is_written else None})
         games = [game_in(one) for one in measured.values() if self._self_play]
+        terms = {"overspend": self._keywords.get("overspend", False)}
         return stamp() | {
             "command": "probe",
             "seed": one_or_all(self._seeds),
-            "settings": self._subjects.settings() | self._keywords | limits | learners,
+            "settings": self._subjects.settings() | self._keywords | terms | limits | learners,
             **recorded_items(self._subjects.domains[0]),
             "results": results,
             "self_play": [
@@ -118,5 +122,5 @@ def _reports(measured: Measured) -> list[ProbeReport]:
     return [report for one in measured.values() for report in probes_in(one)]
 
 
-def _policy_name(report: ProbeReport, number: int) -> str:
-    return f"policy-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', report.rule).strip('-')[-60:]}.zip"
+def _policy_name(rule: str, number: int) -> str:
+    return f"policy-{number}-{re.sub(r'[^A-Za-z0-9]+', '-', rule).strip('-')[-60:]}.zip"

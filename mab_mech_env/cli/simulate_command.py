@@ -1,12 +1,12 @@
 """`mab-mech simulate`: welfare, revenue, utilities and rebates."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .._base.errors import InputError
-from .._base.progress_bar import note
+from .._base.progress_bar import note, progress_bar
 from . import options
 from .console import say, say_json, say_table
 
@@ -27,24 +27,24 @@ def run(
     domains: options.DomainsFlag = None,
     payments: options.PaymentsFlag = None,
     deltas: options.DeltasFlag = None,
-    advertiser: Annotated[int | None, typer.Option(metavar="N", help="Show only this advertiser.")] = None,
+    advertiser: Annotated[int | None, options.count_option(help="Show only this advertiser.")] = None,
     episodes: Annotated[float | None, typer.Option(metavar="N", help=_EPISODES_HELP)] = None,
     bids_text: Annotated[str | None, typer.Option("--bids", metavar="B,B,...", help=_BIDS_HELP)] = None,
     seed: options.SeedFlag = 0,
-    workers: Annotated[int | None, typer.Option(metavar="N", help=_WORKERS_HELP)] = None,
+    workers: Annotated[int | None, options.count_option(help=_WORKERS_HELP)] = None,
     out: options.OutFlag = options.OUT / "simulate",
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
 ) -> None:
     """Run auctions and report welfare, revenue, utilities and rebates. The rule is `all` unless given."""
     from .._base import checks
-    from .._base.files import stamp, writable_folder
+    from .._base.files import stamp
     from .._base.limits import EPISODE_LIMIT, checked_count
-    from .._base.outputs import FIGURE_FORMATS, publish
+    from .._base.outputs import FIGURE_FORMATS, OutputFolder, figure_names
     from ..factories.domains import with_workers
     from ..factories.subjects import recorded_items
     from ..reporting.summary_figures import summary_files
-    from ..reporting.summary_tables import advertisers_table, money_unit, shown_advertisers, totals_table
+    from ..reporting.summary_tables import shown_advertisers
     from .subjects import Choice, open_subjects
 
     checks.choice("format", file_format, FIGURE_FORMATS)
@@ -55,36 +55,19 @@ def run(
     subjects = open_subjects(market, Choice(rules, domains, payments, deltas))
     spec, sold = subjects.domains[0].spec, recorded_items(subjects.domains[0])
     bids, words = _bids(bids_text, spec, advertiser), spec.words
-    folder = writable_folder(out)
+    settings = subjects.settings() | {"advertiser": advertiser, "episodes": runs, "bids": bids}
 
-    summaries = _summaries([with_workers(each, workers) for each in subjects.domains], bids, runs, seed)
-    settings = subjects.settings() | {"advertiser": advertiser, "episodes": runs}
-    document = stamp() | {
-        "command": "simulate",
-        "seed": seed,
-        "settings": settings | {"bids": bids},
-        **sold,
-        "results": [summary.to_dict(advertiser) for summary in summaries],
-    }
-    summaries = [replace(summary, rule=one.name) for summary, one in zip(summaries, subjects.each, strict=True)]
-
-    shown = shown_advertisers(summaries, advertiser)
-    if as_json:
-        say_json(document)
-    else:
-        unit = money_unit(summaries)
-        scale = f" Money is in units of {unit:,}." if unit > 1 else ""
-        rounds = f" of {sold['market']['horizon']:,} rounds" if "market" in sold else ""
-        if "market" in sold and (slots := len(sold["market"]["positions"])) > 1:
-            rounds += f" and {slots} slots"
-        paid = ", ".join(dict.fromkeys(summary.payment for summary in summaries))
-        say(f"Means per auction{rounds}; ± is one standard error. Payment: {paid}.{scale}")
-        say()
-        say_table(totals_table(summaries, unit))
-        for summary in summaries:
-            say()
-            say(f"{summary.rule}, by {words.agent}:")
-            say_table(advertisers_table(summary, shown, unit))
+    with OutputFolder(out, "simulate", figure_names(file_format, "simulate"), inputs=[market]) as folder:
+        summaries = _summaries([with_workers(each, workers) for each in subjects.domains], bids, runs, seed)
+        results = [summary.to_dict(advertiser) for summary in summaries]
+        document = stamp() | {"command": "simulate", "seed": seed, "settings": settings, **sold, "results": results}
+        summaries = [replace(summary, rule=one.name) for summary, one in zip(summaries, subjects.each, strict=True)]
+        shown = shown_advertisers(summaries, advertiser)
+        if as_json:
+            say_json(document)
+        else:
+            _describe(summaries, shown, sold.get("market"))
+        folder.publish(document, summary_files(summaries, file_format, advertiser))
     for summary in summaries:
         for line in summary.notes:
             note(f"{summary.rule}: {line}")
@@ -92,24 +75,34 @@ def run(
         note(
             f"tables and figure show the {len(shown)} {words.agent}s with the most {words.value}; JSON and CSV have all"
         )
-    publish(folder, document, summary_files(summaries, file_format, advertiser))
-    note(f"wrote simulate.json, simulate.{file_format} and simulate.csv to {folder}")
+    note(f"wrote simulate.json, simulate.{file_format} and simulate.csv to {out}")
 
 
 def _summaries(domains: "list[Domain]", bids: "Floats", episodes: int | None, seed: int) -> "list[Summary]":
-    from .._base.forecast import Forecast, Timing
-    from ..core import budgets, progress
-    from ..experiments.summary import foreseen_summary, summarize
-    from .runs import remedy_for
+    from ..experiments.summary import planned_episodes, summarize
 
-    works, summaries = [foreseen_summary(domain, episodes) for domain in domains], []
-    remedy = remedy_for([domain.spec for domain in domains], "fewer --episodes")
-    with Forecast(Timing("the simulation", remedy), [work / budgets.SECOND for work in works]) as forecast:
-        for part, (domain, work) in enumerate(zip(domains, works, strict=True)):
-            with progress.reporting(work, forecast.reporter(part)):
-                summaries.append(summarize(domain, bids=bids, episodes=episodes, seed=seed, smooth=True))
-            forecast.finish(part)
-    return summaries
+    with progress_bar("the simulation", sum(planned_episodes(domain, episodes) for domain in domains)) as advance:
+        return [
+            summarize(one, bids=bids, episodes=episodes, seed=seed, smooth=True, advance=advance) for one in domains
+        ]
+
+
+def _describe(summaries: "list[Summary]", shown: list[int], market: dict[str, Any] | None) -> None:
+    from ..reporting.summary_tables import advertisers_table, money_unit, totals_table
+
+    unit = money_unit(summaries)
+    scale = f" Money is in units of {unit:,}." if unit > 1 else ""
+    rounds = f" of {market['horizon']:,} rounds" if market else ""
+    if market and len(market["positions"]) > 1:
+        rounds += f" and {len(market['positions'])} slots"
+    paid = ", ".join(dict.fromkeys(summary.payment for summary in summaries))
+    say(f"Means per auction{rounds}; ± is one standard error. Payment: {paid}.{scale}")
+    say()
+    say_table(totals_table(summaries, unit))
+    for summary in summaries:
+        say()
+        say(f"{summary.rule}, by {summary.words.agent}:")
+        say_table(advertisers_table(summary, shown, unit))
 
 
 def _bids(text: str | None, spec: "Spec", agent: int | None) -> "Floats":

@@ -2,18 +2,19 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._base.errors import InputError
+from .._base.plugins import names_code
 from .._base.progress_bar import hold_note, note
 from ..ads.market import Market
 from ..ads.mechanism import Mechanism, make_mechanism
+from ..core.advice import advise
 from ..core.domain import Domain
 from ..core.spec import Label
-from ..experiments.jobs.entries import Entry, enter_as_built
+from ..envs.policies import BIDDERS
 from ..factories.domains import make_domain, with_workers
-from ..factories.markets import load_market_with_notes
+from ..factories.markets import MarketLike, load_market_with_notes
 from ..factories.subjects import AD_KEYWORDS, domain_from_keywords, on_some_market, recorded_items
 
 Made = TypeVar("Made", bound=Domain | Mechanism)
@@ -42,16 +43,21 @@ class Subject(Generic[Made]):
         self.label = _label(made)
         self.name = self.label.rule
 
-    def entry(self, workers: int | None = None) -> Entry:
-        """`workers` share out a function's calls, in this process."""
-        entry = enter_as_built(self.made, self.flags.get("rule") or self.flags["domain"])
-        return replace(entry, live=with_workers(entry.live, workers))
+    def job_fields(self, workers: int | None = None, bidders: Sequence[str | None] = ()) -> dict[str, Any]:
+        """What a job needs to know of it. `workers` share out a function's calls, and `bidders` take part too."""
+        has_users_bidder = any(bidder and bidder.split(",")[0] not in BIDDERS for bidder in bidders)
+        return {
+            "subject": with_workers(self.made, workers) if isinstance(self.made, Domain) else self.made,
+            "flags": self.flags,
+            "runs_users_code": names_code(self.flags) or has_users_bidder,
+        }
 
 
 class Subjects(NamedTuple):
     """They sell the same items. `flags` repeat the choice; those that were rightly left out are None."""
 
     each: list[Subject[Domain]]
+    market: Market | None
     flags: dict[str, Any]
 
     @property
@@ -65,20 +71,26 @@ class Subjects(NamedTuple):
         return names | {"payment": self.flags["payment"] or label.payment, "delta": self.flags["delta"] or label.delta}
 
 
-def open_subjects(market: str | None, choice: Choice, default_rules: Sequence[str] = ("all",)) -> Subjects:
+def open_subjects(
+    market: MarketLike | None, choice: Choice, default_rules: Sequence[str] = ("all",), ctrs: str = "market"
+) -> Subjects:
     flags = {"market": market, "payment": one_or_all(choice.payments), "delta": one_or_all(choice.deltas)}
     if choice.kind == "rule":
         flags = {name: AD_KEYWORDS[name] if flag is None else flag for name, flag in flags.items()}
-        sold, choice = open_market(str(flags["market"])), choice._replace(rules=choice.rules or list(default_rules))
-        each = _crossed(choice, lambda rule, **given: domain_from_keywords({"rule": rule, "market": sold, **given}))
-        return Subjects(each, flags | {"rule": choice.rules})
+        sold, choice = open_market(flags["market"]), choice._replace(rules=choice.rules or list(default_rules))
+        shared = {"market": sold, "ctrs": ctrs}
+        each = _crossed(choice, lambda rule, **given: domain_from_keywords({"rule": rule, **shared, **given}))
+        for subject in each:
+            subject.flags["ctrs"] = ctrs
+            advise(subject.made.spec)
+        return Subjects(each, sold, flags | {"rule": choice.rules})
     opened = None if market is None else open_market(market)
     each = _crossed(choice, lambda name, **given: make_domain(name, market=opened, **given))
     for other in each[1:]:
         if recorded_items(other.made) != recorded_items(each[0].made):
             names = f"{each[0].name} and {other.name}"
             raise InputError(f"{names} differ in their items or values, so give each its own command")
-    return Subjects(each, flags | {"domain": choice.domains})
+    return Subjects(each, opened, flags | {"domain": choice.domains})
 
 
 def subjects_for_any_market(choice: Choice) -> list[Subject[Any]]:
@@ -123,7 +135,7 @@ def _label(made: Domain | Mechanism) -> Label:
     return made.label if isinstance(made, Mechanism) else made.spec.label
 
 
-def open_market(spec: str) -> Market:
+def open_market(spec: MarketLike) -> Market:
     """Says what an import assumed."""
     market, notes = load_market_with_notes(spec)
     for line in notes:

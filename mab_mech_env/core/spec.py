@@ -29,11 +29,9 @@ class Cost(NamedTuple):
     paired_run: float  # The same without `rng`.
     estimate: float  # One row of a quiet estimate.
     call: float  # Each batch of such estimates, whatever its size.
-    is_guessed: bool = False  # As for a user's function, which may take any time.
 
     def times(self, auctions: int) -> "Cost":
-        draw, run, paired_run, estimate, call = (auctions * part for part in self[:5])
-        return Cost(draw, run, paired_run, estimate, call, self.is_guessed)
+        return Cost(*(auctions * part for part in self))
 
     @property
     def paired(self) -> float:

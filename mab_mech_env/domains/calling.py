@@ -2,33 +2,37 @@
 
 import functools
 import itertools
-import pickle
-import sys
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Literal, TypeAlias
 
+import humanize
 import numpy as np
 
 from .._base.arrays import Array, Floats
 from .._base.errors import InputError
-from .._base.plugins import FILE_MODULE_PREFIX
-from ..core import progress
+from .._base.progress_bar import note
+from .._base.users_modules import Parcel, pack
+from ..core.budgets import SECOND
 from .user_function import Outputs, UserFunction
 
 Where: TypeAlias = Literal["here", "threads", "processes"]
 
 _ROWS_PER_BATCHED_CALL = 4096
-_SECONDS_PER_PIECE = 0.25  # How often progress moves.
+_SECONDS_PER_PIECE = 0.25  # Short pieces share out evenly among workers, and show a slow function early.
+_FAR_SLOWER = 10  # Times the assumed cost. A function that is slower still gets a warning.
+_WORTH_A_WARNING = 3.0  # Seconds beyond that.
 _WORTH_SHARING = 0.05  # Seconds of work, below which workers would only add delay.
 
 
 class Caller:
-    """The clock decides who makes a call and when progress is reported, but never what the function is given."""
+    """The clock decides who makes a call, but never what the function is given."""
 
     def __init__(self, function: UserFunction, row_cost: float, workers: int) -> None:
         self._function, self._row_cost, self._workers = function, row_cost, workers
         self._seconds_per_row: float | None = None
+        self._overrun = 0.0
 
     @property
     def has_workers(self) -> bool:
@@ -45,7 +49,7 @@ class Caller:
         if self.has_workers and where != "here" and len(tasks) > 1 and self._seconds(len(bids)) > _WORTH_SHARING:
             parts += self._timed(self._on_workers(tasks, where), min(self._workers, len(tasks)))
         else:
-            parts += self._timed(itertools.starmap(self._function.call, tasks), 1)
+            parts += self._timed((self._function.call(*task) for task in tasks), 1)
         return parts[0] if len(parts) == 1 else Outputs(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _seconds(self, rows: int) -> float:
@@ -66,16 +70,24 @@ class Caller:
         return [at for begin, end in stretches for at in range(begin, end, _ROWS_PER_BATCHED_CALL)]
 
     def _timed(self, results: Iterable[Outputs], workers: int) -> list[Outputs]:
-        parts, rows = [], 0
-        began = before = time.perf_counter()
+        parts, rows, began = [], 0, time.perf_counter()
         for part in results:
-            now = time.perf_counter()
-            progress.advance(len(part.amounts) * self._row_cost, now - before)
             parts.append(part)
-            rows, before = rows + len(part.amounts), now
-        if rows:
-            self._seconds_per_row = workers * (before - began) / rows
+            rows += len(part.amounts)
+            self._seconds_per_row = workers * (time.perf_counter() - began) / rows
+            self._warn_if_slow(self._seconds(len(part.amounts)), len(part.amounts) * self._row_cost / SECOND)
         return parts
+
+    def _warn_if_slow(self, seconds: float, assumed: float) -> None:
+        """Once, after the function has been seen to overrun the time that default budgets assume for it."""
+        self._overrun += seconds - _FAR_SLOWER * assumed
+        if self._overrun > _WORTH_A_WARNING:
+            self._overrun = -math.inf
+            taken, planned = (humanize.metric(one, "s", 2) for one in (self._seconds(1), self._row_cost / SECOND))
+            note(
+                f"{self._function} takes about {taken} an auction, and default budgets assume {planned}. To shorten "
+                "the run, use fewer episodes, more workers (--workers, workers=) or a batched function."
+            )
 
     def _on_workers(self, tasks: list[tuple[Floats, Array]], where: Where) -> Iterator[Outputs]:
         import joblib
@@ -91,27 +103,23 @@ class Caller:
             call = functools.partial(_call_packed, self._packed())
         yield from pool(joblib.delayed(call)(*task) for task in tasks)
 
-    def _packed(self) -> bytes:
+    def _packed(self) -> Parcel:
         """Packed anew each time and with its module's own globals, so that workers see a network as it is now."""
-        from .._base.workers import pickled
-
         function = self._function.function
         while isinstance(function, functools.partial):
             function = function.func
-        modules = {name for name in sys.modules if name.startswith(FILE_MODULE_PREFIX)}
-        home = getattr(function, "__module__", None) or ""
-        packed = pickled(self._function, by_value=modules | {home}) or pickled(self._function, by_value=modules)
-        if packed is None:
+        parcel = pack(self._function, also=[getattr(function, "__module__", None) or ""])
+        if parcel is None:
             raise InputError(
                 f"{self._function} cannot be pickled, so it cannot run on workers. Open connections and files "
                 "inside the function, or use one worker"
             )
-        return packed
+        return parcel
 
 
-_unpacked = functools.lru_cache(maxsize=1)(pickle.loads)
+_unpacked = functools.lru_cache(maxsize=1)(Parcel.opened)
 
 
-def _call_packed(packed: bytes, bids: Floats, keys: Array) -> Outputs:
-    function: UserFunction = _unpacked(packed)
+def _call_packed(parcel: Parcel, bids: Floats, keys: Array) -> Outputs:
+    function: UserFunction = _unpacked(parcel)
     return function.call(bids, keys)

@@ -76,7 +76,6 @@ class FunctionDomain:
                 paired_run=row_cost,
                 estimate=2 * row_cost if self._resamples else row_cost,
                 call=1e5,
-                is_guessed=True,
             ),
             amount_type=np.float64,
             deterministic=not is_random and not self._resamples,

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.arrays import Array, Bools, Floats
+from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.errors import InputError
+from .._base.rows import check_rows, rows_affect_each_other, spread_out
 from .._base.streams import new_keys
 from .calling import Caller, Where
 from .user_function import Outputs, UserFunction
@@ -17,8 +18,6 @@ ROUNDING = 1e-6
 
 _CHECK_EVERY, _MOST_REPEATS, _PAIRING_TRIALS = 16, 8, 64
 _WATCHED_ROWS = 20_000
-_BATCH_TRIALS, _BATCH_ROWS = 24, 256
-_FAR_TOO_MUCH = 8  # Standard errors, or times a variance: chance alone all but never gets there.
 _CLEARLY = 1e-3  # Of a bound: more than rounding in a batch of another size can explain.
 
 
@@ -36,40 +35,19 @@ class Sampler(ABC):
     def _call(self, bids: Floats, keys: Array, where: Where = "processes") -> Outputs:
         outputs = self._checked(bids, keys, where)
         if self._function.batched and len(bids) > 1 and not self._rows_stand_alone:
-            self._check_rows(bids[0])
+            self._check_rows(bids)
             self._rows_stand_alone = True
         return outputs
 
     def _check_rows(self, bids: Floats) -> None:
-        """Every interval assumes that the rows of a batch are independent auctions. Try that on equal bids."""
-        rng, trials = np.random.default_rng(0), _BATCH_TRIALS if self._function.is_random else 1
-        bids = bids * rng.uniform(0.9, 1, len(bids))  # Off any tie, which rounding could tip.
+        rng = np.random.default_rng(0)
 
-        def batches(rows: int) -> Floats:
-            """(trials, rows, columns) as shares of the bounds."""
-            calls = (self._checked(np.tile(bids, (rows, 1)), new_keys(rng, rows), "here") for _ in range(trials))
-            return np.asarray(
-                np.array([np.hstack(outputs) for outputs in calls]) / np.maximum(np.hstack(self._sizes), 1e-300)
-            )
+        def play(rows: Ints) -> Floats:
+            """As shares of the bounds."""
+            outputs = self._checked(spread_out(bids, rows), new_keys(rng, len(rows)), "here")
+            return np.asarray(np.hstack(outputs) / np.maximum(np.hstack(self._sizes), 1e-300))
 
-        large, small = batches(_BATCH_ROWS), batches(2)
-        spread = np.maximum(large.std(axis=(0, 1)), small.std(axis=(0, 1)))
-        if np.any(large.mean(axis=1).var(axis=0) > _FAR_TOO_MUCH * spread**2 / _BATCH_ROWS + ROUNDING**2):
-            raise InputError(
-                f"{self._function} shares random numbers among the rows of a batch, but they must be independent "
-                "auctions. Draw for each row, as in rng.random((len(bids), 1))"
-            )
-        gap = abs(large.mean(axis=(0, 1)) - small.mean(axis=(0, 1)))
-        if np.any(gap > _FAR_TOO_MUCH * spread / np.sqrt(2 * trials) + _CLEARLY) and (
-            trials > 1 or spread.max() < ROUNDING
-        ):
-            raise self._rows_affect_each_other()
-
-    def _rows_affect_each_other(self) -> InputError:
-        return InputError(
-            f"{self._function} gives a row another result in another batch, but rows must not affect each other. "
-            "Look for a missing axis=, or a network in training mode"
-        )
+        check_rows(str(self._function), play, len(bids), is_random=self._function.is_random)
 
     def _checked(self, bids: Floats, keys: Array, where: Where) -> Outputs:
         outputs = self._caller(bids, keys, where)
@@ -174,7 +152,7 @@ class DeterministicSampler(Sampler):
             # In a batch of another size, rounding may differ and tip a tie. In the same batch it may not.
             differing = self._differing(second, self._call(bids, keys))
             if not differing.any() and np.sum(self._differing(first, second, _CLEARLY)) > max(2, len(bids) / 2):
-                raise self._rows_affect_each_other()
+                raise rows_affect_each_other(self._function)
         if differing.any():
             raise InputError(
                 f"{self._function} does not repeat itself: it gave different results for the same bids, "

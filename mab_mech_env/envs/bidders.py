@@ -12,10 +12,18 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.arrays import Floats
 
+FAR_BELOW_ZERO = -0.25
+"""An action below this is meant for [-1, 1]. A policy on [0, 1] may overshoot 0 a little, and is then clipped."""
+
 
 class Bidder(ABC):
-    """Call it on an observation, or a batch of them, to get the action. Both are on the [0, 1] scale."""
+    """Call it on an observation, or a batch of them, to get the action. Both are on the [0, 1] scale.
 
+    Attributes:
+        settings: the environment's keywords in training, if it comes from a probe's file.
+    """
+
+    settings: Mapping[str, Any] = {}
     _ads: int | None = None
     _rng: np.random.Generator
 

@@ -25,7 +25,7 @@ class Campaign(Game):
         self._history = np.zeros((3, self.spec.n_items, batch), dtype=np.float32)
         self._payments, self._spent, self._won, self._earned = np.zeros((4, batch, self.spec.n_agents))
         self._left = np.zeros(batch, dtype=np.int64)
-        if not terms.overspend:
+        if terms.caps_payments:
             self.amount_type = np.float64
 
     def reset(self, rows: Bools | None = None, values: Floats | None = None) -> None:
@@ -41,7 +41,7 @@ class Campaign(Game):
 
     def _billed(self, result: Result) -> Result:
         """Without overspending, one who cannot pay in full keeps the share of its amounts that it can pay for."""
-        if self._terms.overspend:
+        if not self._terms.caps_payments:
             return result
         left = np.maximum(self._terms.budgets - self._spent, 0)
         is_short = result.payments > left

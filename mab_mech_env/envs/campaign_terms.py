@@ -16,11 +16,10 @@ CAMPAIGN_KEYWORDS: dict[str, Any] = {
     "auctions": budgets.CAMPAIGN_AUCTIONS,
     "budget": None,
     "memory": False,
-    "overspend": True,
+    "overspend": False,
     "rival_budgets": None,
     "target_roas": None,
 }
-STORED_IF_USED = ("memory", "overspend", "rival_budgets", "target_roas")
 
 
 class CampaignTerms(NamedTuple):
@@ -35,6 +34,11 @@ class CampaignTerms(NamedTuple):
         if np.isfinite(self.budgets[list(agents)]).any():
             return "a budget"
         return "target_roas" if self.targets[list(agents)].any() else None
+
+    @property
+    def caps_payments(self) -> bool:
+        """Whether some advertiser pays no more than its budget, and so may keep only a share of its amounts."""
+        return not self.overspend and bool(np.isfinite(self.budgets).any())
 
     @property
     def carries_over(self) -> bool:

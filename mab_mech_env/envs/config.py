@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from .._base import checks
 from .._base.errors import InputError, unknown_name
+from ..core.advice import advise
 from ..core.coalition import Coalition, checked_members, separate
 from ..core.domain import VALUE_SOURCES, Domain, Revealing, with_memory
-from ..core.progress import advise
 from ..core.spec import Spec
 from ..core.utility import Utility, utility_for
 from ..factories.subjects import MECHANISM_KEYWORDS, domain_from_keywords, recorded_keywords
-from .campaign_terms import CAMPAIGN_KEYWORDS, STORED_IF_USED, CampaignTerms, asks_for_a_campaign, make_terms
+from .campaign_terms import CAMPAIGN_KEYWORDS, CampaignTerms, asks_for_a_campaign, make_terms
 from .rivals import Rivals, make_rivals
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -61,11 +61,6 @@ class Config:
     def recorded(self) -> dict[str, Any]:
         """The settings to store with a result."""
         own = {name: value for name, value in self.keywords.items() if name not in MECHANISM_KEYWORDS}
-        if self.utility.linear:  # A new key is written only when it is used.
-            del own["risk_aversion"]
-        own = {
-            name: one for name, one in own.items() if name not in STORED_IF_USED or one is not CAMPAIGN_KEYWORDS[name]
-        }
         return recorded_keywords(separate(self.domain), self.keywords) | own
 
 

@@ -1,6 +1,7 @@
 """The one batched game behind every adapter. A single environment is a batch of one."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,11 +15,15 @@ from .._base.prefetch import Prefetcher
 from ..core.domain import Result, Revealing, Situation, State
 from ..core.estimates import QuietEstimates, stratified_repeats
 from ..core.utility import QUASI_LINEAR, value_of
-from .bidders import Bidder
+from .bidders import FAR_BELOW_ZERO, Bidder
 from .config import Config
 from .steps import Record, Step
 
 _ALL = slice(None)
+_OFF_SCALE = (
+    "an action far below 0 was clipped to a bid of 0: actions lie in [0, 1]. "
+    "For a policy that acts on [-1, 1], make the environment with symmetric=True"
+)
 
 
 class Game:
@@ -125,6 +130,8 @@ class Game:
             raise checks.refuse(name, array, "finite")
         array = np.asfortranarray(array.reshape(self.batch, -1))
         fractions = (array + 1) / 2 if self.config.symmetric else array
+        if not self.config.symmetric and array.min() < FAR_BELOW_ZERO:
+            warnings.warn(_OFF_SCALE, stacklevel=3)
         return self._as_bids(agent, fractions, array == self._shown[:, self._columns[agent]])
 
     def ask(self, agent: int, bidder: Bidder, rng: np.random.Generator) -> Floats:

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from .._base.arrays import Floats
 from .._base.errors import InputError
 
-_ATTACH = "attach them with model.set_env(VecNormalize.load(path, env)) and pass the model"
+_ATTACH = "load it with them, as in PPO.load(path, env=VecNormalize.load(statistics, env)), and pass the model"
 
 
 class Normaliser(NamedTuple):
@@ -31,16 +31,19 @@ def normaliser_of(model: Any) -> Normaliser | None:
     return Normaliser(wrapper.obs_rms.mean.copy(), np.sqrt(wrapper.obs_rms.var + wrapper.epsilon), wrapper.clip_obs)
 
 
-def check_nothing_is_lost(model: Any) -> None:
-    """A zip keeps no normaliser. But it keeps the last observations as seen, and raw ones if it had one."""
-    raw, seen = getattr(model, "_last_original_obs", None), getattr(model, "_last_obs", None)
-    if _wrapper_of(model) is not None or raw is None:
-        return
+def check_model_is_whole(model: Any) -> None:
+    """A model that SB3 has loaded may have lost its normaliser."""
+    if _wrapper_of(model) is None and getattr(model, "_last_original_obs", None) is not None:
+        seen = getattr(model, "_last_obs", None)
+        check_nothing_is_lost(seen, model.observation_space, is_off_policy=hasattr(model, "replay_buffer"))
+
+
+def check_nothing_is_lost(seen: Floats | None, space: Box, *, is_off_policy: bool) -> None:
+    """For a model without a normaliser that has kept raw observations, as it does behind one. It last saw `seen`."""
     lost = "behind VecNormalize, whose statistics a saved model does not hold"
-    space = model.observation_space
     if seen is not None and np.any((seen < space.low) | (seen > space.high)):
         raise InputError(f"this model saw normalised observations {lost}; {_ATTACH}")
-    if not hasattr(model, "replay_buffer"):  # Off-policy algorithms keep raw observations with any environment.
+    if not is_off_policy:  # Off-policy algorithms keep raw observations with any environment.
         warnings.warn(f"this model was trained {lost}. If norm_obs was on, {_ATTACH}", stacklevel=2)
 
 
@@ -58,8 +61,17 @@ def is_symmetric(space: Any, kind: str) -> bool:
 
 
 def is_module(policy: Any) -> bool:
-    """Without importing PyTorch."""
-    return any(kind.__module__ == "torch.nn.modules.module" for kind in type(policy).__mro__)
+    return _descends_from(policy, "torch.nn.modules.module")
+
+
+def is_sb3(policy: Any) -> bool:
+    """Whether it is a model of Stable-Baselines3, or a model's `policy`."""
+    return _descends_from(policy, "stable_baselines3.common.base_class", "stable_baselines3.common.policies")
+
+
+def _descends_from(value: Any, *modules: str) -> bool:
+    """Whether one of its classes comes from those modules, without importing PyTorch."""
+    return any(kind.__module__ in modules for kind in type(value).__mro__)
 
 
 class ModuleFunction:

@@ -15,10 +15,10 @@ from .._base.arrays import Floats
 from .._base.errors import InputError, unknown_name
 from .._base.plugins import construct, load_object, parse_spec
 from .._base.streams import Seed, generator
-from .bidders import Bidder, NoRegret, RandomBids, Shading, Truthful
-from .models import ModuleFunction, Normaliser, check_nothing_is_lost, is_module, is_symmetric, normaliser_of
+from .bidders import FAR_BELOW_ZERO, Bidder, NoRegret, RandomBids, Shading, Truthful
+from .models import ModuleFunction, Normaliser, check_model_is_whole, is_module, is_sb3, is_symmetric, normaliser_of
 from .pacing import Pacing
-from .policy_files import SavedModel, load_policy
+from .policy_files import SavedPolicy, load_policy
 
 BIDDERS: dict[str, type[Bidder]] = {
     "truthful": Truthful,
@@ -33,6 +33,7 @@ class _Policy(Bidder):
     """A policy that may observe, or act, on the [-1, 1] scale."""
 
     _sees_symmetric = _acts_symmetric = False
+    _states_its_scale = True
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         shown = 2 * observations - 1 if self._sees_symmetric else observations
@@ -41,6 +42,11 @@ class _Policy(Bidder):
             raise InputError(f"a policy's action must have shape ({ads},), one bid per own ad, got {actions.shape[1:]}")
         if not np.isfinite(actions).all():
             raise InputError("a policy's action must be finite, got NaN or infinity")
+        if not self._states_its_scale and actions.min() < FAR_BELOW_ZERO:
+            raise InputError(
+                f"a policy returned the action {actions.min():g}, but bids lie in [0, 1]. If it works on [-1, 1], pass "
+                "symmetric=True to evaluate_bidder, or rescale it yourself. If such an action means a bid of 0, clip it"
+            )
         if self._acts_symmetric:
             values = observations[:, :ads]
             actions = np.where(actions == 2 * values - 1, values, (actions + 1) / 2)
@@ -53,9 +59,10 @@ class _Policy(Bidder):
 class _Function(_Policy):
     """A callable written for one observation, or for a batch of them. Which it is, a trial tells."""
 
-    def __init__(self, function: Callable[..., Any], symmetric: bool, values_only: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any], symmetric: bool | None, values_only: bool = False) -> None:
         self._function, self._values_only = function, values_only
-        self._sees_symmetric = self._acts_symmetric = symmetric
+        self._sees_symmetric = self._acts_symmetric = bool(symmetric)
+        self._states_its_scale = symmetric is not None
         self._batched: bool | None = None
 
     def _decide(self, observations: Floats, ads: int) -> Any:
@@ -83,24 +90,22 @@ class _Function(_Policy):
         return apart.shape != together.shape or np.allclose(apart, together, atol=1e-6)
 
     def as_rival(self) -> Bidder:
-        return _Function(self._function, symmetric=False, values_only=True)
+        return _Function(self._function, symmetric=None, values_only=True)
 
 
 class _Model(_Policy):
     """An SB3 model, acting deterministically on the scale that it was trained on, and behind its normaliser."""
 
-    def __init__(self, model: Any, symmetric: bool, normaliser: Normaliser | None = None) -> None:
+    def __init__(self, model: Any, normaliser: Normaliser | None = None) -> None:
         self._model, self._memory, self._normaliser = model, None, normaliser
-        sees, acts = (getattr(model, name, None) for name in ("observation_space", "action_space"))
-        # They differ for a model that was trained behind RescaleAction(env, -1, 1).
-        self._sees_symmetric = symmetric if sees is None else is_symmetric(sees, "observation")
-        self._acts_symmetric = symmetric if acts is None else is_symmetric(acts, "action")
-        self._inputs, self._ads = (None if space is None else space.shape[0] for space in (sees, acts))
-        if normaliser is None:
-            check_nothing_is_lost(model)
+        # The two scales differ for a model that was trained behind RescaleAction(env, -1, 1).
+        self._sees_symmetric = is_symmetric(model.observation_space, "observation")
+        self._acts_symmetric = is_symmetric(model.action_space, "action")
+        self._inputs, self._ads = model.observation_space.shape[0], model.action_space.shape[0]
+        check_model_is_whole(model)
 
     def _decide(self, observations: Floats, ads: int) -> Any:
-        if self._ads not in (None, ads) or self._inputs not in (None, ads, observations.shape[1]):
+        if self._ads != ads or self._inputs not in (ads, observations.shape[1]):
             raise InputError(
                 f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this bidder "
                 f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with. "
@@ -123,13 +128,13 @@ class _Model(_Policy):
         self._memory = None
 
     def as_rival(self) -> Bidder:
-        if hasattr(getattr(self._model, "policy", None), "lstm_actor"):
+        if hasattr(getattr(self._model, "policy", self._model), "lstm_actor"):
             raise InputError("a recurrent policy cannot be a rival; let it act in parallel_env")
         return self
 
 
-def as_bidder(policy: Any, symmetric: bool = False, **options: Any) -> Bidder:
-    """`symmetric` is the scale of a policy that does not state its own."""
+def as_bidder(policy: Any, symmetric: bool | None = None, **options: Any) -> Bidder:
+    """`symmetric` is the scale of a policy that does not state its own, if the user has given it."""
     if isinstance(policy, str) and policy.split(",")[0] in BIDDERS:
         name, written = parse_spec(policy)
         return construct(f"bidder {name}", BIDDERS[name], written | options)
@@ -141,14 +146,21 @@ def as_bidder(policy: Any, symmetric: bool = False, **options: Any) -> Bidder:
         return Shading(policy)  # type: ignore[arg-type]
     if isinstance(policy, str | os.PathLike):
         return as_bidder(_named(os.fspath(policy)), symmetric)
-    if isinstance(policy, SavedModel):
-        return _Model(policy.model, symmetric, policy.normaliser)
-    if hasattr(policy, "predict"):
-        return _Model(policy, symmetric)
+    if isinstance(policy, SavedPolicy):
+        bidder = policy.policy if isinstance(policy.policy, Bidder) else _Model(policy.policy, policy.normaliser)
+        bidder.settings = policy.settings
+        return bidder
+    if is_sb3(policy):
+        return _Model(policy)
     if is_module(policy):
         return _Function(ModuleFunction(policy), symmetric)
     if callable(policy) and not isinstance(policy, type):
         return _Function(policy, symmetric)
+    if hasattr(policy, "predict"):
+        raise InputError(
+            f"a {type(policy).__name__} is no SB3 model, so the scale of its actions is not known. Pass a function "
+            "that calls its predict, and returns bids on [0, 1]"
+        )
     raise checks.refuse(
         "a policy", policy, "a ready bidder's name, a number, a function, a module, an SB3 model or its path"
     )
@@ -175,7 +187,7 @@ def make_bidder(bidder: Any, /, *, ads: int | None = None, seed: Seed = 0, **opt
     Args:
         bidder: `"truthful"`, `"shading"` (option `factor`), `"random"`, `"no-regret"` (option `grid`),
             `"pacing"` (option `target_roas`), a shading factor, a PyTorch module, an SB3 model, or the path of a saved
-            one, which runs its author's code when loaded.
+            one.
         ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
         seed: for its own random choices when it is called directly.
     """

@@ -7,24 +7,25 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.errors import InputError, require
+from .._base.errors import InputError
 from .._base.files import PathLike, check_format, stamp, to_json
 from .bidders import NoRegret
 from .models import Normaliser, normaliser_of
+from .sb3_files import NeedsCodeError, read_network
 
 _ABOUT = "mab_mech_env.json"
-_CONTRIB_FAMILIES = {"recurrent": "RecurrentPPO", "tqc": "TQC", "crossq": "CrossQ", "ars": "ARS"}
-_DISCRETE_FAMILIES = {"dqn": "DQN", "qrdqn": "QRDQN", "maskable": "MaskablePPO"}
 
 
-class SavedModel(NamedTuple):
-    model: Any
+class SavedPolicy(NamedTuple):
+    """`settings` are the environment's keywords in training. Only a probe's file has them, or a normaliser."""
+
+    policy: Any  # An SB3 policy, or a no-regret bidder.
     normaliser: Normaliser | None
+    settings: Mapping[str, Any]
 
 
 def zipped_policy(policy: Any, settings: Mapping[str, Any]) -> bytes:
@@ -40,44 +41,34 @@ def zipped_policy(policy: Any, settings: Mapping[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def load_policy(path: PathLike) -> SavedModel | NoRegret:
-    """What a zip holds, whoever saved it. Loading an SB3 model runs code that its author put in it."""
+def load_policy(path: PathLike) -> SavedPolicy:
+    """What a zip holds, whoever saved it. None of its code is run."""
     try:
         with zipfile.ZipFile(path) as archive:
-            about = json.loads(archive.read(_ABOUT)) if _ABOUT in archive.namelist() else stamp()
-            check_format(about, path)
-            if (damaged := archive.testzip()) is not None:
-                raise InputError(f"{path} is damaged: its member {damaged!r} fails its checksum")
-            if learned := about.get("no_regret"):
-                bidder = NoRegret(len(learned["totals"]))
-                bidder.restore(learned)
-                return bidder
-            stored = about.get("normaliser")
-            normaliser = stored and Normaliser(np.array(stored["mean"]), np.array(stored["deviation"]), stored["clip"])
-            data = json.loads(archive.read("data"))
-            family = data["policy_class"]["__module__"]
-            archive.getinfo("policy.pth")
+            return _read(archive, path)
+    except InputError:
+        raise
+    except NeedsCodeError as error:
+        raise InputError(
+            f"{path} cannot be loaded without running code that it names: {error}. If you trust the file, load it "
+            "yourself, as in PPO.load(path), and pass the model. For a command, do so in a file, and give file.py:model"
+        ) from None
     except OSError as error:
         raise InputError(f"cannot read the policy {path}: {error.strerror}") from None
-    except (zipfile.BadZipFile, KeyError, TypeError, json.JSONDecodeError):
-        raise InputError(f"{path} is not a saved Stable-Baselines3 model") from None
-    # The schedules matter only to training, and were pickled for the Python that saved them.
-    unused = {"lr_schedule": lambda _: 0.0, "learning_rate": 0.0, "clip_range": 0.2, "buffer_size": 1, "delta_std": 0.0}
-    unused["seed"] = None  # SB3 would reseed the global generators with it.
-    return SavedModel(_algorithm(family, data, path).load(Path(path), device="cpu", custom_objects=unused), normaliser)
+    except (zipfile.BadZipFile, AttributeError, LookupError, RuntimeError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a saved Stable-Baselines3 model, or is damaged") from error
 
 
-def _algorithm(family: str, data: Mapping[str, Any], path: PathLike) -> Any:
-    """`family` is the module of the policy's class. Where that is the user's own, the settings tell."""
-    parts = set(family.split("."))
-    for part in parts & _DISCRETE_FAMILIES.keys():
-        raise InputError(f"{path} is a {_DISCRETE_FAMILIES[part]} model, whose actions are discrete; bids are not")
-    contributed = [name for part, name in _CONTRIB_FAMILIES.items() if {"sb3_contrib", part} <= parts]
-    if contributed or "cg_max_steps" in data:
-        return getattr(require("sb3_contrib", "examples"), contributed[0] if contributed else "TRPO")
-    if "sb3_contrib" in parts:
-        raise InputError(f"{path} holds a policy from {family}, which is not known here; load it and pass the model")
-    baselines = require("stable_baselines3", "train")
-    if "replay_buffer_class" in data:
-        return baselines.SAC if "target_entropy" in data else baselines.TD3
-    return baselines.PPO if "clip_range" in data else baselines.A2C
+def _read(archive: zipfile.ZipFile, path: PathLike) -> SavedPolicy:
+    about = json.loads(archive.read(_ABOUT)) if _ABOUT in archive.namelist() else stamp()
+    check_format(about, path)
+    if (damaged := archive.testzip()) is not None:
+        raise InputError(f"{path} is damaged: its member {damaged!r} fails its checksum")
+    settings = dict(about.get("settings", {}))
+    if learned := about.get("no_regret"):
+        bidder = NoRegret(len(learned["totals"]))
+        bidder.restore(learned)
+        return SavedPolicy(bidder, None, settings)
+    stored = about.get("normaliser")
+    normaliser = stored and Normaliser(np.array(stored["mean"]), np.array(stored["deviation"]), stored["clip"])
+    return SavedPolicy(read_network(archive, has_normaliser=bool(normaliser)), normaliser, settings)

@@ -1,12 +1,15 @@
 """The Gymnasium adapter: one game."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from .._base.arrays import Array, Floats
+from ..factories.subjects import plain_keyword
 from . import frames
 from .config import KEYWORDS, RENDER_MODES, make_config
 from .game import Game
@@ -48,7 +51,21 @@ def plain_seed(seed: Any) -> Any:
     return int(seed) if isinstance(seed, np.integer) else seed
 
 
-class BidderEnv(gym.Env[Any, Any]):
+class PlainSpec:
+    """Holds an environment's `spec` with markets, paths and arrays as plain data, so that `to_json` can write it."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = spec and replace(spec, kwargs=plain_keyword(spec.kwargs))
+
+
+class BidderEnv(PlainSpec, gym.Env[Any, Any]):
     """`mab_mech_env/Bidder-v0`: one step is one whole auction. docs/bidder-env.md lists the keywords."""
 
     metadata = METADATA

@@ -14,11 +14,11 @@ from . import frames
 from .config import make_config
 from .games import make_game
 from .reset_options import chosen_values
-from .single import METADATA, plain_seed
+from .single import METADATA, PlainSpec, plain_seed
 from .steps import Step
 
 
-class BidderVectorEnv(VectorEnv[Any, Any, Any]):
+class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
     """What `gym.make_vec("mab_mech_env/Bidder-v0", num_envs)` returns. One generator serves the whole batch."""
 
     _campaign: ClassVar[bool] = False

@@ -1,69 +1,82 @@
-"""The jobs of the commands `audit`, `probe` and `hunt`. Each has a `name`, and its `work` as foreseen."""
+"""The jobs of the commands `audit`, `probe` and `hunt`."""
 
 import base64
-import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base.files import plain
-from .._base.plugins import load_object
 from ..ads.market import Market
 from ..auditing.auditor import seeded_audit
+from ..auditing.campaigns import make_audit
 from ..auditing.hunt.counterexample import find_counterexample
 from ..auditing.landscape import Slice, landscape
 from ..auditing.options import AuditOptions
 from ..auditing.reports import audit_from_dict
-from ..envs.policies import BIDDERS, policy_file
+from ..envs.config import Config, make_config
 from ..learning.evaluation import evaluate_as_audit
 from ..learning.joint_training import AgentReport, Estimate, SelfPlayReport, play_and_judge
 from ..learning.monitoring import Checkpoint
 from ..learning.probing import ProbeOptions, ProbeReport, policy_bytes, probe_config, train_and_judge
-from .jobs.entries import Entry, enter_as_built
 from .jobs.job import Job
-
-_UNKEYED = ("name", "work", "package_code")
 
 
 @dataclass(frozen=True, kw_only=True)
 class _CommandJob(Job):
-    """`subject` is a domain, or for a hunt a mechanism too."""
+    """`subject` is a domain, or for a hunt a mechanism too. It was made from `flags` and `market`."""
 
     name: str
-    subject: Entry
+    subject: Any
+    flags: dict[str, Any]
+    market: Market | None
 
     def __str__(self) -> str:
         return self.name
 
     def settings(self) -> dict[str, Any]:
-        names = [name for name in self.__dataclass_fields__ if name not in _UNKEYED]
+        names = [name for name in self.__dataclass_fields__ if name not in ("name", "subject", "market")]
         return plain({"job": type(self).__name__} | {name: _recorded(getattr(self, name)) for name in names})
+
+    def unstored_settings(self) -> object:
+        return self.market and self.market.to_dict()
 
 
 def _recorded(field: Any) -> Any:
-    if isinstance(field, Entry):
-        return field.label
-    if isinstance(field, Market):
-        return field.to_dict()
     return vars(field) if isinstance(field, AuditOptions | ProbeOptions) else field
 
 
 @dataclass(frozen=True, kw_only=True)
 class AuditJob(_CommandJob):
-    """With a `bidder`, it judges that one instead of searching."""
-
     members: list[int]
     options: AuditOptions
     risk: float
     seed: int
-    bidder: Entry | None
+
+    def check(self) -> None:
+        """Refuse at once the options that do not fit the subject."""
+        make_audit(self.subject, self.members, self.options, self.risk, np.random.default_rng(0))
 
     def measure(self) -> dict[str, Any]:
-        question = (self.subject.opened(), self.members, self.options, self.risk, self.seed)
-        if self.bidder:
-            return evaluate_as_audit(self.bidder.opened(), *question).to_dict()
-        return seeded_audit(*question).run().to_dict()
+        return seeded_audit(self.subject, self.members, self.options, self.risk, self.seed).run().to_dict()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BidderJob(AuditJob):
+    """Judges one bidder instead of searching. `keywords` are the environment's."""
+
+    bidder: str
+    keywords: dict[str, Any]
+
+    def check(self) -> None:
+        self._config()
+
+    def _config(self) -> Config:
+        advertiser = self.members if len(self.members) > 1 else self.members[0]
+        return make_config(self.keywords | {"domain": self.subject, "advertiser": advertiser})
+
+    def measure(self) -> dict[str, Any]:
+        return evaluate_as_audit(self.bidder, self._config(), self.options, self.risk, self.seed).to_dict()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +85,14 @@ class LandscapeJob(_CommandJob):
     rival_values: str
     seed: int
 
+    @classmethod
+    def after(cls, audit: AuditJob, report: dict[str, Any]) -> "LandscapeJob":
+        shared = {name: getattr(audit, name) for name in (*_CommandJob.__dataclass_fields__, "seed")}
+        return cls(report=report, rival_values=audit.options.rival_values, **shared)
+
     def measure(self) -> dict[str, Any]:
         report, rng = audit_from_dict(self.report), np.random.default_rng(self.seed)
-        return plain({"slices": landscape(report, self.subject.opened(), self.rival_values, rng)})
+        return plain({"slices": landscape(report, self.subject, self.rival_values, rng)})
 
 
 def slices_in(measured: dict[str, Any]) -> list[Slice]:
@@ -85,26 +103,26 @@ def slices_in(measured: dict[str, Any]) -> list[Slice]:
 
 @dataclass(frozen=True, kw_only=True)
 class HuntJob(_CommandJob):
+    """It hunts near the `market`, if there is one."""
+
     keywords: dict[str, Any]
-    near: Market | None
 
     def measure(self) -> dict[str, Any]:
-        return plain(find_counterexample(self.subject.opened(), near=self.near, **self.keywords).to_dict())
+        return plain(find_counterexample(self.subject, near=self.market, **self.keywords).to_dict())
 
 
 @dataclass(frozen=True, kw_only=True)
 class ProbeJob(_CommandJob):
-    """`keywords` are the environment's. They name the `rivals`, which are entered only for their fingerprint."""
+    """`keywords` are the environment's."""
 
     keywords: dict[str, Any]
-    rivals: Entry | None
     options: ProbeOptions
     risk: float
     seed: int
     self_play: bool
 
     def measure(self) -> dict[str, Any]:
-        keywords, plan = self.keywords | {"domain": self.subject.opened()}, (self.options, self.risk, self.seed, None)
+        keywords, plan = self.keywords | {"domain": self.subject}, (self.options, self.risk, self.seed, None)
         game = play_and_judge(keywords, *plan) if self.self_play else None
         reports = game.seats if game else [train_and_judge(probe_config(keywords), *plan)]
         learners = [
@@ -135,14 +153,3 @@ def game_in(measured: dict[str, Any]) -> SelfPlayReport:
         name: Estimate(outcome[name], outcome[f"{name}_error"]) for name in outcome if f"{name}_error" in outcome
     }
     return SelfPlayReport(tuple(seats), **estimates)
-
-
-def enter_bidder(spec: str) -> Entry:
-    """It opens as the spec itself, and is fingerprinted by what that names."""
-    entry = enter_as_built(spec, spec)
-    if spec.split(",")[0] in BIDDERS:
-        return entry
-    if path := policy_file(spec):
-        return replace(entry, fingerprint=hashlib.sha256(path.read_bytes()).hexdigest())
-    named = enter_as_built(load_object(spec), spec)
-    return replace(entry, sources=named.sources, fingerprint=named.fingerprint)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Bools, Floats, chunks
 from .._base.errors import NotExactError
-from ..core import budgets, progress
+from ..core import budgets
 from ..core.domain import Computing, Domain
 from ..core.estimates import QuietEstimates
 from .accounts import MIN_EVENTS, Account, Estimate, Moments
@@ -58,14 +58,13 @@ def _smoothed(
     if episodes < MIN_EVENTS:
         return None
     moments, paying = Moments(spec.n_agents + 1, spec.max_bid), np.zeros(spec.n_agents + 1)
-    with progress.detour(episodes * cost):
-        for rows in chunks(episodes, spec.n_items):
-            batch = rows.stop - rows.start
-            state = domain.start(batch, rng)
-            auctions = (np.tile(bids, (batch, 1)), domain.draw(batch, rng, state), state)
-            payments = [quiet.share(*auctions, agent)[1] for agent in range(spec.n_agents)]
-            moments.add(samples := np.column_stack([*payments, np.sum(payments, axis=0)]))
-            paying += np.count_nonzero(samples, axis=0)
+    for rows in chunks(episodes, spec.n_items):
+        batch = rows.stop - rows.start
+        state = domain.start(batch, rng)
+        auctions = (np.tile(bids, (batch, 1)), domain.draw(batch, rng, state), state)
+        payments = [quiet.share(*auctions, agent)[1] for agent in range(spec.n_agents)]
+        moments.add(samples := np.column_stack([*payments, np.sum(payments, axis=0)]))
+        paying += np.count_nonzero(samples, axis=0)
     return moments.estimates((paying >= MIN_EVENTS) | (is_clicked & (paying == 0)))
 
 

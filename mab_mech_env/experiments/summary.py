@@ -1,5 +1,6 @@
 """Welfare, revenue, utilities and rebates over many auctions, each with its standard error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,7 +15,6 @@ from ..ads.auction import AdAuction
 from ..core import budgets
 from ..core.domain import Branching, Domain
 from ..core.ownership import Words
-from ..core.progress import tracking
 from ..core.spec import Spec
 from ..factories.markets import MarketLike
 from ..factories.simulation import run_auctions
@@ -76,6 +76,7 @@ def summarize(
     episodes: int | None = None,
     seed: Seed = 0,
     smooth: bool = False,
+    advance: Callable[[int], None] = lambda auctions: None,
 ) -> Summary:
     """Run auctions as `simulate` does and keep only their means, so that memory does not grow with `episodes`.
 
@@ -83,6 +84,7 @@ def summarize(
         episodes: by default 100,000, or what the rule's estimated cost allows in 15 seconds; up to 45 seconds
             where standard errors need more.
         smooth: take payments from quiet estimates where the realised ones settle nothing.
+        advance: is told each number of auctions that has been run.
     """
     domain = as_domain(mechanism, market)
     spec, label = domain.spec, domain.spec.label
@@ -90,11 +92,11 @@ def summarize(
     episodes = planned_episodes(domain, episodes)
     block = max(1, min(_CELLS_PER_BLOCK // spec.n_items, int(max(_TIME_PER_BLOCK, 5 * spec.cost.call) / cost)))
     tally = Tally(spec.n_agents, spec.max_bid)
-    with tracking(spec, "the simulation", episodes * spec.cost.run):
-        for done in range(0, episodes, block):
-            runs = run_auctions(domain, bids, min(block, episodes - done), rng)
-            clicks, values = (spec.ownership.per_agent(runs.clicks * worth) for worth in (1.0, spec.values))
-            tally.add(clicks, values, runs.payments, runs.resampled)
+    for done in range(0, episodes, block):
+        runs = run_auctions(domain, bids, min(block, episodes - done), rng)
+        clicks, values = (spec.ownership.per_agent(runs.clicks * worth) for worth in (1.0, spec.values))
+        tally.add(clicks, values, runs.payments, runs.resampled)
+        advance(len(clicks))
 
     resamples |= bool(tally.resampled.any())
     may_rebate = any(spec.bounds.payments.payment_range(agent)[0] < 0 for agent in range(spec.n_agents))
@@ -116,11 +118,6 @@ def summarize(
         notes + _notes(accounts, total, episodes, resamples, spec),
         spec.words,
     )
-
-
-def foreseen_summary(domain: Domain, episodes: int | None) -> float:
-    """Nominal nanoseconds."""
-    return planned_episodes(domain, episodes) * _episode_cost(domain.spec)
 
 
 def _episode_cost(spec: Spec) -> float:

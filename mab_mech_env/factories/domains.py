@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
@@ -107,7 +108,9 @@ def _made(function: Any, name: str, given: dict[str, Any]) -> Domain:
 def _built_in(name: str, given: dict[str, Any]) -> Domain:
     running = _running_keywords(given, "implicit")
     blueprint = construct(f"domain {name}", DOMAINS[name], given)
-    return FunctionDomain(blueprint, format_spec(name, _shown(given)), **running)
+    # A result records the values. The name holds every other option, so that the two can make the domain again.
+    options = {key: np.asarray(option).tolist() for key, option in given.items() if key != "values"}
+    return FunctionDomain(blueprint, format_spec(name, options), **running)
 
 
 def _ready(domain: Domain, given: dict[str, Any]) -> Domain:

@@ -11,7 +11,7 @@ from .._base.errors import InputError, NotExactError
 from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
-from ..core import progress
+from ..core.advice import advise
 from ..core.domain import Computing, Domain, ExPost
 from ..core.spec import Spec
 from ..core.utility import QUASI_LINEAR
@@ -79,8 +79,8 @@ def simulate(
     domain = on_table(as_domain(mechanism, market), click_table)
     bids, row_bytes = domain.spec.checked_bids(bids), 16 * domain.spec.n_items + 17 * domain.spec.n_agents
     episodes = checked_count("episodes", episodes, EPISODE_LIMIT, bytes_each=row_bytes)
-    with progress.tracking(domain.spec, "the simulation", episodes * domain.spec.cost.run):
-        return run_auctions(domain, bids, episodes, generator(seed))
+    advise(domain.spec)
+    return run_auctions(domain, bids, episodes, generator(seed))
 
 
 def run_auctions(domain: Domain, bids: Floats, episodes: int, rng: np.random.Generator) -> Runs:

@@ -1,18 +1,21 @@
 """The Domain that an entry point's arguments stand for, and how a result records it."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
+from enum import Enum
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._base import checks
 from .._base.errors import InputError
-from .._base.plugins import load_object, parse_spec
+from .._base.plugins import load_object, names_code, parse_spec
 from ..ads.auction import AdAuction
 from ..ads.market import Market
-from ..ads.mechanism import Mechanism, make_mechanism
+from ..ads.mechanism import PAYMENTS, Mechanism, make_mechanism
 from ..ads.rules.base import Rule
+from ..ads.rules.registry import RULES
 from ..core.domain import Domain
 from ..core.m_delta import DEFAULT_DELTA
 from ..domains.function import FunctionDomain
@@ -130,3 +133,42 @@ def recorded_keywords(domain: Domain, keywords: Mapping[str, Any]) -> dict[str, 
     else:
         recorded["domain"] |= {"name": label.rule}
     return recorded
+
+
+def plain_keyword(value: Any) -> Any:
+    """The same keyword in JSON's own types, where it has such a form."""
+    if isinstance(value, Market):
+        return value.to_dict()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {plain_keyword(key): plain_keyword(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain_keyword, value))
+    if isinstance(value, Enum):
+        return value.value
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def changed_keywords(keywords: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """An environment's keywords with some changed. A new domain or rule replaces all that described the old one."""
+    replaced: tuple[str, ...] = ()
+    if changes.get("domain") is not None or ("rule" in changes and keywords.get("domain") is not None):
+        replaced = MECHANISM_KEYWORDS
+    elif "rule" in changes:
+        replaced = ("rule_kwargs",)
+    return {name: one for name, one in keywords.items() if name not in replaced} | dict(changes)
+
+
+def is_built_in(kind: str, spec: object) -> bool:
+    """Whether a "rule" or a "payment" is a built-in name, whose options name no user's code either."""
+    names = RULES if kind == "rule" else PAYMENTS
+    return isinstance(spec, str) and parse_spec(spec)[0] in names and not names_code(spec)
+
+
+def built_in_domain(recorded: Mapping[str, Any]) -> str | None:
+    """The name in a record of `recorded_keywords`, if that name alone makes the same domain again."""
+    items = dict(recorded)
+    name = str(items.pop("name", ""))
+    is_same = parse_spec(name)[0] in DOMAINS and recorded_items(make_domain(name)) == {"domain": items}
+    return name if is_same else None

@@ -6,15 +6,12 @@ from .._base import checks
 from .._base.errors import InputError, require
 from .._base.limits import EPISODE_LIMIT, checked_count
 from ..envs.config import Config, check_keywords, make_config
-from ..factories.subjects import MECHANISM_KEYWORDS, with_payment
+from ..factories.subjects import changed_keywords, with_payment
 from .monitoring import Checkpoint, checkpoint
 
 require("stable_baselines3", "train")
 
 from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
-
-# Keywords that cannot stand beside another.
-_REPLACES = {"domain": MECHANISM_KEYWORDS, "rule": ("domain", "rule_kwargs")}
 
 
 class GainCallback(BaseCallback):
@@ -64,8 +61,8 @@ class GainCallback(BaseCallback):
         if not self._changes:
             return config
         # The reward is not measured, and might not fit the changes.
-        replaced = {"reward"} | {name for changed in self._changes for name in _REPLACES.get(changed, ())}
-        return make_config({name: one for name, one in config.keywords.items() if name not in replaced} | self._changes)
+        kept = {name: one for name, one in config.keywords.items() if name != "reward"}
+        return make_config(changed_keywords(kept, self._changes))
 
     def _measure(self) -> None:
         self.history.append(

@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats, rows_per_chunk
-from .._base.errors import InputError
 from .._base.streams import Seed, generator
 from ..auditing.auctions import RivalDistribution
 from ..auditing.options import AuditOptions
 from ..auditing.reasons import BLIND_NOTE, UNTAUGHT_NOTE, agent_notes, bidder_reason
 from ..auditing.reports import BidderReport, judgement_fields
 from ..auditing.verifier import Source, ask, check_limits, risk_of, verify
-from ..core import budgets, progress
+from ..core import budgets
 from ..core.bounds import Range
-from ..core.domain import Domain
 from ..core.m_delta import payment_range
 from ..core.utility import of_money, value_of
 from ..envs.bidders import Bidder, NoRegret, RandomBids, Truthful
@@ -23,6 +21,7 @@ from ..envs.config import Config, Reward, make_config
 from ..envs.game import Game
 from ..envs.games import started
 from ..envs.policies import as_bidder
+from ..envs.stored_settings import with_stored_settings
 
 _POLICY_COST = 500  # Nominal nanoseconds for a row.
 _LEAST_BATCH = 256
@@ -46,39 +45,21 @@ def evaluate_bidder(
         policy: a callable or a PyTorch module from one observation, or a batch, to the action; an SB3 model or its
             path; a ready bidder.
         env_keywords: the environment's. With any of a campaign's it is one, and gains are per campaign.
-            `symmetric` gives a callable's scale; an SB3 model states its own.
+            `symmetric` gives a callable's scale; an SB3 model states its own. A probe's file is judged under the
+            keywords that it was trained with, apart from those given here.
 
     The other arguments are those of `audit`.
     """
-    config = make_config(env_keywords)
+    bidder = as_bidder(policy, env_keywords.get("symmetric"))
+    config = make_config(with_stored_settings(bidder, env_keywords))
     limits = check_limits(tolerance, max_episodes)
-    bidder = as_bidder(policy, config.symmetric)
-    with progress.tracking(config.spec, "judging the bidder", 0):
-        return judge(bidder, config, generator(seed), confidence, risk_of(confidence), *limits, max_gain)
+    return judge(bidder, config, generator(seed), confidence, risk_of(confidence), *limits, max_gain)
 
 
-def audited_config(domain: Domain, members: list[int], options: AuditOptions) -> Config:
-    """The environment in which the command `audit` judges a given bidder."""
-    if options.clones > 1:
-        raise InputError("a given bidder bids from one account, so it cannot be judged with clones")
-    keywords = {
-        name: getattr(options, name) for name in ("values", "rival_values", "risk_aversion", "auctions", "memory")
-    }
-    return make_config(keywords | {"domain": domain, "advertiser": members if len(members) > 1 else members[0]})
-
-
-def evaluate_as_audit(
-    policy: Any, domain: Domain, members: list[int], options: AuditOptions, risk: float, seed: Seed
-) -> BidderReport:
-    config, limits = audited_config(domain, members, options), check_limits(options.tolerance, options.max_episodes)
+def evaluate_as_audit(policy: Any, config: Config, options: AuditOptions, risk: float, seed: Seed) -> BidderReport:
+    """`evaluate_bidder` for the command `audit`, whose reports share the risk."""
+    limits = check_limits(options.tolerance, options.max_episodes)
     return judge(as_bidder(policy), config, generator(seed), options.confidence, risk, *limits, options.max_gain)
-
-
-def foreseen_judging(config: Config, max_episodes: int | None) -> float:
-    """Nominal nanoseconds. Most verdicts take a small part of the budget."""
-    episode = (config.spec.cost.paired + _POLICY_COST) * (config.campaign.auctions if config.campaign else 1)
-    work = budgets.BIDDER_PILOT.episodes(episode) * episode + budgets.SHARPENING.time
-    return work if max_episodes is None else min(work, max_episodes * episode)
 
 
 def judge(
@@ -99,8 +80,7 @@ def judge(
     pilot = budgets.BIDDER_PILOT.episodes(source.cost)
     if budget is not None:
         pilot = min(pilot, budget // 10)
-    with progress.detour(pilot * source.cost):
-        value, total_value = evaluation.truthful_values(max(pilot, 1))
+    value, total_value = evaluation.truthful_values(max(pilot, 1))
     question = replace(ask(tolerance, max_gain, value, total_value, config.utility), must_match=True)
     evidence = verify(source, question, risk, None if budget is None else budget - pilot)
 

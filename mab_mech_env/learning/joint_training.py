@@ -15,7 +15,6 @@ from ..auditing.measuring import measure_gain
 from ..auditing.types import TypeSearch, draw_types
 from ..auditing.verifier import Evidence, Question, check_limits, risk_of
 from ..core import budgets
-from ..core.progress import tracking
 from ..envs.bidders import Bidder, Truthful
 from ..envs.campaign_terms import CAMPAIGN_KEYWORDS
 from ..envs.config import Config, make_config
@@ -111,8 +110,7 @@ def play_and_judge(
     everyone = self_play_config(keywords, options)
     shared = {**keywords, "rival_values": everyone.keywords["values"]}
     training_rng, judging_rng = generator(seed).spawn(2)
-    work = len(everyone.players) * options.foreseen_work(everyone)
-    with isolated(options.algo), tracking(everyone.spec, "self-play", work, bar=progress is None):
+    with isolated(options.algo):
         configs = [
             training_config(probe_config(shared | {"advertiser": agent}), training_rng) for agent in everyone.players
         ]

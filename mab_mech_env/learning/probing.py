@@ -14,13 +14,11 @@ from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from ..auditing.reports import BidderReport
 from ..auditing.verifier import check_limits, risk_of
-from ..core import budgets
-from ..core.progress import tracking
 from ..envs.config import Config, make_config
 from ..envs.games import started
 from ..envs.policies import as_bidder
 from ..envs.policy_files import zipped_policy
-from .evaluation import foreseen_judging, judge
+from .evaluation import judge
 from .monitoring import Checkpoint, checkpoint
 from .training import (
     ALGORITHMS,
@@ -30,7 +28,6 @@ from .training import (
     isolated,
     make_learner,
     training_config,
-    training_cost,
 )
 
 Progress = Callable[[str, float], None]
@@ -38,7 +35,6 @@ Progress = Callable[[str, float], None]
 
 _CHECKPOINTS, _SHOWN_BIDS = 16, 400
 _STORED_BIDS, SHOWN_ITEMS = 100, 6  # Enough for a figure.
-_STEPS_FOR_EVERY_CHECKPOINT = 1024
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -100,12 +96,6 @@ class ProbeOptions:
     def steps_for(self, config: Config) -> int:
         return default_steps(config, self.algo) if self.steps is None else int(self.steps)
 
-    def foreseen_work(self, config: Config) -> float:
-        """Nominal nanoseconds for training one bidder, with its checkpoints, and judging it."""
-        steps = self.steps_for(config)
-        checkpoints = (2 + _CHECKPOINTS * min(1, steps / _STEPS_FOR_EVERY_CHECKPOINT)) * budgets.CHECKPOINT.time
-        return steps * training_cost(config, self.algo) + checkpoints + foreseen_judging(config, self.max_episodes)
-
 
 def probe(
     *,
@@ -142,8 +132,7 @@ def train_and_judge(
     config: Config, options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
 ) -> ProbeReport:
     training_rng, judging_rng = generator(seed).spawn(2)
-    work = options.foreseen_work(config)
-    with isolated(options.algo), tracking(config.spec, "the probe", work, bar=progress is None):
+    with isolated(options.algo):
         trained_in = training_config(config, training_rng)
         learner = make_learner(trained_in, options.algo, options.steps_for(config), training_rng)
         (curve,) = train([learner], [config], training_rng, progress)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.errors import require
-from ..core import budgets, progress
+from ..core import budgets
 from ..envs.config import Config, Reward
 from ..envs.games import started
 from . import no_regret
@@ -23,7 +23,6 @@ class Recipe(NamedTuple):
     environments: int
     steps: int
     learning_rate: float
-    step_cost: float  # Nominal nanoseconds of the network's work for a step.
     keywords: dict[str, Any]
 
 
@@ -33,7 +32,6 @@ ALGORITHMS = {
         1024,
         425_984,
         3e-3,
-        10_000,
         {
             "n_steps": 8,
             "n_epochs": 4,
@@ -45,7 +43,6 @@ ALGORITHMS = {
         512,
         1_048_576,
         6e-3,
-        4_000,
         {
             "n_steps": 1,
             "normalize_advantage": True,
@@ -58,7 +55,6 @@ ALGORITHMS = {
         64,
         196_608,
         5e-3,
-        80_000,
         {"batch_size": 512, "learning_starts": 2048, "ent_coef": 0.003, "policy_kwargs": {"net_arch": [64, 64]}},
     ),
 }
@@ -94,13 +90,6 @@ def step_cost(config: Config) -> float:
     if config.campaign and config.campaign.limits(config.players):  # It takes only the realised reward.
         return config.spec.cost.draw + config.spec.cost.run
     return config.spec.cost.paired + (config.spec.cost.estimate if _needs_the_run(config) else 0)
-
-
-def training_cost(config: Config, algo: str) -> float:
-    """The same with every auction that the reward averages, and the network's own work."""
-    paired = config.spec.cost.paired
-    repeats = 0 if config.reward.kind == "realized" else (budgets.REWARD_SAMPLES.episodes(paired) - 1) * paired
-    return step_cost(config) + repeats + (0 if algo == NO_REGRET else ALGORITHMS[algo].step_cost)
 
 
 def _needs_the_run(config: Config) -> bool:
@@ -149,7 +138,6 @@ class Learner:
             if algo == "ppo":
                 learning_rate, keywords["batch_size"] = _TURN_LEARNING_RATE, environments
         self._goal, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
-        self._step_cost = recipe.step_cost
         policy: Any = "MlpPolicy"
         if algo == "ppo":  # The best lies lie along ties, which are straight edges that ReLU learns far sooner.
             keywords["policy_kwargs"]["activation_fn"] = ReLU
@@ -184,9 +172,7 @@ class Learner:
         from stable_baselines3.common.utils import FloatSchedule
 
         self.model.lr_schedule = FloatSchedule(self.model.learning_rate * (1 - self.progress))
-        before = self.steps
         self.model.learn(self._stage, reset_num_timesteps=False, log_interval=None)
-        progress.advance((self.steps - before) * self._step_cost)
 
 
 AnyLearner: TypeAlias = Learner | no_regret.NoRegretLearner

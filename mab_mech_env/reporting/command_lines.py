@@ -1,8 +1,11 @@
 """The command that repeats a result."""
 
 import shlex
+import sys
 from collections.abc import Mapping
 from typing import Any
+
+import mslex
 
 
 def audit_line(settings: Mapping[str, Any]) -> str:
@@ -17,4 +20,5 @@ def audit_line(settings: Mapping[str, Any]) -> str:
         elif setting is not None and setting is not False:
             for one in setting if isinstance(setting, list) else [setting]:
                 words += [flag, str(one)]
-    return shlex.join(words)
+    quote = mslex.quote if sys.platform == "win32" else shlex.quote  # cmd.exe does not strip single quotes.
+    return " ".join(map(quote, words))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._base.outputs import Files
+from .._base.outputs import Files, figure_names
 from .counterexamples import Counterexamples
 from .figures import figure_files, new_figure
 from .leaderboard_figures import PANEL, delta_lines, drawable, plot_delta_tradeoff, plot_frontier, plot_revenue
@@ -46,6 +46,12 @@ _PLOTS = {
         ("payment_std", "welfare_share"),
     ),
 }
+
+
+def leaderboard_names(file_format: str, hunts: int) -> list[str]:
+    """All the files that a benchmark with that many hunts may get."""
+    markets = [f"gamed-{number}.toml" for number in range(1, hunts + 1)]
+    return ["benchmark.csv", "benchmark.html", *figure_names(file_format, *_PLOTS), *markets]
 
 
 def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:

@@ -66,6 +66,13 @@ def lies_elsewhere(reports: Sequence[Judgement]) -> list[AuditReport]:
     return [report.elsewhere for report in reports if isinstance(report, AuditReport) and report.elsewhere]
 
 
+def why_not_truthful(report: Judgement) -> str | None:
+    """What fails the gate for truthfulness, as in "advertiser 0 is …"; or None if it passes."""
+    if lies_elsewhere([report]):
+        return "manipulable at other values"
+    return None if report.verdict == "no-gain-found" else report.verdict
+
+
 def elsewhere_sentence(found: AuditReport, domain: Domain) -> str:
     values = ", ".join(f"{value:.3g}" for value in found.values[:_MOST_ITEMS])
     values += ", …" if len(found.values) > _MOST_ITEMS else ""

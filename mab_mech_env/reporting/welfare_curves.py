@@ -6,7 +6,7 @@ from dataclasses import asdict
 from matplotlib.axes import Axes
 
 from .._base import checks
-from .._base.outputs import Files
+from .._base.outputs import Files, figure_names
 from ..experiments.claims import CurvePoint, Reproduction
 from .figures import COLOURS, figure_files, new_figure
 from .loaded import Records, records_in
@@ -45,6 +45,10 @@ def plot_welfare(curves: Records | Reproduction, sweep: str, *, ax: Axes | None 
     ax.grid(alpha=0.25)
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, frameon=False, fontsize="small")
     return ax
+
+
+def welfare_names(file_format: str) -> list[str]:
+    return figure_names(file_format, *(f"welfare-by-{sweep}" for sweep in _SWEEPS))
 
 
 def welfare_files(curves: Sequence[CurvePoint], file_format: str) -> Files:

@@ -1,25 +1,16 @@
-"""Compiled kernels heed signals, and outlive a damaged cache."""
+"""Compiled kernels heed signals, and are compiled again when any of the package's source changes."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import mab_mech_env as mme
-
-KERNEL = """
-import numpy as np
-from mab_mech_env._base.compiling import compiled
-
-def square(numbers):
-    numbers[0] *= numbers[0]
-
-def run():
-    compiled(square)(numbers := np.full(1, 7.0))
-    print(numbers[0], sum(compiled(square)._dispatcher.stats.cache_hits.values()))
-"""
+from mab_mech_env._base import compiling
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses signals")
@@ -38,20 +29,28 @@ def test_a_signal_ends_an_auction_that_would_take_days(rule):
     assert (mme.simulate(mechanism, demo, episodes=3).clicks == before).all()
 
 
-def test_a_damaged_cache_is_rebuilt(tmp_path):
-    (tmp_path / "squares.py").write_text(KERNEL)
+@pytest.mark.parametrize("rule", ["thompson", "ucb1", "epsilon-greedy", "newcb,width=0.1", "ucb1,updates=7"])
+def test_where_a_kernel_returns_to_python_changes_no_result(rule, monkeypatch):
+    whole = mme.simulate(mme.make_mechanism(rule), "demo", episodes=20)
+    monkeypatch.setattr(compiling, "_LONGEST_CALL", 1)
+    assert (mme.simulate(mme.make_mechanism(rule), "demo", episodes=20).clicks == whole.clicks).all()
 
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "-c", "import squares; squares.run()"]
-        return subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True).stdout
 
-    assert run() == "49.0 0\n"
-    for pattern, damage in [
-        ("*.nbi", lambda whole: whole[:20]),
-        ("*.nbc", lambda whole: whole[:99] + bytes(999) + whole[1098:]),
-    ]:
-        (path,) = tmp_path.rglob(pattern)
-        path.write_bytes(damage(path.read_bytes()))
-        assert run() == "49.0 0\n"
-    assert run() == "49.0 1\n"
+@pytest.mark.slow
+def test_an_upgrade_of_a_helper_alone_runs_the_new_code(tmp_path):
+    package = tmp_path / "mab_mech_env"
+    shutil.copytree(Path(mme.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    script = "import mab_mech_env as mme; print(mme.simulate('ucb1', 'demo', episodes=5).clicks.sum())"
+
+    def clicks():
+        environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        return int(subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=environment))
+
+    assert clicks() > 0
+    cached = {path: path.stat().st_mtime_ns for path in package.rglob("*.nbc")}
+    assert clicks() > 0
+    assert {path: path.stat().st_mtime_ns for path in package.rglob("*.nbc")} == cached != {}
+
+    helper = package / "ads" / "drivers" / "kernels.py"
+    helper.write_text(helper.read_text("utf-8").replace("< rates[row, ad]", "< 0"), "utf-8")
+    assert clicks() == 0

@@ -34,10 +34,6 @@ class Mine(mme.TwoPhaseRule):
         if (FOLDER / f"fail-{self.explore}").exists():
             raise KeyError("my own mistake")
         return bids / setting.n_ads
-
-class Configured(mme.TwoPhaseRule):
-    def probabilities(self, bids, clicks, impressions, setting):
-        return bids * float((FOLDER / "share").read_text()) / setting.n_ads
 """
 BOTH = "--rule mine.py:Mine,explore=0 --rule mine.py:Mine,explore=1"
 COMMANDS = {
@@ -109,12 +105,12 @@ def test_a_broken_run_resumes_to_the_results_of_an_unbroken_one(unbroken, tmp_pa
         finally:
             run.kill()
     if ctrl_c:
-        assert (run.returncode, "Traceback" in said, "the same command resumes" in said) == (130, False, True)
+        assert (run.returncode, "Traceback" in said, "resumes with --resume" in said) == (130, False, True)
         assert ("explore=0" in printed, "explore=1" in printed, "Unfinished" in printed) == (True, False, True)
     assert top_files(tmp_path) == {}
 
     forget("called-*", "stall*")
-    assert results(COMMANDS[name], tmp_path, workers=3 - workers) == expected
+    assert results(f"{COMMANDS[name]} --resume", tmp_path, workers=3 - workers) == expected
     assert bool(list(Path().glob("called-0-*"))) == (name == "audit")  # Only to draw the page.
 
 
@@ -132,85 +128,15 @@ def test_an_error_prints_what_has_finished_and_loses_none_of_it(unbroken, tmp_pa
     expected = unbroken("audit")
     Path("fail-0").touch()
     capsys.readouterr()
-    with pytest.raises(KeyError, match="my own mistake"):
-        results(f"{COMMANDS['audit']} --json --require-truthful", tmp_path, workers=workers)
-    partial = json.loads(capsys.readouterr().out)
+    assert main([*COMMANDS["audit"].split(), "--json", "--out", str(tmp_path), "--workers", str(workers)]) == 3
+    said = capsys.readouterr()
+    assert "KeyError: 'my own mistake'" in said.err
+    partial = json.loads(said.out)
     assert [row["rule"] for row in partial["results"]] == ["mine.py:Mine,explore=1"]
     assert (partial["unfinished"], top_files(tmp_path)) == (["mine.py:Mine,explore=0, advertiser 0"], {})
     forget("fail-*")
-    assert results(COMMANDS["audit"], tmp_path) == expected
-    assert "2 audits: 1 stored, 1 to run\nyour code may read files" in capsys.readouterr().err
-
-
-def test_a_finished_run_of_code_that_only_computes_is_reused_until_it_changes(tmp_path, capsys):
-    for share, stored in ((1, 0), (1, 1), (0.5, 0)):
-        (path := tmp_path / "sale.py").write_text(
-            f"import numpy as np\ndef sale(bids):\n    return np.full(4, {share})\n"
-        )
-        (row,) = results(f"audit --domain {path}:sale --market demo --payment none --advertiser 0", tmp_path)
-        assert (f"{stored} stored" in capsys.readouterr().err, row["click_value"]) == (True, pytest.approx(1.6 * share))
-
-
-@pytest.mark.parametrize(
-    "reach", ["import jinja2", "import os", "from glob import glob", "read = open", "from numpy import load"]
-)
-def test_a_finished_run_of_code_that_may_look_outside_is_not_reused(tmp_path, capsys, reach):
-    (path := tmp_path / "sale.py").write_text(f"{reach}\ndef sale(bids):\n    return bids * 0\n")
-    results(f"audit --domain {path}:sale --market demo --payment none --advertiser 0 --max-episodes 500", tmp_path)
-    assert not list(tmp_path.glob("cells/*"))
-
-
-def test_a_gate_relies_on_nothing_that_could_be_stale(tmp_path, capsys):
-    """With a share of 0 nothing is sold, so no lie pays."""
-    line = "audit --rule mine.py:Configured,explore=0 --rule mine.py:Mine,explore=0 --payment none --advertiser 0"
-    command = [*line.split(), "--require-truthful", "--max-episodes", "1e5", "--workers", "1", "--out", str(tmp_path)]
-    Path("share").write_text("0")
-    Path("fail-0").touch()
-    with pytest.raises(KeyError):
-        main(command)
-    assert "no-gain-found" in capsys.readouterr().out
-    Path("share").write_text("1")
-    forget("fail-*")
-    assert main(command) == 1
-    assert "Configured,explore=0, advertiser 0 is manipulable" in capsys.readouterr().err
-
-
-SPINNING = """
-import ctypes, pathlib
-
-def sale(bids):
-    pathlib.Path("stalled").touch()
-    libc, lock = ctypes.PyDLL(None), ctypes.create_string_buffer(256)
-    libc.pthread_mutex_init(lock, None)
-    libc.pthread_mutex_lock(lock)
-    libc.pthread_mutex_lock(lock)  # It never returns to Python.
-"""
-
-
-def test_ctrl_c_ends_a_command_that_is_stuck_in_a_users_compiled_code(tmp_path):
-    (path := tmp_path / "spinning.py").write_text(SPINNING)
-    command = [
-        sys.executable,
-        "-c",
-        PROGRAM,
-        "simulate",
-        "--domain",
-        f"{path}:sale",
-        "--market",
-        "demo",
-        "--payment",
-        "none",
-    ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
-        try:
-            while not Path("stalled").exists():
-                assert run.poll() is None, run.stderr.read()
-                time.sleep(0.05)
-            time.sleep(1)
-            run.send_signal(signal.SIGINT)
-            assert "interrupted inside compiled code" in run.communicate(timeout=60)[1]
-        finally:
-            run.kill()
+    assert results(f"{COMMANDS['audit']} --resume", tmp_path) == expected
+    assert "2 audits: 1 stored, 1 to run" in capsys.readouterr().err
 
 
 def test_a_changed_policy_file_is_judged_afresh(tmp_path):

@@ -88,38 +88,3 @@ def test_an_advertiser_that_wins_nothing_says_so(capsys):
     assert capsys.readouterr().out.count("  nothing\n") == 1
     assert main(["simulate", *flags, "--rule", "highest-bid", "--episodes", "20"]) == 0
     assert "got no click in any auction: advertiser 1" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "audit --advertiser 0 --max-episodes 100",
-        "probe --rule all --algo no-regret --steps 0 --max-episodes 100",
-        "hunt --max-episodes 100",
-        "simulate --episodes 100",
-    ],
-)
-def test_a_command_says_how_long_it_will_take(capsys, line):
-    assert main(line.split()) == 0
-    said = capsys.readouterr().err
-    assert ("will take roughly" in said, "To shorten" in said) == (True, False)
-
-
-@pytest.mark.parametrize(
-    ("line", "remedy"),
-    [
-        ("simulate --rule thompson --market retail --episodes 1e6", "updates=100"),
-        ("probe --algo no-regret --steps 1e11", "fewer --steps"),
-        ("benchmark --workers 1 " + " ".join(f"--seed {seed}" for seed in range(9)), "--quick"),
-    ],
-)
-def test_a_run_of_hours_names_what_would_shorten_it(line, remedy):
-    command = [sys.executable, "-m", "mab_mech_env", *line.split()]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
-        try:
-            forecast = next(said for said in run.stderr if "will take roughly" in said)
-            advice = next(run.stderr)
-        finally:
-            run.kill()
-    assert forecast.split()[-1] in ("hours", "days")
-    assert ("To shorten" in advice, remedy in advice) == (True, True)

@@ -8,7 +8,7 @@ import pytest
 from support import functions
 
 import mab_mech_env as mme
-from mab_mech_env.core import progress
+from mab_mech_env.domains import calling
 
 
 def test_a_deterministic_function_is_called_once_a_bid():
@@ -118,14 +118,11 @@ def test_neither_workers_nor_the_clock_change_a_result():
     assert np.array_equal(clicks(slow_lottery, 2), clicks(functions.lottery, 1))
 
 
-def test_a_slow_function_gets_a_warning_and_the_time_left(monkeypatch, capsys):
-    monkeypatch.setattr(progress, "_ENOUGH_TO_JUDGE", 0.01)
-    monkeypatch.setattr(progress, "_LONG", 0.2)
+def test_a_slow_function_gets_one_warning(monkeypatch, capsys):
+    monkeypatch.setattr(calling, "_WORTH_A_WARNING", 0.05)
     mme.simulate(mme.make_domain(slow_lottery, values=[0.8], payment="none"), episodes=600)
-    said = capsys.readouterr().err
-    assert "slow_lottery takes about" in said
-    assert "workers=" in said
-    assert " left" in said
+    (said,) = capsys.readouterr().err.splitlines()
+    assert ("slow_lottery takes about" in said, "assume 60 μs" in said, "workers=" in said) == (True, True, True)
 
 
 @pytest.mark.parametrize(

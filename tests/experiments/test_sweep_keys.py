@@ -1,18 +1,15 @@
-"""A cell's key changes with all that its result depends on, and with nothing else."""
+"""A built-in cell is reused while its key stays the same. A user's code is run again, as it is now."""
 
 import importlib
-import os
-import subprocess
 import sys
 import threading
-from pathlib import Path
 from types import ModuleType
 
+import numpy as np
 import pytest
 
 import mab_mech_env as mme
 from mab_mech_env.experiments.jobs import job
-from mab_mech_env.experiments.jobs.fingerprints import fingerprinted_files
 from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
@@ -43,6 +40,16 @@ class Base(mme.TwoPhaseRule):
     "keyed_late.py": "def share():\n    return 1.0",
     "share.txt": "1.0",
 }
+READING = """
+import numpy as np
+import mab_mech_env as mme
+
+class Mine(mme.TwoPhaseRule):
+    explore = 0
+
+    def probabilities(self, bids, clicks, impressions, setting):
+        return np.full(bids.shape, np.loadtxt("share.txt") / setting.n_ads)
+"""
 NOTEBOOK = """
 import dataclasses, functools
 import numpy as np
@@ -88,10 +95,7 @@ def welfare(rule, **keywords):
 
 
 def halve(path):
-    """An edit that keeps the size and the time, which Python's own bytecode cache would miss."""
-    status = path.stat()
-    path.write_text(path.read_text().replace("1.0", "0.5"))
-    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    path.write_text(path.read_text().replace("1.0", "0.50"))
 
 
 @pytest.fixture
@@ -133,32 +137,23 @@ def test_every_setting_is_in_the_key(monkeypatch):
     ]
     keys = [key(**change) for change in changes]
     assert key(name="another name") == keys[0]
-    monkeypatch.setattr(job, "__version__", "99.0")
-    assert len({*keys, key()}) == len(changes) + 1
+    monkeypatch.setattr(job, "SOURCE_DIGEST", "of another release")
+    keys.append(key())
+    monkeypatch.setattr(np, "__version__", "99.0")
+    assert len({*keys, key()}) == len(changes) + 2
 
 
 def test_one_more_rule_usually_keeps_the_other_keys():
     assert key(["all", "random", "linear"]) == key(["all", "random", "linear", "oracle"])
 
 
-@pytest.mark.parametrize("spec", ["keyed_rule:Mine", "keyed_rule.py:Mine", "subsample,inner=keyed_rule:Mine"])
-def test_every_file_that_a_spec_reaches_is_in_the_key(project, spec):
-    keys = [key(spec)]
-    (project / "unrelated.py").write_text("x = 1")
-    assert key(spec) == keys[0] is not None
-    for name in FILES.keys() - {"keyed_parts/__init__.py"}:
-        halve(project / name)
-        keys.append(key(spec))
-    assert len(set(keys)) == len(FILES)
-
-
 @pytest.mark.slow
 def test_edits_reach_a_reused_worker_and_leave_the_callers_modules_alone(project):
     mine, shares = importlib.import_module("keyed_rule"), [welfare("keyed_rule:Mine", out="out")]
-    for name in ("keyed_rule.py", "keyed_parts/numbers.py", "keyed_late.py"):
+    for name in ("keyed_rule.py", "keyed_parts/numbers.py", "keyed_late.py", "share.txt"):
         halve(project / name)
         shares.append(welfare("keyed_rule:Mine", out="out"))
-    assert shares == pytest.approx([shares[0] * (0.1 + 0.9 / 2**edits) for edits in range(4)], rel=0.05)
+    assert shares == pytest.approx([shares[0] * (0.1 + 0.9 / 2**edits) for edits in range(5)], rel=0.05)
     assert sys.modules["keyed_rule"] is mine
 
     # An object is the code that is loaded, patches included, and not what the files say now.
@@ -166,73 +161,56 @@ def test_edits_reach_a_reused_worker_and_leave_the_callers_modules_alone(project
     assert welfare(mine.Mine(), out="out") == pytest.approx(0.1 * shares[0], rel=0.05)
 
 
-def test_all_that_a_notebook_class_reaches_is_in_the_key(notebook):
-    edits = [NOTEBOOK.replace(f"1.{'0' * digits}{end}", f"0.5{end}") for digits, end in enumerate("])\n\n )", start=1)]
-    keys = [key(notebook(code).Mine()) for code in (NOTEBOOK, *edits)]
-    assert len(set(keys) - {None}) == 7
-    assert key(notebook(f"# Run again.\nother = 1\n{NOTEBOOK}").Mine()) == keys[0]
-
-
-def test_a_notebook_class_has_the_same_key_in_another_process(notebook):
-    script = f"""{NOTEBOOK}
-from mab_mech_env.experiments.sweeps import planning, suite
-print(planning.plan_cells(suite.load_suite(dict(rules=Mine())), learners=False, progress=print).cells[0].key)"""
-    printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert printed.strip() == key(notebook(NOTEBOOK).Mine())
+def test_a_rule_that_reads_a_file_as_it_runs_is_run_again(project):
+    (project / "reading.py").write_text(READING)
+    whole = welfare("reading.py:Mine", out="out")
+    halve(project / "share.txt")
+    assert welfare("reading.py:Mine", out="out") == pytest.approx(whole / 2)
 
 
 @pytest.mark.slow
-def test_a_notebook_class_runs_on_workers_and_resumes(notebook, tmp_path):
+def test_a_notebook_class_runs_on_workers_and_is_reused_only_on_resume(notebook, tmp_path):
     module, lines = notebook(NOTEBOOK), []
     whole = welfare(module.Mine(), out=tmp_path)
-    assert welfare(module.Mine(), out=tmp_path, progress=lines.append) == whole
+    assert welfare(module.Mine(), out=tmp_path, resume=True, progress=lines.append) == whole
     assert lines == ["1 cell: 1 stored, 0 to run"]
     module.TABLE[0] = 0.5
     assert welfare(module.Mine(), out=tmp_path) == pytest.approx(0.55 * whole, rel=0.05)
 
 
-@pytest.mark.parametrize("trouble", ["pickled", "fingerprinted"])
-def test_what_cannot_be_fingerprinted_runs_but_is_never_stored(notebook, tmp_path, trouble):
-    code = NOTEBOOK.replace("TABLE[0]", "eval('1')") if trouble == "fingerprinted" else NOTEBOOK
-    rule, lines = notebook(code).Mine(), []
-    rule.lock = threading.Lock() if trouble == "pickled" else None
-    assert welfare(rule, out=tmp_path, progress=lines.append) > 0
-    assert not list((tmp_path / "cells").iterdir())
-    assert f"cannot be {trouble}" in lines[1]
+def test_resuming_tells_objects_of_one_class_apart_by_their_options(notebook):
+    first, second = (notebook(NOTEBOOK).Mine() for _ in range(2))
+    assert key(first) == key(second)
+    second.explore = 3
+    assert key(first) != key(second)
 
 
-def test_the_fingerprint_covers_every_module_that_computes():
-    root = Path(mme.__file__).parent
-    left_out = set(root.rglob("*.py")) - set(fingerprinted_files())
-    assert {path.relative_to(root).parts[0] for path in left_out} == {"cli", "reporting"}
+def test_a_resumed_run_finds_nothing_of_the_code_as_it_was_before_the_broken_run(project):
+    (project / "reading.py").write_text(READING)
+    suite = {"rules": ["all", "reading.py:Mine"], "payments": "none", "max_episodes": 300}
+    _, before = benchmark(suite, out="out", workers=1)
+    halve(project / "share.txt")
+
+    def interrupt(line):
+        assert line == "2 cells: 1 stored, 1 to run"
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        benchmark(suite, out="out", workers=1, progress=interrupt)
+    _, after = benchmark(suite, out="out", workers=1, resume=True)
+    assert after["welfare_share"] == pytest.approx(before["welfare_share"] / 2)
 
 
-ANNOTATED = """
-import dataclasses, functools
-import numpy as np
-import mab_mech_env as mme
-
-SHARE: float = 1.0
-
-@dataclasses.dataclass
-class Knobs:
-    share: float = SHARE
-
-@functools.cache
-def share() -> float:
-    return Knobs().share
-
-class Mine(mme.TwoPhaseRule):
-    explore: int = 4
-
-    def probabilities(self, bids: np.ndarray, clicks: np.ndarray, impressions, setting: "mme.Setting") -> np.ndarray:
-        return share() * bids / setting.n_ads
-"""
+def test_a_file_whose_data_cannot_be_pickled_still_reaches_a_worker(project):
+    locked = READING.replace("        return", "        with LOCK:\n            return")
+    (project / "locked.py").write_text(f"import threading\nLOCK = threading.Lock()\n{locked}")
+    lines = []
+    assert welfare("locked.py:Mine", progress=lines.append) > 0
+    assert len(lines) == 2
 
 
-def test_annotated_code_has_a_steady_key(tmp_path):
-    """From Python 3.14, annotations are functions that hold their whole scope."""
-    (path := tmp_path / "annotated.py").write_text(ANNOTATED)
-    suite = load_suite({"rules": f"{path}:Mine"})
-    first, second = (plan_cells(suite, learners=False, progress=print).cells[0].key for _ in range(2))
-    assert first == second is not None
+def test_an_object_that_cannot_be_pickled_runs_in_this_process(notebook):
+    rule, lines = notebook(NOTEBOOK).Mine(), []
+    rule.lock = threading.Lock()
+    assert welfare(rule, progress=lines.append) > 0
+    assert "cannot be pickled" in lines[1]

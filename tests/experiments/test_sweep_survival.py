@@ -8,12 +8,11 @@ import socket
 import subprocess
 import sys
 import time
-from dataclasses import replace
 
 import pytest
 
 from mab_mech_env.experiments.jobs import cluster
-from mab_mech_env.experiments.jobs.job import run_on_worker
+from mab_mech_env.experiments.jobs.job import Order, run_on_worker
 from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
@@ -24,12 +23,13 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 RULES = """
 import os, pathlib, signal, time
 import mab_mech_env as mme
+import survival_helper
 
 class Mine(mme.TwoPhaseRule):
     smooth = True
 
     def probabilities(self, bids, clicks, impressions, setting):
-        import survival_helper
+        import survival_late  # A worker finds this one on the disk that it shares.
         folder = pathlib.Path(__file__).parent
         if self.explore == 2:
             while (folder / "stall").exists():
@@ -51,6 +51,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rules")
     (folder / "mine.py").write_text(RULES)
     (folder / "survival_helper.py").write_text("SHARE = 1.0")
+    (folder / "survival_late.py").touch()
     rules = [f"mine.py:Mine,explore={explore}" for explore in (1, 2, 3)]
     (folder / "suite.toml").write_text(f"format = 1\nrules = {[*rules, 'thinned-softmax']}\nmax_episodes = 150_000")
     return folder
@@ -102,9 +103,9 @@ def test_a_killed_sweep_resumes_and_leaves_no_worker(folder, suite, unbroken, tm
             (folder / "stall").unlink()
             sweep.kill()
     if ctrl_c:
-        assert (sweep.returncode, "Traceback" in errors, "interrupted" in errors) == (130, False, True)
+        assert (sweep.returncode, "Traceback" in errors, "resumes with --resume" in errors) == (130, False, True)
     stored, lines = len(list(tmp_path.glob("cells/*.json"))), []
-    assert benchmark(suite, out=tmp_path, workers=1, progress=lines.append) == unbroken
+    assert benchmark(suite, out=tmp_path, resume=True, workers=1, progress=lines.append) == unbroken
     assert 0 < stored < 4
     assert lines[0] == f"4 cells: {stored} stored, {4 - stored} to run"
 
@@ -117,7 +118,7 @@ def test_damaged_cells_are_recomputed_and_newer_ones_are_refused(suite, unbroken
     cut.write_bytes(before[0][:100])
     altered.write_bytes(before[1].replace(b'"episodes": ', b'"episodes": 1'))
     swapped.write_bytes(before[3])
-    assert benchmark(suite, out=tmp_path, workers=1, progress=lines.append) == unbroken
+    assert benchmark(suite, out=tmp_path, resume=True, workers=1, progress=lines.append) == unbroken
     assert (lines[0], [path.read_bytes() for path in files]) == ("4 cells: 1 stored, 3 to run", before)
 
     for path in (sound, tmp_path / "benchmark.json"):
@@ -143,9 +144,7 @@ def test_a_cell_that_always_kills_its_worker_fails_alone(folder):
 
 def test_a_worker_with_other_package_code_refuses():
     (cell,) = plan_cells(load_suite({"rules": "all"}), learners=False, progress=print).cells
-    other = replace(cell, package_code="other")
-    assert "other code" in run_on_worker(other).error
-    assert other.key != cell.key
+    assert "other code" in run_on_worker(Order.of(cell)._replace(source_digest="other")).error
 
 
 @pytest.mark.parametrize("scheme", ["tcp", "typo"])
@@ -192,7 +191,7 @@ def test_a_dask_cluster_through_the_death_of_its_workers_and_its_scheduler(
         (folder / "die-once").touch()
         assert benchmark(suite, scheduler=address, out=tmp_path / "out") == unbroken
         wait_for(lambda: {worker.poll() for worker in workers} == {None, -signal.SIGKILL})
-        assert benchmark(suite, out=tmp_path / "out", progress=lines.append) == unbroken
+        assert benchmark(suite, out=tmp_path / "out", resume=True, progress=lines.append) == unbroken
         assert lines == ["4 cells: 4 stored, 0 to run"]
 
         for worker in workers:
@@ -202,5 +201,9 @@ def test_a_dask_cluster_through_the_death_of_its_workers_and_its_scheduler(
             with pytest.raises(ValueError, match="no worker"):
                 benchmark(suite, scheduler=address)
         monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+        monkeypatch.setattr(cluster, "_SILENT_SECONDS", 1)
+        with pytest.raises(ValueError, match="lost the Dask scheduler"):
+            benchmark(suite, scheduler=address, progress=lambda line: scheduler.send_signal(signal.SIGSTOP))
+        scheduler.send_signal(signal.SIGCONT)
         with pytest.raises(ValueError, match="lost the Dask scheduler"):
             benchmark(suite, scheduler=address, progress=lambda line: scheduler.kill())

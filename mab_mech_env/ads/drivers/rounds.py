@@ -1,15 +1,22 @@
 """The driver of a user's sequential rule. It stores no history, so memory does not grow with the horizon."""
 
+from dataclasses import replace
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from ..._base.arrays import Floats, Ints
 from ..._base.errors import InputError
 from ..._base.paired_generator import generator_for
+from ..._base.rows import RowWatch, spread_out
 from ..outcome import Sales
 from ..rules.sequential import SequentialRule
+from ..setting import Setting, setting_of_rows
 from .base import Allocation, Driver, RuleNoise, from_sales
+
+_TRIAL_ROUNDS, _TRIALS = 200, 12  # Together about half a second for a simple rule.
+_checked: WeakValueDictionary[tuple[int, int], SequentialRule] = WeakValueDictionary()
 
 
 class SequentialDriver(Driver):
@@ -36,10 +43,29 @@ class SequentialDriver(Driver):
 
     def _play(self, bids: Floats, noise: RuleNoise) -> tuple[Ints, Ints]:
         """(batch, ads, slots) clicks and impressions."""
-        setting, slots = self.setting, self.setting.n_slots
+        self._check_rows(bids, noise)
+        return self._rounds(bids, noise, self.setting, generator_for(noise.keys))
+
+    def _check_rows(self, bids: Floats, noise: RuleNoise) -> None:
+        """On a short horizon, and once for horizons of a size: a trial is slow, and a hunt makes many drivers."""
+        horizon = min(self.setting.horizon, _TRIAL_ROUNDS)
+        trial = (id(self.rule), horizon.bit_length())
+        if len(bids) == 1 or trial in _checked:
+            return
+        rng = np.random.default_rng(0)
+
+        def play(rows: Ints) -> Ints:
+            setting = replace(setting_of_rows(self.setting, rows), horizon=horizon)
+            return self._rounds(spread_out(bids, rows), noise.take(rows), setting, rng)[1]
+
+        RowWatch(f"rule {self.rule}", is_random=True, trials=_TRIALS).before(len(bids), play)
+        _checked[trial] = self.rule
+
+    def _rounds(self, bids: Floats, noise: RuleNoise, setting: Setting, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        slots = setting.n_slots
         clicks, impressions = np.zeros((2, slots, bids.size), dtype=np.int64)
         row_starts = np.arange(len(bids)) * setting.n_ads
-        state = self.rule.start(bids.copy(), setting, generator_for(noise.keys))
+        state = self.rule.start(bids.copy(), setting, rng)
         for t in range(setting.horizon):
             selected = self._checked_ads(self.rule.select(state, t), len(bids), t)
             clicked = np.empty((len(bids), slots), dtype=bool)

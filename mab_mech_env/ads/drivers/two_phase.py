@@ -11,6 +11,7 @@ import numpy as np
 from ..._base import returned
 from ..._base.arrays import Array, Floats, Ints
 from ..._base.errors import InputError, NotExactError
+from ..._base.rows import RowWatch, spread_out
 from ..._base.streams import binomial_quantile, uniform_at
 from ..clicks import ClickSource
 from ..exact.enumeration import compositions, explorations, multinomial_probabilities
@@ -19,7 +20,7 @@ from ..ranking import rank, second_price
 from ..rules.score import ScoreRule
 from ..rules.separable import Separable
 from ..rules.two_phase import TwoPhaseRule
-from ..setting import Setting
+from ..setting import Setting, setting_of_rows
 from ..vetting import Fact, is_vetted
 from .base import Allocation, Replayable, RuleNoise
 from .exploration import Exploration
@@ -46,6 +47,7 @@ class TwoPhaseDriver(Replayable):
         self.is_affine = is_vetted(rule.probabilities, Fact.AFFINE)
         self.is_separable = is_vetted(rule.probabilities, Fact.SEPARABLE)
         self._is_vetted = is_vetted(rule.probabilities)
+        self._rows = RowWatch(f"rule {rule}: probabilities()")
         self._exploration = Exploration(rule, setting)
         never_skips = is_vetted(rule.probabilities, Fact.NEVER_SKIPS) and not rule.dummy_ads
         self._lottery = SlotLottery(setting, self._exploration, never_skips=never_skips)
@@ -122,6 +124,12 @@ class TwoPhaseDriver(Replayable):
     def _probabilities(self, bids: Floats, clicks: Array, impressions: Array) -> Floats:
         if self._is_vetted:
             return self.rule.probabilities(bids, clicks, impressions, self.setting)
+
+        def play(rows: Ints) -> Floats:
+            setting = setting_of_rows(self.setting, rows)
+            return self.rule.probabilities(spread_out(bids, rows), clicks[rows], impressions[rows], setting)
+
+        self._rows.before(len(bids), play)
         who = f"rule {self.rule}: probabilities()"
         result = self.rule.probabilities(bids.copy("K"), clicks.copy("K"), impressions.copy("K"), self.setting)
         if not _is_table(result):

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._base.arrays import Floats, chunks
 from ..._base.errors import NotExactError
-from ...core import progress
 from ...core.domain import OwnMeans
 from ...core.ownership import Ownership
 from ..clicks import ClickSource
@@ -50,7 +49,6 @@ class ScoreSums:
             pieces = chunks(len(candidates), max(len(atoms.ads), self._setting.n_ads))
             parts = [self._means(agent, atoms, contest, candidates[rows]) for rows in pieces]
             clicks, _, payments = map(np.concatenate, zip(*parts, strict=True))
-            progress.advance(len(candidates) * cost)
             return clicks, payments
 
         return OwnMeans(compute, cost, ACCURACY)

@@ -1,12 +1,14 @@
 """A payment at work in one setting: checks on a user's, and the tighter ranges of a built-in one."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from ..._base import returned
-from ..._base.arrays import Bools, Floats
+from ..._base.arrays import Bools, Floats, Ints
 from ..._base.errors import InputError
+from ..._base.rows import RowWatch
 from ...core.bounds import Range, Stakes, bounded_payment_gain
 from ..outcome import Outcome, Replay
 from ..setting import Setting
@@ -24,6 +26,7 @@ class Pricing:
         self.payment, self._setting = payment, setting
         unchanged = all(map(is_vetted, (payment.charge, payment.perturb, payment.smoothed)))
         self.analysed = payment if isinstance(payment, AnalysedPayment) and unchanged else None
+        self._rows = {name: RowWatch(f"payment {payment}: {name}()") for name in ("perturb", "charge", "smoothed")}
 
     @property
     def may_read_prices(self) -> bool:
@@ -32,6 +35,7 @@ class Pricing:
     def perturb(self, coins: Floats) -> tuple[Floats, Bools]:
         if is_vetted(self.payment.perturb):
             return self.payment.perturb(coins)
+        self._rows["perturb"].before(len(coins), lambda rows: np.hstack(self.payment.perturb(coins[rows])))
         who = f"payment {self.payment}: perturb()"
         results = returned.pair(who, self.payment.perturb(coins.copy()))
         factors, flags = (returned.finite(who, result, coins.shape) for result in results)
@@ -54,7 +58,14 @@ class Pricing:
         return 0.0
 
     def charge(self, outcome: Outcome) -> Floats:
+        if not self.analysed:
+            charge, setting = self.payment.charge, self._setting
+            self._rows["charge"].before(len(outcome.bids), lambda rows: charge(outcome.copy_of(rows), setting))
         return checked_charge(self.payment, outcome, self._setting)
+
+    def check_smoothed_rows(self, batch: int, replay_of: Callable[[Ints], Replay]) -> None:
+        """For a user's payment. `replay_of` makes the replay of some of a batch's auctions."""
+        self._rows["smoothed"].before(batch, lambda rows: np.column_stack(self.payment.smoothed(replay_of(rows))))
 
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
         if self.analysed:

@@ -3,6 +3,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.arrays import Array, Floats, Ints
 from ..setting import Setting
+from ..vetting import vetted
 from .score import ScoreRule
 
 
@@ -19,5 +20,6 @@ class Bayes(ScoreRule):
         self.prior = checks.number("prior", prior, high=1)
         self.strength = checks.number("strength", strength, above=True)
 
+    @vetted()
     def weights(self, clicks: Ints, impressions: Array, setting: Setting) -> Floats:
         return np.asarray((clicks + self.prior * self.strength) / (impressions + self.strength))

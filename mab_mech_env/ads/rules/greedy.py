@@ -5,6 +5,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.arrays import Floats, Ints
 from ..setting import Setting
+from ..vetting import vetted
 from .score import ScoreRule
 
 
@@ -20,6 +21,7 @@ class Greedy(ScoreRule):
         super().__init__(explore=explore, reserve=reserve, updates=updates)
         self.bonus = checks.number("bonus", bonus)
 
+    @vetted()
     def weights(self, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
         is_known = impressions > 0
         return np.where(is_known, clicks / np.where(is_known, impressions, 1) + self.bonus, 1.0)

@@ -30,8 +30,6 @@ from .scout import Lead, Scout
 _MARKETS, _CLIMBED, _STEPS, _FINALISTS = 160, 4, 32, 2
 _SCOUTING_SHARE = 0.7  # Of a budget that the user sets.
 _NEGLIGIBLE = 1e-5  # A share that rounding could explain.
-_USUAL_HUNT, _LEAST_EPISODES, _FORESEEN_MARKETS = 5 * budgets.SECOND, 100_000, 8  # For foreseeing its length.
-_EPISODE_OVERHEAD = 40_000  # Nominal nanoseconds: on a small budget, making each market costs most.
 _DEFAULT_RANGES = {"ads": (2, 5), "horizon": (2, 1000), "ctrs": (0, 1), "one_ad_each": False}
 
 
@@ -150,22 +148,12 @@ def find_counterexample(
     )
 
 
-def foreseen_hunt(
-    mechanism: Subject, *, positions: ArrayLike | None = None, near: MarketLike | None = None, **keywords: Any
-) -> float:
-    """Nominal nanoseconds for `find_counterexample` with those keywords. Refuses what that would refuse at once."""
-    limit = AuditOptions(confidence=keywords["confidence"], max_episodes=keywords["max_episodes"]).max_episodes
-    domain_on = on_any_market(mechanism)
-    grounds = _grounds(
-        domain_on, {name: keywords.get(name, usual) for name, usual in _DEFAULT_RANGES.items()}, positions, near
-    )
-    work, rng, costs = _USUAL_HUNT, np.random.default_rng(0), []
-    for _ in range(_FORESEEN_MARKETS):
-        with contextlib.suppress(InputError):
-            costs.append(domain_on(grounds.draw(rng)[0]).spec.cost.estimate)
-    cost = float(np.mean(costs)) if costs else 0.0
-    work = max(work, _LEAST_EPISODES * cost)
-    return min(work, budgets.HUNT.time if limit is None else limit * (cost + _EPISODE_OVERHEAD))
+def check_hunt(
+    mechanism: Subject, *, positions: ArrayLike | None, near: MarketLike | None, max_episodes: int | None, **ranges: Any
+) -> None:
+    """Refuse at once what `find_counterexample` would refuse."""
+    AuditOptions(max_episodes=max_episodes)
+    _grounds(on_any_market(mechanism), ranges, positions, near)
 
 
 def _grounds(

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.errors import InputError
 from ...ads.market import Market
-from ...core import budgets, progress
+from ...core import budgets
 from ...core.bounds import best_placement
 from ...core.domain import Domain
 from ...core.utility import QUASI_LINEAR, value_of
@@ -40,7 +40,6 @@ class Scout:
         self.episodes, self._time = 0, 0.0
         self.refusal: InputError | None = None
 
-    @progress.step(budgets.SCREENING.time)
     def screen(self) -> Lead | None:
         """One table of bids prices each of them as a lie for each of the others as values."""
         market, liar = self._grounds.draw(self._rng)
@@ -81,7 +80,6 @@ class Scout:
                 lead = first_that_holds(cases) or lead
         return lead
 
-    @progress.step(budgets.HUNTING_STEP.time)
     def _appraised(self, case: Case) -> Lead | None:
         """With the best of the lie's neighbours, since a lie beside a tie must move with the market."""
         if (estimator := self._estimator(case.market, case.liar)) is None:

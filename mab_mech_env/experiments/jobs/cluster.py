@@ -13,11 +13,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ..._base.errors import InputError, require
-from .job import Job, Result, run_on_worker
+from .job import Job, Order, Result, run_on_worker
 from .local import Finished
 
-_CONNECT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 30, 0.1
-_RESUME = "finished cells are kept, so run the sweep again"
+_CONNECT_SECONDS, _SILENT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 10, 30, 0.1
+_RESUME = "finished cells are kept, so run the sweep again, with --resume for rules of your own"
 
 
 @contextlib.contextmanager
@@ -30,8 +30,11 @@ def connected(address: str) -> Iterator[Any]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {str(error) or 'no answer'}") from error
-    with client:
+    try:
         yield client
+    finally:
+        with contextlib.suppress(TimeoutError):  # A silent scheduler does not answer a goodbye either.
+            client.close(timeout=_CONNECT_SECONDS)
 
 
 async def _greet(distributed: Any, address: str) -> None:
@@ -53,16 +56,16 @@ def run_on_cluster(jobs: Mapping[int, Job], client: Any) -> Finished:
             raise InputError(f"the Dask scheduler has had no worker for {_WORKERLESS_SECONDS} s; {_RESUME}")
         while waiting and len(running) < max(1, workers):  # An adaptive cluster starts no worker without a task.
             number = waiting.popleft()
-            running[client.submit(run_on_worker, jobs[number].for_worker(), pure=False)] = number
+            running[client.submit(run_on_worker, Order.of(jobs[number]), pure=False)] = number
         time.sleep(_POLL_SECONDS)
         for future in [future for future in running if future.done()]:
             yield running.pop(future), _result(future)
 
 
 def _count_workers(client: Any) -> int:
-    with contextlib.suppress(OSError, AttributeError):  # A client that is reconnecting has no scheduler.
+    with contextlib.suppress(OSError, AttributeError):  # It timed out, or the client is reconnecting.
         if client.status == "running":
-            return len(client.nthreads())
+            return len(client.nthreads(callback_timeout=_SILENT_SECONDS))
     raise InputError(f"lost the Dask scheduler; {_RESUME}")
 
 

@@ -2,46 +2,46 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor
 
 import joblib
 
-from ..._base.forecast import Reporter
 from ..._base.workers import deferring_interrupts, process_pool
-from .job import Job, Result, run_on_worker
+from .job import Job, Order, Result, run_on_worker
 
 Finished = Generator[tuple[int, Result], None, None]
 """Jobs' numbers with their results, in the order of finishing."""
 
 
-def run_locally(jobs: Mapping[int, Job], workers: int, reporter: Callable[[int], Reporter]) -> Finished:
+def run_locally(jobs: Mapping[int, Job], workers: int) -> Finished:
     """A dead worker takes the pool with it, so the jobs under way then run alone."""
     waiting = dict(jobs)
     while waiting:
         try:
-            with contextlib.closing(_on_pool(dict(waiting), workers, reporter)) as finished:
+            with contextlib.closing(_on_pool(dict(waiting), workers)) as finished:
                 for number, result in finished:
                     del waiting[number]
                     yield number, result
         except BrokenExecutor:
             for number in list(waiting)[:workers]:
-                yield number, _alone(number, waiting.pop(number), reporter)
+                yield number, _alone(number, waiting.pop(number))
 
 
-def _alone(number: int, job: Job, reporter: Callable[[int], Reporter]) -> Result:
+def _alone(number: int, job: Job) -> Result:
     try:
-        [(_, result)] = _on_pool({number: job}, 1, reporter)
-    except BrokenExecutor:
-        return Result({}, "the worker died twice on this; it may have crashed or run out of memory")
+        [(_, result)] = _on_pool({number: job}, 1)
+    except BrokenExecutor as error:
+        cause = "the worker died twice on this; it may have crashed, exited or run out of memory"
+        return Result({}, cause, f"{error}\n{job}: {cause}\n")
     return result
 
 
-def _on_pool(jobs: Mapping[int, Job], workers: int, reporter: Callable[[int], Reporter]) -> Finished:
+def _on_pool(jobs: Mapping[int, Job], workers: int) -> Finished:
     # Even one worker is a process, so that no crash ends the run.
     # joblib would run a pool of one in this process, so pre_dispatch does the limiting.
     pool = process_pool(max(2, workers), pre_dispatch=workers, return_as="generator_unordered")
-    tasks = (joblib.delayed(_numbered)(number, job.for_worker(), reporter(number)) for number, job in jobs.items())
+    tasks = (joblib.delayed(_numbered)(number, Order.of(job)) for number, job in jobs.items())
     finished = None
     try:
         with deferring_interrupts():
@@ -55,5 +55,5 @@ def _on_pool(jobs: Mapping[int, Job], workers: int, reporter: Callable[[int], Re
                 finished.close()
 
 
-def _numbered(number: int, job: Job, reporter: Reporter) -> tuple[int, Result]:
-    return number, run_on_worker(job, reporter)
+def _numbered(number: int, order: Order) -> tuple[int, Result]:
+    return number, run_on_worker(order)

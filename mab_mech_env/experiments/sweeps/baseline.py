@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 from ..._base import checks
 from ..._base.errors import InputError
+from ..._base.plugins import names_code
 from ...ads.mechanism import Mechanism, make_mechanism
 from ...ads.rules.base import Rule
-from ..jobs.fingerprints import Reach
 
 COMPARED = {
     "welfare_share": "welfare_change",
@@ -43,13 +43,17 @@ class Baseline(NamedTuple):
 
 
 def _is_as_named(mechanism: Mechanism) -> bool:
-    """Whether its names say all about it. It then shares its rows with the suite's mechanism of those names."""
+    """Whether built-in names say all about it. It then shares its rows with the suite's mechanism of those names."""
     rule, payment, delta, _ = mechanism.label
     with contextlib.suppress(InputError):
-        return Reach(make_mechanism(rule, payment=payment, delta=delta)).digest == (
-            Reach(mechanism).digest or "unknown"
-        )
+        if not names_code([rule, payment]):
+            named = make_mechanism(rule, payment=payment, delta=delta)
+            return _described(named) == _described(mechanism)
     return False
+
+
+def _described(mechanism: Mechanism) -> list[tuple[type, str]]:
+    return [(type(part), repr(vars(part))) for part in (mechanism.rule, mechanism.payment)]
 
 
 def compare(rows: Sequence[dict[str, Any]], baseline: tuple[str, str, float | None]) -> None:

@@ -1,13 +1,12 @@
 """The benchmark's second question: whether a lie pays in any market with the same slots."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 from ..._base.files import plain
 from ...ads.positions import written_positions
-from ...auditing.hunt.counterexample import NoMarketFitsError, find_counterexample, foreseen_hunt
-from ..jobs.entries import Entry
+from ...auditing.hunt.counterexample import NoMarketFitsError, find_counterexample
 from ..jobs.job import Job, Result
 from .cell import Cell, mechanism_title
 from .measures import HUNTS_SHARE, pays_somewhere
@@ -24,9 +23,7 @@ def hunted_for(cell: Cell) -> Hunted:
 class Hunt(Job):
     """For the mechanism and the positions of `cell`. A rule that fits no small market is hunted near the cell's."""
 
-    rule: Entry
-    payment: Entry
-    cell: Cell  # Its entries hold no live objects.
+    cell: Cell
 
     def __str__(self) -> str:
         slots = self.cell.market.positions
@@ -41,10 +38,10 @@ class Hunt(Job):
         return self.coordinates() | _limits(self.cell)
 
     def unstored_settings(self) -> object:
-        return self.cell.market.to_dict()
+        return self.cell.unstored_settings()
 
     def measure(self) -> dict[str, Any]:
-        mechanism, limits = replace(self.cell, rule=self.rule, payment=self.payment).mechanism(), _limits(self.cell)
+        mechanism, limits = self.cell.mechanism(), _limits(self.cell)
         try:
             found = find_counterexample(mechanism, positions=self.cell.market.positions, **limits)
         except NoMarketFitsError:
@@ -60,9 +57,7 @@ def _limits(cell: Cell) -> dict[str, Any]:
 def plan_hunts(cells: Sequence[Cell]) -> dict[Hunted, Hunt]:
     hunts: dict[Hunted, Hunt] = {}
     for cell in cells:
-        if hunted_for(cell) not in hunts:
-            work = foreseen_hunt(cell.mechanism(), positions=cell.market.positions, **_limits(cell))
-            hunts[hunted_for(cell)] = Hunt(cell.rule, cell.payment, cell.for_worker(), work=work)
+        hunts.setdefault(hunted_for(cell), Hunt(cell, runs_users_code=cell.runs_users_code))
     return hunts
 
 

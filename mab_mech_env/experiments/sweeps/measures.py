@@ -9,7 +9,6 @@ from ...ads.auction import AdAuction
 from ...ads.market import Market
 from ...ads.mechanism import Mechanism
 from ...auditing.auditor import seeded_audit
-from ...auditing.foresight import foreseen_audit
 from ...auditing.monotonicity import check_monotonicity
 from ...auditing.options import AuditOptions
 from ...auditing.reports import AuditReport
@@ -32,8 +31,6 @@ LEARNER_COLUMNS = tuple(f"{algo}_{part}" for algo in ALGORITHMS for part in ("sh
 HUNTS_SHARE = 1 / 8
 """Of a cell's risk."""
 
-_LEARNING = 5 * budgets.SECOND  # For an algorithm, where half of the cells are manipulable.
-
 
 class Effort(NamedTuple):
     """`risk` is the chance that any of a cell's intervals fails."""
@@ -42,12 +39,6 @@ class Effort(NamedTuple):
     max_episodes: int | None
     learners: bool
     learner_steps: int | None
-
-
-def foreseen_work(auction: AdAuction, effort: Effort) -> float:
-    """Nominal nanoseconds. The check of monotonicity takes about half as long as the audit."""
-    audits = foreseen_audit(auction.spec, AuditOptions(max_episodes=effort.max_episodes)) * auction.spec.n_agents
-    return 1.5 * audits + (len(ALGORITHMS) * _LEARNING if effort.learners else 0)
 
 
 def measure(mechanism: Mechanism, market: Market, seed: int, effort: Effort) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 from ..._base import checks
 from ..._base.errors import InputError, require
 from ..._base.limits import CELL_LIMIT, checked_count
-from ..._base.plugins import option_names
+from ..._base.plugins import names_code, option_names
 from ...ads.auction import AdAuction
 from ...ads.market import Market
 from ...ads.mechanism import make_payment
@@ -19,9 +19,8 @@ from ...ads.rules.registry import make_rule
 from ...auditing.verifier import risk_of
 from ...core.m_delta import DEFAULT_DELTA
 from ...factories.markets import load_market_with_notes
-from ..jobs.entries import Entry, enter
-from .cell import Cell
-from .measures import Effort, foreseen_work
+from .cell import Cell, Entry
+from .measures import Effort
 from .suite import Grid, Suite
 
 Made = TypeVar("Made")
@@ -97,6 +96,10 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
     return [grid.model_copy(update=axes) for grid in suite.all_grids]
 
 
+def _entry(given: object, built: object) -> Entry:
+    return Entry(str(built), built, is_users=not isinstance(given, str) or names_code(given))
+
+
 class _Planner:
     def __init__(self, suite: Suite, effort: Effort, progress: Callable[[str], object]) -> None:
         self._effort, self._progress = effort, progress
@@ -107,19 +110,19 @@ class _Planner:
         self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.
 
     def _rule(self, rule: Any) -> tuple[str, Entry]:
-        entry = enter(lambda: make_rule(rule), from_spec=isinstance(rule, str))
+        entry = _entry(rule, make_rule(rule))
         return entry.label, entry
 
     def _payment(self, payment: Any) -> tuple[str, dict[float, tuple[float | None, Entry]]]:
         """For each δ of the suite, the payment and the δ that it really has: None if it takes none."""
 
         def at(delta: float) -> Entry:
-            return enter(lambda: make_payment(payment, delta), from_spec=isinstance(payment, str))
+            return _entry(payment, make_payment(payment, delta))
 
         entry = at(DEFAULT_DELTA)
-        if isinstance(payment, str) and "delta" in option_names(type(entry.live)):
+        if isinstance(payment, str) and "delta" in option_names(type(entry.built)):
             return entry.label, {delta: (delta, at(delta)) for delta in self._deltas}
-        own = getattr(entry.live, "delta", None)
+        own = getattr(entry.built, "delta", None)
         return entry.label, dict.fromkeys(self._deltas, (float(own) if isinstance(own, float) else None, entry))
 
     def _load(self, market: Any) -> tuple[str, Market]:
@@ -138,11 +141,11 @@ class _Planner:
         rules, payments = list(map(self.rules.label, grid.rules)), list(map(self.payments.label, grid.payments))
         for place, rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
             delta, entry = self.payments.made[payment][asked]
-            entries = replace(self.rules.made[rule], label=rule), replace(entry, label=payment)
-            cell = Cell(*entries, delta, *place, 0, self._effort, work=0.0)
+            entries = self.rules.made[rule]._replace(label=rule), entry._replace(label=payment)
+            cell = Cell(*entries, delta, *place, 0, self._effort, runs_users_code=any(one.is_users for one in entries))
             try:
-                work = foreseen_work(AdAuction(cell.mechanism(), cell.market), self._effort)
+                AdAuction(cell.mechanism(), cell.market)
             except InputError as error:
                 self.left_out.setdefault(str(error), set()).add(rule)
             else:
-                yield from (replace(cell, seed=seed, work=work) for seed in grid.seeds)
+                yield from (replace(cell, seed=seed) for seed in grid.seeds)

@@ -2,20 +2,20 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.files import PathLike, stamp
-from ..._base.forecast import Timing
-from ..._base.outputs import publish_unless_same
+from ..._base.outputs import OutputFolder
+from ..._base.plugins import names_code
 from ..._base.text import count
+from ..._base.users_modules import fresh_imports
 from ..jobs.cluster import connected
 from ..jobs.job import Result
-from ..jobs.running import STALE_WARNING, Run, Where
+from ..jobs.running import Run, Where
 from ..jobs.store import Store
 from .baseline import compare
 from .cell import Cell
@@ -26,14 +26,6 @@ from .suite import Suite, SuiteLike, load_suite
 
 Row: TypeAlias = dict[str, Any]
 Progress: TypeAlias = Callable[[str], object]
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """`document` is what benchmark.json holds. `tracebacks` has one for each different error in a user's code."""
-
-    document: dict[str, Any]
-    tracebacks: tuple[str, ...]
 
 
 def benchmark(
@@ -49,6 +41,7 @@ def benchmark(
     learners: bool = False,
     baseline: Any = None,
     out: PathLike | None = None,
+    resume: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
@@ -64,60 +57,71 @@ def benchmark(
         learners: also train PPO, A2C and SAC in each manipulable cell.
         baseline: your own mechanism, a rule, or text such as "greedy with gsp". It runs on every market, and each
             row gains its differences from it.
-        out: a folder that keeps each finished cell and benchmark.json. A later call resumes from it.
+        out: a folder that keeps each finished cell and benchmark.json. A later call reuses the cells of built-in names.
+        resume: says that your own rules and payments, and all that they read, have not changed since the last call
+            with that folder. Their cells are then reused too.
         workers: local processes; by default one per core.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with a line for each cell.
     """
     axes = {"rules": rules, "payments": payments, "markets": markets, "deltas": deltas, "seeds": seeds}
     chosen = load_suite(suite).changed(**axes, confidence=confidence, max_episodes=max_episodes, baseline=baseline)
-    sweep = run_suite(chosen, learners=learners, out=out, workers=workers, scheduler=scheduler, progress=progress)
-    if out is not None:
-        publish_unless_same(Path(out), sweep.document)
-    return list(sweep.document["results"])
+    with planned_sweep(chosen, learners=learners, workers=workers, scheduler=scheduler, progress=progress) as sweep:
+        inputs = [suite, *sweep.plan.markets]
+        with contextlib.nullcontext() if out is None else OutputFolder(out, "benchmark", inputs=inputs) as folder:
+            document = sweep.run(folder, resume=resume)
+            if folder and not folder.holds(document):  # If it does, a command's page and figures are still right.
+                folder.publish(document, {})
+    return list(document["results"])
 
 
-def run_suite(
-    suite: Suite,
-    *,
-    learners: bool,
-    out: PathLike | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress | None,
-    timing: Timing | None = None,
-) -> Sweep:
-    """Stores the cells in `out`, but not the document."""
-    report = progress or (lambda line: None)
-    where = Where(workers, always_sends=True)  # Then no crash in a user's rule ends the sweep.
-    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise checks.refuse("scheduler", scheduler, "an address such as tcp://127.0.0.1:8786")
-    if workers and scheduler:
-        raise InputError("give workers or scheduler, not both: a cluster has its own workers")
-    plan = plan_cells(suite, learners=bool(learners), progress=report)
-    for rule, reasons in plan.absent.items():
-        (progress or warnings.warn)(f"no cell for {rule}: {'; '.join(reasons)}")
-    hunts = plan_hunts(plan.cells) if suite.hunt else {}
-    run = Run([*plan.cells, *hunts.values()], None if out is None else Store(out, "benchmark"), report)
-    with contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
-        left_out = f"; {count(len(plan.left_out), 'pair')} left out for not fitting" if plan.left_out else ""
-        hunted = f"; {len(hunts):,} of them are hunts" if hunts else ""
-        report(run.status("cell") + hunted + left_out)
-        if timing and run.maybe_stale():
-            report(STALE_WARNING)
-        run.finish(replace(where, client=client), timing)
+@contextlib.contextmanager
+def planned_sweep(suite: Suite, **keywords: Any) -> Iterator["Sweep"]:
+    """A name in a suite means the user's files as they are now, even if they were imported before an edit."""
+    specs = [suite.baseline, *((grid.rules, grid.payments) for grid in suite.all_grids)]
+    with fresh_imports() if names_code(specs) else contextlib.nullcontext():
+        yield Sweep(suite, **keywords)
 
-    results = [run.results[number] for number in range(len(run.jobs))]
-    rows = [_row(suite, cell, result) for cell, result in zip(plan.cells, results, strict=False)]
-    found = dict(zip(hunts, results[len(rows) :], strict=True))
-    _add_hunts(rows, plan.cells, found)
-    if plan.baseline:
-        compare(rows, plan.baseline)
-    document = _document(suite, plan, rows)
-    if hunts:
-        document["hunts"] = [hunts[key].coordinates() | _outcome(result) for key, result in found.items()]
-    tracebacks = {result.error: result.traceback for result in results if result.traceback}
-    return Sweep(document, tuple(tracebacks.values()))
+
+class Sweep:
+    """A suite's cells and hunts. After `run`, `tracebacks` has one for each different error in a user's code."""
+
+    def __init__(
+        self, suite: Suite, *, learners: bool, workers: int | None, scheduler: str | None, progress: Progress | None
+    ) -> None:
+        if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+            raise checks.refuse("scheduler", scheduler, "an address such as tcp://127.0.0.1:8786")
+        if workers and scheduler:
+            raise InputError("give workers or scheduler, not both: a cluster has its own workers")
+        self._suite, self._scheduler = suite, scheduler
+        self._where = Where(workers, always_sends=True)  # Then no crash in a user's rule ends the sweep.
+        self._report = progress or (lambda line: None)
+        self.plan = plan_cells(suite, learners=checks.flag("learners", learners), progress=self._report)
+        for rule, reasons in self.plan.absent.items():
+            (progress or warnings.warn)(f"no cell for {rule}: {'; '.join(reasons)}")
+        self.hunts = plan_hunts(self.plan.cells) if suite.hunt else {}
+        self.tracebacks: list[str] = []
+
+    def run(self, folder: OutputFolder | None, *, resume: bool, doing: str | None = None) -> dict[str, Any]:
+        """What benchmark.json holds. The cells are stored in the folder. `doing` names a progress bar."""
+        plan, hunts = self.plan, self.hunts
+        with contextlib.nullcontext() if self._scheduler is None else connected(self._scheduler) as client:
+            store = Store(folder) if folder else None
+            run = Run([*plan.cells, *hunts.values()], store, self._report, resume=checks.flag("resume", resume))
+            left_out = f"; {count(len(plan.left_out), 'pair')} left out for not fitting" if plan.left_out else ""
+            hunted = f"; {len(hunts):,} of them are hunts" if hunts else ""
+            self._report(run.status("cell") + hunted + left_out)
+            run.finish(replace(self._where, client=client), doing)
+
+        results = [run.results[number] for number in range(len(run.jobs))]
+        self.tracebacks = list({result.error: result.traceback for result in results if result.traceback}.values())
+        rows = [_row(self._suite, cell, result) for cell, result in zip(plan.cells, results, strict=False)]
+        found = dict(zip(hunts, results[len(rows) :], strict=True))
+        _add_hunts(rows, plan.cells, found)
+        if plan.baseline:
+            compare(rows, plan.baseline)
+        outcomes = [hunts[key].coordinates() | _outcome(result) for key, result in found.items()]
+        return _document(self._suite, plan, rows) | {"hunts": outcomes}
 
 
 def _add_hunts(rows: Sequence[Row], cells: Sequence[Cell], found: dict[Hunted, Result]) -> None:
