@@ -40,8 +40,8 @@ def check_rows(who: str, play: Play, batch: int, *, is_random: bool, trials: int
 
 
 def _flat(results: Any) -> Floats:
-    array = np.asarray(results.detach().cpu() if hasattr(results, "detach") else results, dtype=float)
-    return array.reshape(len(array), -1)
+    array = np.asarray(results.detach().cpu() if hasattr(results, "detach") else results)
+    return array.astype(float, casting="same_kind").reshape(len(array), -1)
 
 
 def _compare(who: str, large: Floats, small: Floats, *, is_random: bool) -> None:

@@ -37,6 +37,8 @@ def describe_problem(problem: Mapping[str, Any], key: object, known: Iterable[st
         return str(unknown_name("key", key, known))
     if problem["type"] == "missing":
         return f"the key {key!r} is missing" + ("; add format = 1 at the top" if key == "format" else "")
+    if problem["type"] == "too_short":
+        return f"{key} must be a list of at least one"
     if problem["type"] == "value_error":
         return str(problem["ctx"]["error"])
     return f"{key!r} {problem['msg'].removeprefix('Input ')}, got {reprlib.repr(problem['input'])}"

@@ -88,6 +88,8 @@ def read_network(archive: zipfile.ZipFile, *, has_normaliser: bool) -> Any:
         check_nothing_is_lost(seen, observation_space, is_off_policy="replay_buffer_class" in data.attributes)
     network_class = _rebuilt(data.read("policy_class"), "policy_class")
     given = data.read("policy_kwargs") or {}
+    if not isinstance(given, dict):
+        raise NeedsCodeError("its policy_kwargs")
     keywords = {name: _rebuilt(value, name) for name, value in given.items() if name not in _FOR_TRAINING}
     if data.read("use_sde"):
         keywords["use_sde"] = True

@@ -57,11 +57,12 @@ def test_a_lie_at_other_values_is_verified():
 
 
 @pytest.mark.parametrize("exact", [True, False])
-def test_a_cleared_advertiser_keeps_its_verdict_and_its_gate(exact):
+def test_a_cleared_advertiser_keeps_its_verdict_but_passes_only_the_gate_for_its_own_values(exact):
     mechanism = mme.make_mechanism("highest-bid", payment="second-price")
-    with pytest.warns(UserWarning, match="other values.*values='uniform'"):
-        (report,) = assert_truthful(mechanism, "demo", advertiser=1, exact=exact)
-    assert report.elsewhere.verdict == "manipulable"
+    with pytest.raises(AssertionError, match="advertiser 1 is manipulable at other values"):
+        assert_truthful(mechanism, "demo", advertiser=1, exact=exact)
+    (report,) = assert_truthful(mechanism, "demo", advertiser=1, exact=exact, max_gain=1)
+    assert (report.verdict, report.elsewhere.verdict) == ("no-gain-found", "manipulable")
     assert json.loads(json.dumps(report.to_dict()))["elsewhere"]["gain"] > 1
     assert mme.audit(mme.make_mechanism("all"), "demo", exact=exact).elsewhere is None
 
@@ -76,11 +77,10 @@ def test_no_view_of_a_report_hides_its_lie_elsewhere():
 
 
 def test_the_command_says_what_it_did_not_clear(capsys, tmp_path):
-    line = ["audit", "--out", str(tmp_path), "--require-truthful"]
+    line = ["audit", "--out", str(tmp_path), "--max-gain", "1"]
     assert main([*line, "--rule", "highest-bid", "--payment", "second-price", "--advertiser", "1"]) == 0
     said = capsys.readouterr()
     assert "gain at other values" in said.out
-    assert "--values uniform" in said.err
     assert "Yes, at other values" in (tmp_path / "audit.html").read_text(encoding="utf-8")
     assert main([*line, "--bidder", "truthful"]) == 0
     assert "Nothing was searched" in capsys.readouterr().out

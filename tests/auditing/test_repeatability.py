@@ -38,7 +38,7 @@ class ChangesLater(mme.ScoreRule):
 
     def weights(self, clicks, impressions, setting):
         self.calls += 1
-        return np.ones(clicks.shape) + (self.calls > 5) * np.arange(setting.n_ads)
+        return np.ones(clicks.shape) + (self.calls > 15) * np.arange(setting.n_ads)
 
 
 class RandomChances(mme.TwoPhaseRule):

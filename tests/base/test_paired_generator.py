@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mab_mech_env._base.paired_generator import generator_for
+from mab_mech_env._base.paired_generator import generator_for, keyed_generator_for
 
 KEYS = np.array([7, 3, 9, 7, 3, 9], dtype=np.uint64)
 
@@ -30,3 +30,14 @@ def test_rows_share_numbers_exactly_when_they_share_a_key(draw):
 )
 def test_any_other_draw_is_numpys_own(draw):
     assert np.array_equal(draw(generator_for(KEYS)), draw(np.random.default_rng(7)))
+
+
+@pytest.mark.parametrize("make", [generator_for, keyed_generator_for])
+def test_spawned_generators_pair_the_same_rows_and_repeat_nobodys_numbers(make):
+    parent = make(KEYS)
+    family = [*parent.spawn(2), parent, *parent.spawn(1)]
+    family += family[0].spawn(1)
+    numbers = np.array([[rng.random(6), rng.normal(0, 1, 6)] for rng in family])
+    assert np.array_equal(numbers[..., :3], numbers[..., 3:])
+    assert len(np.unique(numbers)) == numbers.size // 2
+    assert len(np.unique([rng.beta(2, 3, 6)[0] for rng in family])) == len(family)

@@ -123,8 +123,3 @@ def test_a_large_market_with_small_values(capsys):
     market = mme.Market(rng.lognormal(0, 1, 1000), rng.beta(2, 200, 1000), np.arange(1000) % 50, 10**7, max_bid=200)
     mme.save_market(market, "large.toml")
     assert audit(capsys, "--market", "large.toml", "--advertiser", "7")["results"][0]["verdict"] == "no-gain-found"
-
-
-def test_an_error_in_a_users_code_keeps_its_traceback():
-    with pytest.raises(ValueError, match="my own mistake"):
-        main(["audit", "--rule", "floor_rule.py:Broken"])

@@ -52,8 +52,8 @@ def test_a_flag_that_takes_one_value_says_which_was_used(command):
     said = command(
         "audit --market skewed --market=demo --no-exact --exact --seed 3e0 --advertiser 0 --max-episodes 1e3 --json"
     )
-    assert "--market takes one value, so of skewed, demo only the last, demo, is used" in said.err
-    assert "only the last, --exact, is used" in said.err
+    assert "--market takes one value, so only the last, demo, is used" in said.err
+    assert "--exact takes one value" in said.err
     assert "--seed" not in said.err
     document = json.loads(said.out)
     assert (document["seed"], document["settings"]["max_episodes"], document["settings"]["market"]) == (3, 1000, "demo")

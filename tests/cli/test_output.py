@@ -1,5 +1,7 @@
 """What commands print and draw, whoever else writes there and whether or not anyone reads."""
 
+import errno
+import io
 import json
 import os
 import subprocess
@@ -10,6 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 import mab_mech_env as mme
+from mab_mech_env._base.progress_bar import progress_bar
 from mab_mech_env.cli import main
 
 NOISY = """
@@ -88,3 +91,22 @@ def test_an_advertiser_that_wins_nothing_says_so(capsys):
     assert capsys.readouterr().out.count("  nothing\n") == 1
     assert main(["simulate", *flags, "--rule", "highest-bid", "--episodes", "20"]) == 0
     assert "got no click in any auction: advertiser 1" in capsys.readouterr().err
+
+
+def test_a_closed_pipe_as_windows_reports_it_changes_nothing(monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    assert main(["list"]) == 0
+
+
+def test_a_log_gets_the_time_left_at_the_pace_so_far(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    monkeypatch.setattr("rich.console.monotonic", lambda: clock[0])
+    with progress_bar("the audit", 10) as advance:
+        for clock[0] in (30, 120):
+            advance(1)
+    assert capsys.readouterr().err == "the audit: 20%, about 8 minutes left\n"

@@ -66,8 +66,8 @@ def test_rivals_values_do_not_show_in_the_parallel_environment():
 
 
 @pytest.mark.parametrize(("budget", "length"), [(1, 1), (5, 1), (5.01, 2), (12, 3), (15, 3), (1000, 6)])
-def test_the_episode_ends_when_the_budget_is_spent_and_the_last_payment_is_whole(budget, length):
-    env, _ = started(CAMPAIGN, auctions=6, budget=budget, **CERTAIN)
+def test_the_episode_ends_when_the_budget_is_spent_and_with_overspend_the_last_payment_is_whole(budget, length):
+    env, _ = started(CAMPAIGN, auctions=6, budget=budget, overspend=True, **CERTAIN)
     steps = [env.step([0.5]) for _ in range(length)]
     assert [step[2] for step in steps] == [False] * (length - 1) + [True]
     assert {(step[1], step[3], step[4]["payment"]) for step in steps} == {(2.5, False, 5)}
@@ -98,7 +98,7 @@ def test_the_payments_spread_ruins_a_budget_that_its_mean_would_not_touch():
 @pytest.mark.parametrize("symmetric", [False, True])
 @pytest.mark.parametrize("keywords", [{"delta": 0.01}, {"rule": "oracle", "payment": "midr", "delta": 0.01}], ids=str)
 def test_observations_stay_in_the_space_under_huge_payments(symmetric, keywords):
-    envs, _ = started_batch(CAMPAIGN, 500, budget=300, symmetric=symmetric, **keywords)
+    envs, _ = started_batch(CAMPAIGN, 500, budget=300, overspend=True, symmetric=symmetric, **keywords)
     steps = [envs.step(np.ones((500, 2))) for _ in range(5)]
     assert max(abs(step[4]["payment"]).max() for step in steps) > 10_000
     assert all(step[0] in envs.observation_space for step in steps)
@@ -126,6 +126,7 @@ def test_without_a_budget_a_campaigns_gain_is_the_sum_of_its_auctions():
 def test_evaluate_bidder_scores_a_budget_as_the_environment_plays_it():
     # The truth pays 7.5 twice and gains nothing; a third of it wins four auctions, at a gain of 5 each.
     keywords = {name: value for name, value in CERTAIN.items() if name != "reward_scale"}
+    keywords["overspend"] = True
     report = mme.evaluate_bidder(lambda seen: np.array([0.25]), auctions=6, budget=10, max_episodes=2000, **keywords)
     assert (report.verdict, report.gain, report.truthful_utility, report.click_value) == ("manipulable", 20, 0, 15)
 

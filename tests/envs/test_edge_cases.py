@@ -133,7 +133,7 @@ FACES = {
 @pytest.mark.parametrize(("keywords", "message"), REFUSALS, ids=[f"{i}-{one[1]}" for i, one in enumerate(REFUSALS)])
 def test_every_face_refuses_bad_keywords_when_it_is_made(keywords, message):
     for make in FACES.values():
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(TypeError if "rewrd" in keywords else ValueError, match=message):
             make(keywords)
 
 
@@ -160,7 +160,7 @@ def test_other_render_modes_are_refused(mode):
 
 @pytest.mark.parametrize("keyword", ["auctions", "budget"])
 def test_campaign_keywords_point_to_the_campaign(keyword):
-    with pytest.raises(ValueError, match="Campaign-v0"):
+    with pytest.raises(TypeError, match="Campaign-v0"):
         gym.make(BIDDER, **{keyword: 5})
 
 

@@ -167,5 +167,5 @@ def test_what_cannot_remember_is_refused(keywords, message):
 
 
 def test_a_single_auction_takes_no_memory():
-    with pytest.raises(ValueError, match="memory is among the keywords of mab_mech_env/Campaign-v0"):
+    with pytest.raises(TypeError, match="memory is among the keywords of mab_mech_env/Campaign-v0"):
         gym.make(BIDDER, rule="bayes", memory=True)

@@ -6,6 +6,7 @@ import pytest
 import torch
 from gymnasium.wrappers import ClipAction, NormalizeObservation, RescaleAction
 from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.policies import BaseModel
 from stable_baselines3.common.vec_env import VecNormalize
 from support.env_play import BIDDER, CAMPAIGN, started
 
@@ -67,11 +68,6 @@ def test_a_probes_policy_keeps_its_normaliser(tmp_path):
         assert mme.make_bidder(policy)(seen) == pytest.approx((acted + 1) / 2, abs=1e-6)
 
 
-class Spaces:
-    def __init__(self, env):
-        self.observation_space, self.action_space, self.predict = env.observation_space, env.action_space, None
-
-
 @pytest.mark.parametrize(
     ("wrap", "message"),
     [
@@ -84,8 +80,9 @@ class Spaces:
     ],
 )
 def test_a_space_of_unknown_scale_is_refused_in_one_line(wrap, message):
+    env = wrap(gym.make(BIDDER))
     with pytest.raises(ValueError, match=message) as caught:
-        mme.evaluate_bidder(Spaces(wrap(gym.make(BIDDER))))
+        mme.evaluate_bidder(BaseModel(env.observation_space, env.action_space))
     assert "\n" not in str(caught.value)
 
 
@@ -93,11 +90,8 @@ def test_discrete_actions_are_refused_by_name(tmp_path):
     env = gym.wrappers.TransformAction(gym.make(BIDDER), lambda one: [one / 4] * 2, gym.spaces.Discrete(5))
     model = DQN("MlpPolicy", env, buffer_size=10)
     model.save(tmp_path / "dqn.zip")
-    for policy, message in (
-        (model, "action space must be a flat Box.*got Discrete"),
-        (tmp_path / "dqn.zip", "a DQN model"),
-    ):
-        with pytest.raises(ValueError, match=message):
+    for policy in (model, tmp_path / "dqn.zip"):
+        with pytest.raises(ValueError, match=r"action space must be a flat Box.*got Discrete"):
             mme.make_bidder(policy)
 
 

@@ -15,10 +15,9 @@ LOOSE = DEMO | {"max_bid": 2}
 
 
 @pytest.mark.parametrize("make", MAKERS)
-def test_an_unknown_keyword_is_a_type_error_in_torchrls_words_and_still_a_value_error(make):
-    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+def test_an_unknown_keyword_is_a_type_error_in_torchrls_words(make):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
         make(frameskip=1)
-    assert isinstance(caught.value, ValueError)
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
@@ -44,7 +43,7 @@ def test_an_action_for_an_agent_that_has_finished_is_ignored():
 
 
 def test_finished_agents_can_be_kept_until_all_have_finished():
-    env = mme.parallel_env(budget=[1, None], auctions=3, keep_finished=True, **CERTAIN)
+    env = mme.parallel_env(budget=[1, None], auctions=3, overspend=True, keep_finished=True, **CERTAIN)
     env.reset(seed=0)
     steps = [env.step({"advertiser_0": [0.5], "advertiser_1": [0.1]}) for _ in range(3)]
     assert [(step[1]["advertiser_0"], step[2]["advertiser_0"]) for step in steps] == [

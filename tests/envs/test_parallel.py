@@ -124,7 +124,8 @@ def test_a_bad_action_names_the_agent_and_leaves_the_state(batched, change, mess
     ids=str,
 )
 def test_keywords_that_need_one_seat_are_refused(keywords):
-    with pytest.raises(ValueError, match=next(iter(keywords))):
+    is_known = keywords.keys() <= {"observe", "budget"}
+    with pytest.raises(ValueError if is_known else TypeError, match=next(iter(keywords))):
         mme.parallel_env(**keywords)
 
 

@@ -9,7 +9,7 @@ from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.ads.mechanism import PAYMENTS
 from mab_mech_env.ads.presets import PRESETS
 from mab_mech_env.ads.rules.registry import RULES, make_rule
-from mab_mech_env.experiments.jobs.job import run_on_worker
+from mab_mech_env.experiments.jobs.job import run_here
 from mab_mech_env.experiments.jobs.store import read_cell
 from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.planning import plan_cells
@@ -24,7 +24,7 @@ def plan(suite, learners=False, **changes):
 
 def measured(learners=False, **suite):
     (cell,) = plan(suite, learners).cells
-    result = run_on_worker(cell)
+    result = run_here(cell)
     assert result.error is None, result.traceback
     return result.measured
 
@@ -135,9 +135,9 @@ def test_a_suite_file_finds_files_beside_it(tmp_path):
         ("format = 2\nnews = 1", "format 2 is newer"),
         ("format = 1\nrules = [", "not valid TOML"),
         ('format = 1\nrule = ["all"]', "did you mean 'rules'"),
-        ('format = 1\n[[grids]]\nname = "x"', r"key of \[\[grids\]\] 'name'"),
+        ('format = 1\n[[grids]]\nname = "x"', "grids.*unknown key 'name'"),
         ("format = 1\ngrids = 3", "must be .*tables"),
-        ("format = 1\nrules = [3]", "each rule must be"),
+        ("format = 1\nrules = [3]", "rule must be"),
         ("format = 1\ndeltas = [1.5]", "delta must be"),
         ("format = 1\nseeds = []", "seeds must be a list of at least one"),
         ("format = 1\nhorizons = [0]", "each horizon must be"),

@@ -215,7 +215,12 @@ def test_a_copy_continues_identically():
 
 @pytest.mark.parametrize(
     ("keywords", "length"),
-    [({}, 20), ({"auctions": 3, "budget": None}, 3), ({"budget": 30}, 2), (EVERY_KEYWORD | {"auctions": 1}, 1)],
+    [
+        ({}, 20),
+        ({"auctions": 3, "budget": None}, 3),
+        ({"budget": 30, "overspend": True}, 2),
+        (EVERY_KEYWORD | {"auctions": 1}, 1),
+    ],
 )
 def test_a_campaigns_length(keywords, length):
     env = gym.make(CAMPAIGN, **DUEL | keywords)
@@ -249,7 +254,7 @@ def test_a_batch_takes_every_keyword():
 
 def one_row_ended(mode):
     """A batch in which the first row has just spent its budget, and the second has spent nothing."""
-    envs = gym.make_vec(CAMPAIGN, 2, autoreset_mode=mode, budget=10, **DUEL)
+    envs = gym.make_vec(CAMPAIGN, 2, autoreset_mode=mode, budget=10, overspend=True, **DUEL)
     start, _ = envs.reset(seed=0)
     observations, _, terminated, _, info = envs.step(bid([0.5], [0]))
     assert terminated.tolist() == [True, False]
@@ -294,7 +299,7 @@ def saved_spec(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "observed", "rewards"), [("bidder", [0.5, 1, 1, -0.75], [5]), ("campaign", [0.75, 0], [10, 10])]
+    ("name", "observed", "rewards"), [("bidder", [0.5, 1, 1, -0.75], [5]), ("campaign", [0.75, 0], [10, 5])]
 )
 def test_a_saved_spec_plays(name, observed, rewards):
     for env in (gym.make(saved_spec(name)), gym.make(EnvSpec.from_json(gym.make(saved_spec(name)).spec.to_json()))):

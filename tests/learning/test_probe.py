@@ -88,7 +88,7 @@ def test_self_play_measures_what_an_untrained_seat_leaves():
     [("probe", {"algo": "dqn"}), ("probe", {"steps": -1}), ("probe", {"rules": "all"}), ("self_play", {"rivals": 0.5})],
 )
 def test_bad_arguments_are_named(function, keywords):
-    with pytest.raises(ValueError, match=next(iter(keywords))):
+    with pytest.raises(TypeError if "rules" in keywords else ValueError, match=next(iter(keywords))):
         getattr(mme, function)(**keywords)
 
 

@@ -1,5 +1,7 @@
 """The checks of M_δ can fail: each classic slip, planted here, is caught."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.core_checks import check_law, check_reference_case
@@ -27,7 +29,7 @@ def _charge_on(monkeypatch, change):
 
 
 def payment_on_the_modified_bid(monkeypatch):
-    _charge_on(monkeypatch, lambda outcome: outcome._replace(bids=outcome.modified_bids))
+    _charge_on(monkeypatch, lambda outcome: replace(outcome, bids=outcome.modified_bids))
 
 
 def exponent_inverted(monkeypatch):
@@ -35,7 +37,7 @@ def exponent_inverted(monkeypatch):
 
 
 def exploration_left_unpaid(monkeypatch):
-    _charge_on(monkeypatch, lambda outcome: outcome._replace(clicks=outcome.clicks - outcome.explore_clicks))
+    _charge_on(monkeypatch, lambda outcome: replace(outcome, clicks=outcome.clicks - outcome.explore_clicks))
 
 
 @pytest.mark.parametrize(

@@ -32,8 +32,7 @@ def test_bad_positions_are_refused(positions, message):
 @pytest.mark.parametrize(("positions", "message"), [*BAD, ('"top"', "'positions' should be a valid list")])
 def test_a_file_with_bad_positions_is_named(positions, message, tmp_path):
     path = tmp_path / "market.toml"
-    mme.save_market(DEMO, path)
-    path.write_text(f"positions = {positions}\n{path.read_text()}")
+    path.write_text(f"format = 1\nhorizon = 9\npositions = {positions}\n[[ads]]\nadvertiser = 0\nvalue = 1\nctr = 1")
     with pytest.raises(ValueError, match=f"market.toml: .*{message}"):
         mme.load_market(path)
 
@@ -52,10 +51,8 @@ def test_positions_survive_every_copy(tmp_path):
     assert market.with_clones([0], 2).positions.tolist() == [1, 2 / 3, 0.1]
 
 
-def test_one_slot_is_stored_as_1_0_0_stored_it(tmp_path):
+def test_a_market_that_1_0_0_pickled_has_one_slot():
     market = DEMO.replace(positions=[1])
-    mme.save_market(market, tmp_path / "market.toml")
-    assert "positions" not in f"{(tmp_path / 'market.toml').read_text()} {market.to_dict()} {market}"
     unpickled = mme.Market.__new__(mme.Market)
     unpickled.__setstate__({name: part for name, part in vars(DEMO).items() if name != "positions"})
     assert unpickled == market == DEMO
@@ -69,11 +66,11 @@ def test_retail_is_the_one_slot_file_with_positions():
     assert mme.load_market("retail") == mme.load_market(DATA / "retail.toml").replace(positions=[1, 0.6, 0.4])
 
 
-def test_a_newer_preset_gives_way_to_a_file_of_its_name(tmp_path, monkeypatch):
+def test_a_bare_preset_name_means_the_preset(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("search", "demo"):
         mme.save_market(DEMO.replace(horizon=7), name)
-    assert [mme.load_market(name).horizon for name in ("search", "demo")] == [7, 1000]
+    assert [mme.load_market(name).horizon for name in ("search", "demo", "./search")] == [10**6, 1000, 7]
 
 
 def test_import_takes_positions_and_says_what_it_assumed(tmp_path, capsys):

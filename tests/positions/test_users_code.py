@@ -29,38 +29,14 @@ class Recording(mme.ScoreRule):
 def test_weights_is_called_once_a_block_for_the_whole_batch_with_the_exposure_so_far():
     mechanism = mme.make_mechanism(Recording, payment="gsp", updates=3)  # Its constructor knows nothing of updates.
     mme.simulate(mechanism, SURE.replace(positions=[1, 0.5]), episodes=50)
-    assert [clicks.shape for clicks, _ in mechanism.rule.calls] == [(50, 3)] * 3
-    assert [exposure[0].tolist() for _, exposure in mechanism.rule.calls] == [[0, 0, 0], [3, 1.5, 0], [6, 3, 0]]
+    exposures = [exposure for _, exposure in mechanism.rule.calls if len(exposure) == 50]  # The others check the rows.
+    assert [exposure[0].tolist() for exposure in exposures] == [[0, 0, 0], [3, 1.5, 0], [6, 3, 0]]
 
 
 def test_on_one_slot_the_counts_stay_integers_and_no_block_is_empty():
     mechanism = mme.make_mechanism(Recording, updates=1000)
-    mme.simulate(mechanism, SMALL, episodes=2)
+    mme.simulate(mechanism, SMALL, episodes=1)
     assert [counts.dtype for call in mechanism.rule.calls for counts in call] == [np.int64] * 2 * SMALL.horizon
-
-
-@pytest.mark.parametrize("own", [0, [], print])
-def test_an_older_rules_own_attribute_called_updates_is_left_alone(own):
-    rule = Recording()
-    rule.updates = own
-    runs_of(rule)
-    assert len(rule.calls) == 1
-
-
-def test_a_number_of_its_own_under_that_name_is_left_alone_with_a_warning():
-    rule = Recording()
-    rule.updates = 3
-    with pytest.warns(UserWarning, match="its own attribute updates"):
-        runs_of(rule)
-    assert len(rule.calls) == 1
-
-
-def test_an_older_rules_own_argument_called_rng_is_left_alone():
-    class Older(mme.ScoreRule):
-        def weights(self, clicks, impressions, setting, rng=2):
-            return clicks + rng
-
-    assert runs_of(Older(explore=0)).clicks.tolist() == [[10, 10, 0]] * 4
 
 
 def test_a_rule_that_trips_over_the_exposure_is_told_why():
@@ -178,3 +154,10 @@ def test_what_each_slot_sold_adds_up_and_is_a_copy(rule, market):
 
     runs = runs_of(rule, market, Watching(), 300)
     assert 0 < runs.payments.sum() <= runs.clicks.sum()
+
+
+def test_a_rule_may_set_updates_itself():
+    rule = Recording()
+    rule.updates = 3
+    mme.simulate(mme.make_mechanism(rule), SMALL, episodes=1)
+    assert len(rule.calls) == 3

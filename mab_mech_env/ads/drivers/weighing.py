@@ -21,8 +21,7 @@ class Weigher:
 
     def __init__(self, rule: ScoreRule, setting: Setting) -> None:
         self._rule, self._setting = rule, setting
-        rng = inspect.signature(rule.weights).parameters.get("rng")
-        self.is_random = rng is not None and (rng.default is None or rng.default is rng.empty)
+        self.is_random = "rng" in inspect.signature(rule.weights).parameters
         self._who = f"rule {rule}: weights()"
         self._rows = None if is_vetted(rule.weights) else RowWatch(self._who, is_random=self.is_random)
 

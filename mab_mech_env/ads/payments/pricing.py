@@ -26,7 +26,9 @@ class Pricing:
         self.payment, self._setting = payment, setting
         unchanged = all(map(is_vetted, (payment.charge, payment.perturb, payment.smoothed)))
         self.analysed = payment if isinstance(payment, AnalysedPayment) and unchanged else None
-        self._rows = {name: RowWatch(f"payment {payment}: {name}()") for name in ("perturb", "charge", "smoothed")}
+        self._perturb_rows = RowWatch(f"payment {payment}: perturb()")
+        self._charge_rows = RowWatch(f"payment {payment}: charge()")
+        self._smoothed_rows = RowWatch(f"payment {payment}: charge() or smoothed()")  # The second calls the first.
 
     @property
     def may_read_prices(self) -> bool:
@@ -35,7 +37,7 @@ class Pricing:
     def perturb(self, coins: Floats) -> tuple[Floats, Bools]:
         if is_vetted(self.payment.perturb):
             return self.payment.perturb(coins)
-        self._rows["perturb"].before(len(coins), lambda rows: np.hstack(self.payment.perturb(coins[rows])))
+        self._perturb_rows.before(len(coins), lambda rows: np.hstack(self.payment.perturb(coins[rows])))
         who = f"payment {self.payment}: perturb()"
         results = returned.pair(who, self.payment.perturb(coins.copy()))
         factors, flags = (returned.finite(who, result, coins.shape) for result in results)
@@ -60,12 +62,12 @@ class Pricing:
     def charge(self, outcome: Outcome) -> Floats:
         if not self.analysed:
             charge, setting = self.payment.charge, self._setting
-            self._rows["charge"].before(len(outcome.bids), lambda rows: charge(outcome.copy_of(rows), setting))
+            self._charge_rows.before(len(outcome.bids), lambda rows: charge(outcome.copy_of(rows), setting))
         return checked_charge(self.payment, outcome, self._setting)
 
     def check_smoothed_rows(self, batch: int, replay_of: Callable[[Ints], Replay]) -> None:
         """For a user's payment. `replay_of` makes the replay of some of a batch's auctions."""
-        self._rows["smoothed"].before(batch, lambda rows: np.column_stack(self.payment.smoothed(replay_of(rows))))
+        self._smoothed_rows.before(batch, lambda rows: np.column_stack(self.payment.smoothed(replay_of(rows))))
 
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
         if self.analysed:

@@ -96,6 +96,8 @@ class Suite(Grid):
             key, *inner = problem["loc"]
             if key == "grids" and len(inner) > 1:
                 raise InputError(f"[[grids]]: {describe_problem(problem, inner[1], Grid.model_fields)}") from None
+            if key == "grids":
+                raise checks.refuse("'grids'", problem["input"], "[[grids]] tables") from None
             raise InputError(describe_problem(problem, key, cls.model_fields)) from None
 
     @property
