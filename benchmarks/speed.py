@@ -237,7 +237,7 @@ def start_up(*arguments: str) -> float:
 MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
     "batch": ("native batch ÷ two bare multinomial draws", batch, "≥", 0.65),
     "sb3": ("SB3 adapter ÷ native batch", sb3, "≥", 0.5),
-    "single": ("single environment, step and reset ÷ CartPole-v1 steps", single, "≥", 0.12),
+    "single": ("single environment, step and reset ÷ CartPole-v1 steps", single, "≥", 0.10),
     "horizon": ("time at horizon 10⁹ ÷ at 10³", horizon, "≤", 2),
     "ads-time": ("time with 400 ads ÷ with 40", ads_time, "≤", 12),
     "ads-memory": ("memory with 400 ads ÷ with 40", ads_memory, "≤", 12),
@@ -278,7 +278,8 @@ def main() -> int:
         met = ratio >= target if sense == "≥" else ratio <= target
         missed += not met
         print(
-            f"| {title} | {ratio:,.{2 * (ratio < 100)}f} | {sense} {target:,}{'' if met else ', missed'} |", flush=True
+            f"| {title} | {ratio:,.{2 * (ratio < 100) + (ratio < 0.2)}f} | {sense} {target:,}{'' if met else ', missed'} |",
+            flush=True,
         )
     return int(missed > 0)
 

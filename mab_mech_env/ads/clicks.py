@@ -20,7 +20,6 @@ Randomness: TypeAlias = np.random.Generator | Array
 
 _FEW_ADS = 12
 _WORTH_TABLES = 2048
-_ROUNDING = 1e-15
 
 
 class ClickSource(ABC):
@@ -75,12 +74,10 @@ class ClickSource(ABC):
         batch, ads = chances.shape
         counts: Any = None
         for index, (rounds, rates) in enumerate(self.stretches(start, stop)):
-            cells = np.zeros((batch, 2 * ads + 1), order="F")
-            hits = cells[:, :ads] = chances * rates
-            cells[:, ads:-1] = chances - hits
-            drawn: Ints
+            hits = chances * rates
+            cells = np.concatenate([hits, chances - hits, np.zeros((batch, 1))], axis=1)
             if isinstance(randomness, np.random.Generator):
-                drawn = randomness.multinomial(rounds, cells)  # The last cell takes what is left.
+                drawn = _multinomial(randomness, rounds, cells, batch)
             else:
                 cells[:, -1] = np.maximum(0, 1 - chances.sum(axis=1))
                 drawn = keyed_multinomial(subkey(randomness, np.full(batch, ads + index)), rounds, cells)
@@ -88,6 +85,11 @@ class ClickSource(ABC):
         if counts is None:
             counts = np.zeros((batch, 2 * ads + 1), dtype=np.int64)
         return _by_ad(counts, ads)
+
+
+def _multinomial(rng: np.random.Generator, rounds: int, cells: Floats, batch: int) -> Ints:
+    """(batch, cells) counts. The last cell takes what is left. NumPy checks a flat row of chances far sooner."""
+    return rng.multinomial(rounds, cells[0] if len(cells) == 1 else cells, size=batch)
 
 
 def _by_ad(counts: Ints, ads: int) -> tuple[Ints, Ints]:
@@ -121,19 +123,7 @@ class ClickRates(ClickSource):
         cells = share * np.hstack([self._rates, 1 - self._rates, np.zeros((len(self._rates), 1))])
         if len(cells) == 1 and 0 < rounds <= MOST_TRIALS and ads <= _FEW_ADS and batch >= _WORTH_TABLES:
             return _by_ad(small_multinomial(rounds, cells[0], batch, rng), ads)
-        return _by_ad(rng.multinomial(rounds, cells[0] if len(cells) == 1 else cells, size=batch), ads)
-
-    def show(self, chances: Floats, start: int, stop: int, randomness: Randomness) -> tuple[Ints, Ints]:
-        if len(chances) > 1 or chances.size > _FEW_ADS or not isinstance(randomness, np.random.Generator):
-            return super().show(chances, start, stop, randomness)
-        # For one row of few ads, NumPy's multinomial spends longer checking than binomials spend drawing.
-        rounds, rest, clicks, impressions = stop - start, 1.0, [], []
-        for chance, rate in zip(chances.tolist()[0], self._rates.tolist()[0], strict=True):
-            shown = rounds if chance >= rest - _ROUNDING else randomness.binomial(rounds, chance / rest)
-            clicks.append(randomness.binomial(shown, rate))
-            impressions.append(shown)
-            rounds, rest = rounds - shown, rest - chance
-        return np.array([clicks]), np.array([impressions])
+        return _by_ad(_multinomial(rng, rounds, cells, batch), ads)
 
     def total(self, start: int, stop: int) -> Floats:
         return (stop - start) * self._rates

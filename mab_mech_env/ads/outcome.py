@@ -27,7 +27,7 @@ class Sales(NamedTuple):
     placed: Ints | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Outcome:
     """The record of a batch of auctions. Bids are money per click; arrays are (batch, ads) unless said.
 

@@ -126,13 +126,17 @@ class Game:
         if array.shape != shape:
             item = self.spec.words.item
             raise InputError(f"{name} must have shape {shape}, one bid per own {item}, got {array.shape}")
-        if not math.isfinite(np.vdot(array, array)) and not np.isfinite(array).all():  # The first test is quicker.
+        lowest, highest = array.item(array.argmin()), array.item(array.argmax())  # On few bids, `min` is far slower.
+        if not (math.isfinite(lowest) and math.isfinite(highest)):
             raise checks.refuse(name, array, "finite")
         array = np.asfortranarray(array.reshape(self.batch, -1))
-        fractions = (array + 1) / 2 if self.config.symmetric else array
-        if not self.config.symmetric and array.min() < FAR_BELOW_ZERO:
+        truthful = array == self._shown[:, self._columns[agent]]
+        floor = -1.0 if self.config.symmetric else 0.0
+        if lowest < FAR_BELOW_ZERO and not self.config.symmetric:
             warnings.warn(_OFF_SCALE, stacklevel=3)
-        return self._as_bids(agent, fractions, array == self._shown[:, self._columns[agent]])
+        if lowest < floor or highest > 1:
+            array = array.clip(floor, 1.0)
+        return self._as_bids(agent, (array + 1) / 2 if self.config.symmetric else array, truthful)
 
     def ask(self, agent: int, bidder: Bidder, rng: np.random.Generator) -> Floats:
         """The bids that a bidder would make in a player's place."""
@@ -250,14 +254,13 @@ class Game:
 
     def _as_bids(self, agent: int, fractions: Floats, truthful: Bools) -> Floats:
         """float32 cannot hold a value, so an action that repeats the observed one stands for the value itself."""
-        bids: Floats = np.minimum(np.maximum(fractions, 0.0), 1.0) * self.spec.max_bid
-        return np.where(truthful, self.own_values(agent), bids)
+        return np.where(truthful, self.own_values(agent), fractions * self.spec.max_bid)
 
     def _bids_of(self, agent: int, bidder: Bidder, observe: frozenset[str], rng: np.random.Generator) -> Floats:
         values = (self.own_values(agent) / self.spec.max_bid).astype(np.float32)
         observations = np.hstack([values, *self._extra_fields(agent, observe)], dtype=np.float32)
         actions = bidder.act(observations, self.sizes[agent], rng).astype(float)
-        return self._as_bids(agent, actions, actions == values)
+        return self._as_bids(agent, actions.clip(0.0, 1.0), actions == values)
 
     def _draw_noises(self, count: int) -> Sequence[Any]:
         noise = self.domain.draw(count * self.batch, self.rng, self._state)
