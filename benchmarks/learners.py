@@ -89,7 +89,7 @@ def cases(group: str) -> list[tuple]:
     if group == "campaigns":
         newcomer = {"market": NEWCOMER, "rule": "bayes", "payment": "gsp", "auctions": 6, "memory": True}
         marketplace = newcomer | {"market": "retail", "rule": "thompson,updates=100", "auctions": 48}
-        budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "overspend": False, "rivals": "pacing"}
+        budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "rivals": "pacing"}
         return [
             ("newcomer's campaign", 3, catches, newcomer | {"values": "market", "best": NEWCOMERS_GAIN, "share": 0.8}),
             ("retail, on budgets", 2, gains, marketplace | budgets | {"values": "market"}),

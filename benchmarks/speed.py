@@ -189,7 +189,7 @@ def blocks_ads() -> float:
 
 def campaign(rule: str, size: int) -> float:
     keywords = {"market": "retail", "rule": rule, "payment": "gsp", "values": "market", "auctions": 48, "memory": True}
-    budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "overspend": False, "rivals": "pacing"}
+    budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "rivals": "pacing"}
     envs, bidder = (
         gym.make_vec("mab_mech_env/Campaign-v0", size, **keywords, **budgets),
         mme.make_bidder("pacing", ads=8),
@@ -277,10 +277,8 @@ def main() -> int:
         ratio = measure()
         met = ratio >= target if sense == "≥" else ratio <= target
         missed += not met
-        print(
-            f"| {title} | {ratio:,.{2 * (ratio < 100) + (ratio < 0.2)}f} | {sense} {target:,}{'' if met else ', missed'} |",
-            flush=True,
-        )
+        digits = 3 if ratio < 0.2 else 2 if ratio < 100 else 0
+        print(f"| {title} | {ratio:,.{digits}f} | {sense} {target:,}{'' if met else ', missed'} |", flush=True)
     return int(missed > 0)
 
 

@@ -19,7 +19,7 @@ parser.add_argument("--steps", type=int, default=2000)
 arguments = parser.parse_args()
 
 set_seed(0)
-campaign = {"payment": "first-price", "auctions": 8, "budget": [300, 900], "overspend": False}
+campaign = {"payment": "first-price", "auctions": 8, "budget": [300, 900]}
 # skrl wants every agent in every step, so one whose budget is spent stays on with no reward.
 env = wrap_env(mme.parallel_env(symmetric=True, keep_finished=True, **campaign), wrapper="pettingzoo")
 

@@ -1,4 +1,7 @@
-"""The environments and ready bidders, as a program written against 1.0.0 uses them. Never edit this file."""
+"""The environments and ready bidders, as a program written against 1.0.0 uses them.
+
+Edit this file only with an upgrade step in the changelog.
+"""
 
 import copy
 import pickle

@@ -60,7 +60,8 @@ class Order(NamedTuple):
 
     @classmethod
     def of(cls, job: Job) -> "Order":
-        parcel = pack(job)
+        with _ONE_AT_A_TIME:  # A Dask worker in this very process sets the user's modules aside while it works.
+            parcel = pack(job)
         assert parcel is not None, "a job that cannot be pickled stays in its own process"
         return cls(parcel, SOURCE_DIGEST)
 
