@@ -63,11 +63,7 @@ PATHS: dict[str, tuple[Callable[[], Work], Callable[[], contextlib.AbstractConte
         lambda: partial(mme.simulate, "ucb1", "demo", episodes=BATCH),
         partial(patch.object, choice, "IndexDriver", partial(blocks.IndexBlockDriver, priced=False)),
     ),
-    "the one-slot two-phase driver, in an audit of `greedy`": (
-        lambda: partial(mme.audit, "greedy", "demo"),
-        partial(patch.object, choice, "ScoreDriver", partial(blocks.ScoreBlockDriver, priced=False)),
-    ),
-    "win chances from independent weights, in the same audit": (
+    "win chances from independent weights, in an audit of `greedy`": (
         lambda: partial(mme.audit, "greedy", "demo"),
         partial(patch.object, score_sums, "weight_laws", not_exact),
     ),

@@ -3,12 +3,14 @@
 import contextlib
 import functools
 import io
+import marshal
 import pickle
 import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from types import CodeType
 from typing import Any, NamedTuple
 
 import cloudpickle  # type: ignore[import-untyped]
@@ -98,7 +100,9 @@ def pickled(built: object, by_value: set[str]) -> bytes | None:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
-        """cloudpickle sends only the name of a function under `functools.cache`, even one of `__main__`."""
+        if isinstance(value, CodeType):  # cloudpickle may drop the file's name, which a traceback needs.
+            return marshal.loads, (marshal.dumps(value),)
+        # cloudpickle sends only the name of a function under `functools.cache`, even one of `__main__`.
         by_value = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
         if isinstance(value, _CachedFunction) and value.__module__ in by_value:
             return _cached, (value.__wrapped__, value.cache_parameters())

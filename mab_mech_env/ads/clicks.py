@@ -45,8 +45,8 @@ class ClickSource(ABC):
         """A quieter estimate of the same expected clicks."""
 
     @abstractmethod
-    def for_kernel(self, batch: int) -> tuple[Floats, Bools, Ints]:
-        """(rates, table, each ad's row of the table). The table is empty where rates rule."""
+    def for_kernel(self, batch: int) -> tuple[Floats, Ints, Ints]:
+        """(rates, table, each ad's row of the table). The table counts the clicks before each round, or is empty."""
 
     @property
     @abstractmethod
@@ -143,16 +143,19 @@ class ClickRates(ClickSource):
     def smoothed(self, clicks: Ints, exposure: Array) -> Floats:
         return np.asarray(exposure * self._rates)  # Unbiased by Wald's identity.
 
-    def for_kernel(self, batch: int) -> tuple[Floats, Bools, Ints]:
+    def for_kernel(self, batch: int) -> tuple[Floats, Ints, Ints]:
         rates = np.broadcast_to(self._rates, (batch, self._rates.shape[1])).copy()
-        return rates, np.zeros((0, 0), dtype=bool), np.zeros((0, 0), dtype=np.int64)
+        return rates, np.zeros((0, 0), dtype=np.int64), np.zeros((0, 0), dtype=np.int64)
 
 
 class ClickTable(ClickSource):
-    """Fixed clicks: `table[j, t]` says whether ad j is clicked if round t shows it."""
+    """Fixed clicks: `table[j, t]` says whether ad j is clicked if round t shows it.
 
-    def __init__(self, table: Bools, ads: Ints | None = None) -> None:
-        self._table = table
+    `clicks_before[j, t]` is the sum of `table[j, :t]`, with which a kernel counts a block's clicks in one step.
+    """
+
+    def __init__(self, table: Bools, clicks_before: Ints, ads: Ints | None = None) -> None:
+        self._table, self._clicks_before = table, clicks_before
         self._ads = np.arange(len(table))[None] if ads is None else ads
         self._patterns: dict[tuple[int, int, int], tuple[Bools, Ints]] = {}
 
@@ -161,10 +164,10 @@ class ClickTable(ClickSource):
         return np.asarray(self._table.mean(axis=1)[self._ads])
 
     def take(self, rows: Rows) -> ClickSource:
-        return self if len(self._ads) == 1 else ClickTable(self._table, self._ads[rows])
+        return self if len(self._ads) == 1 else ClickTable(self._table, self._clicks_before, self._ads[rows])
 
     def of_ads(self, ads: Ints) -> ClickSource:
-        return ClickTable(self._table, np.take_along_axis(self._ads, ads, axis=1))
+        return ClickTable(self._table, self._clicks_before, np.take_along_axis(self._ads, ads, axis=1))
 
     def stretches(self, start: int, stop: int, step: int = 1) -> Iterator[tuple[int, Floats]]:
         if (start, stop, step) not in self._patterns:
@@ -190,8 +193,8 @@ class ClickTable(ClickSource):
     def smoothed(self, clicks: Ints, exposure: Array) -> Floats:
         return clicks.astype(float)
 
-    def for_kernel(self, batch: int) -> tuple[Floats, Bools, Ints]:
-        return np.zeros((0, 0)), self._table, np.broadcast_to(self._ads, (batch, self._ads.shape[1])).copy()
+    def for_kernel(self, batch: int) -> tuple[Floats, Ints, Ints]:
+        return np.zeros((0, 0)), self._clicks_before, np.broadcast_to(self._ads, (batch, self._ads.shape[1])).copy()
 
 
 def click_source(market: Market, click_table: Any = None) -> ClickSource:
@@ -205,4 +208,5 @@ def click_source(market: Market, click_table: Any = None) -> ClickSource:
         )
     if not np.isin(table, (0, 1)).all():
         raise checks.refuse("each entry of click_table", table[~np.isin(table, (0, 1))][0], "0 or 1")
-    return ClickTable(np.ascontiguousarray(table, dtype=bool))
+    clicks_before = np.pad(table.cumsum(axis=1, dtype=np.int64), [(0, 0), (1, 0)])
+    return ClickTable(np.ascontiguousarray(table, dtype=bool), np.ascontiguousarray(clicks_before))

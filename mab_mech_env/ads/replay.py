@@ -8,7 +8,6 @@ from .._base.arrays import Floats, Ints
 from ..core.m_delta import shrink_factor
 from .drivers.base import Driver
 from .drivers.blocks import ScoreBlockDriver
-from .drivers.two_phase import ScoreDriver
 from .outcome import Outcome
 
 if TYPE_CHECKING:
@@ -17,9 +16,7 @@ if TYPE_CHECKING:
 
 def shrinks_in_closed_form(driver: Driver) -> bool:
     """Whether the weights ignore the bids, and shrinking an advertiser's bids never changes which of them compete."""
-    return (
-        isinstance(driver, ScoreDriver | ScoreBlockDriver) and driver.setting.updates == 1 and not driver.rule.reserve
-    )
+    return isinstance(driver, ScoreBlockDriver) and driver.setting.updates == 1 and not driver.rule.reserve
 
 
 class AuctionReplay:
@@ -45,10 +42,7 @@ class AuctionReplay:
         assert kept.weights is not None
         scores = kept.modified_bids * kept.weights
         rivals, clicks = scores * (self.setting.owners != self.advertiser), kept.clicks[:, self.ads]
-        if not isinstance(driver, ScoreDriver):
-            return np.asarray(clicks - self._lost_by_slot(kept, scores, rivals, delta)[:, self.ads])
-        falls_behind = _chance_behind(rivals.max(axis=1), scores.max(axis=1), delta)
-        return np.asarray(clicks - (clicks - kept.explore_clicks[:, self.ads]) * falls_behind[:, None])
+        return np.asarray(clicks - self._lost_by_slot(kept, scores, rivals, delta)[:, self.ads])
 
     def realized(self) -> Outcome:
         return self._auction.allocate(self._bids, self._noise, None)

@@ -52,7 +52,7 @@ def test_any_failure_of_a_users_code_exits_3_with_its_traceback(command, when, f
     assert not Path(f"mab-mech-out/{command}/{command}.json").exists()
 
 
-@pytest.mark.parametrize(("failure", "cause"), [("sys.exit()", "SystemExit"), ("os._exit(0)", "worker died")])
+@pytest.mark.parametrize(("failure", "cause"), [("sys.exit()", 'mine.py", line 7'), ("os._exit(0)", "worker died")])
 @pytest.mark.slow
 def test_the_program_exits_3_when_the_code_fails_on_a_worker(failure, cause):
     write_rule(later=failure)

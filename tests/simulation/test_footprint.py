@@ -25,7 +25,7 @@ import json, sys
 import mab_mech_env as mme
 from mab_mech_env.ads.rules.registry import RULES
 for mechanism in map(mme.make_mechanism, RULES):
-    if isinstance(mechanism.rule, mme.TwoPhaseRule):
+    if isinstance(mechanism.rule, mme.TwoPhaseRule) and not isinstance(mechanism.rule, mme.ScoreRule):
         mme.simulate(mechanism, "demo", episodes=2)
 mme.expected(mme.make_mechanism("all"), "demo")
 before = "numba" in sys.modules

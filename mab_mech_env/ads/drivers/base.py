@@ -1,7 +1,7 @@
 """The interface between the auction and a rule's driver."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
@@ -71,13 +71,20 @@ class Allocation(NamedTuple):
     explore_clicks: Array
     weights: Floats | None = None
     winner: Ints | None = None
-    sales: Sales | None = None  # The quick drivers for one slot keep none.
+    sales: Sales | None = None  # Some drivers for one slot keep none.
 
 
 def from_sales(sales: Sales) -> Allocation:
     return Allocation(
         over_slots(sales.clicks), over_slots(sales.impressions), over_slots(sales.free_clicks), sales=sales
     )
+
+
+class Support(NamedTuple):
+    """Every outcome of a rule's exploration, one row of `noise` each."""
+
+    noise: RuleNoise
+    probabilities: Callable[[Floats], Floats]  # (rows, ads) bids -> (rows or 1, outcomes)
 
 
 class Part(NamedTuple):
@@ -132,6 +139,14 @@ class Replayable(Driver):
 
     is_affine = False
     """Whether that is affine in the bids, and in the exploration's counts."""
+
+    def degree(self) -> float | None:
+        """Expected clicks as a function of the bids: a polynomial's degree, inf if just smooth, None if it may jump."""
+        return None
+
+    @abstractmethod
+    def support(self, source: ClickSource, limit: float) -> Support:
+        """Refuses more than `limit` outcomes."""
 
     def settled(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
         """The noise with whatever else the rule draws, at these bids, before its later rounds."""

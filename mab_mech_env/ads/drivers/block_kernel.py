@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array, Bools, Floats, Ints
+from ..._base.arrays import Array, Floats, Ints
 from ..._base.compiling import Kernel, compiled
 from ..._base.samplers import binomial_at
 from ..._base.streams import subkey, uniform_at
@@ -47,7 +47,7 @@ def block_kernel(index: Index | None) -> Kernel:
         bids: Floats,
         keys: Array,
         rates: Floats,
-        table: Bools,
+        table: Ints,
         table_rows: Ints,
         terms: Terms,
         first: int,
@@ -91,7 +91,7 @@ def block_kernel(index: Index | None) -> Kernel:
                     if ad < 0:
                         continue
                     if table.size:
-                        hits = _count(table[table_rows[row, ad]], start, end)
+                        hits = table[table_rows[row, ad], end] - table[table_rows[row, ad], start]
                         sold = float(hits)
                     else:
                         chance = positions[slot] * rates[row, ad]
@@ -110,7 +110,7 @@ def block_kernel(index: Index | None) -> Kernel:
                         vcg[row, ad, slot] += sold * harm * terms.max_bid
 
     play.__qualname__ = f"play{weigh.__name__}"  # Numba names its cache files after this.
-    return compiled(play, weigh, _first_round, _rank, _best, _prices, _count)
+    return compiled(play, weigh, _first_round, _rank, _best, _prices)
 
 
 def empty_sales(batch: int, ads: int, slots: int, *, priced: bool) -> Sales:
@@ -185,10 +185,3 @@ def _prices(
             first = least
         total += least * (positions[lower] - (positions[lower + 1] if lower + 1 < len(positions) else 0.0))
     return first, total / positions[slot]
-
-
-def _count(clicked: Bools, start: int, end: int) -> int:
-    hits = 0
-    for t in range(start, end):
-        hits += clicked[t]
-    return hits

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..._base.arrays import Array, Floats
+from ..._base.arrays import Array, Floats, Ints
 from ..._base.compiling import short_spans
 from ..._base.paired_generator import keyed_generator_for
 from ..clicks import ClickSource
@@ -14,7 +14,7 @@ from ..rules.index import Index, IndexRule, observed_rates
 from ..rules.score import ScoreRule
 from ..setting import Setting
 from ..vetting import Fact, is_vetted
-from .base import Allocation, Driver, Replayable, RuleNoise, from_sales
+from .base import Allocation, Driver, Replayable, RuleNoise, Support, from_sales
 from .block_kernel import Counts, Terms, block_kernel, empty_sales
 from .exploration import Exploration
 from .weighing import Weigher
@@ -134,6 +134,21 @@ class ScoreBlockDriver(BlockDriver, Replayable):
         """Whether any clicks can change the weights."""
         sees_clicks = self.setting.explore > 0 or self.setting.updates > 1
         return sees_clicks and not is_vetted(self.rule.weights, Fact.IGNORES_COUNTS)
+
+    @property
+    def sells_once(self) -> bool:
+        """Whether one ranking gives the only slot away for all the later rounds. More exact sums then apply."""
+        return self.setting.n_slots == self.setting.updates == 1 and not self.setting.holdout
+
+    def support(self, source: ClickSource, limit: float) -> Support:
+        """Only where it `sells_once`."""
+        support = self.exploration.support(source, limit)
+        support.noise.weights = self.weigh(support.noise.clicks, support.noise.impressions, source, None)
+        return support
+
+    def weights_after(self, clicks: Ints, source: ClickSource) -> Floats:
+        """After a round-robin exploration of one slot, with those (rows, ads) clicks."""
+        return self.weigh(clicks, np.full(clicks.shape, self.setting.explore // self.setting.n_ads), source, None)
 
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
         noise = self.exploration.of_every_slot(source, batch, rng, pooled=True)

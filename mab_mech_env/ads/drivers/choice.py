@@ -19,17 +19,15 @@ from .elimination import EliminationDriver
 from .indexing import IndexDriver
 from .rounds import SequentialDriver
 from .subsampling import SubSampleDriver
-from .two_phase import ScoreDriver, ThinningDriver, TwoPhaseDriver
+from .two_phase import ThinningDriver, TwoPhaseDriver
 
 
 def driver_for(rule: Rule, setting: Setting, *, priced: bool) -> Driver:
     """`priced` says that the payment may read the prices of GSP and VCG.
 
-    The block drivers can play every ranking rule. For the plainest cases on one slot there are quicker ones.
+    The block drivers can play every ranking rule. For the plainest index rules on one slot there is a quicker one.
     """
     if isinstance(rule, ScoreRule):
-        if setting.n_slots == setting.updates == 1 and not setting.holdout:
-            return ScoreDriver(rule, setting)
         return ScoreBlockDriver(rule, setting, priced=priced)
     if isinstance(rule, IndexRule):
         if setting.n_slots == 1 and not (priced or rule.reserve or rule.updates or rule.index_is_random):

@@ -38,7 +38,7 @@ def _newcb(
     bids: Floats,
     keys: Array,
     rates: Floats,
-    table: Bools,
+    table: Ints,
     table_rows: Ints,
     first: int,
     last: int,

@@ -5,10 +5,11 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.streams import new_keys
 from ..clicks import ClickSource
+from ..exact.enumeration import explorations
 from ..positions import over_slots
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting
-from .base import RuleNoise
+from .base import RuleNoise, Support
 
 
 class Exploration:
@@ -46,6 +47,13 @@ class Exploration:
             clicks, noise.held_out = clicks + held_out, over_slots(held_out)
         noise.free_clicks, noise.free_impressions = clicks, impressions + self._held_turns
         return noise
+
+    def support(self, source: ClickSource, limit: float) -> Support:
+        """Every outcome in the top slot, if there are at most `limit`."""
+        share = None if self.in_turns else self.share
+        clicks, impressions, chances = explorations(source, self._setting.explore, share, limit)
+        noise = RuleNoise(source, np.zeros(len(chances), dtype=np.uint64), clicks, impressions)
+        return Support(noise, lambda bids: chances[None])
 
     def mean_of_top_slot(self, source: ClickSource) -> tuple[Floats, Floats]:
         """(rows, ads) expected clicks and impressions."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Array, Bools, Floats, Ints
+from ..._base.arrays import Array, Floats, Ints
 from ..._base.compiling import Kernel, compiled
 from ..._base.streams import subkey, uniform_at
 from ..ranking import TIE
@@ -30,7 +30,7 @@ def _kernel_for(index: Index) -> Kernel:
         bids: Floats,
         keys: Array,
         rates: Floats,
-        table: Bools,
+        table: Ints,
         table_rows: Ints,
         first: int,
         last: int,

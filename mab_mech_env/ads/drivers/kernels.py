@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Bools, Floats, Ints
+from ..._base.arrays import Floats, Ints
 from ..._base.compiling import Kernel, short_spans
 from ..._base.streams import subkey, uniform_at
 from .base import Allocation, Driver, RuleNoise
@@ -40,8 +40,8 @@ class KernelDriver(Driver):
         return self.setting.horizon * (12 + 2 * self.setting.n_ads)
 
 
-def is_clicked(key: Any, rates: Floats, table: Bools, table_rows: Ints, row: int, ad: int, shown: Any, t: int) -> Any:
+def is_clicked(key: Any, rates: Floats, table: Ints, table_rows: Ints, row: int, ad: int, shown: Any, t: int) -> Any:
     """`ClickSource.clicked` for one auction. Streams 0 … ads−1 of `key` hold the clicks; later ones are the rule's."""
     if table.size:
-        return table[table_rows[row, ad], t]
+        return table[table_rows[row, ad], t + 1] > table[table_rows[row, ad], t]
     return uniform_at(subkey(key, ad), shown) < rates[row, ad]

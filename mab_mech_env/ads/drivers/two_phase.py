@@ -2,9 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,31 +13,20 @@ from ..._base.errors import InputError, NotExactError
 from ..._base.rows import RowWatch, spread_out
 from ..._base.streams import binomial_quantile, uniform_at
 from ..clicks import ClickSource
-from ..exact.enumeration import compositions, explorations, multinomial_probabilities
-from ..outcome import Sales
-from ..ranking import rank, second_price
-from ..rules.score import ScoreRule
+from ..exact.enumeration import compositions, multinomial_probabilities
 from ..rules.separable import Separable
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting, setting_of_rows
 from ..vetting import Fact, is_vetted
-from .base import Allocation, Replayable, RuleNoise
+from .base import Allocation, Replayable, RuleNoise, Support
 from .exploration import Exploration
 from .lottery import SlotLottery
-from .weighing import Weigher
 
 _ROUNDING = 1e-6  # Enough for a sum of float32 probabilities.
 
 
-class Support(NamedTuple):
-    """Every outcome of a rule's exploration, one row of `noise` each."""
-
-    noise: RuleNoise
-    probabilities: Callable[[Floats], Floats]  # (rows, ads) bids -> (rows or 1, outcomes)
-
-
 class TwoPhaseDriver(Replayable):
-    """On one slot and without a holdout it skips the record by slot, for speed."""
+    """On one slot and without a holdout it keeps no record by slot, and can follow a click table."""
 
     rule: TwoPhaseRule
 
@@ -56,24 +44,24 @@ class TwoPhaseDriver(Replayable):
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
         if self._by_slot:
             return self._exploration.of_every_slot(source, batch, rng, pooled=False)
-        return self._explored(self._exploration.of_top_slot(source, batch, rng), rng)
+        return self._exploration.of_top_slot(source, batch, rng)
 
     def run(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Allocation:
-        chances, winner = self._exploit(bids, noise, rng)
+        chances = self._exploit(bids, noise, rng)
         if self._by_slot:
             return self._lottery.run(self._lottery.table(chances), noise, rng)
         clicks, impressions = noise.source.show(chances, self.setting.explore, self.setting.horizon, rng or noise.keys)
-        return Allocation(clicks + noise.clicks, impressions + noise.impressions, noise.clicks, noise.weights, winner)
+        return Allocation(clicks + noise.clicks, impressions + noise.impressions, noise.clicks)
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
-        return self._averaged(*self._exploit(bids, noise, None), noise)
+        return self._averaged(self._exploit(bids, noise, None), noise)
 
     def average_alone(self, bids: Floats, own_bids: Floats, noise: RuleNoise) -> Allocation:
         """For a separable rule: each ad's, had its owner alone changed from `bids` to `own_bids`."""
         chances = cast(Separable, self.rule).probabilities_alone(bids, own_bids, noise.clicks, self.setting)
-        return self._averaged(chances, None, noise)
+        return self._averaged(chances, noise)
 
-    def _averaged(self, chances: Floats, winner: Ints | None, noise: RuleNoise) -> Allocation:
+    def _averaged(self, chances: Floats, noise: RuleNoise) -> Allocation:
         explore, horizon = self.setting.explore, self.setting.horizon
         if self._by_slot:
             return self._lottery.average(self._lottery.table(chances), noise)
@@ -82,44 +70,31 @@ class TwoPhaseDriver(Replayable):
             chances * noise.source.total(explore, horizon) + clicks,
             chances * (horizon - explore) + impressions,
             clicks,
-            noise.weights,
-            winner,
         )
 
     def exposure(self, bids: Floats, noise: RuleNoise, ads: Ints, factors: Floats, keys: Array) -> Floats:
         scaled = bids.copy("K")
         scaled[:, ads] *= factors[:, None]
-        return np.asarray(self._lottery.table(self._exploit(scaled, noise, None)[0])[:, ads] @ self.setting.positions)
+        return np.asarray(self._lottery.table(self._exploit(scaled, noise, None))[:, ads] @ self.setting.positions)
 
     def row_cost(self) -> float:
         return super().row_cost() * (1 + self.setting.n_slots / 2 if self._by_slot else 1)
 
     def degree(self) -> float | None:
-        """Expected clicks as a function of the bids: a polynomial's degree, inf if just smooth, None if it may jump."""
         if self.is_affine:
             return 1
         return math.inf if self.rule.smooth else None
 
     def support(self, source: ClickSource, limit: float) -> Support:
-        """Refuses more than `limit` outcomes. An affine rule needs only the mean one."""
-        clicks: Array
-        impressions: Array
-        weights: Floats
-        if self.is_affine:
-            (clicks, impressions), weights = self._exploration.mean_of_top_slot(source), np.ones(1)
-        else:
-            share = None if self._exploration.in_turns else self._exploration.share
-            clicks, impressions, weights = explorations(source, self.setting.explore, share, limit)
-        noise = RuleNoise(source, np.zeros(len(weights), dtype=np.uint64), clicks, impressions)
-        return Support(self._explored(noise, None), lambda _: weights[None])
+        """An affine rule needs only the mean outcome."""
+        if not self.is_affine:
+            return self._exploration.support(source, limit)
+        noise = RuleNoise(source, np.zeros(1, dtype=np.uint64), *self._exploration.mean_of_top_slot(source))
+        return Support(noise, lambda bids: np.ones((1, 1)))
 
-    def _explored(self, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
-        """Add whatever follows from the exploration alone."""
-        return noise
-
-    def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> tuple[Floats, Ints | None]:
-        """The later rounds' probabilities, and the winner if there is one."""
-        return self._probabilities(bids, noise.clicks, noise.impressions), None
+    def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Floats:
+        """The later rounds' probabilities."""
+        return self._probabilities(bids, noise.clicks, noise.impressions)
 
     def _probabilities(self, bids: Floats, clicks: Array, impressions: Array) -> Floats:
         if self._is_vetted:
@@ -150,35 +125,6 @@ def _at_most_one(who: str, chances: Floats, axis: int, what: str) -> Floats:
     if totals.max() > 1 + _ROUNDING:
         raise InputError(f"{who} returned {what} that sums to {totals.max():.9g}, more than 1")
     return np.asarray(chances / np.maximum(totals, 1))
-
-
-class ScoreDriver(TwoPhaseDriver):
-    """For one slot and one update. The weights ignore the bids, so they are part of the noise."""
-
-    rule: ScoreRule
-
-    def __init__(self, rule: ScoreRule, setting: Setting) -> None:
-        super().__init__(rule, setting)
-        self._weigh = Weigher(rule, setting)
-
-    def weights_after(self, clicks: Ints, source: ClickSource) -> Floats:
-        """After a round-robin exploration with those (rows, ads) clicks."""
-        return self._weigh(clicks, np.full(clicks.shape, self.setting.explore // self.setting.n_ads), source, None)
-
-    def sales_of_one_slot(self, bids: Floats, allocation: Allocation) -> Sales:
-        sales, weights, winner = super().sales_of_one_slot(bids, allocation), allocation.weights, allocation.winner
-        assert weights is not None
-        assert winner is not None
-        price = second_price(bids, weights, winner, self.rule.reserve, self.setting)
-        spent = price[:, None, None] * (sales.clicks - sales.free_clicks)
-        return sales._replace(gsp=spent, vcg=spent, placed=winner[:, None])
-
-    def _explored(self, noise: RuleNoise, rng: np.random.Generator | None) -> RuleNoise:
-        noise.weights = self._weigh(noise.clicks, noise.impressions, noise.source, rng)
-        return noise
-
-    def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> tuple[Floats, Ints]:
-        return rank(bids, noise.weights, self.rule.reserve / self.setting.max_bid)
 
 
 class ThinningDriver(TwoPhaseDriver):
@@ -214,8 +160,8 @@ class ThinningDriver(TwoPhaseDriver):
         kept[:, ads] = binomial_quantile(uniform_at(keys[:, None], 1 + ads), kept[:, ads], factors[:, None])
         return super().exposure(bids, replace(noise, kept=kept), ads, factors, keys)
 
-    def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> tuple[Floats, None]:
-        return self._probabilities(bids, self._kept(bids, noise, rng), noise.impressions), None
+    def _exploit(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Floats:
+        return self._probabilities(bids, self._kept(bids, noise, rng), noise.impressions)
 
     def _kept(self, bids: Floats, noise: RuleNoise, rng: np.random.Generator | None) -> Ints:
         if noise.kept is not None:

@@ -73,7 +73,7 @@ class BlockSum:
         rebated = None
         if setting.holdout:
             rebated = setting.later_rounds * self._source.rates * self._along_rays(fractions, weights, states.chances)
-        return Outcome(bids[None], modified[None], zeroed[None], *allocation[:5], allocation.sales, rebated)
+        return Outcome(bids[None], modified[None], zeroed[None], *allocation, rebated)
 
     def _along_rays(self, bids: Floats, weights: Floats, chances: Floats) -> Floats:
         """(ads,) the mean exposure when each ad's owner scales its bids by a uniform t. It is a step function of t."""

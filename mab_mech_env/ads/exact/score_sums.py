@@ -10,7 +10,7 @@ from ...core.domain import OwnMeans
 from ...core.ownership import Ownership
 from ..clicks import ClickSource
 from ..drivers.base import Driver
-from ..drivers.two_phase import ScoreDriver
+from ..drivers.blocks import ScoreBlockDriver
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
 from ..payments.ranked import RankedPrice
@@ -26,8 +26,8 @@ class ScoreSums:
     """Raises `NotExactError` where it does not apply. `bids` are everyone's, in money."""
 
     def __init__(self, driver: Driver, pricing: Pricing, source: ClickSource, bids: Floats) -> None:
-        if not isinstance(driver, ScoreDriver) or pricing.analysed is None:
-            raise NotExactError("this sum is for a score rule with a built-in payment")
+        if not (isinstance(driver, ScoreBlockDriver) and driver.sells_once) or pricing.analysed is None:
+            raise NotExactError("this sum is for a score rule on one slot, with one update and a built-in payment")
         self._payment, self._setting, self._bids = pricing.analysed, driver.setting, bids
         self._delta, shrinks = self._payment.perturbation()
         if self._delta and not shrinks:

@@ -11,9 +11,9 @@ from ..._base.arrays import Floats, chunks
 from ..._base.errors import NotExactError
 from ...core.m_delta import mean_factor, mean_resampled_factor
 from ..clicks import ClickSource
-from ..drivers.base import Allocation, Driver, Part
+from ..drivers.base import Allocation, Driver, Part, Replayable
 from ..drivers.blocks import ScoreBlockDriver
-from ..drivers.two_phase import ScoreDriver, TwoPhaseDriver
+from ..drivers.two_phase import TwoPhaseDriver
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
 from . import quadrature
@@ -53,8 +53,8 @@ def exact_means(driver: Driver, pricing: Pricing, source: ClickSource, bids: Flo
 def _of_part(part: Part, pricing: Pricing, bids: Floats, limit: float) -> _Means:
     """Enumeration assumes least, so it goes first while it is quick."""
     if isinstance(part.driver, ScoreBlockDriver) and pricing.analysed:
-        return _Means(*BlockSum(part.driver, pricing.analysed, part.source, limit).means(bids))
-    if isinstance(part.driver, ScoreDriver):
+        if not part.driver.sells_once:
+            return _Means(*BlockSum(part.driver, pricing.analysed, part.source, limit).means(bids))
         with contextlib.suppress(NotExactError):
             return _Sum(part, pricing, bids, min(limit, CHEAP_TERMS / 10)).means()
         with contextlib.suppress(NotExactError):
@@ -68,7 +68,7 @@ class _Sum:
             raise NotExactError(
                 f"payment {pricing.payment} may not be linear in the clicks, so it has no exact sum; use simulate"
             )
-        if not isinstance(part.driver, TwoPhaseDriver):
+        if not isinstance(part.driver, Replayable):
             raise NotExactError(
                 f"rule {part.driver.rule} learns round by round or in blocks, so its outcomes cannot be enumerated; "
                 "use simulate"
@@ -86,7 +86,7 @@ class _Sum:
             return self._over_grid(np.zeros(0), np.zeros(0))
         if not self.shrinks:
             return self._over_grid(np.zeros(1), np.ones(1))
-        if isinstance(self.driver, ScoreDriver):
+        if isinstance(self.driver, ScoreBlockDriver):
             return self._ranked(self.driver.rule.reserve)
         return self._affine() if self.driver.degree() == 1 else self._integrated(self._over_grid)
 
@@ -145,7 +145,7 @@ class _Sum:
                 np.broadcast_to(self.bids, allocation.clicks.shape),
                 np.repeat(modified, self.outcomes, axis=0),
                 np.repeat(nodes > 0, self.outcomes, axis=0),
-                *allocation[:5],
+                *allocation,
             )
             mass = (weights[nodes].prod(axis=1, keepdims=True) * probabilities).ravel()
             amounts = (outcome.clicks, outcome.impressions, self.payment.charge(outcome, self.setting))
@@ -188,7 +188,7 @@ class _Sum:
     def _scaled_alone(self, factor: float) -> Floats:
         """(2, ads) clicks and impressions, with that factor on each ad's owner and the mean one on its rivals."""
         owners, ads, rivals_factor = self.setting.owners, len(self.bids), mean_factor(self.delta)
-        if self.driver.is_separable:
+        if isinstance(self.driver, TwoPhaseDriver) and self.driver.is_separable:
             fractions = self.bids[None] / self.setting.max_bid
             return np.vstack(
                 self.driver.average_alone(fractions * rivals_factor, fractions * factor, self.support.noise)[:2]

@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.arrays import Floats, Ints, rows_per_chunk
 from ..._base.errors import NotExactError
 from ..clicks import ClickRates, ClickSource
-from ..drivers.two_phase import ScoreDriver
+from ..drivers.blocks import ScoreBlockDriver
 from ..ranking import TIE
 from .enumeration import check_size
 
@@ -34,7 +34,7 @@ class Atoms(NamedTuple):
         return Atoms(self.ads[chosen], self.weights[chosen], self.hazards[chosen])
 
 
-def weight_laws(driver: ScoreDriver, source: ClickSource) -> Atoms:
+def weight_laws(driver: ScoreBlockDriver, source: ClickSource) -> Atoms:
     """Raises `NotExactError` unless the weights are independent."""
     ads = driver.setting.n_ads
     turns = driver.setting.explore // ads
@@ -65,7 +65,9 @@ def _binomials(turns: int, rates: Floats) -> tuple[Ints, Floats]:
     return np.minimum(counts, most), np.where(counts <= most, binom.pmf(counts, turns, rates), 0)
 
 
-def _check_independent(driver: ScoreDriver, source: ClickSource, counts: Ints, chances: Floats, table: Floats) -> None:
+def _check_independent(
+    driver: ScoreBlockDriver, source: ClickSource, counts: Ints, chances: Floats, table: Floats
+) -> None:
     """Each ad must keep the table's weights, beside likely counts of the others and beside unlikely ones."""
     rng, ads = np.random.default_rng(0), counts.shape[1]
     shape = (min(_TRIALS, 4 * rows_per_chunk(ads), 4 * counts.size**2), ads)

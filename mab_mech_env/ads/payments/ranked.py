@@ -1,16 +1,12 @@
 """Prices per click for ranking rules. The driver records them in the block where each click falls."""
 
-import copy
 from abc import abstractmethod
-
-import numpy as np
 
 from ..._base.arrays import Floats
 from ..._base.errors import InputError
 from ...core.bounds import Range, Stakes
 from ..outcome import Outcome, Sales
 from ..positions import over_slots
-from ..ranking import second_price
 from ..rules.base import Rule
 from ..rules.index import IndexRule
 from ..rules.score import ScoreRule
@@ -25,21 +21,12 @@ class RankedPrice(ExplicitPayment):
 
     runs_per_estimate = 2
     reads_prices = True
-    reserve = 0.0  # The rule's.
 
     @abstractmethod
     def spent(self, sales: Sales) -> Floats | None: ...
 
     @vetted()
     def charge(self, outcome: Outcome, setting: Setting) -> Floats:
-        weights, winner = outcome.weights, outcome.winner
-        is_one_sale = setting.n_slots == setting.updates == 1 and not setting.remembers
-        if weights is not None and winner is not None and is_one_sale:
-            rows, payments = np.arange(len(winner)), np.zeros(outcome.resampled.shape)
-            clicks = (outcome.clicks - outcome.explore_clicks)[rows, winner]  # No winner, no clicks.
-            price = second_price(outcome.bids, weights, winner, self.reserve, setting)
-            payments[rows, setting.owners[winner]] = price * clicks
-            return payments
         spent = None if outcome.sales is None else self.spent(outcome.sales)
         if spent is None:
             raise InputError(f"payment {self} needs the prices in outcome.sales, which only a ranking rule records")
@@ -51,9 +38,7 @@ class RankedPrice(ExplicitPayment):
                 f"payment {self} needs a ranking rule (a score rule such as greedy, or ucb1, thompson or "
                 f"epsilon-greedy), and rule {rule} is not one"
             )
-        fitted = copy.copy(self)
-        fitted.reserve = rule.reserve
-        return fitted
+        return self
 
     def gain_range(self, stakes: Stakes) -> Range:
         return -stakes.overstated - stakes.value, stakes.value

@@ -43,4 +43,4 @@ class ScoreRule(TwoPhaseRule):
 
     @final
     def probabilities(self, bids: Floats, clicks: Ints, impressions: Ints, setting: Setting) -> Floats:
-        return rank(bids, self.weights(clicks, impressions, setting), self.reserve / setting.max_bid)[0]
+        return rank(bids, self.weights(clicks, impressions, setting), self.reserve / setting.max_bid)
