@@ -1,22 +1,18 @@
 """Specs such as `greedy,explore=8`, `my.module:Mine` and `mine.py:Mine`, and the objects that they name."""
 
 import ast
-import hashlib
-import importlib.util
+import importlib
 import inspect
 import operator
-import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
 
 from .errors import InputError, unknown_name
+from .users_modules import load_file, search_in
 
 Built = TypeVar("Built")
-
-FILE_MODULE_PREFIX = "_mab_mech_user_"
-"""Begins the name of the module that a `file.py` is loaded as."""
 
 
 class Named:
@@ -118,12 +114,6 @@ def load_object(reference: str) -> Any:
         raise InputError(f"{source}: {unknown_name('name', attribute, public)}") from None
 
 
-def search_in(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-    importlib.invalidate_caches()
-
-
 def _load_module(name: str) -> ModuleType:
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{name!r} is neither a module's name nor a file that ends in .py")
@@ -134,25 +124,3 @@ def _load_module(name: str) -> ModuleType:
         if f"{name}.".startswith(f"{error.name}."):
             raise InputError(f"no module {name!r} is installed or in the current folder") from None
         raise  # The user's own module failed to import something.
-
-
-def load_file(path: Path) -> ModuleType:
-    """The module is named by its content, so that an edited file is loaded afresh."""
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    path = path.resolve()
-    name = f"{FILE_MODULE_PREFIX}{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
-    if name not in sys.modules:
-        search_in(path.parent)
-        spec = importlib.util.spec_from_file_location(name, path)
-        assert spec is not None
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
-            # The spec's own loader would trust cached bytecode after an edit that keeps the size within a second.
-            exec(compile(source, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]

@@ -6,12 +6,14 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, TextIO
 
 from .text import printable
 
 _SECONDS_BETWEEN_LINES = 60
 _held_notes: list[str] = []
+_on_share: ContextVar[Callable[[float], None]] = ContextVar("on_share")
 
 
 def note(*lines: str) -> None:
@@ -40,6 +42,12 @@ def silence(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
+def share_done(share: float) -> None:
+    """Moves this process's progress bar, if it has one, that far into the step that is under way."""
+    if show := _on_share.get(None):
+        show(share)
+
+
 @contextlib.contextmanager
 def progress_bar(doing: str | None, total: int) -> Iterator[Callable[[int], None]]:
     """Gives `advance(steps)`, and shows the time left at the pace so far. With `doing` None it shows nothing.
@@ -58,13 +66,23 @@ def progress_bar(doing: str | None, total: int) -> Iterator[Callable[[int], None
     ) as bar:
         task_id = bar.add_task(doing or "", total=total)
 
+        (task,), steps_done = bar.tasks, 0
+
         def advance(steps: int) -> None:
+            nonlocal steps_done
+            steps_done += steps
+            show(0)
+
+        def show(share: float) -> None:
             nonlocal said_at
-            bar.advance(task_id, steps)
-            (task,) = bar.tasks
+            bar.advance(task_id, max(0, steps_done + share - task.completed))
             if doing and not is_drawn and task.time_remaining and time.monotonic() - said_at > _SECONDS_BETWEEN_LINES:
                 said_at = time.monotonic()
                 note(f"{doing}: {task.percentage:.0f}%, about {humanize.naturaldelta(task.time_remaining)} left")
 
         advance(0)  # The pace is measured from here.
-        yield advance
+        token = _on_share.set(show)
+        try:
+            yield advance
+        finally:
+            _on_share.reset(token)

@@ -15,6 +15,7 @@ Play: TypeAlias = Callable[[Ints], Any]
 _BATCH = 256  # Half of a trial's rows repeat the one under test, and the others are its company.
 _ROWS_TRIED = 4  # Of code that repeats itself.
 _FAR_TOO_MUCH = 8  # Standard errors, or times a variance: chance alone all but never gets there.
+_MOSTLY = 0.7  # Chance alone puts that share of 24 results in a given tenth once in 10¹¹ tries.
 _CLEARLY = 1e-3  # Of the largest result: more than rounding in a batch of another size can explain.
 
 
@@ -32,11 +33,13 @@ def check_rows(who: str, play: Play, batch: int, *, is_random: bool, trials: int
     """
     company = np.linspace(0, batch - 1, _BATCH // 2).astype(int)
     repeats = not is_random and np.array_equal(play(company), play(company))
-    for row in np.unique(company[:: len(company) // _ROWS_TRIED]) if repeats else company[:1]:
-        crowd = np.concatenate([np.full(len(company), row), company])
-        played = [(_flat(play(crowd)), _flat(play(crowd[:2]))) for _ in range(1 if repeats else trials)]
+    middle = len(company) // 2
+    for row in np.unique(company[:: -len(company) // _ROWS_TRIED]) if repeats else company[-1:]:
+        copies = np.full(len(company), row)
+        crowd = np.insert(company, middle, copies)  # Neither first nor last, so that `bids[0]` for all rows shows.
+        played = [(_flat(play(crowd)), _flat(play(copies[:2]))) for _ in range(1 if repeats else trials)]
         large, small = (np.array(results) for results in zip(*played, strict=True))
-        _compare(who, large[:, : len(company)], small, is_random=is_random)
+        _compare(who, large[:, middle : middle + len(copies)], small, is_random=is_random)
 
 
 def _flat(results: Any) -> Floats:
@@ -57,6 +60,10 @@ def _compare(who: str, large: Floats, small: Floats, *, is_random: bool) -> None
     gap = abs(large.mean(axis=(0, 1)) - small.mean(axis=(0, 1)))
     if np.any(gap > _FAR_TOO_MUCH * spread / np.sqrt(2 * trials) + rounding):
         raise rows_affect_each_other(who)
+    # Pooled counts may keep the mean, but they narrow the spread. A tenth of sound results lie outside these bounds.
+    low, high = np.quantile(large, [0.05, 0.95], axis=(0, 1))
+    if np.any(np.mean((small < low - rounding) | (small > high + rounding), axis=(0, 1)) > _MOSTLY):
+        raise rows_affect_each_other(who)
 
 
 def rows_affect_each_other(who: object) -> SharedRowsError:
@@ -67,9 +74,9 @@ def rows_affect_each_other(who: object) -> SharedRowsError:
 
 
 class RowWatch:
-    """Checks a method of a rule or a payment before its 1st, 8th, 64th … call on a batch.
+    """Checks a method of a rule or a payment before its 1st, 2nd, 8th, 32nd … call on a batch.
 
-    The first batches may hold equal rows, on which a fault such as a `max` over the whole batch cannot show.
+    The first batch may hold equal rows or no clicks, on which a fault such as a `max` over all rows cannot show.
     """
 
     def __init__(self, who: str, *, is_random: bool = False, trials: int = 24) -> None:
@@ -79,7 +86,7 @@ class RowWatch:
     def before(self, batch: int, play: Play) -> None:
         self._calls += batch > 1
         if self._calls == self._next_check:
-            self._next_check *= 8
+            self._next_check *= 2 if self._calls == 1 else 4
             with _only_shared_rows():
                 check_rows(self._who, play, batch, is_random=self._is_random, trials=self._trials)
 

@@ -2,23 +2,81 @@
 
 import contextlib
 import functools
+import hashlib
+import importlib.util
 import io
+import itertools
 import marshal
 import pickle
 import site
 import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
+from importlib.machinery import ModuleSpec
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle  # type: ignore[import-untyped]
 
-from .plugins import FILE_MODULE_PREFIX, load_file, search_in
+from .errors import InputError
 
+_FILE_MODULE_PREFIX = "_mab_mech_user_"  # Begins the name of the module that a `file.py` is loaded as.
 _NEVER_THE_USERS = (__name__.partition(".")[0], "__main__", "__mp_main__")  # cloudpickle sends `__main__` by itself.
 _CachedFunction = type(functools.cache(print))
+
+_files_run: ContextVar[dict[Path, ModuleType]] = ContextVar("files_run")
+_helpers_of: dict[Path, set[str]] = {}  # The user's modules beside a file that its last run was the first to import.
+
+
+def search_in(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+@contextlib.contextmanager
+def each_file_once() -> Iterator[None]:
+    """Inside, all the names in one `file.py` come from one run of it."""
+    token = _files_run.set(_files_run.get({}))
+    try:
+        yield
+    finally:
+        _files_run.reset(token)
+
+
+def load_file(path: Path) -> ModuleType:
+    """Runs the file again, since it, its helpers or its data may have changed. Objects from earlier runs stay valid."""
+    already_run, whole_path = _files_run.get({}), path.resolve()
+    if whole_path not in already_run:
+        stem = _FILE_MODULE_PREFIX + hashlib.sha256(bytes(whole_path)).hexdigest()[:16]
+        names = (f"{stem}_{number}" for number in itertools.count())
+        already_run[whole_path] = _run_file(path, next(name for name in names if name not in sys.modules))
+    return already_run[whole_path]
+
+
+def _run_file(path: Path, name: str) -> ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    path = path.resolve()
+    search_in(path.parent)
+    for helper in _helpers_of.pop(path, ()):
+        sys.modules.pop(helper, None)
+
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    before = set(sys.modules)
+    try:
+        # The spec's own loader would trust cached bytecode after an edit that keeps the size within a second.
+        exec(compile(source, path, "exec"), vars(module))
+    finally:
+        beside = {one for one, place in _users_modules().items() if place.is_relative_to(path.parent)}
+        _helpers_of[path] = beside - before
+    return module
 
 
 def _library_folders() -> tuple[str, ...]:
@@ -27,28 +85,34 @@ def _library_folders() -> tuple[str, ...]:
     return sysconfig.get_path("stdlib"), *site.getsitepackages(), *filled
 
 
-def _users_modules() -> list[str]:
-    """The names of the loaded Python modules that lie in no library's folder."""
-    libraries, names = _library_folders(), []
+def _place_of(spec: ModuleSpec) -> str:
+    """A package without an `__init__.py` has only folders."""
+    return spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+
+
+def _users_modules() -> dict[str, Path]:
+    """The loaded Python modules that lie in no library's folder, by name, with where they lie."""
+    libraries, places = _library_folders(), {}
     for name, module in sys.modules.copy().items():
         spec = getattr(module, "__spec__", None)
         if spec is None or name.partition(".")[0] in _NEVER_THE_USERS:
             continue
-        # A package without an `__init__.py` has only folders.
-        place = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+        place = _place_of(spec)
         is_python = place.endswith(".py") or (Path(place).is_absolute() and spec.origin is None)
-        if name.startswith(FILE_MODULE_PREFIX) or (is_python and not place.startswith(libraries)):
-            names.append(name)
-    return names
+        if name.startswith(_FILE_MODULE_PREFIX) or (is_python and not place.startswith(libraries)):
+            places[name] = Path(place)
+    return places
 
 
 @contextlib.contextmanager
 def fresh_imports() -> Iterator[None]:
     """Inside, importing a user's module runs its file again. Afterwards the modules loaded before are back."""
     loaded = {name: sys.modules.pop(name) for name in _users_modules()}
+    token = _files_run.set({})
     try:
         yield
     finally:
+        _files_run.reset(token)
         for name in _users_modules():
             del sys.modules[name]
         sys.modules.update(loaded)
@@ -59,13 +123,13 @@ class Parcel(NamedTuple):
 
     content: bytes
     folders: tuple[str, ...]  # Where to find the modules that its functions import when they are called.
-    files: tuple[str, ...]  # Each `file.py` that it only refers to.
+    files: tuple[tuple[str, Path], ...]  # Each `file.py` that it only refers to, after its module's name.
 
     def opened(self) -> Any:
         for folder in self.folders:
             search_in(Path(folder))
-        for file in self.files:
-            load_file(Path(file))
+        for name, path in self.files:
+            _run_file(path, name)
         return pickle.loads(self.content)
 
 
@@ -79,8 +143,8 @@ def pack(built: object, *, also: Iterable[str] = ()) -> Parcel | None:
     if content := pickled(built, by_value={*modules, *also}):
         return Parcel(content, folders, ())
     if content := pickled(built, by_value=set()):
-        named = [name for name in modules if name.startswith(FILE_MODULE_PREFIX) and name.encode() in content]
-        return Parcel(content, folders, tuple(str(sys.modules[name].__file__) for name in named))
+        named = [name for name in modules if name.startswith(_FILE_MODULE_PREFIX) and name.encode() in content]
+        return Parcel(content, folders, tuple((name, modules[name]) for name in named))
     return None
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from .._base import checks
 from .._base.errors import InputError
 from .._base.plugins import construct, load_object, option_names, parse_spec
+from .._base.users_modules import each_file_once
 from ..core.m_delta import DEFAULT_DELTA, check_delta
 from ..core.spec import Label
 from .market import Market
@@ -58,6 +59,7 @@ class Mechanism:
         return f"Mechanism(rule={str(self.rule)!r}, payment={str(self.payment)!r}{delta})"
 
 
+@each_file_once()
 def make_mechanism(
     rule: str | Rule | type[Rule] = "all",
     *,

@@ -37,7 +37,7 @@ def run(
     clones: Annotated[int, options.count_option(help="List each own ad in this many accounts.")] = 1,
     risk_aversion: Annotated[float | None, typer.Option(metavar="A", help=_RISK_HELP)] = None,
     auctions: options.AuctionsFlag = None,
-    memory: options.MemoryFlag = False,
+    memory: options.MemoryFlag = None,
     values: Annotated[str | None, typer.Option(help=_VALUES_HELP)] = None,
     rival_values: Annotated[
         str | None, typer.Option(help="The rivals' values: market, the default, or uniform.")
@@ -70,7 +70,7 @@ def run(
     where = Where(workers)
     flags: dict[str, Any] = {"market": market, "rule": rules, "domain": domains, "payment": payments, "delta": deltas}
     flags |= {"advertiser": advertisers or ([] if collude else None), "values": values, "rival_values": rival_values}
-    flags |= {"risk_aversion": risk_aversion, "auctions": auctions, "memory": memory or None, "rivals": rivals}
+    flags |= {"risk_aversion": risk_aversion, "auctions": auctions, "memory": memory, "rivals": rivals}
     keywords = {name: flag for name, flag in flags.items() if flag is not None}
     if bidder:
         keywords = {"values": "uniform"} | with_stored_settings(as_bidder(bidder), keywords)

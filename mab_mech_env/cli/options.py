@@ -66,7 +66,9 @@ AuctionsFlag = Annotated[
     int | None,
     count_option("--auctions", help="A campaign of N auctions; 20 if only its other flags are given."),
 ]
-MemoryFlag = Annotated[bool, Option("--memory", help="In a campaign, the mechanism keeps its counts between auctions.")]
+MemoryFlag = Annotated[
+    bool | None, Option(help="Whether the mechanism keeps its counts between a campaign's auctions.")
+]
 SeedFlag = Annotated[int, count_option("--seed", help="The same seed gives the same result.")]
 OutFlag = Annotated[
     Path, Option("--out", metavar="DIR", help="The folder for results. They replace only this command's earlier ones.")

@@ -26,7 +26,7 @@ def run(
     steps: Annotated[float | None, typer.Option(metavar="N", help="Training steps. Default: the algorithm's.")] = None,
     self_play: Annotated[bool, typer.Option("--self-play", help="Every advertiser learns at once.")] = False,
     auctions: options.AuctionsFlag = None,
-    memory: options.MemoryFlag = False,
+    memory: options.MemoryFlag = None,
     budget: Annotated[float | None, typer.Option(metavar="MONEY", help="The learner's, for a whole campaign.")] = None,
     overspend: Annotated[bool, typer.Option(help="Whether the charge that crosses a budget is made in full.")] = False,
     rival_budgets: Annotated[

@@ -158,7 +158,7 @@ def as_bidder(policy: Any, symmetric: bool | None = None, **options: Any) -> Bid
         return _Function(policy, symmetric)
     if hasattr(policy, "predict"):
         raise InputError(
-            f"a {type(policy).__name__} is no SB3 model, so the scale of its actions is not known. Pass a function "
+            f"{type(policy).__name__} is no SB3 model, so the scale of its actions is not known. Pass a function "
             "that calls its predict, and returns bids on [0, 1]"
         )
     raise checks.refuse(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.files import plain
+from .._base.progress_bar import share_done
 from ..ads.market import Market
 from ..auditing.auditor import seeded_audit
 from ..auditing.campaigns import make_audit
@@ -20,6 +21,8 @@ from ..learning.joint_training import AgentReport, Estimate, SelfPlayReport, pla
 from ..learning.monitoring import Checkpoint
 from ..learning.probing import ProbeOptions, ProbeReport, policy_bytes, probe_config, train_and_judge
 from .jobs.job import Job
+
+_TRAINING_SHARE = 0.95  # Of a probe's time, roughly. Judging takes the rest.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +125,8 @@ class ProbeJob(_CommandJob):
     self_play: bool
 
     def measure(self) -> dict[str, Any]:
-        keywords, plan = self.keywords | {"domain": self.subject}, (self.options, self.risk, self.seed, None)
+        keywords = self.keywords | {"domain": self.subject}
+        plan = (self.options, self.risk, self.seed, lambda doing, share: share_done(_TRAINING_SHARE * share))
         game = play_and_judge(keywords, *plan) if self.self_play else None
         reports = game.seats if game else [train_and_judge(probe_config(keywords), *plan)]
         learners = [

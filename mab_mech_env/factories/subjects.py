@@ -11,6 +11,7 @@ import numpy as np
 from .._base import checks
 from .._base.errors import InputError
 from .._base.plugins import load_object, names_code, parse_spec
+from .._base.users_modules import each_file_once
 from ..ads.auction import AdAuction
 from ..ads.market import Market
 from ..ads.mechanism import PAYMENTS, Mechanism, make_mechanism
@@ -40,6 +41,7 @@ AD_KEYWORDS: dict[str, Any] = {
 MECHANISM_KEYWORDS = (*AD_KEYWORDS, "domain")
 
 
+@each_file_once()
 def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
     if is_domain(subject):
         if isinstance(market, list | tuple | np.ndarray):
@@ -54,6 +56,7 @@ def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
     return AdAuction(subject, load_market(market))
 
 
+@each_file_once()
 def with_payment(subject: Subject, payment: str) -> Subject:
     """A bare rule gets that payment, and anything else stays as it is."""
     if isinstance(subject, Mechanism) or is_domain(subject) or inspect.isroutine(subject):
@@ -61,6 +64,7 @@ def with_payment(subject: Subject, payment: str) -> Subject:
     return make_mechanism(subject, payment=payment)  # type: ignore[arg-type]
 
 
+@each_file_once()
 def on_any_market(subject: Subject | Callable[..., Any]) -> Callable[[Market], Domain]:
     """How to put a mechanism, a rule under M_δ or a function of a market on one market after another."""
     if is_domain(subject) or (callable(subject) and not isinstance(subject, type)):
@@ -75,6 +79,7 @@ def on_any_market(subject: Subject | Callable[..., Any]) -> Callable[[Market], D
     return lambda market: as_domain(mechanism, market)
 
 
+@each_file_once()
 def on_some_market(subject: Any, **keywords: Any) -> Domain:
     """A domain that is to be moved to other markets. A function that has no items yet starts on the demo's."""
     if isinstance(subject, str):
@@ -93,6 +98,7 @@ def is_domain(subject: object) -> bool:
     return not isinstance(load_object(name), type) if ":" in name else name in DOMAINS
 
 
+@each_file_once()
 def domain_from_keywords(keywords: Mapping[str, Any]) -> Domain:
     """From an environment's keywords: `domain`, or else those of an ad auction."""
     if keywords.get("domain") is not None:

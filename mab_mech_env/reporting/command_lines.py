@@ -15,6 +15,8 @@ def audit_line(settings: Mapping[str, Any]) -> str:
         flag = f"--{name.replace('_', '-')}"
         if name == "exact":
             flag, setting = "--no-exact", not setting
+        if name == "memory" and setting is False:  # A policy's stored settings may have it.
+            flag, setting = "--no-memory", True
         if setting is True:
             words.append(flag)
         elif setting is not None and setting is not False:

@@ -1,9 +1,11 @@
+import pickle
 import sys
 
 import pytest
 
 import mab_mech_env as mme
 from mab_mech_env._base.plugins import construct, format_spec, load_object, parse_spec
+from mab_mech_env._base.users_modules import each_file_once
 
 RULE = """
 import mab_mech_env as mme
@@ -51,9 +53,21 @@ def shown(rule):
 def test_a_file_is_loaded_with_options_and_afresh_once_edited(tmp_path):
     (tmp_path / "mine.py").write_text(RULE.format(chance=0))
     assert shown("mine.py:Mine,explore=3") == 3
-    assert load_object("mine.py:Mine") is load_object(f"{tmp_path / 'mine.py'}:Mine")
+    with each_file_once():
+        assert load_object("mine.py:Mine") is load_object(f"{tmp_path / 'mine.py'}:Mine")
     (tmp_path / "mine.py").write_text(RULE.format(chance=1))
     assert shown("mine.py:Mine,explore=3") == 10
+
+
+def test_a_name_means_the_files_helpers_and_data_as_they_are_now(tmp_path):
+    rule = RULE.format(chance="helper_of_mine.SHARE * FROM_DATA")
+    (tmp_path / "mine.py").write_text(f"import helper_of_mine\nFROM_DATA = float(open('data').read())\n{rule}")
+    built = []
+    for share, data in [("1", "1"), ("1", "0"), ("0.0", "1")]:
+        (tmp_path / "helper_of_mine.py").write_text(f"SHARE = {share}")
+        (tmp_path / "data").write_text(data)
+        built.append(mme.make_mechanism("mine.py:Mine,explore=3").rule)
+    assert [shown(pickle.loads(pickle.dumps(rule))) for rule in built] == [10, 3, 3]
 
 
 def test_a_module_is_sought_in_the_current_folder(tmp_path):

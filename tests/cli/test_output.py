@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import pytest
 
 import mab_mech_env as mme
-from mab_mech_env._base.progress_bar import progress_bar
+from mab_mech_env._base.progress_bar import progress_bar, share_done
 from mab_mech_env.cli import main
 
 NOISY = """
@@ -110,3 +110,13 @@ def test_a_log_gets_the_time_left_at_the_pace_so_far(monkeypatch, capsys):
         for clock[0] in (30, 120):
             advance(1)
     assert capsys.readouterr().err == "the audit: 20%, about 8 minutes left\n"
+
+
+def test_a_lone_step_that_reports_its_share_gets_a_time_left_too(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    monkeypatch.setattr("rich.console.monotonic", lambda: clock[0])
+    with progress_bar("the probe", 1):
+        for clock[0], share in ((30, 0.1), (40, 0), (120, 0.2)):
+            share_done(share)
+    assert capsys.readouterr().err == "the probe: 20%, about 8 minutes left\n"

@@ -118,6 +118,35 @@ def test_random_numbers_that_all_rows_share_are_refused(rule):
         mme.simulate(rule, DEMO, episodes=10)
 
 
+class PooledThompson(mme.ScoreRule):
+    explore, updates = 0, 5
+
+    def weights(self, clicks, impressions, setting, rng):
+        return rng.beta(1 + clicks.sum(axis=0), 1 + (impressions - clicks).sum(axis=0), size=clicks.shape)
+
+
+class PooledUcb(mme.ScoreRule):
+    explore, updates = 0, 5
+
+    def weights(self, clicks, impressions, setting):
+        return (clicks + 1) / (impressions + 2) + np.sqrt(np.log(impressions.sum() + 2) / (impressions + 1))
+
+
+@pytest.mark.parametrize(
+    ("rule", "paid"),
+    [
+        (lottery(lambda bids, clicks, setting: np.tile(bids[0] / 4, (len(bids), 1))), "none"),
+        (lottery(lambda bids, clicks, setting: np.tile(bids[-1] / 4, (len(bids), 1))), "none"),
+        (PooledThompson(), "gsp"),
+        (PooledUcb(), "gsp"),
+        ("linear", payment(lambda outcome: outcome.clicks[:, :2] * outcome.bids.min())),
+    ],
+)
+def test_faults_that_equal_rows_or_no_counts_would_hide_are_refused_in_one_simulation(rule, paid):
+    with pytest.raises(ValueError, match="rows must not affect each other"):
+        mme.simulate(mme.make_mechanism(rule, payment=paid), "demo", episodes=500)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_sound_random_rules_are_not_refused(seed):
     rules = [

@@ -1,6 +1,7 @@
 """A payment at work in one setting: checks on a user's, and the tighter ranges of a built-in one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..._base import returned
 from ..._base.arrays import Bools, Floats, Ints
 from ..._base.errors import InputError
-from ..._base.rows import RowWatch
+from ..._base.rows import RowWatch, spread_out
 from ...core.bounds import Range, Stakes, bounded_payment_gain
 from ..outcome import Outcome, Replay
 from ..setting import Setting
@@ -61,8 +62,12 @@ class Pricing:
 
     def charge(self, outcome: Outcome) -> Floats:
         if not self.analysed:
-            charge, setting = self.payment.charge, self._setting
-            self._charge_rows.before(len(outcome.bids), lambda rows: charge(outcome.copy_of(rows), setting))
+
+            def play(rows: Ints) -> Floats:
+                trial = replace(outcome.copy_of(rows), bids=spread_out(outcome.bids, rows))
+                return self.payment.charge(trial, self._setting)
+
+            self._charge_rows.before(len(outcome.bids), play)
         return checked_charge(self.payment, outcome, self._setting)
 
     def check_smoothed_rows(self, batch: int, replay_of: Callable[[Ints], Replay]) -> None:
