@@ -66,9 +66,18 @@ def gamma_at(key: Any, shape: float) -> float:
 
 
 def beta_at(key: Any, hits: float, misses: float) -> float:
-    """Beta(hits, misses) for shapes of at least 1."""
+    """Beta(hits, misses). One of the shapes may be 0."""
+    if hits < 1 or misses < 1:  # Such a Gamma can underflow, so the two are compared in logs.
+        return float(1 / (1 + np.exp(_log_gamma_at(subkey(key, 2), misses) - _log_gamma_at(key, hits))))
     first = gamma_at(key, hits)
     return first / (first + gamma_at(subkey(key, 2), misses))
+
+
+def _log_gamma_at(key: Any, shape: float) -> float:
+    """The log of a Gamma(shape), which is a Gamma(shape + 1) times a uniform number to the power 1 / shape."""
+    if shape == 0:
+        return -math.inf
+    return math.log(gamma_at(key, shape + 1)) + math.log(uniform_at(key, 5)) / shape
 
 
 def binomial_at(key: Any, trials: int, chance: float) -> int:
@@ -133,5 +142,5 @@ def _stirling_error(count: float) -> float:
 
 ALL = (
     *(normal_at, gamma_at, beta_at, binomial_at),
-    *(_normal_tail, _by_inversion, _by_transformed_rejection, _log_mass_over_mode, _stirling_error),
+    *(_log_gamma_at, _normal_tail, _by_inversion, _by_transformed_rejection, _log_mass_over_mode, _stirling_error),
 )

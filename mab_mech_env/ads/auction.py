@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Bools, Floats, Ints, Rows, split_rows, take_rows
 from .._base.errors import InputError, NotExactError
 from ..core import budgets
-from ..core.domain import Branch, Hints, Means, OwnMeans, Remembering, Result, State, varying
-from ..core.m_delta import branch_coins
+from ..core.domain import Branch, Hints, Means, OwnMeans, QuietRay, Remembering, Result, State, varying
+from ..core.m_delta import branch_coins, mean_share
 from .click_tables import telling_tables
 from .clicks import ClickRates, ClickSource, click_source
 from .drivers.base import Allocation, Driver, Replayable, RuleNoise
 from .drivers.blocks import ScoreBlockDriver
 from .drivers.choice import driver_for
+from .drivers.shortlisting import ShortlistDriver
 from .drivers.subsampling import SubSampleDriver
 from .drivers.two_phase import ThinningDriver, TwoPhaseDriver
 from .everyone import everyones_shares, has_one_pass
@@ -132,6 +133,21 @@ class AdAuction:
         if not self.pricing.analysed and not self.driver.rows_share_noise:
             self.pricing.check_smoothed_rows(len(bids), replay_of)
         return self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
+
+    def quiet_ray(self, agent: int) -> QuietRay | None:
+        driver, payment = self.driver, self.pricing.analysed
+        if not (isinstance(driver, ShortlistDriver) and payment and payment.is_m_delta):
+            return None
+        own, delta = self.spec.ownership.items[agent], payment.perturbation().chance
+
+        def share(bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats]:
+            modified = bids * noise.factors
+            modified[:, own] = bids[:, own]
+            gammas = 1 - noise.coins[:, agent]
+            kept, shrunk = driver.clicks_along_ray(modified / self.setting.max_bid, noise.rule, agent, delta, gammas)
+            return mean_share(bids[:, own], kept, shrunk, delta)
+
+        return QuietRay(share, driver.ray_cost(agent))
 
     def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
         return everyones_shares(self, bids, own_bids, noise) if has_one_pass(self) else None

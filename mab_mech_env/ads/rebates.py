@@ -4,7 +4,6 @@ import numpy as np
 
 from .._base.arrays import Floats, chunks
 from .._base.streams import subkey, uniform_at
-from ..core.ownership import Ownership
 from .drivers.base import Allocation, Replayable, RuleNoise, Stream
 
 _STRATA = 16
@@ -27,15 +26,14 @@ def rebated_clicks(driver: Replayable, bids: Floats, noise: RuleNoise, allocatio
 def _mean_exposure(driver: Replayable, bids: Floats, noise: RuleNoise) -> Floats:
     """(batch, ads) in one later round, over stratified t."""
     means, streams, replays = np.empty(bids.shape), Stream.REBATES.of(noise.keys), replays_per_advertiser(driver)
-    ads_of, strata = Ownership(driver.setting.owners).items, np.arange(_STRATA)[:, None]
+    advertisers, strata = np.arange(driver.setting.n_advertisers), np.arange(_STRATA)[:, None, None]
     for rows in chunks(len(bids), replays * bids.shape[1]):
+        keys = subkey(streams[rows, None], advertisers * _STRATA + strata)  # (strata, rows, advertisers)
+        factors = (strata + uniform_at(keys, np.zeros(1, dtype=int))) / _STRATA
+        if driver.is_affine:  # The mean of its replays is one replay at the mean factor.
+            factors, keys = factors.mean(axis=0), keys[0]
         repeated = np.tile(np.arange(rows.start, rows.stop), replays)
-        again = (bids[repeated], noise.take(repeated))
-        for advertiser, ads in enumerate(ads_of):
-            keys = subkey(streams[rows], advertiser * _STRATA + strata)
-            factors = (strata + uniform_at(keys, np.zeros(1, dtype=int))) / _STRATA
-            if driver.is_affine:  # The mean of its replays is one replay at the mean factor.
-                factors, keys = factors.mean(axis=0), keys[0]
-            exposures = driver.exposure(*again, ads, factors.ravel(), keys.ravel())
-            means[rows, ads] = exposures.reshape(replays, -1, len(ads)).mean(axis=0)
+        each_replay = (part.reshape(len(repeated), -1) for part in (factors, keys))
+        exposures = driver.exposures(bids[repeated], noise.take(repeated), *each_replay)
+        means[rows] = exposures.reshape(replays, -1, bids.shape[1]).mean(axis=0)
     return means

@@ -49,7 +49,7 @@ def _cost(driver: Driver, pricing: Pricing) -> Cost:
     setting, averaged = driver.setting, driver.row_cost()
     cells, run = setting.n_ads * setting.n_slots, averaged
     if setting.holdout and isinstance(driver, Replayable):
-        run += setting.n_advertisers * replays_per_advertiser(driver) * averaged
+        run += replays_per_advertiser(driver) * driver.exposures_cost()
     is_compiled = isinstance(driver, BlockDriver | MemoryDriver)
     is_priced_on_the_way = is_compiled and pricing.analysed and pricing.analysed.reads_prices
     return Cost(

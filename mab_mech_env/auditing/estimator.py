@@ -11,7 +11,7 @@ from .._base.arrays import Floats, Ints, rows_per_chunk, take_rows
 from .._base.errors import NotExactError
 from ..core import m_delta
 from ..core.bounds import Range
-from ..core.domain import Branching, Computing, Domain, Means, OwnMeans, hints_for, is_paired, take_state
+from ..core.domain import Branching, Computing, Domain, Integrating, Means, OwnMeans, hints_for, is_paired, take_state
 from ..core.estimates import QuietEstimates
 from ..core.rays import MOST_POINTS, mean_along_ray
 from ..core.utility import QUASI_LINEAR, Utility
@@ -51,13 +51,15 @@ class Estimator:
         may_compute = exact and rivals.is_fixed and (utility.linear or self.spec.deterministic)
         self._computing = domain if may_compute and isinstance(domain, Computing) else None
         self._computes_everyones = True
+        self._ray = domain.quiet_ray(self.agent) if utility.linear and isinstance(domain, Integrating) else None
         items, worth_a_call = self.spec.n_items, 10 * self.spec.cost.least_batch
         self.batch = max(rows_per_chunk(items), min(worth_a_call, HELD_CELLS // items))
 
     @property
     def cost(self) -> float:
         """Nominal nanoseconds for an episode of a search."""
-        return self._own_means.cost if self._own_means else self.sample_cost
+        better = self._own_means or self._ray
+        return better.cost if better else self.sample_cost
 
     @property
     def sample_cost(self) -> float:
@@ -72,7 +74,7 @@ class Estimator:
     @property
     def can_follow_rays(self) -> bool:
         """Whether `precision` may be set."""
-        return self.spec.is_m_delta and self.utility.linear and is_paired(self.domain)
+        return self.spec.is_m_delta and self.utility.linear and is_paired(self.domain) and not self._ray
 
     @property
     def heaviest_weight(self) -> float:
@@ -145,7 +147,7 @@ class Estimator:
     def utilities(self, values: Floats, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
         """Each group of candidates, with its (candidates, auctions) weighted quiet estimates of utility."""
         for group, auctions in self._tried(candidates, block):
-            if self.precision is None:
+            if self.precision is None and not self._ray:
                 utilities = self.quiet.utility(values, *auctions, self.agent)
             else:
                 amounts, payments = self._share(auctions, block)
@@ -216,6 +218,8 @@ class Estimator:
         return None
 
     def _share(self, auctions: Auctions, block: Block) -> tuple[Floats, Floats]:
+        if self._ray:
+            return self._ray.share(auctions.bids, auctions.noise)
         if self.precision is None:
             return self.quiet.share(*auctions, self.agent)
         assert isinstance(self.domain, Branching)

@@ -77,6 +77,22 @@ class Branch(NamedTuple):
     noise: Any
 
 
+class QuietRay(NamedTuple):
+    """`share` takes bids and noise, and gives an agent's (batch, own items) amounts and (batch,) payment."""
+
+    share: Callable[[Floats, Any], tuple[Floats, Floats]]
+    cost: float  # Nominal nanoseconds for a row.
+
+
+@runtime_checkable
+class Integrating(Protocol):
+    def quiet_ray(self, agent: int) -> QuietRay | None:
+        """Under M_δ, unbiased estimates with the agent's own factor all but integrated out, if the rule allows it.
+
+        They are for searching only, since a rare one lies outside the bounds on which an interval rests.
+        """
+
+
 @runtime_checkable
 class Branching(Protocol):
     """A domain whose luck for one agent splits into a few cases, which can be weighed instead of sampled."""

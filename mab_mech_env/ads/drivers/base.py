@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Floats, Ints, Rows, split_rows, take_rows
 from ..._base.streams import new_keys, subkey
+from ...core.ownership import Ownership
 from ..clicks import ClickSource
 from ..outcome import Sales
 from ..positions import over_slots
@@ -158,3 +159,17 @@ class Replayable(Driver):
 
         The noise is settled. What else is random follows from positions 1, 2, … of the (batch,) keys.
         """
+
+    def exposures(self, bids: Floats, noise: RuleNoise, factors: Floats, keys: Array) -> Floats:
+        """(batch, ads) each ad's `exposure`, had its owner alone scaled its bids.
+
+        The factors and the keys are (batch, advertisers).
+        """
+        exposures = np.empty(bids.shape)
+        for advertiser, ads in enumerate(Ownership(self.setting.owners).items):
+            exposures[:, ads] = self.exposure(bids, noise, ads, factors[:, advertiser], keys[:, advertiser])
+        return exposures
+
+    def exposures_cost(self) -> float:
+        """Nominal nanoseconds for one row."""
+        return self.setting.n_advertisers * self.row_cost()

@@ -27,7 +27,7 @@ class Terms(NamedTuple):
     rounds: int  # Those from there on.
     blocks: int
     epsilon: float
-    parameter: float  # The index's.
+    parameter: Any  # The index's.
 
 
 class Counts(NamedTuple):

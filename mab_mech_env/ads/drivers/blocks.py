@@ -1,6 +1,7 @@
 """The drivers of ranking rules on any number of slots, with scores that are held for a block of rounds."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class BlockDriver(Driver):
     @abstractmethod
     def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation: ...
 
-    def _terms_from(self, start: int, epsilon: float = 0.0, parameter: float = 0.0) -> Terms:
+    def _terms_from(self, start: int, epsilon: float = 0.0, parameter: Any = 0.0) -> Terms:
         setting = self.setting
         public = (setting.owners.astype(np.int64), setting.positions.copy(), self.rule.reserve / setting.max_bid)
         return Terms(

@@ -9,15 +9,18 @@ from ..rules.index import IndexRule
 from ..rules.newcb import NewCB
 from ..rules.score import ScoreRule
 from ..rules.sequential import SequentialRule
+from ..rules.shortlist import Shortlist
 from ..rules.subsample import SubSample
 from ..rules.thinned_softmax import ThinnedSoftmax
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting
+from ..vetting import is_vetted
 from .base import Driver
 from .blocks import IndexBlockDriver, ScoreBlockDriver
 from .elimination import EliminationDriver
 from .indexing import IndexDriver
 from .rounds import SequentialDriver
+from .shortlisting import ShortlistDriver
 from .subsampling import SubSampleDriver
 from .two_phase import ThinningDriver, TwoPhaseDriver
 
@@ -34,6 +37,8 @@ def driver_for(rule: Rule, setting: Setting, *, priced: bool) -> Driver:
             return IndexDriver(rule, setting)
         return IndexBlockDriver(rule, setting, priced=priced)
     if isinstance(rule, TwoPhaseRule):
+        if isinstance(rule, Shortlist) and is_vetted(rule.probabilities):
+            return ShortlistDriver(rule, setting)
         return (ThinningDriver if isinstance(rule, ThinnedSoftmax) else TwoPhaseDriver)(rule, setting)
     if isinstance(rule, SubSample | NewCB):
         require_one_slot(f"rule {rule}", setting.n_slots)

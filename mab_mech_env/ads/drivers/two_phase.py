@@ -13,7 +13,7 @@ from ..._base.errors import InputError, NotExactError
 from ..._base.rows import RowWatch, spread_out
 from ..._base.streams import binomial_quantile, uniform_at
 from ..clicks import ClickSource
-from ..exact.enumeration import compositions, multinomial_probabilities
+from ..exact.enumeration import clicks_law, compositions
 from ..rules.separable import Separable
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting, setting_of_rows
@@ -50,22 +50,25 @@ class TwoPhaseDriver(Replayable):
         chances = self._exploit(bids, noise, rng)
         if self._by_slot:
             return self._lottery.run(self._lottery.table(chances), noise, rng)
-        clicks, impressions = noise.source.show(chances, self.setting.explore, self.setting.horizon, rng or noise.keys)
+        later_rounds = (self.setting.explore, self.setting.horizon)
+        clicks, impressions = noise.source.show(_top_slot(chances), *later_rounds, rng or noise.keys)
         return Allocation(clicks + noise.clicks, impressions + noise.impressions, noise.clicks)
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
-        return self._averaged(self._exploit(bids, noise, None), noise)
+        return self.averaged(self._exploit(bids, noise, None), noise)
 
     def average_alone(self, bids: Floats, own_bids: Floats, noise: RuleNoise) -> Allocation:
         """For a separable rule: each ad's, had its owner alone changed from `bids` to `own_bids`."""
         chances = cast(Separable, self.rule).probabilities_alone(bids, own_bids, noise.clicks, self.setting)
-        return self._averaged(chances, noise)
+        return self.averaged(chances, noise)
 
-    def _averaged(self, chances: Floats, noise: RuleNoise) -> Allocation:
+    def averaged(self, chances: Floats, noise: RuleNoise) -> Allocation:
+        """The expected counts if the later rounds have those probabilities."""
         explore, horizon = self.setting.explore, self.setting.horizon
         if self._by_slot:
             return self._lottery.average(self._lottery.table(chances), noise)
         clicks, impressions = self._exploration.mean_of_top_slot(noise.source)
+        chances = _top_slot(chances)
         return Allocation(
             chances * noise.source.total(explore, horizon) + clicks,
             chances * (horizon - explore) + impressions,
@@ -76,6 +79,16 @@ class TwoPhaseDriver(Replayable):
         scaled = bids.copy("K")
         scaled[:, ads] *= factors[:, None]
         return np.asarray(self._lottery.table(self._exploit(scaled, noise, None))[:, ads] @ self.setting.positions)
+
+    def exposures(self, bids: Floats, noise: RuleNoise, factors: Floats, keys: Array) -> Floats:
+        if not self.is_separable:
+            return super().exposures(bids, noise, factors, keys)
+        scaled = bids * factors[:, self.setting.owners]
+        chances = cast(Separable, self.rule).probabilities_alone(bids, scaled, noise.clicks, self.setting)
+        return np.asarray(self._lottery.table(chances) @ self.setting.positions)
+
+    def exposures_cost(self) -> float:
+        return 2 * self.row_cost() if self.is_separable else super().exposures_cost()
 
     def row_cost(self) -> float:
         return super().row_cost() * (1 + self.setting.n_slots / 2 if self._by_slot else 1)
@@ -110,8 +123,12 @@ class TwoPhaseDriver(Replayable):
         if not _is_table(result):
             return _at_most_one(who, returned.non_negative(who, result, bids.shape, _ROUNDING), 1, "a row")
         table = returned.non_negative(who, result, (*bids.shape, self.setting.n_slots), _ROUNDING)
-        table = _at_most_one(who, _at_most_one(who, table, 1, "a slot's column"), 2, "an ad's row")
-        return table if self._by_slot else table[:, :, 0]
+        return _at_most_one(who, _at_most_one(who, table, 1, "a slot's column"), 2, "an ad's row")
+
+
+def _top_slot(chances: Floats) -> Floats:
+    """A rule may return a whole table, even for one slot."""
+    return chances[:, :, 0] if chances.ndim == 3 else chances
 
 
 def _is_table(result: Any) -> bool:
@@ -146,8 +163,7 @@ class ThinningDriver(TwoPhaseDriver):
         kept, rates = counts[:, :-1], stretches[0][1]
 
         def probabilities(bids: Floats) -> Floats:
-            chances = bids * rates * self._exploration.share
-            return multinomial_probabilities(counts, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+            return clicks_law(counts, bids * rates * self._exploration.share)
 
         return Support(RuleNoise(source, np.zeros(len(kept), dtype=np.uint64), kept, kept, kept=kept), probabilities)
 

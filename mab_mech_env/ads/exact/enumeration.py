@@ -40,6 +40,11 @@ def multinomial_probabilities(counts: Ints, chances: Floats) -> Floats:
     return np.asarray(np.exp(ways + logs @ counts.T))
 
 
+def clicks_law(counts: Ints, chances: Floats) -> Floats:
+    """(rows, outcomes) where each round gives a click to one ad, with (rows, ads) chances, or else to the last cell."""
+    return multinomial_probabilities(counts, np.column_stack([chances, 1 - chances.sum(axis=1)]))
+
+
 def _convolve(draws: Iterable[tuple[int, Floats, Ints]], ads: int, limit: float) -> tuple[Ints, Ints, Floats]:
     """Add up independent multinomials (trials, chances, each cell's step in clicks and impressions)."""
     states, probabilities = np.zeros((1, 2 * ads), dtype=np.int64), np.ones(1)

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,11 @@ from ...core.m_delta import mean_factor, mean_resampled_factor
 from ..clicks import ClickSource
 from ..drivers.base import Allocation, Driver, Part, Replayable
 from ..drivers.blocks import ScoreBlockDriver
+from ..drivers.shortlisting import ShortlistDriver
 from ..drivers.two_phase import TwoPhaseDriver
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
-from . import quadrature
+from . import quadrature, shortlists
 from .blocks import BlockSum
 from .enumeration import ACCURACY, MAX_OUTCOME_CELLS, check_size
 from .score_sums import ScoreSums
@@ -80,6 +81,9 @@ class _Sum:
         self.outcomes = len(self.support.noise.keys)
 
     def means(self) -> _Means:
+        is_shrunk = self.setting.holdout or (self.delta and self.shrinks)
+        if is_shrunk and isinstance(self.driver, ShortlistDriver):
+            return self._refined(map(self._shortlisted, shortlists.CELLS))
         if self.setting.holdout:
             return self._integrated(self._with_rebates)
         if not self.delta:
@@ -101,7 +105,7 @@ class _Sum:
         if math.isfinite(degree):
             check_size(degree**2, self.limit)  # What finding the nodes costs.
             return on_grid(*quadrature.for_polynomial(int(degree), self.delta))
-        return self._refined(on_grid)
+        return self._refined(on_grid(*quadrature.for_smooth(step, self.delta)) for step in _STEPS)
 
     def _with_rebates(self, factors: Floats, weights: Floats) -> _Means:
         """For `myerson`, whose rebates follow from scaling one advertiser's bids at a time."""
@@ -116,12 +120,28 @@ class _Sum:
             scaled += np.sum(weights[nodes] * (agents == owners) * clicks, axis=0)
         allocation, probabilities = self._given(self.bids[None])
         clicks, impressions = probabilities @ allocation.clicks, probabilities @ allocation.impressions
+        return self._rebated(clicks, impressions, allocation.explore_clicks, scaled)
+
+    def _rebated(self, clicks: Floats, impressions: Floats, explored: Floats, scaled: Floats) -> _Means:
+        """From (1, ads) means. `scaled` has each ad's clicks when its owner's bids are scaled by a uniform factor."""
         bids, flags = self.bids[None], np.zeros((1, self.setting.n_advertisers), dtype=bool)
-        explored = allocation.explore_clicks
         outcome = Outcome(
             bids, bids, flags, clicks, impressions, explored, None, None, rebated_clicks=scaled - explored
         )
         return _Means(clicks[0], impressions[0], self.payment.charge(outcome, self.setting)[0])
+
+    def _shortlisted(self, cells: int) -> _Means:
+        """For `shortlist`, with a grid of that many cells for each advertiser's factor."""
+        assert isinstance(self.driver, ShortlistDriver)
+        setting, noise, fractions = self.setting, self.support.noise, self.bids / self.setting.max_bid
+        check_size(self.outcomes * shortlists.terms(setting, cells), self.limit)
+        tables = np.zeros((2, setting.n_ads, setting.n_slots))
+        for chance, clicks in zip(self.support.probabilities(fractions[None])[0], noise.clicks, strict=True):
+            tables += chance * shortlists.mean_tables(self.driver.rule, fractions, clicks, setting, self.delta, cells)
+        kept, shrunk = (self.driver.averaged(table[None], noise) for table in tables)
+        if setting.holdout:
+            return self._rebated(kept.clicks, kept.impressions, kept.explore_clicks, shrunk.clicks)
+        return self._from_branches(np.vstack(kept[:2]), np.vstack(shrunk[:2]))
 
     def _given(self, modified: Floats) -> tuple[Allocation, Floats]:
         """The averaged allocation for each row of bids and each outcome, and the (rows, outcomes) probabilities."""
@@ -153,11 +173,10 @@ class _Sum:
                 total += mass @ amount
         return totals
 
-    def _refined(self, on_grid: Callable[[Floats, Floats], _Means]) -> _Means:
+    def _refined(self, on_finer_grids: Iterable[_Means]) -> _Means:
         """Refine the grid until two in a row agree well within the promised accuracy, for every advertiser."""
         previous = None
-        for step in _STEPS:
-            means = on_grid(*quadrature.for_smooth(step, self.delta))
+        for means in on_finer_grids:
             if previous is not None:
                 declared = np.bincount(self.setting.owners, self.bids * means.clicks)
                 # Both tests are relative, with a floor for an ad or advertiser that gets next to nothing.

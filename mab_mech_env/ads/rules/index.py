@@ -10,7 +10,7 @@ from ..._base import checks
 from ..._base.arrays import Array, Floats
 from .base import Rule
 
-Index: TypeAlias = Callable[[Any, Any, float, Any], tuple[float, float]]
+Index: TypeAlias = Callable[[Any, Any, Any, Any], tuple[float, float]]
 """(clicks, exposure, parameter, key) of one ad to its (weight, bonus). Numba must be able to compile it."""
 
 
@@ -38,8 +38,8 @@ class IndexRule(CompiledRule):
         self.updates = None if updates is None else checks.integer("updates", updates, 1)
 
     @abstractmethod
-    def index(self, horizon: int) -> tuple[Index, float]:
-        """The index function, and the parameter to call it with."""
+    def index(self, horizon: int) -> tuple[Index, Any]:
+        """The index function, and the parameter to call it with: a float, or a tuple of them."""
 
     def estimates(self, clicks: Array, exposure: Array) -> Floats:
         """Of the click rates, as a bidder is shown them."""

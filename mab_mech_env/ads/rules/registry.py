@@ -13,6 +13,7 @@ RULES = {
     "random": "random:Random",
     "all": "all:All",
     "all-dummy": "all_dummy:AllDummy",
+    "shortlist": "shortlist:Shortlist",
     "thinned-softmax": "thinned_softmax:ThinnedSoftmax",
     "linear": "linear:Linear",
     "subsample": "subsample:SubSample",

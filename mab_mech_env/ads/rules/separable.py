@@ -1,4 +1,4 @@
-"""Rules in which the rivals matter to an ad only through one sum."""
+"""Rules that can say in one pass what each advertiser would get if it alone changed its bids."""
 
 from typing import Protocol
 
@@ -10,7 +10,7 @@ from ..setting import Setting
 
 class Separable(Protocol):
     def probabilities_alone(self, bids: Floats, own_bids: Floats, clicks: Ints, setting: Setting) -> Floats:
-        """(batch, ads) each ad's probability, had its owner alone changed from `bids` to `own_bids`."""
+        """As `probabilities`, but for each ad had its owner alone changed from `bids` to `own_bids`."""
 
 
 def totals_alone(terms: Floats, own_terms: Floats, setting: Setting) -> Floats:
