@@ -187,6 +187,17 @@ def blocks_ads() -> float:
     return time_ratio(learning_auctions(marketplace(480)), learning_auctions(marketplace(48)), rounds=7)
 
 
+def shortlist() -> float:
+    mechanisms = (mme.make_mechanism(rule, payment="none") for rule in ("thinned-softmax", "shortlist"))
+    return time_ratio(*(functools.partial(mme.simulate, one, "retail", episodes=BATCH) for one in mechanisms))
+
+
+def shortlist_ads(payment: str) -> float:
+    mechanism = mme.make_mechanism("shortlist", payment=payment)
+    runs = (functools.partial(mme.simulate, mechanism, marketplace(ads), episodes=LEARNING_BATCH) for ads in (480, 48))
+    return time_ratio(*runs, rounds=7)
+
+
 def campaign(rule: str, size: int) -> float:
     keywords = {"market": "retail", "rule": rule, "payment": "gsp", "values": "market", "auctions": 48, "memory": True}
     budgets = {"budget": 1e5, "rival_budgets": [5e5, 2e4, 2e3, 2e3, 2e3], "rivals": "pacing"}
@@ -247,6 +258,9 @@ MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
     "blocks": ("thompson,updates=100 with gsp ÷ bare NumPy draws of its Betas and binomials", blocks, "≥", 0.7),
     "blocks-horizon": ("its time at horizon 10⁹ ÷ at 10⁴", blocks_horizon, "≤", 2),
     "blocks-ads": ("its time with 480 ads ÷ with 48", blocks_ads, "≤", 12),
+    "shortlist": ("shortlist ÷ thinned-softmax, on retail without a payment", shortlist, "≥", 0.5),
+    "shortlist-ads": ("its time with 480 ads of 60 advertisers ÷ with 48 of 6", lambda: shortlist_ads("none"), "≤", 15),
+    "shortlist-myerson": ("the same with myerson", lambda: shortlist_ads("myerson"), "≤", 15),
     "campaign": (
         "auctions in 256 campaigns ÷ in simulate, with thompson,updates=100",
         lambda: campaign("thompson,updates=100", 256),

@@ -8,6 +8,7 @@ import itertools
 import math
 from fractions import Fraction
 
+from support import literal_shortlist
 from support.literal_game import ranked, scaled
 
 # A rule takes the game and {ad: bid as a fraction of max_bid}.
@@ -69,6 +70,19 @@ def thinned_softmax(game, bids, explore=None, sharpness=None):
 
 
 _remembered_chances = functools.cache(softmax_chances)
+
+
+def shortlist(game, bids, explore=None, sharpness=2):
+    if explore is None:
+        explore = max(1, *(n for n in range(game.horizon // 5 + 1) if n**3 <= 100 * len(bids) * game.horizon**2))
+    game.explore_uniformly(list(bids), explore)
+    clicks, owners = (tuple(each[ad] for ad in bids) for each in (game.top_clicks, game.owners))
+
+    def table_at(factors):
+        given = (tuple(scaled(bids, factors).values()), clicks, owners, len(game.positions), sharpness)
+        return [dict(zip(bids, slot, strict=True)) for slot in zip(*literal_shortlist.table(*given), strict=True)]
+
+    game.finish(list(bids), table_at)
 
 
 def linear(game, bids):
@@ -160,9 +174,10 @@ def ucb1(game, bids, width=8, reserve=0, updates=None):
         game.sell(bids, _observed_rates(game, bids), bonuses, reserve, rounds)
 
 
-def thompson(game, bids, reserve=0, updates=None):
+def thompson(game, bids, prior=0.5, strength=2, reserve=0, updates=None):
     def belief(ad):
-        return game.rng.betavariate(1 + game.clicks[ad], 1 + max(0, game.exposure[ad] - game.clicks[ad]))
+        misses = max(0, game.exposure[ad] - game.clicks[ad])
+        return game.rng.betavariate(prior * strength + game.clicks[ad], (1 - prior) * strength + misses)
 
     for rounds in game.blocks(updates):
         game.sell(bids, {ad: belief(ad) for ad in bids}, {}, reserve, rounds)
@@ -191,6 +206,7 @@ LITERAL_RULES = {
     "random": uniform,
     "all": all_,
     "all-dummy": all_dummy,
+    "shortlist": shortlist,
     "thinned-softmax": thinned_softmax,
     "linear": linear,
     "subsample": subsample,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base import checks
-from . import all_lemmas, all_theorem, curves, ex_post, incentives, midr, payments, performance
+from . import all_lemmas, all_theorem, curves, ex_post, incentives, midr, payments, performance, shortlist
 from .records import Claim, Reproduction
 
 _TOPICS = {
@@ -16,6 +16,7 @@ _TOPICS = {
     "the lemmas on ALL": all_lemmas.claims,
     "the theorem on ALL": all_theorem.claims,
     "the MIDR impossibility": midr.claims,
+    "the rule shortlist": shortlist.claims,
 }
 
 

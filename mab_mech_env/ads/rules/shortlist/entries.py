@@ -61,20 +61,30 @@ def entries_cost(setting: Setting) -> float:
     return _ENTRY_COST * len(layout_of(setting).ads) * (1 + setting.n_slots / 4)
 
 
-def entries_of(bids: Floats, clicks: Ints, sharpness: float, setting: Setting) -> Entries:
-    """From (batch, ads) bids as fractions of `max_bid`, and the exploration's clicks in the top slot."""
+def entries_of(bids: Floats, clicks: Ints, sharpness: float, setting: Setting, *, extra_clicks: float = 1) -> Entries:
+    """From (batch, ads) bids as fractions of `max_bid`, and the exploration's clicks in the top slot.
+
+    Each ad is judged as if it had `extra_clicks` more. The rule is CMON only with exactly one.
+    """
     layout = layout_of(setting)
     given = [np.array(np.broadcast_to(array, bids.shape), dtype=float, order="C") for array in (bids, clicks)]
     scores, chances = np.empty((2, len(bids), len(layout.ads)))
     kernel = compiled(_fill_entries, _symmetric_sums, _log_sum, _inclusion, _rounded)
     for first, last in short_spans(0, len(bids), len(bids) * entries_cost(setting)):
         rows = [array[first:last] for array in (*given, scores, chances)]
-        kernel(*rows, layout, max(sharpness, _LEAST_SHARPNESS), setting.n_slots)
+        kernel(*rows, layout, max(sharpness, _LEAST_SHARPNESS), float(extra_clicks), setting.n_slots)
     return Entries(layout, scores, chances)
 
 
 def _fill_entries(
-    bids: Floats, clicks: Floats, scores: Floats, chances: Floats, layout: Layout, sharpness: float, slots: int
+    bids: Floats,
+    clicks: Floats,
+    scores: Floats,
+    chances: Floats,
+    layout: Layout,
+    sharpness: float,
+    extra_clicks: float,
+    slots: int,
 ) -> None:
     most = bids.shape[1]
     logs, rises, included = np.empty(most), np.empty(most), np.empty(most)
@@ -94,7 +104,7 @@ def _fill_entries(
             c = sharpness * math.sqrt(k / (own_clicks + 1 + _PRIOR_CLICKS * k))
             for j in range(k):
                 logs[j] = c * (bids[row, own[j]] * clicks[row, own[j]] - top)
-                rises[j] = math.expm1(c * bids[row, own[j]])  # One more click multiplies the weight by 1 + this.
+                rises[j] = math.expm1(c * bids[row, own[j]] * extra_clicks)  # The weight is multiplied by 1 + this.
             _symmetric_sums(logs, k, places, before, after)
 
             # Steps 2 and 3: the score of each place, and the entries for it.
