@@ -84,10 +84,28 @@ def test_the_welfare_of_thinned_softmax(row):
         make_rule("thinned-softmax").rounds_of_exploration(market.horizon, market.n_ads),
     )
     assert_printed(row[1], 2.5 * explore**0.5 * (worths.max() - worths.mean()) / market.max_bid / market.n_ads)
-    for rule, cell in zip(("thinned-softmax", "all", "random", "greedy"), row[2:], strict=True):
+    for rule, cell in zip(("thinned-softmax", "all", "random"), row[2:], strict=True):
         clicks = mme.simulate(mme.make_mechanism(rule, payment="none"), market, episodes=2000).clicks
         shares = clicks @ market.values / market.best_welfare
         assert_printed(cell, shares.mean(), shares.std() / 2000**0.5)
+
+
+@pytest.mark.parametrize("row", table("docs/shortlist.md", "market"), ids=lambda row: row[0])
+def test_the_welfare_and_revenue_of_shortlist(row):
+    name, _, variant = row[0].partition(", ")
+    market = mme.load_market(name)
+    if variant == "one advertiser":
+        owners = np.zeros(market.n_ads, dtype=int)
+        market = mme.Market(
+            market.values, market.ctrs, owners, market.horizon, max_bid=market.max_bid, positions=market.positions
+        )
+    elif variant:
+        market = market.replace(horizon=market.horizon // {"tenth": 10, "hundredth": 100}[variant.split()[1]])
+    for rule, payment, (welfare, revenue) in (("shortlist", "myerson", row[1:3]), ("greedy", "vcg", row[3:])):
+        runs = mme.simulate(mme.make_mechanism(rule, payment=payment), market, episodes=2000)
+        shares, revenues = runs.clicks @ market.values / market.best_welfare, runs.payments.sum(axis=1)
+        assert_printed(welfare, shares.mean(), shares.std() / 2000**0.5)
+        assert_printed(revenue, revenues.mean(), revenues.std() / 2000**0.5)
 
 
 @pytest.mark.parametrize("row", table("docs/statistics.md", "reward"), ids=lambda row: row[0])

@@ -46,7 +46,10 @@ def test_normal(sample):
     assert_follows(sample("normal"), stats.norm)
 
 
-@pytest.mark.parametrize("shapes", [(1, 1), (1, 40), (7, 1), (1.3, 2.6), (3, 900), (5000, 2000), (1e7, 1e9)])
+@pytest.mark.parametrize(
+    "shapes",
+    [(0.05, 60), (0.8, 999), (30, 0.4), (1, 1), (1, 40), (7, 1), (1.3, 2.6), (3, 900), (5000, 2000), (1e7, 1e9)],
+)
 def test_beta(sample, shapes):
     assert_follows(sample("beta", *shapes), stats.beta(*shapes))
 

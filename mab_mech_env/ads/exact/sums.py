@@ -187,7 +187,9 @@ class _Sum:
                 if all(np.all(abs(new - old) <= ACCURACY / 4 * (size + 1e-4 * size.sum())) for new, old, size in pairs):
                     return means
             previous = means
-        raise NotExactError(f"the integral for rule {self.rule} does not settle, so it may not be smooth; use simulate")
+        raise NotExactError(
+            f"the integral for rule {self.rule} does not settle, as it is not smooth enough; use simulate"
+        )
 
     def _from_branches(self, kept: Floats, resampled: Floats) -> _Means:
         """From (2, ads) clicks and impressions given that each ad's owner is kept, and given that it is resampled."""

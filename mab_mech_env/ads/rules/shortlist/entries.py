@@ -87,7 +87,7 @@ def _fill_entries(
     slots: int,
 ) -> None:
     most = bids.shape[1]
-    logs, rises, included = np.empty(most), np.empty(most), np.empty(most)
+    logs, rises, included, gains = np.empty(most), np.empty(most), np.empty(most), np.empty(most)
     before, after = np.empty((most + 1, slots + 1)), np.empty((most + 1, slots + 1))
     for row in range(len(bids)):
         for owner in range(len(layout.starts) - 1):
@@ -115,10 +115,13 @@ def _fill_entries(
                 first = start + place * (k + 1)
                 log_ratio = before[k, place + 1] - before[k, place] + math.log((place + 1) / (k - place))
                 score = min(top + log_ratio / c - place, ceiling)  # Rounding must not put it above an earlier place.
-                total = 0.0
+                total = all_gains = 0.0
+                for j in range(k):
+                    gains[j] = max(0.0, _inclusion(logs, j, k, place + 1, before, after) - included[j])
+                    all_gains += gains[j]
                 for j in range(k):
                     rise, fewer = rises[j], included[j]
-                    included[j] = max(fewer, _inclusion(logs, j, k, place + 1, before, after))
+                    included[j] += gains[j] / max(1.0, all_gains)  # They sum to 1, but for rounding in huge logs.
                     added = (1 + rise) * (included[j] - fewer) / ((1 + rise * included[j]) * (1 + rise * fewer))
                     lift = math.log((1 + rise * included[j]) / (1 + rise * fewer)) / c
                     scores[row, first + j] = _rounded(min(score + lift, ceiling), slots)
