@@ -32,12 +32,19 @@ def check_rows(who: str, play: Play, batch: int, *, is_random: bool, trials: int
         trials: how often code that does not repeat itself is played in each batch.
     """
     company = np.linspace(0, batch - 1, _BATCH // 2).astype(int)
-    repeats = not is_random and np.array_equal(play(company), play(company))
+    at_first = None if is_random else _flat(play(company))
+
+    def still_repeats() -> bool:
+        return at_first is not None and np.array_equal(at_first, _flat(play(company)))
+
+    repeats = still_repeats()
     middle = len(company) // 2
     for row in np.unique(company[:: -len(company) // _ROWS_TRIED]) if repeats else company[-1:]:
         copies = np.full(len(company), row)
         crowd = np.insert(company, middle, copies)  # Neither first nor last, so that `bids[0]` for all rows shows.
         played = [(_flat(play(crowd)), _flat(play(copies[:2]))) for _ in range(1 if repeats else trials)]
+        if repeats and not still_repeats():  # It changed between two calls, which says nothing about its rows.
+            return
         large, small = (np.array(results) for results in zip(*played, strict=True))
         _compare(who, large[:, middle : middle + len(copies)], small, is_random=is_random)
 

@@ -6,7 +6,6 @@ from enum import IntEnum
 
 from .._base.errors import InputError
 from .._base.progress_bar import drop_held_notes, note
-from .._base.users_modules import each_file_once
 
 
 class Status(IntEnum):
@@ -23,6 +22,8 @@ class JobFailedError(Exception):
 
 def status_of(command: Callable[[], Status | None]) -> Status:
     """Run a command, and say on standard error what ended it early."""
+    from .._base.users_modules import each_file_once
+
     try:
         with each_file_once():
             status = command() or Status.OK

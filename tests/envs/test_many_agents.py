@@ -34,13 +34,13 @@ def test_one_pass_agrees_with_a_pass_for_each(monkeypatch, rule, payment, reward
 
 
 def test_neither_a_step_nor_an_exact_sum_runs_the_rule_for_each_agent(monkeypatch):
-    rows, averaged = [], TwoPhaseDriver._averaged
+    rows, averaged = [], TwoPhaseDriver.averaged
 
     def counted(self, chances, *rest):
         rows.append(len(chances))
         return averaged(self, chances, *rest)
 
-    monkeypatch.setattr(TwoPhaseDriver, "_averaged", counted)
+    monkeypatch.setattr(TwoPhaseDriver, "averaged", counted)
     rewards(market=market(600, [1]), reward="paired")
     assert sum(rows) == 4
     mme.expected(mme.make_mechanism("all"), market(600, [1]))

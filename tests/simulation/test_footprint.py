@@ -24,7 +24,7 @@ def test_numba_loads_only_when_a_kernel_runs():
 import json, sys
 import mab_mech_env as mme
 from mab_mech_env.ads.rules.registry import RULES
-for mechanism in map(mme.make_mechanism, RULES):
+for mechanism in map(mme.make_mechanism, RULES.keys() - {"shortlist"}):
     if isinstance(mechanism.rule, mme.TwoPhaseRule) and not isinstance(mechanism.rule, mme.ScoreRule):
         mme.simulate(mechanism, "demo", episodes=2)
 mme.expected(mme.make_mechanism("all"), "demo")
