@@ -43,10 +43,12 @@ def check_rows(who: str, play: Play, batch: int, *, is_random: bool, trials: int
         copies = np.full(len(company), row)
         crowd = np.insert(company, middle, copies)  # Neither first nor last, so that `bids[0]` for all rows shows.
         played = [(_flat(play(crowd)), _flat(play(copies[:2]))) for _ in range(1 if repeats else trials)]
-        if repeats and not still_repeats():  # It changed between two calls, which says nothing about its rows.
-            return
         large, small = (np.array(results) for results in zip(*played, strict=True))
-        _compare(who, large[:, middle : middle + len(copies)], small, is_random=is_random)
+        try:
+            _compare(who, large[:, middle : middle + len(copies)], small, is_random=is_random)
+        except SharedRowsError:
+            if not repeats or still_repeats():  # Code that changed between two calls has shown nothing of its rows.
+                raise
 
 
 def _flat(results: Any) -> Floats:
