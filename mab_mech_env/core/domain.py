@@ -89,7 +89,7 @@ class Integrating(Protocol):
     def quiet_ray(self, agent: int) -> QuietRay | None:
         """Under M_δ, unbiased estimates with the agent's own factor all but integrated out, if the rule allows it.
 
-        They are for searching only, since a rare one lies outside the bounds on which an interval rests.
+        They are for searches and rewards only, since a rare one lies outside the bounds on which an interval rests.
         """
 
 

@@ -5,21 +5,23 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .domain import Averaging, AveragingEveryone, Branch, Branching, Domain, Result, State, take_state
+from .domain import Averaging, AveragingEveryone, Branch, Branching, Domain, Integrating, Result, State, take_state
 from .utility import QUASI_LINEAR, Utility, value_of
 
 
 class QuietEstimates:
     """Uses averaged outcomes where the domain offers them, and else weighs whole runs, one for each branch.
 
-    Bids are everyone's, (batch, items). Values are the agent's own.
+    Bids are everyone's, (batch, items). Values are the agent's own. With `unbounded`, a utility may be quieter still
+    but lie outside the bounds on which an interval rests, so that is for rewards only.
     """
 
-    def __init__(self, domain: Domain, utility: Utility = QUASI_LINEAR) -> None:
+    def __init__(self, domain: Domain, utility: Utility = QUASI_LINEAR, *, unbounded: bool = False) -> None:
         self._domain, self._utility = domain, utility
         self._items = domain.spec.ownership.items
         self._averaging = domain if isinstance(domain, Averaging) else None
         self._everyone = domain if isinstance(domain, AveragingEveryone) and utility.linear else None
+        self._integrating = domain if unbounded and isinstance(domain, Integrating) else None
         self._branching = domain if isinstance(domain, Branching) else None
 
     def weighted_runs(
@@ -50,7 +52,8 @@ class QuietEstimates:
     def utility(self, values: Floats, bids: Floats, noise: Any, state: State, agent: int) -> Floats:
         """(batch,) the agent's utility."""
         if self._averaging and self._utility.linear:
-            amounts, payments = self._averaging.mean_share(bids, noise, state, agent)
+            ray = self._integrating.quiet_ray(agent) if self._integrating else None
+            amounts, payments = ray.share(bids, noise) if ray else self._averaging.mean_share(bids, noise, state, agent)
             return self._utility(value_of(values, amounts), payments)
         total = np.zeros(len(bids))
         for weight, run in self.weighted_runs(bids, noise, state, agent):

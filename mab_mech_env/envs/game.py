@@ -46,6 +46,7 @@ class Game:
         self.amount_type, self._has_chosen_values = self.spec.amount_type, False
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `begin`.
         self._estimates = QuietEstimates(self.domain, config.utility)
+        self._rewards = QuietEstimates(self.domain, config.utility, unbounded=config.reward.samples == 1)
         self._revealing = self.domain if isinstance(self.domain, Revealing) else None
         self._columns = [_as_slice(items) for items in self.spec.ownership.items]
         playing = np.isin(self.spec.owners, config.players)
@@ -234,7 +235,7 @@ class Game:
     def _quiet_rewards(self, bids: Floats, noise: Any, state: State) -> list[Floats]:
         players, reward = self.config.players, self.config.reward
         if len(players) > 1 and reward.samples == 1:
-            together = self._estimates.everyones_utilities(self.values, bids, noise, paired=reward.kind == "paired")
+            together = self._rewards.everyones_utilities(self.values, bids, noise, paired=reward.kind == "paired")
             if together is not None:
                 return [together[:, agent] for agent in players]
         return [self._quiet_reward(agent, bids, noise, state) for agent in players]
@@ -244,9 +245,9 @@ class Game:
         if samples > 1:
             values, bids, noise, state = stratified_repeats(self.domain, values, bids, state, samples, self.rng)
         if kind == "paired":
-            money = self._estimates.paired(values, bids, noise, state, agent)[0]
+            money = self._rewards.paired(values, bids, noise, state, agent)[0]
         else:
-            money = self._estimates.utility(values, bids, noise, state, agent)
+            money = self._rewards.utility(values, bids, noise, state, agent)
         return np.asarray(money.reshape(samples, -1).mean(axis=0))
 
     def _scaled(self, fractions: Floats) -> Floats:

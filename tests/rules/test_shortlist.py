@@ -5,6 +5,7 @@ import json
 import math
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from support import literal_shortlist
@@ -184,6 +185,18 @@ def test_the_searchs_estimate_is_unbiased_where_its_lines_fit_badly(horizon, sha
     quiet, plain = auction.quiet_ray(1).share(bids, noise)[1], auction.mean_share(bids, noise, {}, 1)[1]
     np.testing.assert_allclose(*(paid.reshape(3, grid).mean(axis=1) for paid in (quiet, plain)), rtol=3 / grid)
     assert quiet.reshape(3, grid).std(axis=1).max() < plain.reshape(3, grid).std(axis=1).min() / 4
+
+
+@pytest.mark.parametrize("ctrs", ["market", "uniform"])
+@pytest.mark.parametrize("payment", ["implicit", "myerson"])
+def test_the_smoothed_reward_has_the_realized_mean_and_less_noise(payment, ctrs):
+    rewards = {}
+    for reward in ("realized", "smoothed"):
+        keywords = {"rule": "shortlist", "payment": payment, "market": "retail", "values": "market", "ctrs": ctrs}
+        envs = gym.make_vec("mab_mech_env/Bidder-v0", 4000, reward=reward, **keywords)
+        rewards[reward] = envs.step(0.8 * envs.reset(seed=0)[0])[1]
+    assert_mean(rewards["realized"] - rewards["smoothed"], 0)
+    assert rewards["smoothed"].std() < rewards["realized"].std()
 
 
 @pytest.mark.parametrize(("preset", "target"), [("retail", 0.88), ("search", 0.97), ("demo", 0.84)])

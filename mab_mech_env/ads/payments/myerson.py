@@ -5,6 +5,7 @@ import numpy as np
 from ..._base import checks
 from ..._base.arrays import Floats
 from ..._base.errors import InputError
+from ..._base.text import count
 from ...core import m_delta
 from ...core.bounds import Range, Stakes
 from ..outcome import Outcome, Replay
@@ -63,8 +64,8 @@ class Myerson(AnalysedPayment):
         room = (horizon - explore) // ads
         if not room or (self.holdout is not None and turns > room):
             raise InputError(
-                f"payment {self}: the horizon of {horizon:,} is too short for {explore:,} rounds of exploration and a "
-                f"holdout of {turns:,} × {ads:,} rounds, in which each ad has each slot in turn"
+                f"payment {self}: the horizon of {horizon:,} is too short for {count(explore, 'round')} of exploration "
+                f"and a holdout of {self.holdout or 1:,} × {ads:,} rounds, in which each ad has each slot in turn"
             )
         return min(turns, room) * ads
 
