@@ -40,7 +40,14 @@ def guaranteed(row):
 def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
     rows = benchmark("quick", deltas=0.1, max_episodes=10_000, workers=2)
     safe = [row for row in rows if guaranteed(row)]
-    assert {row["rule"] for row in safe} == {"random", "all", "thinned-softmax", "subsample,inner=greedy", "oracle"}
+    assert {row["rule"] for row in safe} == {
+        "random",
+        "all",
+        "shortlist",
+        "thinned-softmax",
+        "subsample,inner=greedy",
+        "oracle",
+    }
     assert not [row for row in safe if "manipulable" in (row["verdict"], row["anywhere"]) or row["worst_share"]]
     accused = {(row["rule"], row["payment"]) for row in rows if row["verdict"] == "manipulable"}
     assert accused >= {("all", "first-price"), ("proportional", "implicit"), ("highest-bid", "implicit")}

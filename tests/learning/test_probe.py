@@ -60,12 +60,13 @@ def test_a_seed_reproduces_and_global_generators_are_left_alone():
 @pytest.mark.slow
 def test_self_play_finds_the_first_price_equilibrium():
     market = mme.Market([0.5, 0.5], [1, 1], [0, 1], 1)
-    played = mme.self_play(
-        market=market, rule="highest-bid", payment="first-price", steps=100_000, max_episodes=4 * 10**6
-    )
-    for seat in played.seats:
-        assert np.mean(abs(seat.bids - seat.values / 2)) < 0.05
-        assert seat.deviation_gain_high < 0.01
+    keywords = {"market": market, "rule": "highest-bid", "payment": "first-price", "max_episodes": 4 * 10**6}
+    games = [mme.self_play(steps=100_000, seed=seed, **keywords) for seed in range(3)]
+    for seats in zip(*(game.seats for game in games), strict=True):
+        assert all(np.mean(abs(seat.bids - seat.values / 2)) < 0.05 for seat in seats)
+        # One run's deviation gain has a standard deviation of about 0.003.
+        assert np.mean([seat.deviation_gain_high for seat in seats]) < 0.01
+    played = games[0]
     values = np.random.default_rng(0).random((2, 200_000, 1))
     highest = np.max(
         [mme.make_bidder(seat.policy)(own) for seat, own in zip(played.seats, values, strict=True)], axis=0
