@@ -14,6 +14,7 @@ from ...._base.compiling import compiled, short_spans
 from ...setting import Setting
 from .entries import BLANK, Entries, Layout, layout_of
 
+_NEGLIGIBLE = 1e-18  # Far below the rounding of a chance near 1.
 _LEVEL_COST = 12  # Nominal nanoseconds for an entry at one level of the sort or of the tree, for each slot.
 
 
@@ -54,13 +55,15 @@ def _fill_table(
     """Row 1 of `laws` is the tree's root, and the children of a node are twice it and the next. Row 0 is scratch."""
     advertisers, slots = len(layout.starts) - 1, table.shape[2]
     laws = np.empty((2 * advertisers, slots))  # The chance of each count below `slots`.
+    is_out = np.empty(advertisers, dtype=np.bool_)  # Its rivals have filled the slots above all its later entries.
     for row in range(len(table)):
+        is_out[:] = False
         laws[:] = 0
         laws[:, 0] = 1
         passed = 0
         for entry in own_order[row]:
             ad, score = layout.ads[entry], own_scores[row, entry]
-            if ad == BLANK:
+            if ad == BLANK or is_out[layout.owners[entry]]:
                 continue
 
             # Count the entries that come before this one.
@@ -78,6 +81,7 @@ def _fill_table(
             while node > 1:
                 add_counts(laws, 0, node ^ 1, 0)
                 node //= 2
+            is_out[layout.owners[entry]] = laws[0].sum() < _NEGLIGIBLE
             for above in range(slots - layout.places[entry]):
                 table[row, ad, layout.places[entry] + above] += own_chances[row, entry] * laws[0, above]
 
