@@ -61,9 +61,8 @@ def progress_bar(doing: str | None, total: int) -> Iterator[Callable[[int], None
     console, said_at = Console(stderr=True), time.monotonic()
     columns: tuple[Any, ...] = (*Progress.get_default_columns(), "left, after", TimeElapsedColumn())
     is_drawn = doing is not None and console.is_terminal
-    with Progress(
-        *columns, console=console, transient=True, disable=not is_drawn, speed_estimate_period=math.inf
-    ) as bar:
+    bar = Progress(*columns, console=console, transient=True, speed_estimate_period=math.inf)
+    with bar if is_drawn else contextlib.nullcontext():
         task_id = bar.add_task(doing or "", total=total)
 
         (task,), steps_done = bar.tasks, 0
