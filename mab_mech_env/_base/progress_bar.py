@@ -65,7 +65,8 @@ def progress_bar(doing: str | None, total: int) -> Iterator[Callable[[int], None
     with bar if is_drawn else contextlib.nullcontext():
         task_id = bar.add_task(doing or "", total=total)
 
-        (task,), steps_done = bar.tasks, 0
+        task = bar.tasks[0]
+        steps_done = 0
 
         def advance(steps: int) -> None:
             nonlocal steps_done

@@ -1,7 +1,6 @@
 """Whether a user's batched code treats the rows of a batch as independent auctions, as every interval assumes."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,17 +37,33 @@ def check_rows(who: str, play: Play, batch: int, *, is_random: bool, trials: int
         return at_first is not None and np.array_equal(at_first, _flat(play(company)))
 
     repeats = still_repeats()
-    middle = len(company) // 2
-    for row in np.unique(company[:: -len(company) // _ROWS_TRIED]) if repeats else company[-1:]:
-        copies = np.full(len(company), row)
-        crowd = np.insert(company, middle, copies)  # Neither first nor last, so that `bids[0]` for all rows shows.
-        played = [(_flat(play(crowd)), _flat(play(copies[:2]))) for _ in range(1 if repeats else trials)]
-        large, small = (np.array(results) for results in zip(*played, strict=True))
+    if repeats:
+        step = len(company) // _ROWS_TRIED
+        tested_rows, trials = np.unique(company[::-step]), 1
+    else:
+        tested_rows = company[-1:]
+
+    for row in tested_rows:
+        large, small = _results_of_row(play, row, company, trials)
         try:
-            _compare(who, large[:, middle : middle + len(copies)], small, is_random=is_random)
+            _compare(who, large, small, is_random=is_random)
         except SharedRowsError:
-            if not repeats or still_repeats():  # Code that changed between two calls has shown nothing of its rows.
+            # Code that has changed its answers since the first call has shown nothing about its rows.
+            has_changed = repeats and not still_repeats()
+            if not has_changed:
                 raise
+
+
+def _results_of_row(play: Play, row: int, company: Ints, trials: int) -> tuple[Floats, Floats]:
+    """(trials, copies, results) for copies of one row: amid the company, and in a batch of two."""
+    copies = np.full(len(company), row)
+    start = len(company) // 2  # Neither first nor last, so that using `bids[0]` for all rows shows.
+    crowd = np.insert(company, start, copies)
+    large, small = [], []
+    for _ in range(trials):
+        large.append(_flat(play(crowd))[start : start + len(copies)])
+        small.append(_flat(play(copies[:2])))
+    return np.array(large), np.array(small)
 
 
 def _flat(results: Any) -> Floats:
@@ -96,20 +111,13 @@ class RowWatch:
         self._calls += batch > 1
         if self._calls == self._next_check:
             self._next_check *= 2 if self._calls == 1 else 4
-            with _only_shared_rows():
-                check_rows(self._who, play, batch, is_random=self._is_random, trials=self._trials)
-
-
-@contextlib.contextmanager
-def _only_shared_rows() -> Iterator[None]:
-    """A trial's batches are not the user's. If theirs fail too, the real call says so."""
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except SharedRowsError:
-        raise
-    except Exception:
-        return
+            try:
+                with np.errstate(all="ignore"):
+                    check_rows(self._who, play, batch, is_random=self._is_random, trials=self._trials)
+            except SharedRowsError:
+                raise
+            except Exception:  # A trial's batches are not the user's. If theirs fail too, the real call says so.
+                return
 
 
 def spread_out(bids: Floats, rows: Ints) -> Floats:
