@@ -5,23 +5,22 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import charset_normalizer
+import chardet
 from pydantic import ValidationError
 
 from .errors import InputError, unknown_name
 from .files import PathLike
 
-# With a code page among these, some valid UTF-8 would be misread as that page.
-UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 
 
 def parse_toml(content: bytes, path: PathLike) -> dict[str, Any]:
     """The table in a file's bytes. Errors name `path`."""
-    text = charset_normalizer.from_bytes(content, cp_isolation=UNICODE).best()
-    if text is None:
-        raise InputError(f"{path}: this is not Unicode text; save it as UTF-8")
+    encoding = chardet.detect(content, include_encodings=UNICODE, no_match_encoding="utf-8")["encoding"]
     try:
-        return tomllib.loads(str(text).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(content.decode(encoding or "utf-8").replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeError as error:
+        raise InputError(f"{path}: this is not Unicode text; save it as UTF-8") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from error
 

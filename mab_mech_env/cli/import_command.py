@@ -14,13 +14,16 @@ from .console import say, say_json
 
 _COLUMN_HELP = (
     "Name a column that is not recognised; repeatable. Roles: advertiser, campaign, group, keyword, ad, search_term, "
-    "variant, impressions, clicks, ctr, value, revenue, cost, cpc, quality. ROLE= alone leaves a role unfilled."
+    "variant, segment, impressions, clicks, ctr, value, revenue, cost, cpc, quality. "
+    "ROLE= alone leaves a role unfilled."
 )
 _SHRINK_HELP = "Pull the click rates and values of ads with little data towards the report's means."
+# Learned click rates that are refreshed in batches, and second prices.
+_REALISTIC_MECHANISM = {"rule": "thompson,updates=100", "payment": "gsp"}
 
 
 def run(
-    report: Annotated[Path, typer.Argument(metavar="REPORT", help="A CSV, TSV or xlsx file.", show_default=False)],
+    report: Annotated[Path, typer.Argument(metavar="REPORT", help="Text, xlsx, xls or ods.", show_default=False)],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The market file to write.")],
     column: Annotated[list[str] | None, typer.Option(metavar="ROLE=HEADER", help=_COLUMN_HELP)] = None,
     decimal: Annotated[
@@ -38,7 +41,13 @@ def run(
     margin: Annotated[
         float | None, typer.Option(metavar="SHARE", help="The share of sales that is profit, such as 0.3.")
     ] = None,
-    shrink: Annotated[bool, typer.Option("--shrink", help=_SHRINK_HELP)] = False,
+    shrink: Annotated[bool, typer.Option(help=_SHRINK_HELP)] = True,
+    ctr_unit: Annotated[
+        str | None, typer.Option(metavar="percent|fraction", help="The unit of click rates that have no % sign.")
+    ] = None,
+    unclear_rows: Annotated[
+        str | None, typer.Option(metavar="skip|keep", help="What to do with rows that could be totals or ads.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the market file if it exists.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
@@ -47,6 +56,7 @@ def run(
     from .._base.files import stamp
     from ..ads.market_file import save_market
     from ..importing.reports import import_report
+    from ..reporting.command_lines import audit_line
 
     _check_target(report, out, force)
     imported = import_report(
@@ -62,6 +72,8 @@ def run(
         micros=micros,
         margin=margin,
         shrink=shrink,
+        ctr_unit=ctr_unit,
+        unclear_rows=unclear_rows,
     )
     market = imported.market
     _check_target(report, out, force)  # Again: a long import gives the file time to appear.
@@ -70,15 +82,17 @@ def run(
     for line in imported.notes:
         note(line)
     sums = {"impressions": imported.impressions, "clicks": imported.clicks}
+    audit = audit_line({"market": out, **_REALISTIC_MECHANISM})
     if as_json:
         size = {"ads": market.n_ads, "advertisers": market.n_advertisers}
         scale = {"horizon": market.horizon, "max_bid": market.max_bid, "positions": market.positions}
         how = {name: getattr(imported, name) for name in ("rows", "columns", "value_source", "notes")}
-        say_json(stamp() | sums | size | scale | how | {"out": out})
+        say_json(stamp() | sums | size | scale | how | {"out": out, "audit": audit})
     else:
         counted = "".join(f", {number:,} {name}" for name, number in sums.items() if number is not None)
         contents = f"{count(market.n_ads, 'ad')} of {count(market.n_advertisers, 'advertiser')}"
         say(f"Wrote {out}: {contents}, from {count(imported.rows, 'row')}{counted}.")
+        say(f"To audit it under a mechanism like a platform's, run: {audit}")
 
 
 def _headers_by_role(pairs: list[str]) -> dict[str, str]:

@@ -7,11 +7,10 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
-from .._base.text import count
-from .headers import COUNTS
-from .identity import identify
-from .rows import Rows
-from .words import quoted
+from .headers import COUNTS, SUM_ROLES, Heading
+from .identity import Identities
+from .measures import refuse_cells
+from .table import Table, numbered
 
 
 @dataclass(frozen=True)
@@ -25,18 +24,17 @@ class Ads:
     ctrs: Floats
     values: Floats
     value_kind: str  # "revenue" or "cost" where the values are measured, and "stated" where they are given.
-    costs: Floats | None
     quality: Floats | None
 
 
-def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, notes: list[str]) -> Ads:
+def sum_rows(
+    table: Table, columns: Mapping[str, Heading], numbers: Mapping[str, Floats], identities: Identities, source: str
+) -> Ads:
     """Sum the rows of each ad. `source` is the role that gives values."""
-    ad_of_row, names, advertisers = identify(rows, notes)
-    size = len(names)
-    _check_adjustments(rows, numbers, ad_of_row, notes)
+    ad_of_row, names, advertisers = identities
 
     def total(column: Floats) -> Floats:
-        return np.bincount(ad_of_row, np.nan_to_num(column), size).astype(float)
+        return np.bincount(ad_of_row, np.nan_to_num(column)).astype(float)
 
     def mean(column: Floats, weights: Floats) -> Floats:
         known = ~np.isnan(column)
@@ -46,50 +44,48 @@ def sum_rows(rows: Rows, numbers: Mapping[str, Floats], source: str, notes: list
         shares = _ratio(weights, total(weights)[ad_of_row])
         return np.where(total(weights) > 0, total(column * shares), np.nan)
 
-    shown, clicked = _counts(numbers)
+    _check_sums(table, columns, ad_of_row)
+    for role in columns.keys() & COUNTS:
+        is_overdrawn = (numbers[role] < 0) & (total(numbers[role])[ad_of_row] < 0)
+        refuse_cells(table, columns[role], is_overdrawn, "is negative, and so is the sum for its ad")
+
+    shown, clicked = row_counts(numbers)
     ctrs = mean(numbers["ctr"], shown) if "ctr" in numbers else _ratio(total(clicked), total(shown))
-
-    def per_click(role: str) -> Floats:
-        if role in ("value", "cpc"):
-            return mean(numbers[role], clicked)
-        return np.nan_to_num(_ratio(total(numbers[role]), total(clicked)))
-
-    values = per_click(source)
-    if (unpriced := np.flatnonzero(np.isnan(values) & (ctrs > 0))).size:
-        first_row = int(np.argmax(ad_of_row == unpriced[0]))
-        raise InputError(f"{rows.place(first_row, source)}: this ad gets clicks but has no value; write 0 for none")
-    cost_role = next((role for role in ("cost", "cpc") if role in numbers and role != source), None)
+    if source in ("value", "cpc"):
+        values = mean(numbers[source], clicked)
+        is_unpriced = np.isnan(values) & (ctrs > 0)
+        refuse_cells(table, columns[source], is_unpriced[ad_of_row], "is no value for an ad with clicks; write 0")
+    else:
+        values = _ratio(total(numbers[source]), total(clicked))
+    is_stated = source == "value" and not columns[source].measured
     return Ads(
         names=names,
         advertisers=advertisers,
-        impressions=total(shown) if "impressions" in numbers else None,
+        impressions=total(shown) if numbers.keys() & COUNTS else None,
         clicks=total(clicked),
         ctrs=ctrs,
         values=np.nan_to_num(values),
-        value_kind=_value_kind(rows, source),
-        costs=per_click(cost_role) if cost_role else None,
+        value_kind="stated" if is_stated else "cost" if source in ("cost", "cpc") else "revenue",
         quality=mean(numbers["quality"], np.maximum(shown, 0)) if "quality" in numbers else None,
     )
 
 
-def _value_kind(rows: Rows, source: str) -> str:
-    if source == "value":
-        return "revenue" if rows.column(source).traits.measured else "stated"
-    return "cost" if source == "cpc" else source
-
-
-def _check_adjustments(rows: Rows, numbers: Mapping[str, Floats], ad_of_row: Ints, notes: list[str]) -> None:
-    """A row may take back clicks or impressions, but no more than its ad has."""
-    for role in COUNTS:
-        if role not in numbers or not (negative := np.flatnonzero(numbers[role] < 0)).size:
-            continue
-        sums = np.bincount(ad_of_row, np.nan_to_num(numbers[role]))
-        if (overdrawn := negative[sums[ad_of_row[negative]] < 0]).size:
-            index = int(overdrawn[0])
-            cell = quoted([rows.cells[role][index]])
-            raise InputError(f"{rows.place(index, role)}: {cell} is negative, and so is the sum for its ad")
-        place = rows.place(int(negative[0]), role)
-        notes.append(f"Subtracted {count(negative.size, 'negative adjustment')}, the first in {place}.")
+def _check_sums(table: Table, columns: Mapping[str, Heading], ad_of_row: Ints) -> None:
+    """Refuse numbers that several rows of an ad repeat, or that several ads share."""
+    for heading in table.having("click_type"):
+        if numbered(ad_of_row, table.texts(heading)).max() > ad_of_row.max():
+            raise InputError(
+                f"each {heading.text!r} counts its ad's impressions again; export the report without that segment, "
+                f'or sum them anyway with --column "segment={heading.text}"'
+            )
+    sums = {heading.position: heading for role, heading in columns.items() if role in SUM_ROLES}
+    for position, lines in table.grid.merges:
+        top, end = np.searchsorted(table.lines, [lines.start, lines.stop])
+        if position in sums and len(set(ad_of_row[top:end])) > 1:
+            raise InputError(
+                f"several ads share the merged cell in {table.place(top, sums[position])}; give each its own number, "
+                "or make them one ad with --column segment=HEADER, naming the column in which they differ"
+            )
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:
@@ -98,11 +94,11 @@ def _ratio(above: Floats, below: Floats) -> Floats:
     return ratios
 
 
-def _counts(numbers: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+def row_counts(numbers: Mapping[str, Floats]) -> tuple[Floats, Floats]:
     """Each row's impressions and clicks; where one is missing, as its click rate implies."""
     if "ctr" not in numbers:
         return numbers["impressions"], numbers["clicks"]
     if "clicks" in numbers:
-        return _ratio(numbers["clicks"], numbers["ctr"]), numbers["clicks"]
+        return np.round(_ratio(numbers["clicks"], numbers["ctr"])), numbers["clicks"]
     shown = numbers.get("impressions", np.ones(len(numbers["ctr"])))
     return shown, shown * numbers["ctr"]

@@ -2,41 +2,32 @@
 
 import re
 
+import numpy as np
+
 from .._base.text import count
 from .headers import role_of
-from .rows import Rows
-from .words import NEGATIVE, either, fold
+from .table import Table, each
+from .words import any_of, fold
 
-_NEGATIVE = re.compile(either(NEGATIVE))
-
-
-def drop_negatives(rows: Rows, notes: list[str]) -> None:
-    marks = {text for column in rows.kinds.values() for text in set(column) if _NEGATIVE.search(fold(text))}
-    if not marks or "impressions" not in rows.cells:
-        return
-    negative = [
-        not marks.isdisjoint(kinds) and not rows.readings[shown].as_count
-        for shown, *kinds in zip(rows.cells["impressions"], *rows.kinds.values(), strict=True)
-    ]
-    if any(negative):
-        notes.append(f"Skipped {count(sum(negative), 'row')} of negative keywords or targets.")
-        rows.drop(negative)
+_NEGATIVE = re.compile(any_of("negative"))
 
 
-def keep_one_level(rows: Rows, notes: list[str]) -> None:
-    """The keywords and targets; failing those, the finest level that has names."""
-    if "entity" not in rows.kinds:
-        return
-    levels = list(map(role_of, rows.kinds["entity"]))
-    if any(rows.names.get("keyword", ())):
-        others, reason = [not name for name in rows.names["keyword"]], "without a keyword or target"
+def one_level(table: Table, notes: list[str]) -> Table:
+    """The keywords and targets, without the negative ones; failing those, the finest level that has names."""
+    if not table.having("entity"):
+        return table
+    levels = each(role_of, table.texts(table.having("entity")[0]), object)
+    if "keyword" in table.names:
+        level, is_kept = "keyword", table.names["keyword"] != ""
     elif {"campaign", "group"}.isdisjoint(levels):
-        return
-    elif any(rows.names.get("ad", ())):
-        others, reason = [not name for name in rows.names["ad"]], "without an ad"
+        return table
+    elif "ad" in table.names:
+        level, is_kept = "ad", table.names["ad"] != ""
     else:
-        level = "group" if "group" in levels and "group" in rows.names else "campaign"
-        others, reason = [other != level for other in levels], f"at other levels than the {level}"
-    if any(others) and not all(others):
-        notes.append(f"Skipped {count(sum(others), 'row')} of this bulk sheet {reason}.")
-        rows.drop(others)
+        level = "group" if "group" in levels and "group" in table.names else "campaign"
+        is_kept = levels == level
+    for heading in table.having("entity") + table.having("match_type"):
+        is_kept &= ~each(lambda text: _NEGATIVE.search(fold(text)) is not None, table.texts(heading))
+    if others := int(np.sum(~is_kept)):
+        notes.append(f"Skipped {count(others, 'row')} of this bulk sheet that are negative or no {level}.")
+    return table.select(is_kept)

@@ -1,5 +1,6 @@
 """Which rows are one ad, whose it is and what it is called."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
@@ -7,15 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Ints
+from .._base.arrays import Array, Ints
+from .._base.errors import InputError
 from .._base.text import count
-from .headers import COUNTS
-from .repeats import warn_of_repeats
-from .rows import Rows
-from .unread_columns import warn_of_merged_rows, warn_of_unread_names
-from .words import ERRORS, fold, quoted
+from .headers import AD_ROLES, COUNTS, NAME_ROLES, Heading
+from .numbers import is_blank
+from .table import Table, each, numbered
+from .words import WORDS, fold, quoted
 
 _UNNAMED = "(no name)"
+_MEASURE = re.compile(r"\W*(?:[A-Z]{3} )?\d[\d\W]*(?:[A-Z]{3})?")  # Such as "< 10%", "0:12" or "USD 3.10".
+_SPLITTING_ROLES = (*NAME_ROLES, "variant", "segment", "match_type", "kind", "currency", "account")
 
 
 class Identities(NamedTuple):
@@ -24,167 +27,154 @@ class Identities(NamedTuple):
     advertisers: list[str]
 
 
-def _identity_roles(rows: Rows) -> tuple[str | None, list[str]]:
-    """The role that names advertisers, and those that tell one advertiser's ads apart."""
-    names = rows.names
-    chosen = {role for role in names if rows.column(role).rank < 0}
-    owner = next((role for role in ("campaign", "advertiser") if role in names), None)
-    inner = []
-    if owner == "campaign" and "advertiser" in names:
-        has_several = len(set(names["advertiser"])) > 1 and "campaign" not in chosen
-        if has_several or "advertiser" in chosen:
-            owner, inner = "advertiser", ["campaign"]
-    return owner, inner + [role for role in ("group", rows.ad_role) if role and role in names]
+def identify(table: Table, is_log: bool, notes: list[str]) -> Identities:
+    """An ad is its advertiser, its names, and its marks: the ids and texts in which namesakes may differ."""
+    owner, inner = _owner_role(table), _inner_roles(table)
+    owners = _owner_names(table, owner, notes)
+    owner_marks = _ids(table, [owner]) + (table.having("account") if owner == "campaign" else [])
+    names = [_errors_apart(table, table.names[role]) for role in inner]
+    marks = _ids(table, inner) + _variants(table, inner)
+    if not table.names:
+        marks += [heading for heading in table.having("segment") if heading.may_name]
 
-
-def identify(rows: Rows, notes: list[str]) -> Identities:
-    size = len(rows.lines)
-    owner, inner = _identity_roles(rows)
-    names = {role: _errors_apart(rows, role, notes) for role in filter(None, (owner, *inner))}
-    _warn_of_namesakes(rows, names, notes)
-    columns = [names[owner] if owner else [""] * size, *(names[role] for role in inner)]
     # Nothing in a plain list of rates says that two rows are parts of one ad.
-    is_list = not rows.segments and rows.cells.keys().isdisjoint(COUNTS)
-    columns[0] = _advertisers(rows, owner, columns[0], notes)
-    if inner:
-        told_by = " and ".join(repr(rows.column(role).header) for role in inner)
-        texts = f", with {quoted(column.header for column in rows.variants)}" if rows.variants else ""
-        notes.append(f"Ads are told apart by {told_by}{texts}.")
-        if is_list and all(role == "advertiser" or rows.column(role).traits.unless for role in names):
-            columns[-1] = _repeats_apart(rows, columns)
-    else:
-        columns += _invented_names(rows, owner, columns[0], notes, is_list=is_list)
-    if lookalikes := _lookalikes(columns[0]) or _lookalikes(columns[-1]):
-        notes.append(f"Warning: {quoted(lookalikes)} differ only in case, accents or a full stop, and stay apart.")
-    numbers: dict[tuple[str, ...], int] = {}
-    ad_of_row = np.array([numbers.setdefault(key, len(numbers)) for key in zip(*columns, strict=True)])
-    keys = list(numbers)
-    ad_names = _ad_names(keys)
-    if len(keys) < size:
-        _note_merged(rows, ad_of_row, list(names), notes)
-        warned_of = warn_of_merged_rows(rows, ad_of_row, list(names), notes)
-        if not is_list:
-            warn_of_repeats(rows, ad_of_row, ad_names, warned_of, notes)
-    if is_list and len(keys) < size:
-        repeated = quoted(ad_names[ad] for ad in np.flatnonzero(np.bincount(ad_of_row) > 1))
-        notes.append(
-            f"Warning: the rows of {repeated} are averaged, though no date or device splits them. If they are "
-            "different ads, give each its own name in a column 'Ad'."
-        )
-    return Identities(ad_of_row, ad_names, [key[0] or (_UNNAMED if owner else "advertiser 0") for key in keys])
+    is_list = not table.having("segment") and not any(map(table.having, COUNTS))
+    ad_of_row = numbered(owners, *names, *map(table.texts, owner_marks + marks))
+    if not is_list and not is_log and (more := _unrecognised_marks(table, ad_of_row, inner)):
+        marks += more
+        ad_of_row = numbered(ad_of_row, *map(table.texts, more))
+    if is_list or not (table.names or marks or table.having("segment") or is_log):
+        ad_of_row = np.arange(len(table.lines))
+    first = np.unique(ad_of_row, return_index=True)[1]
+    used = [table.naming(role)[0] for role in (owner, *inner) if role] + owner_marks + marks
+    told_by = quoted(dict.fromkeys(heading.text for heading in used), limit=6) or "no column"
+    notes.append(f"Found {count(len(first), 'ad')}, told apart by {told_by}.")
+
+    advertisers = _told_apart(owners[first], [table.texts(heading)[first] for heading in owner_marks], [])
+    parents = [advertisers, *(texts[first] for texts in names)]
+    own = parents.pop() if set(inner) & set(AD_ROLES) or (inner and not marks) else np.full(len(first), "", object)
+    own = _told_apart(own, [table.texts(heading)[first] for heading in marks], parents)
+    if not inner and not marks and (not owner or len(set(advertisers)) < len(first)):
+        own = np.array([f"ad {number}" for number in range(len(first))], object)
+    notes.extend(_lookalikes(advertisers) or _lookalikes(own))
+    unnamed = _UNNAMED if owner else "advertiser 0"
+    return Identities(ad_of_row, _ad_names(parents, own), [name or unnamed for name in advertisers])
 
 
-def _advertisers(rows: Rows, owner: str | None, names: list[str], notes: list[str]) -> list[str]:
-    if owner is None:
+def _is_named(table: Table, *roles: str) -> bool:
+    return any(heading.is_named and heading.role in roles for heading in table.headings)
+
+
+def _owner_role(table: Table) -> str:
+    """Each campaign is an advertiser, unless an advertiser column names several or the user has chosen."""
+    if "advertiser" not in table.names:
+        return "campaign" if "campaign" in table.names else ""
+    has_several = len(set(table.names["advertiser"])) > 1 and not _is_named(table, "campaign")
+    return (
+        "advertiser" if has_several or _is_named(table, "advertiser") or "campaign" not in table.names else "campaign"
+    )
+
+
+def _inner_roles(table: Table) -> list[str]:
+    """The roles that tell one advertiser's ads apart. Of the ad roles, names come before ids, and ids before texts."""
+
+    def preference(role: str) -> tuple[bool, bool, bool]:
+        return not _is_named(table, role), all(heading.is_id for heading in table.having(role)), not table.having(role)
+
+    groups = [role for role in ("campaign", "group") if role in table.names and role != _owner_role(table)]
+    return groups + sorted((role for role in AD_ROLES if role in table.names), key=preference)[:1]
+
+
+def _ids(table: Table, roles: Iterable[str]) -> list[Heading]:
+    return [heading for role in roles if role for heading in table.having(role) if heading.is_id]
+
+
+def _variants(table: Table, inner: list[str]) -> list[Heading]:
+    """Headlines belong to ads, not to keywords. Where the user names the ads, that is what an ad is."""
+    are_telling = "ad" in inner and not _is_named(table, "ad")
+    return [heading for heading in table.having("variant") if are_telling or heading.is_named]
+
+
+def _owner_names(table: Table, owner: str, notes: list[str]) -> Array:
+    if not owner:
         notes.append("Assumed one advertiser: no campaign column is recognised. --column campaign=HEADER names one.")
-        return names
-    if owner == "advertiser":
-        names = _one_spelling_each(names, notes)
-    notes.append(f"Advertisers are told apart by {rows.column(owner).header!r}.")
-    if blanks := names.count(""):
+        return np.full(len(table.lines), "", object)
+    names = _errors_apart(table, table.names[owner])
+    if blanks := int(np.sum(names == "")):
         notes.append(f"Warning: {count(blanks, 'row')} with a blank {owner} went to the advertiser {_UNNAMED!r}.")
+    if owner == "campaign":
+        return names
+    # An advertiser column is typed by hand, so "alder" is "Alder". A platform's campaigns may well differ by case.
+    first: dict[str, str] = {}
+    return each(
+        lambda name: first.setdefault(unicodedata.normalize("NFKC", name).casefold().removesuffix("."), name),
+        names,
+        object,
+    )
+
+
+def _errors_apart(table: Table, names: Array) -> Array:
+    """Excel makes #NAME? of the keyword "+wool +socks", so two such rows need not belong together."""
+    names = names.copy()
+    for row in np.flatnonzero(each(lambda name: name.isupper() and fold(name) in WORDS["errors"], names)):
+        names[row] += f" ({table.grid.unit} {table.lines[row]})"
     return names
 
 
-def _repeats_apart(rows: Rows, columns: list[list[str]]) -> list[str]:
-    """The last column, with its line added to each name whose row repeats another's names."""
-    keys = list(zip(*columns, strict=True))
-    uses = Counter(keys)
-    return [_with_line(rows, index, key[-1]) if uses[key] > 1 else key[-1] for index, key in enumerate(keys)]
-
-
-def _invented_names(
-    rows: Rows, owner: str | None, advertisers: list[str], notes: list[str], *, is_list: bool
-) -> list[list[str]]:
-    """For a report that names no ads: a column of names, or none where each owner is one ad."""
-    size = len(rows.lines)
-    if owner:
-        by_row, whole = is_list and owner == "advertiser" and len(set(advertisers)) < size, f"each {owner}"
-    else:
-        by_row, whole = not rows.segments, "the whole report"
-    one_ad = "each row" if by_row else whole
-    notes.append(f"Assumed that {one_ad} is one ad: no name of an ad is recognised. --column ad=HEADER gives one.")
-    if not by_row:
-        return [] if owner else [["ad 0"] * size]
-    if not is_list:
-        warn_of_unread_names(rows, notes)
-    return [[f"ad {index}" for index in range(size)]]
-
-
-def _note_merged(rows: Rows, ad_of_row: Ints, identity_roles: list[str], notes: list[str]) -> None:
-    first_rows = np.unique(ad_of_row, return_index=True)[1]
-    leaders = first_rows[ad_of_row].tolist()
-    columns = [(rows.column(role), cells) for role, cells in rows.names.items() if role not in identity_roles]
-    columns += zip(rows.table.header.columns.get("segment", ()), rows.segments, strict=True)
-    across = [
-        column.header
-        for column, cells in columns
-        if any(cell != cells[leader] for cell, leader in zip(cells, leaders, strict=True))
-    ]
-    verb = "Summed" if "impressions" in rows.cells else "Averaged"
-    summary = f"{verb} {count(len(ad_of_row), 'row')} into {count(len(first_rows), 'ad')}"
-    notes.append(f"{summary}, across {quoted(across)}." if across else f"{summary}.")
-
-
-def _with_line(rows: Rows, index: int, name: str) -> str:
-    return f"{name} ({rows.table.unit} {rows.lines[index]})".lstrip()
-
-
-def _errors_apart(rows: Rows, role: str, notes: list[str]) -> list[str]:
-    """A spreadsheet's error has replaced the name, so two such rows need not belong together."""
-    names = rows.names[role]
-    if ERRORS.isdisjoint(names):
-        return names
-    lost = [index for index, name in enumerate(names) if name in ERRORS]
-    notes.append(
-        f"Warning: a spreadsheet error hides the name in {count(len(lost), 'row')}, the first {names[lost[0]]!r} in "
-        f"{rows.place(lost[0], role)}; each such row stays apart. Excel does this to names that start with +, - or =: "
-        "import the file as it was downloaded."
-    )
-    return [_with_line(rows, index, name) if name in ERRORS else name for index, name in enumerate(names)]
-
-
-def _warn_of_namesakes(rows: Rows, names: dict[str, list[str]], notes: list[str]) -> None:
-    """Names decide what is one campaign or ad, even where an id or an account says otherwise."""
-    roles = list(names)
-    for column, ids in rows.ids:
-        if (role := column.traits.identifies) not in names:
+def _unrecognised_marks(table: Table, ad_of_row: Ints, inner: list[str]) -> list[Heading]:
+    """The unrecognised columns that tell ads apart. Text that alone tells rows apart may not, so it is refused."""
+    ad_roles = set(inner) & set(AD_ROLES)
+    unknown = [heading for heading in table.headings if not heading.role]
+    if not unknown or _ids(table, ad_roles) or _is_named(table, *AD_ROLES, "variant", "segment"):
+        return []
+    splits = [table.texts(heading) for heading in table.headings if heading.role in _SPLITTING_ROLES]
+    parts = numbered(ad_of_row, *splits) if table.names else ad_of_row
+    marks = []
+    for heading in sorted(unknown, key=lambda heading: not heading.is_id):
+        texts = table.texts(heading)
+        words = [text for text in dict.fromkeys(texts) if not is_blank(text) and not _MEASURE.fullmatch(text)]
+        if not words and not heading.is_id:
             continue
-        paths = zip(*(names[outer] for outer in roles[: roles.index(role) + 1]), strict=True)
-        uses = Counter(path for path, known in dict.fromkeys(zip(paths, ids, strict=True)) if known)
-        if shared := [path[-1] or _UNNAMED for path, number in uses.items() if number > 1]:
-            is_account = column in rows.table.header.columns.get("account", ())
-            flag = f'--column "{"advertiser" if is_account else role}={column.header}"'
-            notes.append(
-                f"Warning: rows that differ in {column.header!r} count as one {role}, as they share the name "
-                f"{quoted(shared)}. {flag} keeps them apart."
+        finer = numbered(parts, texts)
+        is_telling, is_unique = finer.max() > parts.max(), len(set(texts)) == len(texts)
+        if (heading.is_id and (is_telling or not is_unique)) or (
+            is_telling and is_unique and not splits
+        ):  # Otherwise it only numbers the rows.
+            marks.append(heading)
+        elif is_telling:
+            role = "variant" if ad_roles else "ad"
+            raise InputError(
+                f"the column {heading.text!r} is not recognised, and it alone tells some rows apart ({quoted(words)}). "
+                f'If those are different ads, pass --column "{role}={heading.text}"; '
+                f'if they are parts of one, pass --column "segment={heading.text}"'
             )
+        parts = finer
+    return marks
 
 
-def _one_spelling_each(advertisers: list[str], notes: list[str]) -> list[str]:
-    """An advertiser column is typed by hand, so "alder" is "Alder". A platform's campaigns may well differ by case."""
-    first: dict[str, str] = {}
-    spellings = {
-        name: first.setdefault(unicodedata.normalize("NFKC", name).casefold().removesuffix("."), name)
-        for name in dict.fromkeys(advertisers)
-    }
-    if changed := [name for name, spelling in spellings.items() if name != spelling]:
-        notes.append(f"Assumed that {quoted(changed)} only respells {quoted(spellings[name] for name in changed)}.")
-    return [spellings[name] for name in advertisers]
+def _told_apart(names: Array, marks: list[Array], parents: list[Array]) -> Array:
+    """Each name, followed by the marks in which it differs from namesakes with the same parents."""
+    for texts in marks:
+        namesakes = numbered(names, *parents)
+        one_of_each_text = np.unique(numbered(namesakes, texts), return_index=True)[1]
+        differs = np.bincount(namesakes[one_of_each_text])[namesakes] > 1
+        is_added = differs & (texts != "") & (texts != names)
+        names = np.where(names == "", texts, np.where(is_added, names + " | " + texts, names))
+    return names
 
 
-def _lookalikes(names: Iterable[str]) -> list[str]:
+def _lookalikes(names: Array) -> list[str]:
     first: dict[str, str] = {}
     for name in dict.fromkeys(names):
         if (other := first.setdefault(fold(name).removesuffix("."), name)) != name:
-            return [other, name]
+            return [f"Warning: {quoted([other, name])} differ only in case, accents or a full stop, and stay apart."]
     return []
 
 
-def _ad_names(keys: list[tuple[str, ...]]) -> list[str]:
+def _ad_names(parents: list[Array], own: Array) -> list[str]:
     """An ad's own name; with its group where the name is blank, or where its advertiser has it twice."""
-    uses = Counter((key[0], key[-1]) for key in keys)
+    uses = Counter(zip(parents[0], own, strict=True))
     return [
-        key[-1] if key[-1] and uses[key[0], key[-1]] == 1 else " / ".join(filter(None, key[1:])) or key[0] or _UNNAMED
-        for key in keys
+        name if name and uses[owner, name] == 1 else " / ".join(filter(None, (*groups, name))) or owner or _UNNAMED
+        for owner, *groups, name in zip(*parents, own, strict=True)
     ]

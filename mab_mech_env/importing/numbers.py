@@ -3,111 +3,79 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
+from contextlib import suppress
 
-from . import words
-from .words import fold, tidy
+from babel import Locale
+from babel.numbers import NumberFormatError, parse_decimal
+
+from .words import CURRENCY_SIGN, any_of, fold
 
 MARK_NAMES = {".": "point", ",": "comma"}
 
-_CURRENCY = rf"(?:{words.CURRENCY_SIGN}|{words.either(words.CURRENCIES)}\.?|s/\.?)"
+_STYLES = {".": (Locale("en"), Locale("en", "IN")), ",": (Locale("de"),)}
+_GROUP_MARKS = {".": ",", ",": "."}
+_CURRENCY = rf"(?:{CURRENCY_SIGN}|{any_of('currencies')}\.?|s/\.?)"
+# ="12" and '12 are how exports stop a spreadsheet from reformatting a cell.
 _NUMBER = re.compile(
-    rf"(?P<sign>[-+(]?) ?(?P<before>{_CURRENCY})? ?(?P<inner_sign>-?)"
-    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?)(?P<exponent>e[-+]?\d{1,3})?(?:[.,]-{0,2})?"
-    rf" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}(?: ?{_CURRENCY})?))?\)?",
-    re.ASCII,
+    rf"""(?:="|')?(?P<sign>[-−+(]?) ?(?P<before>{_CURRENCY})?? ?(?P<inner_sign>[-−]?)"""
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,'’ʼ ]{0,40}[0-9])?(?:e[-+]?[0-9]{1,2})?)(?:[.,]-{0,2})?"
+    rf""" ?(?:(?P<percent>%)|(?P<after>{_CURRENCY}(?: ?{_CURRENCY})?))?\)?"?"""
 )
-_PLAIN = re.compile(r"\d{1,15}(\.\d\d?)?", re.ASCII)
-_SPELLINGS = str.maketrans("−’ʼ", "-''")
+_NO_NUMBER = re.compile(rf"|{any_of('missing')}|{_CURRENCY} ?-+|-+ ?(?:{_CURRENCY}|%)")
+_AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SPACES = re.compile("['’ʼ ]")
 
 
-def _grammar(mark: str, group: str) -> re.Pattern[str]:
-    # Groups of three, or India's groups of two before the last three.
-    whole = rf"\d*|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+|[1-9]\d?(?:{re.escape(group)}\d\d)+{re.escape(group)}\d{{3}}"
-    return re.compile(rf"({whole})(?:{re.escape(mark)}(\d+))?")
+def is_number(cell: object) -> bool:
+    """Whether a cell has the look of a number, under either decimal mark."""
+    return not isinstance(cell, str) or bool(_NUMBER.fullmatch(fold(cell)))
 
 
-_GRAMMARS = (_grammar(".", ","), _grammar(",", "."))
-_NO_GROUPS = str.maketrans("", "", ".,' ")
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_NO_NUMBER.fullmatch(fold(cell)))
 
 
-class Reading(NamedTuple):
-    """What a cell means with a decimal point, and with a decimal comma; None where it cannot be written so."""
-
-    with_point: float | None
-    with_comma: float | None
-    percent: bool = False
-    currency: str = ""
-
-    def given(self, mark: str) -> float | None:
-        return self.with_point if mark == "." else self.with_comma
-
-    @property
-    def is_number(self) -> bool:
-        return self is not BLANK and (self.with_point is not None or self.with_comma is not None)
-
-    @property
-    def as_count(self) -> float:
-        """For use before the mark is known: counts are whole, so 1.200 is 1200. Text counts as 0."""
-        return max(self.with_point or 0.0, self.with_comma or 0.0, key=abs)
-
-    @property
-    def proven_mark(self) -> str | None:
-        if (self.with_point is None) == (self.with_comma is None):
-            return None
-        return "," if self.with_point is None else "."
-
-    @property
-    def is_ambiguous(self) -> bool:
-        return self.with_point is not None and self.with_comma is not None and self.with_point != self.with_comma
+def currency_of(cell: object) -> str:
+    found = _NUMBER.fullmatch(fold(str(cell)))
+    return (found["before"] or found["after"] or "") if found else ""
 
 
-BLANK = Reading(0.0, 0.0)  # Told from a written zero by identity.
-TEXT = Reading(None, None)
+def read_number(cell: object, mark: str) -> float:
+    """NaN for a blank, and infinity for what is no number with this decimal mark."""
+    if isinstance(cell, float):
+        return cell
+    found = _NUMBER.fullmatch(fold(str(cell)))
+    if not found:
+        return math.nan if is_blank(cell) else math.inf
+    sign = -1 if found["sign"] in ("-", "−", "(") or found["inner_sign"] else 1
+    digits = _SPACES.sub(_GROUP_MARKS[mark], found["digits"])
+    if "e" in digits:  # No thousands are set off before an exponent, so either mark is a decimal one.
+        digits = digits.replace(_GROUP_MARKS[mark], mark)
+    for style in _STYLES[mark]:
+        with suppress(NumberFormatError):
+            return sign * float(parse_decimal(digits, style, strict=True))
+    return math.inf
 
 
-def read_number(cell: object) -> Reading:
-    if type(cell) is float or type(cell) is int:
-        return Reading(float(cell), float(cell)) if math.isfinite(cell) else TEXT
-    if not isinstance(cell, str) or len(cell) > 80:
-        return TEXT
-    if plain := _PLAIN.fullmatch(cell):
-        return Reading(float(cell), None if plain[1] else float(cell))
-    # ="12" and '12 are how exports stop a spreadsheet from reformatting a cell.
-    text = fold(tidy(cell)).translate(_SPELLINGS).lstrip("='").strip('"')
-    if not text or text in words.MISSING:
-        return BLANK
-    found = _NUMBER.fullmatch(text)
-    if not found or (found["sign"] == "(") != text.endswith(")"):
-        return BLANK if re.fullmatch(rf"{_CURRENCY} ?-+|-+ ?(?:{_CURRENCY}|%)", text) else TEXT
-    sign = "-" if found["sign"] in ("-", "(") or found["inner_sign"] else ""
-    meanings: list[float | None] = []
-    for grammar in _GRAMMARS:
-        parts = grammar.fullmatch(found["digits"])
-        if parts is None or (found["exponent"] and not (parts[1] or "0").isdigit()):
-            meanings.append(None)
-        else:
-            number = float(f"{sign}0{parts[1].translate(_NO_GROUPS)}.{parts[2] or 0}{found['exponent'] or ''}")
-            meanings.append(number if math.isfinite(number) else None)
-    if found["exponent"]:  # No thousands are set off before an exponent, so either mark is a decimal one.
-        meanings = [meanings[1] if meanings[0] is None else meanings[0]] * 2
-    return Reading(meanings[0], meanings[1], bool(found["percent"]), found["before"] or found["after"] or "")
+def is_ambiguous(cell: object) -> bool:
+    """As 1.200 is."""
+    found = _NUMBER.fullmatch(fold(cell)) if isinstance(cell, str) else None
+    return bool(found and _AMBIGUOUS.fullmatch(found["digits"]))
 
 
-class Readings(dict[object, Reading]):
-    """Each distinct cell is read once."""
+def mark_shown_by(cells: Iterable[object]) -> tuple[str, object] | None:
+    """The decimal mark of the first cell that can be read with only one, and that cell."""
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            marks = [mark for mark in MARK_NAMES if math.isfinite(read_number(cell, mark))]
+            if len(marks) == 1:
+                return marks[0], cell
+    return None
 
-    def __missing__(self, cell: object) -> Reading:
-        reading = read_number(cell)
-        if isinstance(cell, str):  # As keys, True and 1.0 would be one cell.
-            self[cell] = reading
-        return reading
 
-
-def proofs(cells: Iterable[tuple[object, Reading]]) -> dict[str, object]:
-    """For each decimal mark, the first cell that can only be read with it."""
-    found: dict[str, object] = {}
-    for cell, reading in cells:
-        if mark := reading.proven_mark:
-            found.setdefault(mark, cell)
-    return found
+def mark_shown_by_counts(cells: Iterable[object]) -> tuple[str, object] | None:
+    """Counts are whole, so 1.200 impressions show a decimal comma, unless every count is rounded to 12.000."""
+    numbers = list(filter(is_number, cells))
+    if all(re.search("[.,]000$", str(cell)) for cell in numbers):
+        return None
+    return next((("." if "," in str(cell) else ",", cell) for cell in numbers if is_ambiguous(cell)), None)

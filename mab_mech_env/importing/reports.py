@@ -17,22 +17,19 @@ from ..ads.market import MAX_HORIZON, Market
 from ..ads.market_file import is_market_file
 from ..ads.positions import ONE_SLOT, checked_positions, written_positions
 from .ads import sum_rows
-from .bulk_sheets import drop_negatives, keep_one_level
-from .headers import COUNTS, MILLIONTH, ROLES, in_millionths, with_headlines_as_names
-from .measures import check_stored, check_whole, choose_roles, decimal_mark, read_measures
-from .own_totals import OwnTotals
-from .rows import Rows, read_rows
+from .bulk_sheets import one_level
+from .columns import choose_columns, is_log, with_interactions_as_clicks
+from .grid import Grid
+from .headers import COUNTS, ROLES, Heading
+from .identity import identify
+from .measures import as_fractions, check_column, decimal_mark, mixed_currencies, read_column
 from .shaping import shape_market
-from .subtotals import find_sum_rows
-from .summed_values import is_value_a_sum, stated_value_totals
-from .table import Table, check_header
+from .table import Table, check_cells, read_table
 from .text_files import read_text
-from .totals import drop_totals
-from .units import settle_units
-from .unread_columns import check_recognised
-from .warnings import report_warnings
+from .totals import MEASURES, all_totals, labelled_totals
+from .values import is_value_a_sum, unit_of_price, value_source
 from .words import quoted
-from .workbooks import read_workbook
+from .workbooks import WORKBOOK_STARTS, read_workbook
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", "dot": ".", ".": ".", ",": ","}
 _ROLE_ALIASES = {
@@ -43,18 +40,6 @@ _ROLE_ALIASES = {
     "conversion_value": "revenue",
     "click_rate": "ctr",
     "quality_score": "quality",
-}
-_UNREAD_KINDS = {
-    b"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"%PDF": "a PDF; download the report as CSV or xlsx",
-}
-_FLOOR = "observed cost is only a floor on value, so true values are likely higher"
-_VALUE_NOTES = {
-    "value": "Values per click are {header!r}.",
-    "revenue": "Values are {header!r} per click.",
-    "cost": f"Values are {{header!r}} per click: {_FLOOR}.",
-    "cpc": f"Values are {{header!r}}: {_FLOOR}.",
 }
 
 
@@ -99,7 +84,9 @@ class _Options:
     encoding: str | None = None
     micros: bool = False
     margin: float | None = None
-    shrink: bool = False
+    shrink: bool = True
+    ctr_unit: str | None = None
+    unclear_rows: str | None = None
 
 
 def import_report(
@@ -115,9 +102,11 @@ def import_report(
     encoding: str | None = None,
     micros: bool = False,
     margin: float | None = None,
-    shrink: bool = False,
+    shrink: bool = True,
+    ctr_unit: str | None = None,
+    unclear_rows: str | None = None,
 ) -> ImportedReport:
-    """Read a CSV, TSV or xlsx report from an ad platform, or a table typed by hand, as a market.
+    """Read an ad platform's report, or a table typed by hand, as a market. It may be text, xlsx, xls or ods.
 
     Args:
         columns: headers by role, for columns that are not recognised, as in `{"clicks": "Interactions"}`.
@@ -132,6 +121,8 @@ def import_report(
         micros: money is in millionths, in every column whose header gives no other unit.
         margin: the share of sales or value that is profit, in (0, 1]; values are multiplied by it.
         shrink: pull click rates and measured values towards the report's means, by empirical Bayes.
+        ctr_unit: "percent" or "fraction", for click rates without a % sign; by default the file's evidence decides.
+        unclear_rows: "skip" or "keep", for rows that could be totals or ads; by default they are refused.
     """
     options = _Options(
         columns=_named_columns({} if columns is None else columns),
@@ -145,6 +136,8 @@ def import_report(
         micros=checks.flag("micros", micros),
         margin=None if margin is None else checks.number("margin", margin, 0, 1, above=True),
         shrink=checks.flag("shrink", shrink),
+        ctr_unit=None if ctr_unit is None else checks.choice("ctr_unit", ctr_unit, ("percent", "fraction")),
+        unclear_rows=None if unclear_rows is None else checks.choice("unclear_rows", unclear_rows, ("skip", "keep")),
     )
     content = read_limited(path)
     if is_market_file(content, path):
@@ -179,55 +172,53 @@ def _known_encoding(encoding: str | None) -> str | None:
     return encoding
 
 
-def _table(content: bytes, options: _Options) -> Table:
+def _grid(content: bytes, options: _Options) -> Grid:
     """The kind of file is told by its content: exports often carry the wrong extension."""
-    for start, kind in _UNREAD_KINDS.items():
-        if content.startswith(start):
-            raise InputError(f"this file is {kind}")
-    if content.startswith(b"PK\x03\x04"):
+    if content.startswith(WORKBOOK_STARTS):
         return read_workbook(content, options.columns, options.sheet)
     if options.sheet is not None:
         raise InputError("--sheet is for workbooks, and this is a text file")
     return read_text(content, options.columns, options.encoding)
 
 
+def _read(content: bytes, options: _Options, notes: list[str]) -> tuple[Table, dict[str, Heading], dict[str, Floats]]:
+    """The data rows, and by role the number columns and their numbers. A log has impressions, but no such column."""
+    whole = one_level(read_table(_grid(content, options), options.columns, notes), notes)
+    is_total = labelled_totals(whole)
+    whole = with_interactions_as_clicks(whole, is_total, notes)
+    rows = whole.select(~is_total)
+    columns = choose_columns(rows, options.micros)
+    check_cells(rows)
+
+    mark, reason = (options.decimal, "") if options.decimal else decimal_mark(whole, columns, notes)
+    numbers = {role: read_column(whole, heading, mark) for role, heading in columns.items()}
+    if is_log(rows):
+        numbers["impressions"] = np.ones(len(whole.lines))
+    else:
+        measures = np.column_stack([numbers.get(role, np.full(len(whole.lines), np.nan)) for role in MEASURES])
+        is_total = all_totals(whole, measures, is_total, options.unclear_rows, notes)
+    if "value" in columns and is_value_a_sum(whole, columns, numbers, is_total):
+        columns["revenue"] = columns.pop("value")._replace(role="revenue")
+        numbers["revenue"] = numbers.pop("value")
+
+    rows = whole.select(~is_total)
+    numbers = {role: column[~is_total] for role, column in numbers.items()}
+    for role, heading in columns.items():
+        check_column(rows, heading, numbers[role], mark, reason, notes)
+    if "ctr" in columns:
+        numbers["ctr"] = as_fractions(rows, columns, numbers["ctr"], options.ctr_unit, notes)
+    if "cpc" in columns:
+        numbers["cpc"] *= unit_of_price(columns["cpc"], numbers["cpc"])
+    return rows, columns, numbers
+
+
 def _import(content: bytes, options: _Options) -> ImportedReport:
     notes: list[str] = []
-    table = _table(content, options)
-    check_header(table.header, options.columns)
-    found = with_headlines_as_names(table.header.columns, options.columns)
-    header = table.header._replace(columns=in_millionths(found) if options.micros else found)
-    rows = read_rows(replace(table, header=header), options.columns, notes)
-    drop_negatives(rows, notes)
-    keep_one_level(rows, notes)
-    had_rows = bool(rows.lines)
-    total_rows = drop_totals(rows, notes)
-    if not rows.lines:
-        cause = "only totals, or rows without a name," if had_rows else "no data rows"
-        raise InputError(f"there are {cause} below the header on {table.unit} {table.header.line}")
-    if fault := next((rows.faults[line] for line in rows.lines if line in rows.faults), None):
-        raise InputError(fault)
-
-    check_recognised(rows, options.columns, notes)
-    roles = choose_roles(rows, notes)
-    check_stored(rows, roles)
-    mark = options.decimal or decimal_mark(rows, roles, notes)
-    settle_units(rows, roles, mark, notes)
-    numbers = read_measures(rows, roles, mark, notes)
-    totals = OwnTotals(rows, total_rows, numbers, mark)
-    is_sum = find_sum_rows(rows, numbers, totals, notes)
-    if is_value_a_sum(rows, numbers, is_sum, stated_value_totals(rows, total_rows, mark), notes):
-        return _import_as_sum(content, options, rows.column("value").header)
-    notes.extend(totals.notes(~is_sum))
-    if is_sum.any():
-        rows.drop(is_sum.tolist())
-        numbers = {role: column[~is_sum] for role, column in numbers.items()}
-    check_whole(rows, numbers)
-
-    source = roles[-1]
-    ads = sum_rows(rows, numbers, source, notes)
-    notes.append(_value_note(rows.column(source).header, source, options.margin))
-    notes.extend(report_warnings(rows, roles, ads))
+    table, columns, numbers = _read(content, options, notes)
+    identities = identify(table, is_log(table), notes)
+    source = value_source(columns, numbers, options.margin, notes)
+    notes.extend(mixed_currencies(table, columns[source]))
+    ads = sum_rows(table, columns, numbers, identities, source)
     market = shape_market(
         replace(ads, values=ads.values * (options.margin or 1.0)),
         top=options.top,
@@ -243,47 +234,20 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
             f"{len(options.positions)} slots, with positions {written_positions(options.positions)}."
         )
     impressions, clicks = (int(np.nansum(numbers[role])) if role in numbers else None for role in COUNTS)
-    columns = {role: rows.column(role).header for role in (*rows.names, *roles)}
-    if options.columns.get("variant"):
-        columns["variant"] = rows.column("variant").header
-    notes[:0] = _what_was_read(rows, columns)
-    return ImportedReport(market, impressions, clicks, len(rows.lines), columns, source, tuple(notes))
+    read = [table.naming(role)[0]._replace(role=role) for role in table.names]
+    read += [heading for heading in table.headings if heading.is_named] + list(columns.values())
+    headers = {heading.role: heading.text for heading in read}
+    notes[:0] = _what_was_read(table, headers, columns)
+    return ImportedReport(market, impressions, clicks, len(table.lines), headers, source, tuple(notes))
 
 
-def _import_as_sum(content: bytes, options: _Options, header: str) -> ImportedReport:
-    """Start again, since the roles decide which totals are checked. Sales that the user names come first."""
-    named = {"value": ""} if "revenue" in options.columns else {"revenue": header}
-    imported = _import(content, replace(options, columns={**options.columns, **named}))
-    note = f'Took {header!r} for a sum, as the file adds it up. If it is per click, pass --column "value={header}".'
-    return replace(imported, notes=(*imported.notes, note))
-
-
-def _value_note(header: str, source: str, margin: float | None) -> str:
-    note = _VALUE_NOTES[source].format(header=header)
-    if margin is None:
-        return f"{note} Sales are not profit: --margin gives the share that is." if source == "revenue" else note
-    if source in ("cost", "cpc"):
-        raise InputError(
-            f"--margin is the share of sales that is profit, but the values come from the cost in {header!r}; "
-            "leave it out, or name the sales with --column revenue=HEADER"
-        )
-    return f"{note} They are multiplied by the margin, {margin:g}."
-
-
-def _what_was_read(rows: Rows, columns: Mapping[str, str]) -> list[str]:
-    table = rows.table
+def _what_was_read(table: Table, headers: Mapping[str, str], columns: Mapping[str, Heading]) -> list[str]:
     lines = [
-        f"Read {count(len(rows.lines), 'data row')} from {table.description}.",
-        f"Columns: {', '.join(f'{role}={header!r}' for role, header in columns.items())}.",
+        f"Read {count(len(table.lines), 'data row')} from {table.grid.description}.",
+        f"Columns: {', '.join(f'{role}={header!r}' for role, header in headers.items())}.",
     ]
-    read = [*(column for role in columns for column in rows.sources(role)), *rows.variants]
-    used = {column.position for column in (*read, *table.header.columns.get("entity", ()))}
-    if unused := [cell for position, cell in enumerate(table.header.cells) if cell and position not in used]:
-        lines.append(f"Not used: {quoted(unused, limit=12)}.")
-    if in_micros := [column.header for column in read if column.scale == MILLIONTH]:
-        lines.append(f"Read {quoted(in_micros)} as millionths.")
-    for role in columns:
-        best, *others = table.header.columns[role]
-        if equals := [other.header for other in others if other.rank == best.rank and other.position not in used]:
-            lines.append(f"Assumed that {role} is the first such column, {best.header!r}, and not {quoted(equals)}.")
-    return lines
+    if unknown := [heading.text for heading in table.headings if heading.text and not heading.role]:
+        lines.append(f"Not recognised: {quoted(unknown, limit=12)}.")
+    return lines + [
+        f"Multiplied {column.text!r} by {column.scale:g}." for column in columns.values() if column.scale != 1
+    ]

@@ -12,8 +12,6 @@ from .shrinking import shrunk
 from .words import quoted
 
 HORIZON_WITHOUT_COUNTS = 10**6
-_FEW_IMPRESSIONS = 30
-_FEW_CLICKS = 10
 
 
 def shape_market(
@@ -33,13 +31,10 @@ def shape_market(
     if not values.any():
         raise InputError("no ad that is left has both clicks and a value, so there is nothing to bid for")
     ctrs = np.minimum(ctrs, 1)
-    if shrink:
-        ctrs, values = np.array(shrunk(ads, notes))[:, kept]
-    notes.extend(_thin_leaders(ads, kept, ctrs, values, shrink))
+    if shrink and ads.impressions is not None:
+        ctrs, values = np.array(shrunk(ads, ads.impressions, notes))[:, kept]
     if not ctrs.all():
         notes.append(f"Kept {some(ctrs == 0)} without clicks, at a click rate of 0.")
-    if ads.costs is not None and (below := values < ads.costs[kept] * (1 - 1e-9)).any():
-        notes.append(f"Warning: value is below cost for {some(below)}, though observed cost is a floor on value.")
 
     quality = None if ads.quality is None else ads.quality[kept]
     if quality is not None and (unscored := np.isnan(quality)).any():
@@ -67,26 +62,6 @@ def shape_market(
         ad_names=[ads.names[index] for index in kept],
         advertiser_names=list(numbers),
     )
-
-
-def _thin_leaders(ads: Ads, kept: Ints, ctrs: Floats, values: Floats, shrink: bool) -> list[str]:
-    """Among many ads with little data, one is lucky, and an auction would give it every round."""
-    if ads.impressions is None or not ctrs.any():
-        return []
-    shown, clicks = ads.impressions[kept], ads.clicks[kept]
-    is_thin = (shown < _FEW_IMPRESSIONS) | ((clicks < _FEW_CLICKS) & (shown < shown.max() / 10))
-    leaders: dict[str, Floats] = {"the best ad": ctrs * values}
-    if not shrink:
-        leaders["the ad with the highest click rate"] = ctrs
-    for title, scores in leaders.items():
-        if is_thin[best := int(np.lexsort((shown, scores))[-1])]:
-            data = f"{count(round(shown[best]), 'impression')} and {count(round(clicks[best]), 'click')}"
-            other_cure = "" if shrink else ", and --shrink pulls them towards the report's means"
-            return [
-                f"Warning: {title}, {quoted([ads.names[kept[best]]])}, rests on {data}, so its click rate of "
-                f"{ctrs[best]:.3g} and its value may be luck. --min-impressions drops such ads{other_cure}."
-            ]
-    return []
 
 
 def _select(ads: Ads, top: int | None, min_impressions: int, notes: list[str]) -> Ints:

@@ -1,13 +1,13 @@
 """Empirical Bayes: each ad's click rate and value, pulled towards the report's mean as far as its data are thin.
 
 Both estimates are (count × own + weight × mean) / (count + weight). The mean is the report's pooled one. The weight,
-in impressions or in clicks, is fitted to how much more the ads differ than chance would make them.
+in impressions or in clicks, is fitted to how much more the ads differ than chance would make them. It is at least
+the data in which one event is expected: one click for a rate, and one price or one sale for a value.
 """
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import InputError
 from .._base.text import amount
 from .ads import Ads
 
@@ -21,28 +21,25 @@ _TYPICAL_SPREAD = 0.25
 _LOG_PRIOR_SD = 1.5
 
 
-def shrunk(ads: Ads, notes: list[str]) -> tuple[Floats, Floats]:
+def shrunk(ads: Ads, impressions: Floats, notes: list[str]) -> tuple[Floats, Floats]:
     """Every ad's click rate and value. All of the report's ads inform the fit, whichever the market keeps."""
-    if ads.impressions is None:
-        raise InputError("--shrink needs an impressions column, and this report has none")
-    shown = np.where(np.isnan(ads.ctrs), 0, ads.impressions)
+    shown = np.where(np.isnan(ads.ctrs), 0, impressions)
     ctrs, values = np.minimum(np.nan_to_num(ads.ctrs), 1), np.maximum(ads.values, 0)
 
     mean = float(np.average(ctrs, weights=shown))
     if np.ptp(ctrs[shown > 0]) > 0:
-        weight = rate_weight(ctrs * shown, shown, mean)
+        # Platforms list a rare search only if it was clicked, so ads too small to expect a click are a biased sample.
+        is_fitted = shown * mean >= min(1, shown.max() * mean)
+        weight = max(rate_weight((ctrs * shown)[is_fitted], shown[is_fitted], mean), 1 / mean)
         ctrs = _pulled(ctrs, shown, mean, weight)
         notes.append(_note("click rates", mean, weight, "impressions"))
-    else:
-        notes.append("Left the click rates as they are: they do not differ.")
 
     clicks = np.where(shown > 0, np.maximum(ads.clicks, 0), 0)
-    if ads.value_kind == "stated":
-        notes.append("Left the values as they are: they are stated, not measured.")
-    elif (clicks * values).any():
-        mean = float(np.average(values, weights=clicks))
-        weight = value_weight(values / mean, clicks, _TYPICAL_NOISE[ads.value_kind])
-        values = _pulled(values, clicks, mean, weight)
+    if ads.value_kind != "stated" and (clicks * values).any():
+        mean, typical_noise = float(np.average(values, weights=clicks)), _TYPICAL_NOISE[ads.value_kind]
+        weight = max(value_weight(values / mean, clicks, typical_noise), typical_noise)
+        # Clicks beyond those that the shrunk rate expects are luck, and do not count for the value either.
+        values = _pulled(values, np.minimum(clicks, shown * ctrs), mean, weight)
         notes.append(_note("values", mean, weight, "clicks"))
     return ctrs, values
 

@@ -1,136 +1,206 @@
-"""Rows that are totals by their label, or by having no name.
+"""Rows that count other rows again: by their label, or by being the sum of the rest.
 
-A label alone proves little: "total" is a search term, and "Total Gym" a campaign. So a row is a total outright only
-if it names nothing else. For the rest, `subtotals` and `summaries` let the numbers decide.
+A label alone proves little: "total" is a search term, and "Total Gym" a campaign. So a row is a total outright only if
+it names nothing else. For the others the numbers decide. `sums` holds each row's impressions, clicks and cost, and
+`stated` those of the totals that are known, with NaN where they give none.
 """
 
 import re
-from collections.abc import Mapping
-from enum import Enum, auto
+from enum import IntEnum
 
 import numpy as np
 
+from .._base.arrays import Array, Bools, Floats, Ints
+from .._base.errors import InputError
 from .._base.text import count
-from . import words
-from .headers import COUNTS, SUM_ROLES
-from .nameless_rows import find_no_totals
-from .own_totals import TotalRow
-from .rows import Rows
-from .words import fold, quoted, tidy
+from .headers import NAME_ROLES
+from .table import Table, each, numbered
+from .words import WORDS, any_of, fold, quoted
 
-TOTAL_WORD = words.either(words.TOTAL_LABELS)
-STARTS_WITH_TOTAL = re.compile(rf"[*_ ]*{TOTAL_WORD}(?!\w)[*_. ]*(?P<mark>[-–—:(]?)(?P<rest>.*)")
+MEASURES = ("impressions", "clicks", "cost")
 
-
-class Label(Enum):
-    CERTAIN = auto()  # "Total: Account"
-    LIKELY = auto()  # "Total", "Total - filtered"
-    POSSIBLE = auto()  # "All", "Total - Brand"
+_LABEL = re.compile(rf"[*_ ]*{any_of('totals')}(?![^\W\d])[*_. ]*(?P<mark>[-–—:(]?)(?P<rest>.*)")
+_TOLERANCE = np.array([0, 0, 0.01])  # Relative. Each row's cost is rounded.
 
 
-def label_of(text: str) -> Label | None:
-    folded = fold(text)
-    if folded in words.WILDCARDS:
-        return Label.POSSIBLE
-    if not (found := STARTS_WITH_TOTAL.fullmatch(folded)):
-        return None
-    rest = [word for word in re.findall(r"[^\W\d]+", found["rest"]) if word not in words.FILLERS | words.SUMMING]
-    in_scope = [word in words.TOTAL_SCOPES for word in rest]
-    if found["mark"] == ":":
-        return Label.CERTAIN if rest and all(in_scope) else Label.LIKELY
+class Kind(IntEnum):
+    NAME = 0
+    BLANK = 1
+    WILDCARD = 2  # "All" and "Total - Brand", which are ordinary names too.
+    LABEL = 3  # "Total", "Total: Account" and "Total - filtered".
+
+
+def _kind(text: str) -> Kind:
+    if not text:
+        return Kind.BLANK
+    if not (found := _LABEL.fullmatch(fold(text))):
+        return Kind.WILDCARD if fold(text) in WORDS["wildcards"] else Kind.NAME
+    rest = set(re.findall(r"[^\W\d]+", found["rest"])) - WORDS["fillers"]
     if found["mark"]:
-        return Label.LIKELY if any(in_scope) or not rest else Label.POSSIBLE
-    return Label.LIKELY if all(in_scope) and (rest or not found["rest"]) else None
+        return Kind.LABEL if found["mark"] == ":" or rest & WORDS["scopes"] or not rest else Kind.WILDCARD
+    return Kind.LABEL if not found["rest"] or (rest and rest <= WORDS["scopes"]) else Kind.NAME
 
 
-def labels_in(column: list[str]) -> dict[str, Label]:
-    return {text: label for text in set(column) if (label := label_of(text))}
+def _label_in(cells: Array) -> str:
+    return next((text for text in map(str, cells) if _kind(text) == Kind.LABEL), "")
 
 
-def drop_totals(rows: Rows, notes: list[str]) -> list[TotalRow]:
-    """Drop the total rows, and return those whose cells are where the header says."""
-    names = list(rows.names.values())
-    others = [column for column in (rows.labels, *rows.segments) if column]
-    totals: dict[int, str] = {}
-    if names:
-        totals = {index: "" for index, row in enumerate(zip(*names, strict=True)) if not any(row)}
-    elif others:
-        spread = [column for column in others if all(column[1:-1]) and len(column) > 2]
-        totals = {index: "" for column in spread for index in (0, len(column) - 1) if not column[index]}
-    for column in others:
-        labels = labels_in(column)
-        totals |= {i: text for i, text in enumerate(column) if labels.get(text) in (Label.CERTAIN, Label.LIKELY)}
-    for role, column in rows.names.items():
-        labels = labels_in(column)
-        for index, text in enumerate(column):
-            if text in labels and _is_total(rows, role, index, labels[text]):
-                totals[index] = text
-    totals |= _labels_elsewhere(rows, [index for index, label in totals.items() if not label])
-    if names and (unnamed := _unnamed_ads(rows, totals)):
-        notes.append(
-            f"Kept {count(len(unnamed), 'row')} without a name, from {rows.table.unit} {rows.lines[min(unnamed)]}: "
-            "the file's total counts such rows."
+def _kinds(table: Table, columns: list[Array]) -> Ints:
+    """(rows, columns)."""
+    kinds = np.zeros((len(table.lines), len(columns)), np.int8)
+    for position, texts in enumerate(columns):
+        kinds[:, position] = each(_kind, texts, np.int8)
+    return kinds
+
+
+def _segments(table: Table) -> list[Array]:
+    """Those that split anything."""
+    return [texts for texts in map(table.texts, table.having("segment")) if len(set(texts)) > 1]
+
+
+def labelled_totals(table: Table) -> Bools:
+    names, segments = _kinds(table, list(table.names.values())), _kinds(table, _segments(table))
+    for position, (role, texts) in enumerate(table.names.items()):
+        for row in np.flatnonzero(names[:-1, position] == Kind.LABEL):
+            is_searched_for = role in ("keyword", "search_term") and texts[row].islower()
+            if fold(texts[row]) in WORDS["totals"] and (is_searched_for or Kind.NAME in segments[row]):
+                names[row, position] = Kind.NAME
+    is_total: Bools = (names == Kind.LABEL).any(axis=1) & (names != Kind.NAME).all(axis=1)
+    is_total |= (segments == Kind.LABEL).any(axis=1)
+    if table.headings[0].role not in (*NAME_ROLES, "variant", "segment"):  # Platforms label the first column.
+        is_total |= each(_kind, table.texts(table.headings[0]), np.int8) == Kind.LABEL
+    for row in np.flatnonzero((names == Kind.BLANK).all(axis=1)) if table.names else ():
+        is_total[row] |= bool(_label_in(table.cells[row]))
+    return is_total
+
+
+def _agree(sums: Floats, stated: Floats) -> Bools:
+    """Along the last axis: there are counts, and every measure that is stated is equal."""
+    is_equal = np.isclose(sums, stated, rtol=_TOLERANCE, atol=0.011) | np.isnan(stated)
+    has_counts = (stated[..., :2] > 0).any(axis=-1)
+    return np.asarray(is_equal.all(axis=-1) & has_counts)
+
+
+def _sums_by(groups: Ints, sums: Floats) -> Floats:
+    return np.column_stack([np.bincount(groups, column) for column in sums.T])
+
+
+def _is_telling(parts: Floats) -> bool:
+    """Whether a row is unlikely to equal the sum of these by chance: they are not all in one proportion."""
+    return int(np.linalg.matrix_rank(parts[:, :2] if parts[:, :2].any(axis=0).all() else parts)) > 1
+
+
+def _closing_totals(sums: Floats, is_thin: Bools, is_nameless: Bools) -> Bools:
+    """The last rows, from one that is the sum of all above it, or that has no name and is at least as large."""
+    above = np.cumsum(sums, axis=0) - sums
+    is_thin_below = np.append(np.logical_and.accumulate(is_thin[::-1])[-2::-1], True)
+    is_total = (
+        np.logical_and.accumulate(is_nameless[::-1])[::-1] & (sums >= above)[:, :2].all(axis=1) & above.any(axis=1)
+    )
+    for row in np.flatnonzero(_agree(above, sums) & is_thin_below):
+        is_total[row] |= _is_telling(sums[:row])
+    return np.logical_or.accumulate(is_total)
+
+
+def _equals_neighbours(sums: Floats, is_thin: Bools) -> Bools:
+    """Thin rows with clicks that equal the sum of a run of fully named rows just above or below them."""
+    running = np.cumsum(np.vstack([np.zeros(3), sums * ~is_thin[:, None]]), axis=0)
+    is_equal = np.zeros(len(sums), bool)
+    for sign in (-1, 1):
+        ends = np.searchsorted(running[:, 0], running[1:, 0] + sign * sums[:, 0]).clip(max=len(sums))
+        is_equal |= _agree(sign * (running[ends] - running[1:]), sums)
+    return is_equal & is_thin & sums[:, 1:].any(axis=1)
+
+
+def _unlabelled_totals(table: Table, sums: Floats, stated: Floats) -> tuple[Bools, Bools]:
+    """The rows that are sums of others, and those that may be."""
+    keys = [*table.names.values(), *_segments(table)] or [table.lines.astype(str)]
+    is_total, is_unclear = np.zeros((2, len(sums)), bool)
+
+    def is_confirmed(is_skipped: Bools) -> bool:
+        return bool(_agree(sums[~is_skipped].sum(axis=0), stated).any())
+
+    kinds = _kinds(table, keys)
+    is_thin = (kinds != Kind.NAME).any(axis=1)  # A row with a blank or a label, where others have a name.
+    is_nameless = (kinds[:, : len(table.names) or None] == Kind.BLANK).all(axis=1)
+    # A SUM() that was added under an export counts the export's own total too, and so confirms nothing.
+    if is_confirmed(is_total) and not _agree(sums[~is_nameless].sum(axis=0), sums[is_nameless].sum(axis=0)):
+        return is_total, is_unclear
+    is_total = _closing_totals(sums, is_thin, is_nameless)
+    is_total |= _closing_totals((sums * ~is_total[:, None])[::-1], is_thin[::-1], is_nameless[::-1])[::-1]
+    stated = np.vstack([stated, sums[is_total]])
+    if is_confirmed(is_total):
+        return is_total, is_unclear
+
+    # Each level of subtotals adds up to the fully named rows once more.
+    thin, named = sums[is_thin & ~is_total].sum(axis=0), sums[~is_thin & ~is_total]
+    levels = np.round(thin[:2].sum() / max(named[:, :2].sum(), 1))
+    if len(named) > 1 and thin[1:].any() and _agree(levels * named.sum(axis=0), thin):
+        return is_total | is_thin, is_unclear
+    is_sum = _equals_neighbours(sums, is_thin | is_total) & ~is_total
+    stated = np.vstack([stated, sums[is_sum & is_nameless]])
+    if is_confirmed(is_total | is_sum):
+        return is_total | is_sum, is_unclear
+    is_total |= is_sum & (kinds == Kind.LABEL).any(axis=1)
+    if 2 * is_sum.sum() >= np.sum(is_thin & ~is_total & sums[:, 1:].any(axis=1)):  # Among many, a few match by chance.
+        is_unclear |= is_sum
+    if any(map(table.having, table.names)) or sums.any():  # In a list of rates, a description is optional.
+        is_unclear |= is_nameless & (sums[:, 0] >= sums[~is_nameless, 0].max(initial=0))
+    for texts in keys:
+        is_label = each(lambda text: _kind(text) == Kind.LABEL and not text.islower(), texts)
+        is_unclear |= is_label & (kinds[:, len(table.names) - 1] != Kind.NAME)
+        is_unclear[~is_total] |= _is_half(texts[~is_total], sums[~is_total])
+    return is_total, is_unclear & ~is_total
+
+
+def _is_half(texts: Array, sums: Floats) -> Bools:
+    """The rows of the one name that equals all the others together, as "All" does in any language."""
+    groups = numbered(texts)
+    by_name = _sums_by(groups, sums)
+    is_half = _agree(sums.sum(axis=0) - by_name, by_name)
+    return np.asarray(is_half[groups] & (is_half.sum() == 1 and _is_telling(sums)))
+
+
+def all_totals(table: Table, numbers: Floats, is_labelled: Bools, unclear_rows: str | None, notes: list[str]) -> Bools:
+    """`numbers` holds the rows' measures as they were read. `unclear_rows` is "skip" or "keep" if the user has said."""
+    stated = np.where(np.isfinite(numbers), numbers, np.nan)
+    sums = np.nan_to_num(stated)
+    is_total, is_unclear = is_labelled.copy(), np.zeros_like(is_labelled)
+    rest = ~is_labelled
+    is_total[rest], is_unclear[rest] = _unlabelled_totals(table.select(rest), sums[rest], stated[is_labelled])
+    if is_unclear.any() and unclear_rows is None:
+        raise InputError(
+            f"{_described(table.select(is_unclear), 'row')} could be totals or ads, and the sums do not settle it; "
+            "pass --unclear-rows skip or --unclear-rows keep"
         )
-        totals = {index: label for index, label in totals.items() if index not in unnamed}
-    ads, skipped = find_no_totals(rows, totals, notes)
-    totals = {index: label for index, label in totals.items() if index not in ads and index not in skipped}
-    summed = [role for role in (*SUM_ROLES, "value") if role in rows.cells]
-    total_rows = [
-        TotalRow(rows.lines[index], totals[index], {role: rows.readings[rows.cells[role][index]] for role in summed})
-        for index in sorted(totals)
-        if rows.lines[index] not in rows.faults
+    is_total |= is_unclear & (unclear_rows == "skip")
+    if is_total.any():
+        notes.append(f"Skipped {_described(table.select(is_total), 'total row')}.")
+        notes.extend(_comparison(sums[~is_total].sum(axis=0), stated[is_total], _labels(table.select(is_total))))
+    return is_total
+
+
+def _labels(rows: Table) -> list[str]:
+    """Each row's label, or else its names."""
+    names = [" / ".join(texts[row] for texts in rows.names.values() if texts[row]) for row in range(len(rows.lines))]
+    return [_label_in(cells) or name or "(no name)" for cells, name in zip(rows.cells, names, strict=True)]
+
+
+def _described(rows: Table, noun: str) -> str:
+    return f"{count(len(rows.lines), noun)} from {rows.grid.unit} {rows.lines[0]} ({quoted(_labels(rows))})"
+
+
+def _comparison(whole: Floats, stated: Floats, labels: list[str]) -> list[str]:
+    """The data rows should add up to one of the file's totals, to those with one label, or to all together."""
+    totals = np.vstack([stated, _sums_by(numbered(labels), stated), stated.sum(axis=0)])
+    totals = totals[(totals[:, :2] > 0).any(axis=1)]
+    if not len(totals):
+        return []
+    if _agree(whole, totals).any():
+        return ["The other rows add up to the file's total."]
+    nearest = totals[np.nansum(np.abs(totals - whole), axis=1).argmin()]
+    pairs = zip(MEASURES, whole, nearest, strict=True)
+    differences = [
+        f"{name} {ours:,.12g}, not {theirs:,.12g}" for name, ours, theirs in pairs if abs(ours - theirs) > 0.01
     ]
-    if totals:
-        note_skipped(rows, totals, "total", notes)
-    if totals or skipped:
-        rows.drop([index in totals or index in skipped for index in range(len(rows.lines))])
-    return total_rows
-
-
-def _labels_elsewhere(rows: Rows, indices: list[int]) -> dict[int, str]:
-    """Google labels a total in whichever column follows the segments, and in every language with a colon."""
-    return {
-        index: next((text for text in map(tidy, cells) if ": " in text or label_of(text)), "")
-        for index, cells in zip(sorted(indices), rows.whole_rows(indices), strict=True)
-    }
-
-
-def _unnamed_ads(rows: Rows, totals: Mapping[int, str]) -> set[int]:
-    """The rows without any name, if the other rows reach one of the totals only with them."""
-    roles = [role for role in COUNTS if role in rows.cells]
-    if not roles or len(totals) < 2 or all(totals.values()):
-        return set()
-    counts = np.array([[rows.readings[cell].as_count for cell in rows.cells[role]] for role in roles]).T
-    named = counts.sum(axis=0) - counts[list(totals)].sum(axis=0)
-    blanks = np.array([index for index, label in totals.items() if not label])
-    if (counts[list(totals)] == named).all(axis=1).any():
-        return set()
-    labelled = [index for index, label in totals.items() if label]
-    for total in np.unique(counts[[*labelled, blanks[counts[blanks, 0].argmax()]]], axis=0):
-        unnamed = blanks[counts[blanks, 0] < total[0]]
-        if (named + counts[unnamed].sum(axis=0) == total).all():
-            return set(unnamed.tolist())
-    return set()
-
-
-def _is_total(rows: Rows, role: str, index: int, label: Label) -> bool:
-    roles = list(rows.names)
-    cells = {other: column[index] for other, column in rows.names.items() if column[index]}
-    searched = [other for other, text in cells.items() if other in ("keyword", "search_term") and text.islower()]
-    named = [other for other, text in cells.items() if other != role and (other in searched or not label_of(text))]
-    if label is Label.CERTAIN:
-        return all(roles.index(other) < roles.index(role) for other in named)
-    if label is Label.POSSIBLE or named:
-        return False
-    is_last = index == len(rows.lines) - 1
-    is_searched_for = role in searched and not is_last
-    is_one_of_its_days = len(roles) == 1 and any(column[index] for column in rows.segments) and not is_last
-    return not (is_searched_for or is_one_of_its_days)
-
-
-def note_skipped(rows: Rows, totals: Mapping[int, str], kind: str, notes: list[str]) -> None:
-    labels = [totals[index] for index in sorted(totals) if totals[index]]
-    blanks = len(totals) - len(labels)
-    examples = f"{quoted(labels)}{f', and {blanks:,} with blank names' if blanks else ''}"
-    start = f"{'on' if len(totals) == 1 else 'from'} {rows.table.unit} {rows.lines[min(totals)]}"
-    notes.append(f"Skipped {count(len(totals), f'{kind} row')} {start}: {examples if labels else 'with blank names'}.")
+    return [f"Warning: the other rows do not add up to the file's total: {'; '.join(differences)}."]

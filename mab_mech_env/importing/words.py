@@ -11,6 +11,9 @@ _INVISIBLE = re.compile("[\x00\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _DASHES = "-‐‑‒–—― "
 
+# A sign, with the letters of "US$" or "R$". The cent sign is left out: it changes the amount.
+CURRENCY_SIGN = r"(?:(?<![a-z])[a-z]{1,3})?[$£¤¥฿\u20a0-\u20c0]"
+
 
 def data_table(name: str) -> dict[str, Any]:
     return tomllib.loads(resources.files(__package__).joinpath(name).read_text(encoding="utf-8"))
@@ -25,12 +28,21 @@ def tidy(cell: object) -> str:
 
 def fold(text: str) -> str:
     """Without case, accents and typographic variants."""
-    return text.lower() if text.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", text).casefold())
+    if text.isascii():
+        return text.lower()
+    return _ACCENTS.sub("", unicodedata.normalize("NFKD", text).casefold()).replace("ı", "i")
 
 
-def either(words: Iterable[str]) -> str:
-    """A regular expression for any of `words`, preferring the longest."""
-    return f"(?:{'|'.join(re.escape(word) for word in sorted(words, key=len, reverse=True))})"
+WORDS = {
+    name: frozenset(map(fold, entry.split() if isinstance(entry, str) else entry))
+    for name, entry in data_table("words.toml").items()
+}
+
+
+def any_of(name: str) -> str:
+    """A regular expression for any word of a list, preferring the longest."""
+    longest_first = sorted(WORDS[name], key=len, reverse=True)
+    return f"(?:{'|'.join(map(re.escape, longest_first))})"
 
 
 def quoted(texts: Iterable[object], limit: int = 3) -> str:
@@ -38,36 +50,3 @@ def quoted(texts: Iterable[object], limit: int = 3) -> str:
     every = list(map(str, texts))
     shown = ", ".join(repr(text if len(text) <= 60 else f"{text[:57]}...") for text in every[:limit])
     return shown + (f" and {len(every) - limit:,} more" if len(every) > limit else "")
-
-
-def _folded(entry: str | list[str]) -> frozenset[str]:
-    return frozenset(map(fold, entry.split() if isinstance(entry, str) else entry))
-
-
-_WORDS = data_table("words.toml")
-CURRENCIES = _folded(_WORDS["currencies"])
-FILLERS = _folded(_WORDS["fillers"])
-SUMMING = _folded(_WORDS["summing"])
-COUNTING = _folded(_WORDS["counting"])
-REMARKS = _folded(_WORDS["remarks"])
-DAYS = _folded(_WORDS["days"])
-OTHER_MEASURES = _folded(_WORDS["other_measures"])
-EARNINGS = _folded(_WORDS["earnings"])
-CLICK = _folded(_WORDS["click"])
-AVERAGING = _folded(_WORDS["averaging"])
-RATIOS = _folded(_WORDS["ratios"])
-BARE_VALUES = _folded(_WORDS["bare_values"])
-THOUSANDS = _folded(_WORDS["thousands"])
-MULTIPLES = _folded(_WORDS["multiples"])
-IDS = _folded(_WORDS["ids"])
-PERIODS = _folded(_WORDS["periods"])
-NEGATIVE = _folded(_WORDS["negative"])
-ERRORS = frozenset(_WORDS["errors"].split())  # As written: "#name?" is a hashtag.
-MISSING = _folded(_WORDS["missing"])
-TOTAL_LABELS = _folded(_WORDS["totals"]["labels"])
-WILDCARDS = _folded(_WORDS["totals"]["wildcards"])
-OVERALL = _folded(_WORDS["totals"]["overall"])
-AVERAGES = _folded(_WORDS["totals"]["averages"])
-TOTAL_SCOPES = _folded(_WORDS["totals"]["scopes"])
-# A sign, with the letters of "US$" or "R$". The cent sign is left out: it changes the amount.
-CURRENCY_SIGN = r"(?:(?<![a-z])[a-z]{1,3})?[$£¤¥฿\u20a0-\u20c0]"

@@ -125,7 +125,7 @@ def test_a_market_file_written_by_hand(tmp_path):
 
 
 def test_an_imported_report(report):
-    imported = mme.import_report(report)
+    imported = mme.import_report(report, shrink=False)
     assert (imported.impressions, imported.clicks, imported.rows) == (1410, 125, 3)
     assert (imported.columns["clicks"], imported.columns["revenue"]) == ("Clicks", "Conv. value")
     assert imported.value_source == "revenue"
@@ -136,14 +136,16 @@ def test_an_imported_report(report):
     assert market.quality == pytest.approx([7, 5, 3])
     assert (market.owners.tolist(), list(market.advertiser_names)) == ([0, 0, 1], ["North", "South"])
     assert (market.horizon, market.max_bid) == (1410, 6)
-    assert mme.load_market(report) == market
+    assert mme.load_market(report) == mme.import_report(report).market
 
 
 def test_narrowing_an_import(report):
-    assert mme.import_report(path=str(report), top=1).market.values == pytest.approx([2])
-    assert mme.import_report(report, min_impressions=11).market.values == pytest.approx([2, 3])
+    assert mme.import_report(path=str(report), top=1, shrink=False).market.values == pytest.approx([2])
+    assert mme.import_report(report, min_impressions=11, shrink=False).market.values == pytest.approx([2, 3])
     assert mme.import_report(report, horizon=77).market.horizon == 77
-    assert mme.import_report(report, columns={"revenue": ""}).market.values == pytest.approx([0.5, 1.5, 0.2])
+    assert mme.import_report(report, columns={"revenue": ""}, shrink=False).market.values == pytest.approx(
+        [0.5, 1.5, 0.2]
+    )
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,14 @@ def samples():
 
 @pytest.fixture
 def read(tmp_path):
-    """Import a report given as text or bytes."""
+    """Import a report given as text, bytes or a path. The rates and values are raw, unless `shrink` is passed."""
 
-    def read(content, **options):
+    def read(content, shrink=False, **options):
+        if isinstance(content, Path):
+            return import_report(content, shrink=shrink, **options)
         path = tmp_path / "report.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return import_report(path, **options)
+        return import_report(path, shrink=shrink, **options)
 
     return read
 

@@ -1,11 +1,9 @@
-"""The warning of lucky ads, shrinking and margins."""
+"""Shrinking and margins."""
 
 import math
 
 import numpy as np
 import pytest
-
-from .notes import warnings
 
 HEAD = "Ad,Impressions,Clicks,Cost\n"
 LUCKY = f"{HEAD}a,20000,1000,2000\nb,20000,400,1200\nc,1,1,9\n"
@@ -31,24 +29,6 @@ def simulated(seed, header, ads=60):
     return report_of(shown, clicks, money, header), rates, values, clicks
 
 
-@pytest.mark.parametrize(
-    ("row", "warning"),
-    [
-        ("c,2,2,9", "the best ad, 'c', rests on 2 impressions and 2 clicks"),
-        ("c,150,1,400", "the best ad, 'c', rests on 150 impressions and 1 click,"),
-        ("c,2,1,0.01", "the ad with the highest click rate, 'c', rests on 2 impressions"),
-    ],
-)
-def test_lucky_ad_is_warned_of_until_it_is_dropped(read, row, warning):
-    report = LUCKY.replace("c,1,1,9", row)
-    assert warning in warnings(read(report))
-    assert not warnings(read(report, min_impressions=200))
-
-
-def test_small_ad_that_does_not_lead_is_no_cause_for_warning(read):
-    assert not warnings(read(LUCKY.replace("c,1,1,9", "c,1,0,0")))
-
-
 def test_shrinking_tames_the_lucky_ad_and_spares_the_others(read):
     imported = read(LUCKY, shrink=True)
     assert imported.market.ctrs[:2] == pytest.approx([0.05, 0.02], rel=0.02)
@@ -72,15 +52,15 @@ def test_shrunk_estimates_are_nearer_the_truth(read, header):
 
 
 def test_click_rates_match_a_literal_maximum_likelihood(read):
-    shown, clicks = [400, 250, 900, 30, 2, 1, 600, 120], [2, 9, 5, 1, 1, 0, 19, 0]
+    shown, clicks = [400, 250, 900, 30, 2, 1, 600, 120], [3, 7, 7, 1, 1, 0, 16, 0]
     mean = sum(clicks) / sum(shown)
 
     def log_likelihood(weight):
-        """Pólya's urn, draw by draw."""
+        """Pólya's urn, draw by draw, for the ads that are large enough to expect a click."""
         return sum(
             math.log((weight * mean + draw if draw < k else weight * (1 - mean) + draw - k) / (weight + draw))
             for n, k in zip(shown, clicks, strict=True)
-            for draw in range(n)
+            for draw in range(n * (n * mean >= 1))
         )
 
     weight = max(np.geomspace(5, 2000, 600), key=log_likelihood)
@@ -125,15 +105,13 @@ def test_stated_values_are_not_shrunk_but_measured_ones_are(read):
     report = "Ad,Impressions,CTR,{}\na,20000,5%,2\nb,20000,2%,3\nc,1,100%,9\n"
     assert read(report.format("Value"), shrink=True).market.values.tolist() == [2, 3, 9]
     assert read(report.format("Conv. value / click"), shrink=True).market.values[2] < 4.5
-    with pytest.raises(ValueError, match="--shrink needs an impressions column"):
-        read("Ad,CTR,Value\na,0.1,2\n", shrink=True)
+    assert read("Ad,CTR,CPC\na,0.1,2\nb,0.02,5\n", shrink=True).market.values.tolist() == [2, 5]
 
 
 def test_margin_turns_sales_into_profit(read):
     report = "Ad,Impressions,Clicks,Cost,Sales\na,100,10,10,100\nb,300,10,10,20\n"
     imported = read(report, margin=0.25)
     assert (imported.market.values.tolist(), imported.market.max_bid) == ([2.5, 0.5], 5)
-    assert "below cost for 1 ad ('b')" in warnings(imported)
     assert "--margin" in " ".join(read(report).notes)
     with pytest.raises(ValueError, match=r"--margin.*come from the cost in 'Cost'"):
         read(report, margin=0.25, columns={"revenue": ""})
@@ -145,3 +123,22 @@ def test_margin_turns_sales_into_profit(read):
 def test_bad_option_is_named(read, option):
     with pytest.raises(ValueError, match=f"{next(iter(option))} must be"):
         read(LUCKY, **option)
+
+
+@pytest.mark.parametrize("header", ["Cost", "Sales"])
+@pytest.mark.parametrize("seed", range(10))
+def test_best_ad_of_a_search_term_report_is_believable(read, header, seed):
+    """Platforms list only the searches that were clicked, so hundreds of rows have one click in one impression."""
+    rng = np.random.default_rng(seed)
+    rates, values = rng.lognormal(np.log(0.01), 0.5, 40_000), rng.lognormal(0, 0.4, 40_000)
+    shown = np.minimum(rng.zipf(1.7, 40_000), 200_000)
+    clicks = rng.binomial(shown, rates)
+    sold = rng.gamma(2 * rng.binomial(clicks, 0.05), values * 10)
+    money = rng.gamma(4 * clicks, values / 4) if header == "Cost" else sold
+    listed = clicks > 0
+    report = report_of(shown[listed], clicks[listed], money[listed], header)
+    raw, shrunk = read(report).market, read(report, shrink=True).market
+    true_best = (rates * values)[listed].max()
+    assert (raw.ctrs * raw.values).max() > 10 * true_best
+    assert (shrunk.ctrs * shrunk.values).max() < 1.5 * true_best
+    assert shrunk.values.min() > 0

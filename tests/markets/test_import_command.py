@@ -1,5 +1,6 @@
 import csv
 import json
+import shlex
 
 import pytest
 
@@ -25,6 +26,7 @@ def test_flags_reach_the_import(tmp_path):
     report, out = tmp_path / "report.csv", tmp_path / "market.toml"
     report.write_text("Item;Seen;Clicks;Cost\na;10;1;1.200\nb;20;1;2.400\nc;30;1;3.600\n")
     flags = ["--column", "ad=Item", "--column", "impressions=Seen", "--decimal", "comma", "--horizon", "1e4"]
+    flags.append("--no-shrink")
     assert run(report, "--out", out, *flags, "--top", 2) == 0
     assert (load_market(out).values.tolist(), load_market(out).horizon) == ([2400, 3600], 10_000)
     assert run(report, "--out", out, *flags, "--min-impressions", 25, "--force") == 0
@@ -77,3 +79,27 @@ def test_names_stay_text(tmp_path, capsys):
     printed = capsys.readouterr().err
     assert all(text in printed for text in (*names[:2], r"\x1b[2J<b>"))
     assert "\x1b" not in printed
+
+
+def test_shrinking_is_the_default(samples, tmp_path):
+    report, out = samples / "lucky_keyword.csv", tmp_path / "market.toml"
+    assert run(report, "--out", out) == 0
+    assert load_market(out).ctrs.max() < 0.08
+    assert run(report, "--out", out, "--no-shrink", "--force") == 0
+    assert load_market(out).ctrs.max() == 1
+
+
+def test_flags_that_settle_a_doubt_reach_the_import(tmp_path):
+    report, out = tmp_path / "report.csv", tmp_path / "market.toml"
+    report.write_text("Campaign,Ad,CTR,CPC\nA,x,0.8,3\nA,Total,0.8,3\nB,y,0.4,2\n")
+    assert run(report, "--out", out, "--ctr-unit", "percent", "--unclear-rows", "skip") == 0
+    assert load_market(out).ctrs.tolist() == [0.008, 0.004]
+
+
+def test_printed_audit_runs_as_it_is(tmp_path, capsys):
+    report, out = tmp_path / "report.csv", tmp_path / "my market's.toml"
+    report.write_text("Campaign,Impressions,Clicks,Cost\nA,40,4,4\nB,30,1,2\n")
+    assert run(report, "--out", out) == 0
+    _, *arguments = shlex.split(capsys.readouterr().out.partition("run: ")[2])
+    assert main([*arguments, "--json"]) in (0, 1)
+    assert "gsp" in capsys.readouterr().out

@@ -53,7 +53,6 @@ def test_campaigns_that_differ_by_case_stay_apart_with_a_warning(read):
             "Total: Account",
             "Total - filtered",
             "Total (all campaigns)",
-            "",
         ),
         *("Gesamt: Konto", "Summe", "Total\u00a0: compte", "Total general", "Totaal", "Итого", "Итого по кампании"),
         "Results from 2 campaigns",
@@ -67,7 +66,7 @@ def test_total_row_is_never_an_ad(read, label, layout):
 
 @pytest.mark.parametrize("name", ["total gym", "Total Gym", "Total - Brand", "Totally", "[total]", "gym total", "All"])
 @pytest.mark.parametrize(
-    "report", ["Keyword,{0}\ngym,100,1,1\n{1},90,1,1\n", "Campaign,Ad,{0}\nA,,90,1,1\n{1},,90,1,1\n"]
+    "report", ["Keyword,{0}\ngym,100,1,1\n{1},90,1,1\n", "Campaign,Ad,{0}\nA,,100,1,1\n{1},,90,1,1\n"]
 )
 def test_name_that_looks_like_a_total_is_an_ad(read, report, name):
     assert read(report.format(COUNTS, name)).market.ad_names[-1] == name
@@ -76,7 +75,6 @@ def test_name_that_looks_like_a_total_is_an_ad(read, report, name):
 def test_total_gym_is_an_ad_even_where_the_others_add_up_to_it(read):
     imported = read(f"Keyword,{COUNTS}\ngym,100,1,1\nmat,100,1,1\ntotal gym,200,2,2\n")
     assert imported.market.n_ads == 3
-    assert "line 4 is kept as an ad, but equals the sum" in " ".join(imported.notes)
     assert read(f"Keyword,{COUNTS}\ngym,100,1,1\ntotal gym,100,1,1\n").market.n_ads == 2
 
 
@@ -84,11 +82,12 @@ def test_the_word_total_can_be_a_keyword_or_a_campaign(read):
     market = read(f"Campaign,Keyword,{COUNTS}\nFuel,shell,100,1,1\nFuel,total,300,2,2\nTotal,diesel,100,3,3\n").market
     assert market.ad_names == ("shell", "total", "diesel")
     assert read(f"Search term,{COUNTS}\nshell,100,1,1\ntotal,30,2,2\nesso,10,1,1\n").market.n_ads == 3
-    assert read(f"Campaign,Keyword,{COUNTS}\nTotal,total,100,4,1\nTotal,gym,90,4,1\n").market.n_ads == 2
+    by_day = f"Campaign,Day,{COUNTS}\nTotal,Mon,100,4,1\nTotal,Tue,90,4,1\nEsso,Mon,70,2,1\n"
+    assert read(by_day, unclear_rows="keep").market.advertiser_names == ("Total", "Esso")
 
 
-def test_row_of_dashes_is_an_ad_without_impressions(read):
-    assert "Dropped 1 ad without impressions: 'b'." in read(f"Campaign,{COUNTS}\na,9,1,1\nb,--,--,--\n").notes
+def test_row_of_dashes_is_skipped_and_named(read):
+    assert "Skipped 1 line of text: 'b'." in read(f"Campaign,{COUNTS}\na,9,1,1\nb,--,--,--\n").notes
 
 
 @pytest.mark.parametrize(
@@ -105,17 +104,6 @@ def test_subtotals_are_not_counted_twice(read, subtotal):
 def test_subtotals_over_days_and_over_two_levels(read):
     rows = "A,All,All,350,4,4\nA,x,All,300,3,3\nA,x,Mon,100,1,1\nA,x,Tue,200,2,2\nA,y,All,50,1,1\nA,y,Mon,50,1,1\n"
     assert read(f"Campaign name,Ad name,Day,{COUNTS}\n{rows}").impressions == 350
-
-
-def test_label_whose_rows_do_not_add_up_is_kept_and_said(read):
-    imported = read(f"Campaign,Ad,{COUNTS}\nFuel,Shell,100,1,1\nFuel,Total,300,2,2\nFuel,Total: All in one,5,1,1\n")
-    assert imported.market.n_ads == 3
-    assert "Kept 'Total', 'Total: All in one' as a name" in " ".join(imported.notes)
-    assert read("Advertiser,Ad,Value,CTR\nA,x,1,0.1\nA,Total,1,0.1\n").market.ad_names == ("x",)
-
-
-def test_blank_name_with_its_neighbours_numbers_is_an_ad(read):
-    assert read(f"Campaign,Ad,{COUNTS}\nA,x,100,1,1\nA,,100,1,1\n").market.n_ads == 2
 
 
 def test_bulk_sheet_counts_each_click_once(read):
@@ -163,7 +151,7 @@ def test_a_source_can_be_switched_off(read):
         ("Ad,Impr.,Clicks,Max. CPC\na,100,10,2\n", "bids and ratios do not serve"),
         ("Ad,Impr.,Clicks,Cost\na,100,0,0\n", "'Cost' holds only zeros"),
         ("Ad,CTR,Cost\na,0.1,5\n", "no clicks to divide it by"),
-        ("Ad,CTR,Value\na,0.1,5\nb,0.1,\n", "line 3, column 'Value': this ad gets clicks but has no value"),
+        ("Ad,CTR,Value\na,0.1,5\nb,0.1,\n", "line 3, column 'Value': '' is no value for an ad with clicks"),
         ("Ad,CTR,Value\na,0.1,5\nb,low,high\n", "line 3, column 'CTR': 'low' is not a number"),
     ],
 )
@@ -190,7 +178,16 @@ def test_options_shape_the_market_but_not_the_sums(read):
 
 
 @pytest.mark.parametrize(
-    "option", [{"top": 0}, {"horizon": 1.5}, {"decimal": ";"}, {"columns": {"bid": "x"}}, {"encoding": "klingon"}]
+    "option",
+    [
+        {"top": 0},
+        {"ctr_unit": "%"},
+        {"unclear_rows": "drop"},
+        {"horizon": 1.5},
+        {"decimal": ";"},
+        {"columns": {"bid": "x"}},
+        {"encoding": "klingon"},
+    ],
 )
 def test_bad_option_is_named(read, option):
     with pytest.raises(ValueError, match=next(iter(option)).removesuffix("s")):

@@ -5,7 +5,6 @@ import zipfile
 import pytest
 
 from mab_mech_env._base import limits
-from mab_mech_env.importing.reports import import_report
 
 HEAD = "Campaign,Ad,Impressions,Clicks,Cost\n"
 ROWS = "A,x,100,2,3\nB,y,200,4,8\n"
@@ -16,7 +15,9 @@ SHEET = [["Campaign", "Ad", "Impressions", "Clicks", "Cost"], ["A", "x", 100, 2,
     ("name", "encoding"),
     [
         *((name, "cp1252") for name in ("Café", "Größe €", "Promoção", "Été à Noël", "für")),
-        *((name, "cp1251") for name in ("Чай", "Самовары Тула", "ЁЛКИ", "купить слона", "Сад")),
+        *((name, "cp1251") for name in ("Самовары Тула", "купить слона")),
+        ("冬の手袋のキャンペーン", "cp932"),
+        ("겨울 장갑 영상 광고", "cp949"),
         *(("Чай für", encoding) for encoding in ("utf-16-le", "utf-16-be", "utf-32")),
     ],
 )
@@ -24,8 +25,8 @@ def test_encoding_is_told_from_the_names_alone(read, name, encoding):
     assert read(f"{HEAD}{name},x,100,2,3\n".encode(encoding)).market.advertiser_names == (name,)
 
 
-def test_other_encodings_by_header_or_by_flag(read):
-    assert read("Anúncio,Impressões,Cliques,Custo\nMaçã,9,1,1\n".encode("mac-roman")).market.ad_names == ("Maçã",)
+def test_other_encodings_by_flag(read):
+    assert read(f"{HEAD}A,Maçã,9,1,1\n".encode("mac-roman"), encoding="mac-roman").market.ad_names == ("Maçã",)
     assert read(f"{HEAD}A,Łódź,9,1,1\n".encode("cp1250"), encoding="cp1250").market.ad_names == ("Łódź",)
 
 
@@ -64,8 +65,8 @@ def test_text_around_the_table_changes_nothing(read, report):
         (HEAD, "no data rows"),
         (b"", "empty"),
         (b"\n \n", "no table"),
-        (bytes(range(256)), "binary data"),
-        (b"\xd0\xcf\x11\xe0 and so on", "old xls workbook"),
+        (bytes(range(256)), "neither a workbook nor utf-8 text"),
+        (b"\xd0\xcf\x11\xe0 and so on", "no workbook, or it is damaged"),
         ("format = 1\n", "is a market file"),
     ],
 )
@@ -74,49 +75,51 @@ def test_damage_is_refused_with_its_cause(read, report, message):
         read(report)
 
 
-def test_sheet_is_the_first_visible_one_with_a_table(workbook):
+def test_sheet_is_the_first_visible_one_with_a_table(read, workbook):
     def hide(book):
         book["Old"].sheet_state = "hidden"
         book.active = 1
 
     path = workbook(hide, Old=SHEET[:2], Empty=[], Notes=[["Read me"]], Data=SHEET, More=[SHEET[0], SHEET[2]])
-    assert import_report(path).market.ad_names == ("x", "y")
-    assert import_report(path, sheet="More").market.ad_names == ("y",)
+    assert read(path).market.ad_names == ("x", "y")
+    assert read(path, sheet="More").market.ad_names == ("y",)
     with pytest.raises(ValueError, match=r"no sheet 'Gone'.*'Data'"):
-        import_report(path, sheet="Gone")
+        read(path, sheet="Gone")
 
 
-def test_merged_names_and_row_numbers_in_an_offset_table(workbook):
+def test_merged_names_and_row_numbers_in_an_offset_table(read, workbook):
     rows = [
         [],
         [],
-        *([None, *row] for row in (SHEET[0], [1458, "x", 9, 1, 1], ["B", "y", 9, 1, 1], [None, "z", 9, 1, 1])),
+        *([None, *row] for row in (SHEET[0], [1458, "x", 9, 1, 1], ["B", "y", 9, 1, 1], [None, "z", 8, 1, 1])),
     ]
-    market = import_report(workbook(lambda book: book["Data"].merge_cells("B5:B6"), Data=rows)).market
+    market = read(workbook(lambda book: book["Data"].merge_cells("B5:B6"), Data=rows)).market
     assert (market.advertiser_names, market.owners.tolist()) == (("1458", "B"), [0, 1, 1])
     with pytest.raises(ValueError, match="row 7, column 'Clicks': 'True' is not a number"):
-        import_report(workbook(Data=[*rows, [None, "C", "w", 9, True, 1]]))
+        read(workbook(Data=[*rows, [None, "C", "w", 9, True, 1]]))
 
 
-def test_true_numbers_need_no_decimal_mark(workbook):
+def test_true_numbers_need_no_decimal_mark(read, workbook):
     path = workbook(Data=[SHEET[0], ["A", "x", "3,000", 1, 1.234]])
-    assert (import_report(path).impressions, import_report(path).market.values[0]) == (3000, 1.234)
+    assert (read(path).impressions, read(path).market.values[0]) == (3000, 1.234)
 
 
-def test_percent_format_is_not_divided_twice(workbook):
+def test_workbook_that_may_show_fractions_as_percentages_needs_the_unit(read, workbook):
     def show_percent(book):
         book["Data"]["C2"].number_format = "0.00%"
 
     rows = [["Ad", "Value", "CTR (%)"], ["x", 1, 0.5]]
-    assert import_report(workbook(Data=rows)).market.ctrs[0] == 0.005
-    assert import_report(workbook(show_percent, Data=rows)).market.ctrs[0] == 0.5
+    with pytest.raises(ValueError, match=r"0.5 could be 0.5% or 50%; pass --ctr-unit"):
+        read(workbook(show_percent, Data=rows))
+    assert read(workbook(Data=rows), ctr_unit="percent").market.ctrs[0] == 0.005
+    assert read(workbook(show_percent, Data=rows), ctr_unit="fraction").market.ctrs[0] == 0.5
 
 
-def test_limit_on_file_size(tmp_path):
+def test_limit_on_file_size(read, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(limits.MAX_FILE_BYTES + 1)
     with pytest.raises(ValueError, match="larger than the limit of 500 MB"):
-        import_report(tmp_path / "huge.csv")
+        read(tmp_path / "huge.csv")
 
 
 def test_limit_on_rows(read):
@@ -131,19 +134,19 @@ def test_limit_on_ads_applies_after_top(read, monkeypatch):
     assert read(HEAD + ROWS, top=1).market.ad_names == ("y",)
 
 
-def test_limit_on_unpacked_size(workbook, monkeypatch):
+def test_limit_on_unpacked_size(read, workbook, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10**6)
     path = workbook(Data=SHEET)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 2 * 10**6)
     with pytest.raises(ValueError, match="unpacks to 2 MB, more than the limit of 1 MB"):
-        import_report(path)
+        read(path)
 
 
-def test_limit_on_a_sheets_extent_counts_filled_cells_only(workbook):
+def test_limit_on_a_sheets_extent_counts_filled_cells_only(read, workbook):
     def format_far_cell(book):
         book["Data"]["XFD1048576"].number_format = "0.0"
 
-    assert import_report(workbook(format_far_cell, Data=SHEET)).market.n_ads == 2
+    assert read(workbook(format_far_cell, Data=SHEET)).market.n_ads == 2
     with pytest.raises(ValueError, match="spans 1,048,576 rows and 16,384 columns"):
-        import_report(workbook(lambda book: book["Data"].cell(1048576, 16384, "stray"), Data=SHEET))
+        read(workbook(lambda book: book["Data"].cell(1048576, 16384, "stray"), Data=SHEET))

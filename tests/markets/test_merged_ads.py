@@ -1,4 +1,4 @@
-"""No two ads become one, unless a note says so."""
+"""Which rows are one ad. No two ads become one in silence."""
 
 import pytest
 
@@ -25,10 +25,8 @@ def test_ads_named_by_their_texts_stay_apart(read, headers, ad_header, ad_cell):
 def test_namesakes_with_other_texts_stay_apart_unless_the_user_names_the_column(read):
     report = f"Ad,Description,Headline 1 position,{COUNTS}\nSale,one,1,100,1,1\nSale,two,2,300,2,2\n,three,2,90,2,2\n"
     assert read(report).market.ad_names == ("Sale | one", "Sale | two", "three")
-    for columns in ({"ad": "Ad"}, {"variant": ""}):
-        imported = read(report, columns=columns)
-        assert imported.market.ad_names[0] == "Sale"
-        assert "differ in 'Description'" in warnings(imported)
+    for columns in ({"ad": "Ad"}, {"variant": "", "segment": "Description"}):
+        assert read(report, columns=columns).market.ad_names[0] == "Sale"
 
 
 def test_id_names_an_ad_without_a_name(read):
@@ -41,38 +39,6 @@ def test_list_without_counts_keeps_its_rows_without_a_description(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "cells"),
-    [
-        ("Match type", ("Exact", "Phrase")),
-        ("Nagłówek", ("Donice", "")),
-        ("見出し", ("鉢", "椅子")),
-        ("Listing ID", ("1001", "1002")),
-        ("Final URL", ("example.com/a", "example.com/b")),
-    ],
-)
-@pytest.mark.parametrize(("names", "role"), [("Campaign,Keyword", "variant"), ("Campaign,Ad group", "ad")])
-def test_column_that_tells_summed_rows_apart_is_named_with_a_flag_that_works(read, header, cells, names, role):
-    report = f"{names},{header},{COUNTS}\nA,k,{cells[0]},100,1,1\nA,k,{cells[1]},300,2,2\nA,m,{cells[0]},900,5,5\n"
-    assert read(report).market.n_ads == 2
-    assert f'--column "{role}={header}"' in warnings(read(report))
-    mended = read(report, columns={role: header})
-    assert (mended.market.n_ads, warnings(mended)) == (3, "")
-    assert mended.columns[role] == header
-
-
-@pytest.mark.parametrize("header", ["Headline", "SKU"])
-def test_keyword_is_summed_over_its_ads_with_a_warning(read, header):
-    imported = read(f"Keyword,{header},{COUNTS}\nk,Pots,100,1,1\nk,Rakes,300,2,2\n")
-    assert imported.market.n_ads == 1
-    assert f"differ in '{header}'" in warnings(imported)
-
-
-def test_difference_far_down_the_file_is_found(read):
-    rows = "A,,100,1,1\n" * 3000
-    assert "differ in 'Motiv'" in warnings(read(f"Campaign,Motiv,{COUNTS}\n{rows}A,Vase,100,1,1\n"))
-
-
-@pytest.mark.parametrize(
     "cells",
     [
         *(("2026-03-01", "2026-03-02"), ('"Mar 1, 2026"', '"Mar 2, 2026"'), ("1 de março de 2026", "2 abr. 2026")),
@@ -80,7 +46,7 @@ def test_difference_far_down_the_file_is_found(read):
     ],
 )
 def test_dates_and_measures_tell_no_ads_apart(read, cells):
-    assert not warnings(read(f"Ad,Day,Other,{COUNTS}\nx,Mon,{cells[0]},100,1,1\nx,Tue,{cells[1]},300,2,2\n"))
+    assert read(f"Ad,Other,{COUNTS}\nx,{cells[0]},100,1,1\nx,{cells[1]},300,2,2\n").market.n_ads == 1
 
 
 @pytest.mark.parametrize(
@@ -92,38 +58,77 @@ def test_dates_and_measures_tell_no_ads_apart(read, cells):
     ],
 )
 def test_unrecognised_dates_explain_repeats(read, header, cells):
-    assert not warnings(read(f"Ad,{header},{COUNTS}\nx,{cells[0]},100,1,1\nx,{cells[1]},300,2,2\n"))
-
-
-@pytest.mark.parametrize("header", ["Artikelnummer", "Line item", "Tuotenumero"])
-@pytest.mark.parametrize("ids", [("101", "102", "103"), ("4006381333931", "4006381333948", "4006381333955")])
-def test_numeric_ids_that_tell_summed_rows_apart_are_named(read, header, ids):
-    report = f"Campaign,{header},{COUNTS}\nA,{ids[0]},1000,50,25\nA,{ids[1]},2000,40,40\nB,{ids[2]},500,10,10\n"
-    assert f'--column "ad={header}"' in warnings(read(report))
-    assert read(report, columns={"ad": header}).market.ad_names == ids
-
-
-@pytest.mark.parametrize("name", ["", "x"])
-@pytest.mark.parametrize(("header", "cell"), [("Day", "Mon"), ("Päev", "2026-03-01"), ("Status", "on")])
-def test_repeat_that_no_segment_explains_is_warned_of(read, name, header, cell):
-    rows = f"A,red,{cell},1000,50,25\nA,{name},{cell},500,100,10\nA,{name},{cell},7000,10,10\n"
-    warning = warnings(read(f"Campaign,Ad,{header},{COUNTS}\n{rows}"))
-    assert "2 rows count as 1 ad" in warning
-    assert "lines 3 and 4" in warning
-
-
-def test_row_numbers_adjustments_and_search_terms_are_no_unexplained_repeats(read):
-    assert not warnings(read(f"No.,Ad,Day,{COUNTS}\n1,x,Mon,100,1,1\n2,x,Tue,300,2,2\n"))
-    assert not warnings(read(f"Ad,{COUNTS}\nx,100,5,5\nx,0,-1,-1\n"))
-    assert not warnings(read(f"Keyword,Search term,{COUNTS}\nk,a,100,1,1\nk,b,300,2,2\n"))
-
-
-def test_rows_that_become_ads_beside_unrecognised_text_are_warned_of(read):
-    assert "'Annons' is not recognised" in warnings(read(f"Annons,{COUNTS}\nx,100,1,1\nx,300,2,2\n"))
+    assert read(f"Ad,{header},Ilm,{COUNTS}\nx,{cells[0]},rain,100,1,1\nx,{cells[1]},sun,300,2,2\n").market.n_ads == 1
 
 
 @pytest.mark.parametrize("kind", ["Campaign Negative Keyword,exact", "Keyword,Negative Phrase", "Mot-clé négatif,"])
 def test_negative_keywords_are_no_dropped_ads(read, kind):
     notes = read(f"Entity,Match type,Keyword,{COUNTS}\nKeyword,exact,a,100,1,1\n{kind},b,0,0,0\n").notes
-    assert "Skipped 1 row of negative keywords or targets." in notes
+    assert "Skipped 1 row of this bulk sheet that are negative or no keyword." in notes
     assert "Dropped" not in " ".join(notes)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"), [("Nagłówek", ("Donice", "")), ("見出し", ("鉢", "椅子")), ("Motiv", "12")]
+)
+@pytest.mark.parametrize(("names", "role"), [("Campaign,Keyword", "variant"), ("Campaign,Ad group", "ad")])
+def test_unrecognised_text_that_alone_tells_rows_apart_is_refused_with_flags_that_work(
+    read, header, cells, names, role
+):
+    first, second = (f"v{cell}" if cell else "" for cell in cells)
+    report = f"{names},{header},{COUNTS}\nA,k,{first},100,1,1\nA,k,{second},300,2,2\nA,m,{first},900,5,5\n"
+    with pytest.raises(ValueError, match=f'--column "{role}={header}".*--column "segment={header}"'):
+        read(report)
+    assert read(report, columns={role: header}).market.n_ads == 3
+    assert read(report, columns={"segment": header}).market.n_ads == 2
+
+
+def test_difference_far_down_the_file_is_found(read):
+    with pytest.raises(ValueError, match="'Motiv' is not recognised"):
+        read(f"Campaign,Motiv,{COUNTS}\n" + "A,,100,1,1\n" * 3000 + "A,Vase,100,1,1\n")
+
+
+def test_unrecognised_text_names_the_ads_only_if_each_row_must_be_one(read):
+    assert read(f"Annons,{COUNTS}\nx,100,1,1\ny,300,2,2\n").market.ad_names == ("x", "y")
+    for report in (
+        f"Annons,{COUNTS}\nx,100,1,1\nx,9,1,1\ny,9,1,1\n",
+        f"Day,Annons,{COUNTS}\nMon,x,9,1,1\nTue,y,9,1,1\n",
+    ):
+        with pytest.raises(ValueError, match="'Annons' is not recognised"):
+            read(report)
+
+
+@pytest.mark.parametrize("header", ["Match type", "Headline", "Search term", "Country", "Status", "Ad ID"])
+def test_keyword_is_summed_over_what_is_known_to_split_it(read, header):
+    assert read(f"Keyword,{header},{COUNTS}\nk,one,100,1,1\nk,two,300,2,2\n").market.ctrs.tolist() == [3 / 400]
+
+
+@pytest.mark.parametrize("header", ["Ad ID", "Ad number", "banner_id", "Artikelnummer", "Listing ID", "postId", "ID"])
+def test_id_tells_ads_apart(read, header):
+    rows = "A,101,Mon,1000,50,25\nA,102,Mon,2000,40,40\nA,101,Tue,1000,10,10\n"
+    market = read(f"Campaign,{header},Day,{COUNTS}\n{rows}").market
+    assert (market.ad_names, market.ctrs.tolist()) == (("101", "102"), [0.03, 0.02])
+
+
+@pytest.mark.parametrize(
+    ("header", "advertisers", "ads"),
+    [
+        ("Account name", ("S | 1", "S | 2"), ("a", "a")),
+        ("Campaign ID", ("S | 1", "S | 2"), ("a", "a")),
+        ("Ad ID", ("S",), ("a | 1", "a | 2")),
+    ],
+)
+def test_namesakes_with_other_ids_stay_apart(read, header, advertisers, ads):
+    market = read(f"{header},Campaign,Ad,Day,{COUNTS}\n1,S,a,Mon,100,1,1\n2,S,a,Tue,100,1,1\n").market
+    assert (market.advertiser_names, market.ad_names) == (advertisers, ads)
+
+
+@pytest.mark.parametrize("header", ["id", "No.", "_row_id"])
+def test_id_that_only_numbers_the_rows_tells_nothing(read, header):
+    assert read(f"{header},Campaign,Day,{COUNTS}\n1,x,Mon,100,1,1\n2,x,Tue,300,2,2\n").market.n_ads == 1
+
+
+def test_channel_names_the_ads_only_where_nothing_else_does(read):
+    rows = "Mon,Mail,100,1,1\nMon,Search,300,2,2\nTue,Mail,100,3,1\n"
+    assert read(f"Day,Channel,{COUNTS}\n{rows}").market.ad_names == ("Mail", "Search")
+    assert read(f"Campaign,Channel,{COUNTS}\n{rows}").market.ad_names == ("Mon", "Tue")

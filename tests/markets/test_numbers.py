@@ -71,7 +71,7 @@ def test_names_and_dates_are_no_evidence(read):
 def test_a_guess_from_counts_is_said(read):
     imported = read(f"{HEAD}a;1.200;3;6\n")
     assert imported.impressions == 1200
-    assert any("'1.200' could be either" in note and "--decimal" in note for note in imported.notes)
+    assert "Read the numbers with a decimal comma, going by '1.200'." in imported.notes
 
 
 @pytest.mark.parametrize("rows", ["a;100;1;1.50\nb;100;1;2,50\n", "a;4,000;1;2,50\n"])
@@ -102,3 +102,17 @@ def test_micros_refunds_and_mixed_currencies(read):
     imported = read(f"{HEAD}a;10;1;$5\na;10;1;($1)\nb;10;1;-2 €\n")
     assert imported.market.values.tolist() == [2, 0]
     assert "mixes the currencies" in " ".join(imported.notes)
+
+
+def test_rates_that_no_platform_has_need_their_unit(read):
+    report = "Ad,CTR,CPC\na,0.8,300\nb,0.45,500\n"
+    with pytest.raises(ValueError, match=r"0.8 could be 0.8% or 80%; pass --ctr-unit"):
+        read(report)
+    assert read(report, ctr_unit="percent").market.ctrs == pytest.approx([0.008, 0.0045])
+    assert read(report, ctr_unit="fraction").market.ctrs.tolist() == [0.8, 0.45]
+    assert read("Ad,CTR,CPC\na,0.03,1\nb,0.01,2\n").market.ctrs.tolist() == [0.03, 0.01]
+
+
+def test_counts_that_are_all_rounded_to_three_decimals_settle_nothing(read):
+    with pytest.raises(ValueError, match="ambiguous"):
+        read(f"{HEAD}a;100.000;5.000;1.200\n")

@@ -1,5 +1,6 @@
 """Other platforms' columns, and reports in languages that are not known."""
 
+import numpy as np
 import pytest
 
 from .notes import warnings
@@ -25,6 +26,12 @@ DAYS = "1.3.,Donice,2000,40,2.00%,0.50\n2.3.,Donice,6000,60,1.00%,1.50\n1.3.,Gra
         ("Campaign Name,Keyword,Max CPT Bid,Spend,Avg CPT,Impressions,Taps,Installs,TTR", "A,x,4,30,1.5,1000,20,7,2%"),
         ("campaignName,searchTermText,impressions,taps,localSpend", "A,x,1000,20,30"),
         ("Campaign Name,Keyword,TTR,Average CPT", "A,x,2%,1.5"),
+        ("campaign_number,banner,displays,clicks,cost", "A,x,1000,20,30"),
+        ("Campaign Name,Ad Name,impressions,swipes,spend", "A,x,1000,20,30"),
+        ("Кампания,№ Группы,Показы,Клики,Расход (руб.)", "A,x,1000,20,30"),
+        ("キャンペーン名,広告名,インプレッション,クリック（誘導先）,消化金額 (JPY)", "A,x,1000,20,30"),
+        ('캠페인,검색어,노출수,클릭수,"총비용(VAT포함,원)"', "A,x,1000,20,30"),
+        ("Kampanya Adı,Reklam adı,Gösterim,Bağlantı Tıklamaları,Harcanan Tutar (TRY)", "A,x,1000,20,30"),
         ("Seller,SKU,Impressions,Clicks,Ad spend", "A,x,1000,20,30"),
         ("seller_name,seller_sku,ctr,value", "A,x,0.02,1.5"),
         ("CAMPAIGN_NAME,AD_NAME,IMPRESSION_1,CLICKTHROUGH_1,SPEND_IN_MICRO_DOLLAR", "A,x,1000,20,30000000"),
@@ -53,8 +60,6 @@ def test_millionths_by_header(read, header):
 
 def test_millionths_by_flag(read):
     report = "Ad,Impressions,Clicks,Cost,Revenue\nx,100,2,1000000,3000000\n"
-    assert "--micros" in warnings(read(report))
-    assert "'Revenue' comes to" in warnings(read(report.replace("Cost", "Cost (micros)")))
     imported = read(report, micros=True)
     assert (imported.market.values[0], imported.impressions, warnings(imported)) == (1.5, 100, "")
     assert read("Ad,Impressions,Clicks,spendCents\nx,100,2,300\n", micros=True).market.values[0] == 1.5
@@ -70,28 +75,26 @@ def test_micro_is_not_always_a_unit(read, header):
 @pytest.mark.parametrize(
     "headers",
     [
-        "Dzień,Reklama,Wyświetlenia,Kliknięcia,CTR,CPC",
-        "日,広告名,表示回数,クリック数,CTR,CPC",
-        "Giorno,Inserzione,Impr.,Clic,CTR,CPC medio",
-        "Dag,Kampagne,Eksponeringer,Antal klik,CTR,CPC",
+        "Päev,Reklaam,Näitamised,Klõpsud,CTR,CPC",
+        "Nap,Hirdetés,Impr.,Kattintások,CTR,CPC",
+        "Dag,Annonce,Eksponeringer,Antal tryk,CTR,CPC",
     ],
 )
 def test_half_recognised_report_is_refused_until_its_columns_are_named(read, headers):
     report = f"{headers}\n{DAYS}Kokku,,11000,110,1.00%,1.18\n"
     _, ad, impressions, clicks, *_ = headers.split(",")
-    with pytest.raises(ValueError, match=rf"is recognised.*Columns found: .*'{ad}'.*--column \"clicks="):
+    with pytest.raises(ValueError, match=rf"may hold counts.*Columns found: .*'{ad}'.*--column clicks="):
         read(report)
     market = read(report, columns={"ad": ad, "impressions": impressions, "clicks": clicks}).market
     assert market.ad_names == ("Donice", "Grabie")
     assert (market.ctrs[0], market.values[0]) == pytest.approx((100 / 8000, 1.1))
 
 
-def test_unrecognised_counts_are_found_by_their_ratio(read):
-    report = "Ad,Budżet,Odsłony,Wizyty,CTR,Value\nx,50,2000,40,2.0%,1\ny,70,3000,10,0.3%,1\n"
-    flags = '--column "impressions=Odsłony" --column "clicks=Wizyty"'
-    assert flags in warnings(read(report))
-    with pytest.raises(ValueError, match=flags):
-        read(f"{report}Kokku,120,5000,50,1.0%,1\n")
+def test_unrecognised_counts_are_refused_unless_the_rates_are_named(read):
+    report = "Ad,Odsłony,Wizyty,CTR,Value\nx,2000,40,2.0%,1\ny,3000,10,0.3%,1\n"
+    with pytest.raises(ValueError, match=r"'Odsłony', 'Wizyty' may hold counts.*--column .ctr=CTR"):
+        read(report)
+    assert read(report, columns={"ctr": "CTR"}).market.ctrs == pytest.approx([0.02, 0.003])
 
 
 def test_small_table_is_still_read(read):
@@ -128,6 +131,37 @@ def test_average_is_neither_read_nor_advised_as_a_sum(read, header):
     assert (imported.value_source, warnings(imported)) == ("cost", "")
 
 
-def test_average_that_the_user_names_as_a_sum_is_warned_of(read):
-    report = "Ad,Impressions,Clicks,Avg. order value\nx,100,2,30\n"
-    assert "it is an average" in warnings(read(report, columns={"revenue": "Avg. order value"}))
+@pytest.mark.parametrize(
+    ("header", "cells", "are_clicks"),
+    [
+        ("Campaign type", ("Search", "Search"), True),
+        ("Ad type", ("Expanded text ad", "Responsive search ad"), True),
+        ("Search term", ("pots", "rakes"), True),
+        ("Campaign type", ("Search", "Video"), False),
+        ("Ad", ("Search", "Search"), False),
+    ],
+)
+def test_interactions_are_clicks_in_a_report_of_search_ads_alone(read, header, cells, are_clicks):
+    report = f"Campaign,{header},Impr.,Interactions,Cost\nA,{cells[0]},900,45,54\nB,{cells[1]},600,18,27\n"
+    if are_clicks:
+        assert read(report).market.ctrs.tolist() == [0.05, 0.03]
+    else:
+        with pytest.raises(ValueError, match="interactions are not clicks"):
+            read(report)
+
+
+@pytest.mark.parametrize("header", ["click,cost", "is_click,payprice", "clicks,cost"])
+def test_log_of_impressions_is_summed(read, header):
+    rng = np.random.default_rng(0)
+    ads, clicks, prices = rng.integers(0, 30, 5000), rng.binomial(1, 0.05, 5000), rng.integers(1, 9, 5000) / 1024
+    rows = (f"{row},u{row % 700},phone {row % 3},{ads[row]},{clicks[row]},{prices[row]}\n" for row in range(5000))
+    imported = read(f"id,user_id,model,item_id,{header}\n{''.join(rows)}")
+    order = list(map(int, imported.market.ad_names))
+    assert (imported.impressions, imported.clicks, sorted(order)) == (5000, clicks.sum(), list(range(30)))
+    assert imported.market.ctrs == pytest.approx([clicks[ads == ad].mean() for ad in order])
+    assert imported.market.values == pytest.approx([prices[ads == ad].sum() / clicks[ads == ad].sum() for ad in order])
+
+
+def test_small_report_without_impressions_is_no_log(read):
+    with pytest.raises(ValueError, match="no impressions or click rate"):
+        read("Search term,Clicks,Cost\npots,1,0.5\nrakes,0,0\nhoes,1,0.7\n")

@@ -10,11 +10,10 @@ import pytest
 
 from mab_mech_env._base.errors import InputError
 from mab_mech_env.factories.markets import load_market
-from mab_mech_env.importing.reports import import_report
 
 # Headers for campaign, group, keyword, device, impressions, clicks, cost and a bid; a total's label; a name.
 LANGUAGES = [
-    ("Campaign|Ad group|Keyword|Device|Impr.|Clicks|Cost|Max. CPC", "Total: Account", "café"),
+    ("Campaign|Ad group|Keyword|Device|Impr.|Clicks|Cost|Max. CPC", "Total: Account", "crème brûlée"),
     ("Kampagne|Anzeigengruppe|Keyword|Gerät|Impressionen|Klicks|Kosten (€)|Max. CPC", "Gesamt", "Größe"),
     ("Campagne|Groupe d’annonces|Mot clé|Appareil|Impr.|Clics|Coût|CPC max.", "Total : compte", "été"),
     ("Campaña|Grupo de anuncios|Palabra clave|Dispositivo|Impresiones|Clics|Coste|CPC máx.", "Total", "otoño"),
@@ -63,7 +62,7 @@ def test_random_tables_read_back(read, workbook, seed):
         rows, code_page, ads = random_report(rng)
         if round_number % 10 == 0:
             # openpyxl would store a leading = as a formula.
-            imported = import_report(workbook(Data=[[f" {cell}" for cell in row] for row in rows]))
+            imported = read(workbook(Data=[[f" {cell}" for cell in row] for row in rows]))
         else:
             text = io.StringIO()
             style = {"delimiter": rng.choice(",;\t"), "quoting": rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])}

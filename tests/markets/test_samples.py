@@ -13,18 +13,32 @@ EXPECTED = json.loads((Path(__file__).parent / "data" / "expected.json").read_by
 
 @pytest.mark.parametrize("name", [name for name in EXPECTED if "refused" not in EXPECTED[name]])
 def test_sample_gives_its_expected_market(samples, name):
-    expected, imported = EXPECTED[name], import_report(samples / name)
+    expected, imported = EXPECTED[name], import_report(samples / name, shrink=False)
     market = imported.market
     assert (imported.impressions, imported.clicks) == (expected.get("impressions"), expected.get("clicks"))
-    assert (market.n_ads, market.n_advertisers) == (expected["ads"], expected["advertisers"])
-    if name != "one_impression_wins.csv":  # It is there for its warning.
-        assert market.ctrs == pytest.approx(expected["ctrs"])
-        assert market.values == pytest.approx(expected["values"])
-        assert market.max_bid == pytest.approx(2 * max(expected["values"]))
-    if "names" in expected:
-        assert list(market.ad_names) == expected["names"]
     assert market.horizon == expected.get("impressions", 10**6)
-    assert load_market_with_notes(str(samples / name)) == (market, list(imported.notes))
+    assert market.max_bid == 2 * market.values.max()
+    found = {"ads": market.n_ads, "advertisers": market.n_advertisers, "names": list(market.ad_names)}
+    found |= {"ctrs": pytest.approx(market.ctrs.tolist()), "values": pytest.approx(market.values.tolist())}
+    for key in found.keys() & expected.keys():
+        assert expected[key] == found[key], key
+    shrunk = import_report(samples / name)
+    assert load_market_with_notes(str(samples / name)) == (shrunk.market, list(shrunk.notes))
+
+
+@pytest.mark.parametrize(
+    ("name", "best"), [("lucky_keyword.csv", "sea kayak lesson"), ("one_impression_wins.csv", "clay pots")]
+)
+def test_one_lucky_click_does_not_win_by_default(samples, name, best):
+    market = load_market(samples / name)
+    assert market.ad_names[(market.ctrs * market.values).argmax()] == best
+    assert market.ad_names[market.ctrs.argmax()] == best
+
+
+@pytest.mark.parametrize("columns", [{}, {"revenue": "7 Day Total Sales"}])
+def test_sparse_sales_leave_no_ad_worthless(samples, columns):
+    values = import_report(samples / "sparse_sales_skus.csv", columns=columns).market.values
+    assert values.min() > values.max() / 10
 
 
 def test_report_without_counts_is_refused_with_its_columns(samples):
@@ -32,8 +46,8 @@ def test_report_without_counts_is_refused_with_its_columns(samples):
         load_market(samples / "no_counts.csv")
 
 
-def test_log_of_single_clicks_is_refused_with_its_header(samples):
-    with pytest.raises(ValueError, match=r"no impressions.*Columns found: 'timestamp', 'item_id', 'position'"):
+def test_log_without_money_is_refused_with_its_header(samples):
+    with pytest.raises(ValueError, match=r"no value per click.*Columns found: 'timestamp', 'item_id', 'position'"):
         load_market(samples / "log_unnamed_index.csv")
 
 
@@ -73,14 +87,11 @@ def test_interactions_are_clicks_only_when_named(samples):
         ("google_by_device.csv", "observed cost is only a floor on value"),
         ("google_dutch.csv", "Capped the click rate at 1 for 1 ad"),
         ("meta_no_campaign.csv", "Assumed one advertiser"),
-        ("amazon_search_terms.xlsx", "value is below cost for 1 ad ('oak tray')"),
-        ("amazon_search_terms.xlsx", "Summed 3 rows into 2 ads, across 'Customer Search Term'."),
-        ("google_by_device.csv", "do not add up to the file's total on line 9 ('Total: Keywords')"),
-        ("google_utf16.csv", "add up to the file's total on line 6 ('Total - filtered'), but"),
-        ("one_impression_wins.csv", "Warning: the best ad, 'pots for ferns near me', rests on 1 impression"),
-        ("one_impression_wins.csv", "--min-impressions"),
+        ("amazon_search_terms.xlsx", "Found 2 ads, told apart by 'Campaign Name', 'Targeting'."),
+        ("google_by_device.csv", "do not add up to the file's total: impressions 8,000, not 7,000"),
+        ("google_utf16.csv", "The other rows add up to the file's total."),
         ("note_counts.csv", "Dropped 10 ads without impressions: 'rakes', 'hoes', 'spades' and 7 more."),
-        ("amazon_bulk_notes.csv", "Not used: 'Product', 'Match Type'."),
+        ("amazon_bulk_notes.csv", "Not recognised: 'Product'."),
     ],
 )
 def test_notes_say_what_happened(samples, name, note):
@@ -93,8 +104,7 @@ def test_notes_say_what_happened(samples, name, note):
         ("meta_average_purchase_value.csv", "revenue="),
         ("amazon_bulk_notes.csv", "Informational only"),
         ("amazon_bulk_notes.csv", "Dropped"),
-        ("amazon_search_terms.xlsx", "equals the sum"),
-        ("google_blank_ad_false_subtotal.csv", "subtotal"),
+        ("google_blank_ad_false_subtotal.csv", "Warning"),
     ],
 )
 def test_notes_say_nothing_untrue(samples, name, untruth):

@@ -1,5 +1,6 @@
 """Totals are found by their sums, and the file's own total checks the rest."""
 
+import numpy as np
 import pytest
 
 from .notes import warnings
@@ -10,13 +11,7 @@ BODY = "A,x,1200,120,150\nA,y,250,5,4\nB,z,80,2,2\n"
 BLANK_AD = "A,,300,3,3\nA,x,100,1,1\nA,y,200,2,2\n"
 
 
-def test_blank_name_that_its_neighbours_add_up_to_is_kept_with_a_warning(read):
-    imported = read(f"{HEAD}{BLANK_AD}B,,70,1,1\nB,z,50,1,1\n")
-    assert (imported.market.n_ads, imported.impressions) == (5, 720)
-    assert "blank name that the rows beside it add up to, the first on line 2" in warnings(imported)
-
-
-@pytest.mark.parametrize("label", ["Total,", ",", "Kokku,", "-,ukupno 3"])
+@pytest.mark.parametrize("label", ["Total,", ","])
 @pytest.mark.parametrize(("total", "ads"), [("650,7,7", 4), ("350,4,4", 3)])
 def test_files_total_decides_whether_a_blank_name_is_a_subtotal(read, label, total, ads):
     imported = read(f"{HEAD}{BLANK_AD}B,z,50,1,1\n{label},{total}\n")
@@ -43,39 +38,11 @@ def test_row_without_any_name_is_an_ad_if_the_total_counts_it(read, label):
     assert (imported.market.ad_names, warnings(imported)) == (("a", "(no name)", "b"), "")
 
 
-def test_row_without_any_name_that_is_no_sum_is_not_dropped_in_silence(read):
-    for rows, line in (("a,100,1,1\n,40,2,2\nb,500,4,4\n", 3), ("a,100,1,1\nb,500,4,4\n,40,2,2\n", 4)):
+def test_row_without_any_name_that_is_too_small_for_a_total_is_an_ad(read):
+    for rows in ("a,100,1,1\n,40,2,2\nb,500,4,4\n", "a,100,1,1\nb,500,4,4\n,40,2,2\n"):
         imported = read(f"Keyword,{COUNTS}\n{rows}")
         assert imported.impressions == 640
-        assert f"kept 1 row on line {line} without a name" in warnings(imported)
-        assert "total on line" not in " ".join(imported.notes)
-
-
-@pytest.mark.parametrize(
-    "rows",
-    [
-        "A,x,1200,120,150\nA,y,250,5,4\nB,z,80,2,2\n,,80,2,2\n",
-        "A,x,1200,120,150\n,,40,2,2\nA,y,250,5,4\nB,z,80,2,2\nTotal,,1530,127,156\n",
-        f"{BODY},,510,42.33,52\n",
-    ],
-)
-def test_small_row_without_a_name_that_may_be_no_ad_is_skipped_with_a_warning(read, rows):
-    imported = read(HEAD + rows)
-    assert imported.market == read(HEAD + BODY).market
-    assert "skipped 1 row on line" in warnings(imported)
-    assert "do not add up" not in warnings(imported)
-
-
-def test_row_without_a_name_in_a_list_of_rates_is_not_dropped_in_silence(read):
-    assert "skipped 1 row on line 3" in warnings(read("Ad,Value,CTR\nx,1,0.1\n,2,0.2\ny,3,0.3\n"))
-
-
-@pytest.mark.parametrize("label", ["Suma końcowa", "Kokku", "รวมทั้งหมด"])
-def test_row_that_may_be_the_total_of_a_filtered_report_is_warned_of(read, label):
-    head, body, total = f"Campaign,{COUNTS}\n", "A,1000,50,25\nB,2000,40,40\nC,500,10,10\n", f"{label},3900,112,85\n"
-    assert f"line 5 ({label!r}) is kept as an ad, but has 111% of the impr" in warnings(read(head + body + total))
-    assert f"line 2 ({label!r}) is kept as an ad" in warnings(read(head + total + body))
-    assert not warnings(read(f"{head}{body}{total}Total,7400,212,160\n"))
+        assert "(no name)" in imported.market.ad_names
 
 
 @pytest.mark.parametrize("row", ["Boots,3900,300,85", "Boots,9000,260,190", "Boots,2500,70,55", "Set 4,3900,112,85"])
@@ -83,18 +50,10 @@ def test_large_last_ad_is_no_suspected_total(read, row):
     assert not warnings(read(f"Campaign,{COUNTS}\nSet 1,1000,50,25\nSet 2,2000,40,40\nSet 3,500,10,10\n{row}\n"))
 
 
-def test_total_of_a_single_ad_in_an_unknown_language_is_warned_of(read):
-    report = f"Campaign,{COUNTS}\nBoots,1000,50,25\nKokku,1000,50,{{}}\n"
-    for cost in ("25", "--"):
-        assert "line 3 ('Kokku') is kept as an ad, but repeats" in warnings(read(report.format(cost)))
-    assert not warnings(read(report.format(40)))
-
-
 @pytest.mark.parametrize(
     "summary",
     [
-        *(f"{names},1530,127,156" for names in ("Kokku,", "-,ukupno 3", "รวมทั้งหมด,รวมทั้งหมด", "合計,", "Razem: konto,")),
-        "Kokku: filtreeritud,,1530,127,156\nKokku: konto,,9000,300,400",
+        *(f"{names},1530,127,156" for names in ("Kõikide,", "-,sveukupno 3", "ჯამი,ჯამი", "合計,", "Razem: konto,")),
     ],
 )
 def test_total_in_any_language_is_found_by_its_sums(read, summary):
@@ -104,17 +63,10 @@ def test_total_in_any_language_is_found_by_its_sums(read, summary):
 
 @pytest.mark.parametrize("header", ["Keyword", "Day", "Päev"])
 def test_total_with_only_one_column_to_label_it(read, header):
-    assert read(f"{header},{COUNTS}\na,1200,120,150\nb,250,5,4\nc,80,2,2\nKokku,1530,127,156\n").impressions == 1530
+    assert read(f"{header},{COUNTS}\na,1200,120,150\nb,250,5,4\nc,80,2,2\nKõikide,1530,127,156\n").impressions == 1530
 
 
-def test_guess_at_a_total_is_said_and_yields_to_the_files_own(read):
-    report = f"Keyword,{COUNTS}\na,100,1,1\nb,200,2,2\nc,300,3,3\nd,600,6,6\n"
-    assert "took 'd' for a total" in warnings(read(report))
-    assert read(f"{report}Total,1200,12,12\n").market.n_ads == 4
-    assert "line 3 is kept as an ad" in warnings(read(f"{HEAD}A,x,100,1,1\nKokku,,100,1,1\n"))
-
-
-@pytest.mark.parametrize("subtotal", ["{0},Kõik", "{0} kokku,", "Vahesumma,"])
+@pytest.mark.parametrize("subtotal", ["{0} kokku,", "Vahesumma,"])
 def test_subtotals_in_any_language(read, subtotal):
     first, second = subtotal.format("A"), subtotal.format("B")
     rows = f"A,x,100,1,1\nA,y,200,2,2\n{first},300,3,3\nB,z,50,1,1\n{second},50,1,1\n"
@@ -130,10 +82,10 @@ def test_device_with_half_of_the_impressions_is_no_subtotal(read):
 @pytest.mark.parametrize(
     ("total", "difference"),
     [
-        ("Total,,1600,127,156", "'Impressions' comes to 1,530, not 1,600."),
-        ("Total,,1530,120,156", "'Clicks' comes to 127, not 120."),
-        (",,1530,127,170.5", "'Cost' comes to 156, not 170.50."),
-        ("Total: Account,,9000,500,600\nTotal: Ads,,1531,127,156", "line 6 ('Total: Ads')"),
+        ("Total,,1600,127,156", "impressions 1,530, not 1,600."),
+        ("Total,,1530,120,156", "clicks 127, not 120."),
+        (",,1530,127,170.5", "cost 156, not 170.5."),
+        ("Total: Account,,9000,500,600\nTotal: Ads,,1531,127,156", "impressions 1,530, not 1,531."),
     ],
 )
 def test_difference_from_the_files_total_is_warned_of(read, total, difference):
@@ -152,7 +104,7 @@ def test_difference_from_the_files_total_is_warned_of(read, total, difference):
 def test_rounded_and_split_totals_agree(read, totals):
     imported = read(f"{HEAD}{BODY}{totals}\n")
     assert not warnings(imported)
-    assert "The rows add up to" in " ".join(imported.notes)
+    assert "The other rows add up to" in " ".join(imported.notes)
 
 
 def test_totals_by_device_are_told_by_a_label_in_any_column(read):
@@ -165,4 +117,46 @@ def test_totals_by_device_are_told_by_a_label_in_any_column(read):
 def test_skipped_rows_are_all_counted(read):
     notes = read(f"Note\nNote\n{HEAD}{BODY}" + "Total,,1530,127,156\n" * 4 + ",,1530,127,156\n").notes
     assert "Skipped 2 lines of text: 'Note', 'Note'." in notes
-    assert "Skipped 5 total rows from line 7: 'Total', 'Total', 'Total' and 1 more, and 1 with blank names." in notes
+    assert "Skipped 5 total rows from line 7 ('Total', 'Total', 'Total' and 2 more)." in notes
+
+
+@pytest.mark.parametrize(
+    ("rows", "line", "skipped", "kept"),
+    [
+        (f"{BLANK_AD}B,,70,1,1\nB,z,50,1,1\n", 2, 420, 720),
+        ("A,x,100,1,1\nA,,100,1,1\n", 3, 100, 200),
+        ("Fuel,Shell,100,1,1\nFuel,Total,300,2,2\n", 3, 100, 400),
+        ("A,x,100,1,1\n,,999,9,9\nB,y,200,2,2\n", 3, 300, 1299),
+        ("A,x,100,1,1\nA,y,200,9,2\nA,Kõik,300,10,3\nB,z,50,1,1\nB,Kõik,50,1,1\nC,w,0,0,0\n", 4, 350, 700),
+    ],
+)
+def test_rows_that_could_be_totals_or_ads_need_the_flag(read, rows, line, skipped, kept):
+    with pytest.raises(ValueError, match=f"from line {line} .* could be totals or ads.*--unclear-rows"):
+        read(HEAD + rows)
+    assert read(HEAD + rows, unclear_rows="skip").impressions == skipped
+    assert read(HEAD + rows, unclear_rows="keep").impressions == kept
+
+
+def test_row_that_equals_the_rest_is_an_ad_if_the_files_total_counts_it(read):
+    report = f"Keyword,{COUNTS}\na,100,5,1\nb,200,2,2\nc,300,3,3\nd,600,10,6\n"
+    assert read(report).market.n_ads == 3
+    assert read(f"{report}Total,1200,20,12\n").market.n_ads == 4
+
+
+def test_sum_that_was_added_under_an_export_does_not_make_its_total_an_ad(read):
+    assert read(f"{HEAD},,1530,127,156\n{BODY}Total,,3060,254,312\n").market == read(HEAD + BODY).market
+
+
+def test_blank_names_among_many_small_rows_are_ads_though_some_equal_their_neighbours(read):
+    rng = np.random.default_rng(0)
+    shown, clicks = np.sort(rng.integers(1, 30, 3000)), rng.integers(0, 2, 3000)
+    names = np.where(rng.random(3000) < 0.1, "", np.arange(3000).astype(str))
+    rows = (
+        f"C{row % 9},{names[row]},{shown[row]},{clicks[row]},{clicks[row] * (row % 7 + 1)}\n" for row in range(3000)
+    )
+    assert read(HEAD + "".join(rows)).impressions == shown.sum()
+
+
+def test_rows_below_a_total_are_totals_if_they_name_no_ad(read):
+    closing = "Kõikide: filtreeritud,,1530,127,156\nKõikide: konto,,9000,300,400\n"
+    assert read(HEAD + BODY + closing).market == read(HEAD + BODY).market

@@ -5,8 +5,6 @@ import zipfile
 
 import pytest
 
-from mab_mech_env.importing.reports import import_report
-
 from .notes import warnings
 
 HEADER = ["Campaign", "Ad", "Impressions", "Clicks", "Cost", "CTR"]
@@ -30,22 +28,31 @@ def with_stored(path, cell):
     return path
 
 
-def test_merged_numbers_and_dates_fill_down(workbook):
+def test_merged_numbers_and_dates_fill_down(read, workbook):
     rows = [
         ["Day", "Campaign ID", "Ad", "CTR", "Value"],
         [datetime.date(2026, 3, 1), 71, "x", 0.1, 2.5],
         [None, None, "y", 0.2, None],
         [None, 72, "z", 0.3, 4],
     ]
-    imported = import_report(workbook(merging("A2:A4", "B2:B3", "E2:E3"), Data=rows))
+    imported = read(workbook(merging("A2:A4", "B2:B3", "E2:E3"), Data=rows))
     assert (imported.market.owners.tolist(), imported.market.values.tolist()) == ([0, 0, 1], [2.5, 2.5, 4])
     assert not warnings(imported)
 
 
-def test_merged_sum_fills_down_with_a_warning(workbook):
-    imported = import_report(workbook(merging("E2:E3"), Data=ROWS))
-    assert imported.market.values.tolist() == [1.5, 0.75]
-    assert "'Cost' has merged cells, the first in row 2" in warnings(imported)
+def test_merged_sum_counts_once_and_cannot_be_shared_by_two_ads(read, workbook):
+    rows = [HEADER, ["A", "x", 100, 2, 3, 0.02], [None, "y", 200, 4, None, 0.02]]
+    path = workbook(merging("A2:A3", "E2:E3"), Data=rows)
+    with pytest.raises(ValueError, match="several ads share the merged cell in row 2, column 'Cost'"):
+        read(path)
+    imported = read(path, columns={"segment": "Ad"})
+    assert (imported.impressions, imported.market.values.tolist()) == (300, [0.5])
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_merged_cells_of_other_workbooks(read, samples, suffix):
+    """LibreOffice saved these from the xlsx sample."""
+    assert read(samples / f"merged_by_city.{suffix}").market == read(samples / "merged_by_city.xlsx").market
 
 
 @pytest.mark.parametrize(
@@ -58,14 +65,14 @@ def test_merged_sum_fills_down_with_a_warning(workbook):
         (["=A3", "=B3", "=C3", "=D3", "=E3"], "Campaign"),
     ],
 )
-def test_formula_without_a_stored_value_is_named(workbook, row, column):
+def test_formula_without_a_stored_value_is_named(read, workbook, row, column):
     with pytest.raises(ValueError, match=f"row 4, column '{column}' holds a formula without a stored value"):
-        import_report(workbook(Data=[*ROWS, row]))
+        read(workbook(Data=[*ROWS, row]))
 
 
-def test_formulas_that_are_not_read_do_no_harm(workbook):
+def test_formulas_that_are_not_read_do_no_harm(read, workbook):
     rows = [HEADER, *([*row[:5], "=D2/C2"] for row in ROWS[1:]), [None] * 5 + ["=D4/C4"]]
-    imported = import_report(workbook(Data=[*rows, ["Total", None, "=SUM(C2:C3)", "=SUM(D2:D3)", "=SUM(E2:E3)"]]))
+    imported = read(workbook(Data=[*rows, ["Total", None, "=SUM(C2:C3)", "=SUM(D2:D3)", "=SUM(E2:E3)"]]))
     assert (imported.market.values.tolist(), warnings(imported)) == ([1.5, 2], "")
 
 
@@ -81,18 +88,18 @@ def test_formulas_that_are_not_read_do_no_harm(workbook):
         (b"><f>1+1</f><v>0</v>", None),  # The workbook asks to be calculated on opening.
     ],
 )
-def test_only_a_calculated_formula_is_read(workbook, cell, value):
+def test_only_a_calculated_formula_is_read(read, workbook, cell, value):
     path = with_stored(workbook(Data=[*ROWS, ["C", "z", 50, 1, "=1+1"]]), cell)
     if value is None:
         with pytest.raises(ValueError, match="row 4, column 'Cost' holds a formula"):
-            import_report(path)
+            read(path)
     else:
-        assert import_report(path).market.values[2] == value
+        assert read(path).market.values[2] == value
 
 
-def test_calculated_zero_is_a_zero(workbook):
+def test_calculated_zero_is_a_zero(read, workbook):
     def calculated(book):
         book.calculation.fullCalcOnLoad = False
 
     path = with_stored(workbook(calculated, Data=[*ROWS, ["C", "z", 50, 1, "=1+1"]]), b"><f>1-1</f><v>0</v>")
-    assert import_report(path).market.values[2] == 0
+    assert read(path).market.values[2] == 0
