@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 
 from .._base.arrays import Bools
 from .._base.errors import InputError
@@ -41,13 +42,16 @@ def is_log(table: Table) -> bool:
     if table.having("ctr") or not table.having("clicks"):
         return False
     clicks = table.having("clicks")[0]
+    is_clicked = table.texts(clicks)
+    if not set(is_clicked) <= {"0", "1", "0.0", "1.0"}:
+        return False
     # In a report of clicks, a row without any costs nothing.
-    is_paid = any((_is_nonzero(table, cost) & ~_is_nonzero(table, clicks)).any() for cost in table.having("cost"))
-    return set(table.texts(clicks)) <= {"0", "1", "0.0", "1.0"} and (clicks.event or clicks.is_named or is_paid)
+    unclicked_costs = [table.column(cost)[~each(_is_nonzero, is_clicked)] for cost in table.having("cost")]
+    return clicks.event or clicks.is_named or any(map(_is_nonzero, chain(*unclicked_costs)))
 
 
-def _is_nonzero(table: Table, heading: Heading) -> Bools:
-    return each(lambda cell: bool(re.search("[1-9]", fold(str(cell)))), table.column(heading))
+def _is_nonzero(cell: object) -> bool:
+    return bool(re.search("[1-9]", fold(str(cell))))
 
 
 def choose_columns(table: Table, in_micros: bool) -> dict[str, Heading]:
@@ -69,7 +73,9 @@ def choose_columns(table: Table, in_micros: bool) -> dict[str, Heading]:
     found = [best(role) for role in MONEY_ROLES if table.having(role)]
     usable = [heading for heading in found if heading.role not in SUM_ROLES or chosen.keys() & COUNTS]
     for roles in (("value", "revenue"), ("cost", "cpc")):
-        filled = (heading for heading in usable if heading.role in roles and _is_nonzero(table, heading).any())
+        filled = (
+            heading for heading in usable if heading.role in roles and any(map(_is_nonzero, table.column(heading)))
+        )
         if heading := next(filled, None):
             chosen[heading.role] = heading
     if chosen.keys().isdisjoint(MONEY_ROLES):
@@ -82,7 +88,7 @@ def choose_columns(table: Table, in_micros: bool) -> dict[str, Heading]:
             f"no value per click: {cause}. {table.grid.header.listed()}. "
             "Name one with --column value=HEADER (per click) or --column cost=HEADER"
         )
-    if table.having("quality") and _is_nonzero(table, best("quality")).any():
+    if table.having("quality") and any(map(_is_nonzero, table.column(best("quality")))):
         chosen["quality"] = best("quality")
     for role in MONEY_ROLES:
         if in_micros and role in chosen and chosen[role].scale == 1:

@@ -1,5 +1,6 @@
 """What calamine gives as blank cells, though they are not. Read as 0, they would make a wrong market in silence."""
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from xml.etree import ElementTree
 UNSTORED = "(formula without a stored value)"
 
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
-_FORMULA_OR_ERROR = re.compile(rb"""[<:]f[\s/>]|t=["']e["']""")
+_FORMULA_OR_ERROR = (b"f>", b"<f ", b":f ", b't="e"')
 _CALCULATE_ON_LOAD = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)["']""")
 
 
@@ -22,10 +23,12 @@ def valueless_cells(archive: zipfile.ZipFile, sheet: str) -> list[tuple[int, int
     if "xl/workbook.xml" not in archive.namelist():
         return []
     content = archive.read(_sheet_part(archive, sheet))
+    if not any(mark in content for mark in _FORMULA_OR_ERROR):
+        return []
     found, zeros = [], []
     # XlsxWriter stores 0 for every formula, and asks the spreadsheet to calculate them.
     is_calculated = not _CALCULATE_ON_LOAD.search(archive.read("xl/workbook.xml"))
-    for cell in ElementTree.fromstring(content).iterfind(".//{*}c[@r]") if _FORMULA_OR_ERROR.search(content) else ():
+    for cell in _xlsx_cells(content):
         value = cell.findtext("{*}v")
         letters = cell.attrib["r"].rstrip("0123456789")
         place = int(cell.attrib["r"].removeprefix(letters)) - 1, column_number(letters.encode()) - 1
@@ -40,6 +43,13 @@ def valueless_cells(archive: zipfile.ZipFile, sheet: str) -> list[tuple[int, int
         else:
             is_calculated = True
     return found if is_calculated else found + zeros
+
+
+def _xlsx_cells(sheet: bytes) -> Iterator[ElementTree.Element]:
+    for _, element in ElementTree.iterparse(io.BytesIO(sheet)):
+        if element.tag.endswith("}row"):
+            yield from element.iterfind("{*}c[@r]")
+            element.clear()
 
 
 def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:

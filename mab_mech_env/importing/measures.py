@@ -11,7 +11,7 @@ from .._base.arrays import Bools, Floats
 from .._base.errors import InputError
 from .._base.text import count
 from .headers import COUNTS, NAME_ROLES, SUM_ROLES, Heading
-from .numbers import MARK_NAMES, currency_of, is_ambiguous, is_number, mark_shown_by, mark_shown_by_counts, read_number
+from .numbers import MARK_NAMES, is_ambiguous, is_number, mark_shown_by, mark_shown_by_counts, read_number, unit_of
 from .table import Table, each
 from .words import quoted
 
@@ -65,11 +65,14 @@ def check_column(table: Table, heading: Heading, numbers: Floats, mark: str, rea
         refuse(np.isinf(numbers) & ~each(is_number, cells), "is not a number")
         refuse(np.isinf(numbers), f"is not a number with a decimal {MARK_NAMES[mark]}{reason}")
     refuse(np.abs(numbers) > _LARGEST, f"is above the limit of {_LARGEST:g}")
-    if role != "ctr":
-        refuse(each(lambda cell: "%" in str(cell), cells), f"is a percentage, which cannot serve as {role}")
+    units = set(map(unit_of, set(cells))) - {""}
+    for unit in sorted(units):
+        if role in COUNTS or (unit == "%") != (role == "ctr"):
+            refuse(each(unit_of, cells, object) == unit, f"has a unit that does not fit {role}")
+    if len(units) > 1:
+        notes.append(f"Warning: {heading.text!r} mixes the currencies {quoted(sorted(units))}; none is converted.")
     if role in COUNTS:
         refuse(numbers % 1 > 0, "is not a whole number")
-        refuse(each(lambda cell: bool(currency_of(cell)), cells), f"is money, which cannot serve as {role}")
     if role not in SUM_ROLES:  # Sums have refunds, and credits for invalid clicks.
         refuse(numbers < 0, "is negative")
     elif (blanks := np.flatnonzero(np.isnan(numbers))).size:
@@ -101,8 +104,6 @@ def as_fractions(
     return np.where(has_sign | (unit == "percent"), rates / 100, rates)
 
 
-def mixed_currencies(table: Table, heading: Heading) -> list[str]:
-    codes = [set(table.texts(column)) - {""} for column in table.having("currency")]
-    signs = set(map(currency_of, set(table.column(heading)))) - {""}
-    mixed = [sorted(found) for found in (*codes, signs) if len(found) > 1]
-    return [f"Warning: the file mixes the currencies {quoted(found)}; none is converted." for found in mixed[:1]]
+def mixed_currencies(table: Table) -> list[str]:
+    codes = sorted({code for heading in table.having("currency")[:1] for code in table.texts(heading) if code})
+    return [f"Warning: the file mixes the currencies {quoted(codes)}; none is converted."] if len(codes) > 1 else []

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
 
 from babel import Locale
 from babel.numbers import NumberFormatError, parse_decimal
@@ -23,7 +24,8 @@ _NUMBER = re.compile(
 )
 _NO_NUMBER = re.compile(rf"|{any_of('missing')}|{_CURRENCY} ?-+|-+ ?(?:{_CURRENCY}|%)")
 _AMBIGUOUS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
-_SPACES = re.compile("['’ʼ ]")
+_SPACES_AS_GROUPS = {mark: str.maketrans("'’ʼ ", 4 * group) for mark, group in _GROUP_MARKS.items()}
+_ONES = str.maketrans("23456789", "11111111")
 
 
 def is_number(cell: object) -> bool:
@@ -35,9 +37,10 @@ def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and bool(_NO_NUMBER.fullmatch(fold(cell)))
 
 
-def currency_of(cell: object) -> str:
-    found = _NUMBER.fullmatch(fold(str(cell)))
-    return (found["before"] or found["after"] or "") if found else ""
+def unit_of(cell: object) -> str:
+    """The percent sign or the currency that is written with a number, if any."""
+    found = _NUMBER.fullmatch(fold(cell)) if isinstance(cell, str) and cell.strip("0123456789.,") else None
+    return (found["percent"] or found["before"] or found["after"] or "") if found else ""
 
 
 def read_number(cell: object, mark: str) -> float:
@@ -48,13 +51,21 @@ def read_number(cell: object, mark: str) -> float:
     if not found:
         return math.nan if is_blank(cell) else math.inf
     sign = -1 if found["sign"] in ("-", "−", "(") or found["inner_sign"] else 1
-    digits = _SPACES.sub(_GROUP_MARKS[mark], found["digits"])
+    digits = found["digits"].translate(_SPACES_AS_GROUPS[mark])
     if "e" in digits:  # No thousands are set off before an exponent, so either mark is a decimal one.
         digits = digits.replace(_GROUP_MARKS[mark], mark)
+    if not _fits_style(digits.translate(_ONES), mark):
+        return math.inf
+    return sign * float(digits.replace(_GROUP_MARKS[mark], "").replace(mark, "."))
+
+
+@lru_cache(maxsize=1 << 14)
+def _fits_style(layout: str, mark: str) -> bool:
+    """Babel is asked once for each layout of digits and marks. Asking for each cell doubles the time of an import."""
     for style in _STYLES[mark]:
         with suppress(NumberFormatError):
-            return sign * float(parse_decimal(digits, style, strict=True))
-    return math.inf
+            return parse_decimal(layout, style, strict=True).is_finite()
+    return False
 
 
 def is_ambiguous(cell: object) -> bool:
@@ -76,6 +87,6 @@ def mark_shown_by(cells: Iterable[object]) -> tuple[str, object] | None:
 def mark_shown_by_counts(cells: Iterable[object]) -> tuple[str, object] | None:
     """Counts are whole, so 1.200 impressions show a decimal comma, unless every count is rounded to 12.000."""
     numbers = list(filter(is_number, cells))
-    if all(re.search("[.,]000$", str(cell)) for cell in numbers):
+    if all(str(cell).endswith((".000", ",000")) for cell in numbers):
         return None
     return next((("." if "," in str(cell) else ",", cell) for cell in numbers if is_ambiguous(cell)), None)

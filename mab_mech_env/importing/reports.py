@@ -217,7 +217,7 @@ def _import(content: bytes, options: _Options) -> ImportedReport:
     table, columns, numbers = _read(content, options, notes)
     identities = identify(table, is_log(table), notes)
     source = value_source(columns, numbers, options.margin, notes)
-    notes.extend(mixed_currencies(table, columns[source]))
+    notes.extend(mixed_currencies(table))
     ads = sum_rows(table, columns, numbers, identities, source)
     market = shape_market(
         replace(ads, values=ads.values * (options.margin or 1.0)),

@@ -5,14 +5,17 @@ in impressions or in clicks, is fitted to how much more the ads differ than chan
 the data in which one event is expected: one click for a rate, and one price or one sale for a value.
 """
 
-import numpy as np
+from collections.abc import Callable
 
-from .._base.arrays import Floats
+import numpy as np
+from scipy.special import gammaln
+
+from .._base.arrays import Floats, Ints
 from .._base.text import amount
 from .ads import Ads
 
 _LARGEST_WEIGHT = 1e8
-_LOG_WEIGHTS = np.linspace(0, np.log(_LARGEST_WEIGHT), 20)
+_SPREADS = np.geomspace(1e-8, 1e4, 5000)
 _NEGLIGIBLE = 1e-3  # In log-likelihood.
 # A few ads cannot tell luck from true differences, so weak priors break the tie. They are on variances over the
 # squared mean: a click's price varies by about its mean, while its sales come from one click in twenty or so.
@@ -56,36 +59,43 @@ def _note(what: str, mean: float, weight: float, unit: str) -> str:
     return f"{start}, which weighs as much as {amount(weight)} {unit} of an ad's own."
 
 
+def _best_weight(loss: Callable[[float], float]) -> float:
+    """By ever finer grids: a likelihood may have two peaks, or be flat where chance explains every difference."""
+    weights = np.geomspace(1, _LARGEST_WEIGHT, 20)
+    for _ in range(3):
+        losses = np.array([loss(weight) for weight in weights])
+        if weights[-1] == _LARGEST_WEIGHT and losses[-1] <= losses.min() + _NEGLIGIBLE:
+            return _LARGEST_WEIGHT
+        best = int(losses.argmin())
+        weights = np.geomspace(weights[max(best - 1, 0)], weights[min(best + 1, len(weights) - 1)], 9)
+    return float(weights[4])
+
+
 def rate_weight(clicks: Floats, shown: Floats, mean: float) -> float:
     """The a + b of the Beta(a, b) with this mean under which the ads' clicks are likeliest."""
-    from scipy import optimize, special
+    hits, misses, trials = (np.unique(counts, return_counts=True) for counts in (clicks, shown - clicks, shown))
 
-    (clicks, shown), repeats = np.unique([clicks, shown], axis=1, return_counts=True)
+    def log_rising_factorials(start: float, lengths: Floats, repeats: Ints) -> float:
+        return float(repeats @ (gammaln(start + lengths) - gammaln(start)))
 
-    def loss(log_weight: float) -> float:
-        a, b = np.exp(log_weight) * mean, np.exp(log_weight) * (1 - mean)
-        return -float(repeats @ (special.betaln(a + clicks, b + shown - clicks) - special.betaln(a, b)))
+    def loss(weight: float) -> float:
+        a, b = weight * mean, weight * (1 - mean)
+        return (
+            log_rising_factorials(a + b, *trials) - log_rising_factorials(a, *hits) - log_rising_factorials(b, *misses)
+        )
 
-    # The likelihood may have two peaks, or be flat where chance explains every difference.
-    losses = np.array([loss(log_weight) for log_weight in _LOG_WEIGHTS])
-    if losses[-1] <= losses.min() + _NEGLIGIBLE:
-        return _LARGEST_WEIGHT
-    best = int(losses.argmin())
-    bounds = _LOG_WEIGHTS[max(best - 1, 0)], _LOG_WEIGHTS[best + 1]
-    return float(np.exp(optimize.minimize_scalar(loss, bounds=bounds, method="bounded").x))
+    return _best_weight(loss)
 
 
 def value_weight(values: Floats, clicks: Floats, typical_noise: float) -> float:
     """noise / spread, where a value over k clicks has mean 1 and variance spread + noise / k."""
-    from scipy import optimize
-
     squares, clicks = (values[clicks > 0] - 1) ** 2, clicks[clicks > 0]
-    typical = np.log([typical_noise, _TYPICAL_SPREAD])
 
-    def loss(logs: Floats) -> float:
-        noise, spread = np.exp(logs)
-        variances = spread + noise / clicks
-        return float(np.sum(np.log(variances) + squares / variances) + np.sum(((logs - typical) / _LOG_PRIOR_SD) ** 2))
+    def loss(weight: float) -> float:
+        """At the likeliest spread."""
+        factors = 1 + weight / clicks
+        misfit = np.log(factors).sum() + len(clicks) * np.log(_SPREADS) + (squares / factors).sum() / _SPREADS
+        surprise = np.log(_SPREADS / _TYPICAL_SPREAD) ** 2 + np.log(weight * _SPREADS / typical_noise) ** 2
+        return float(np.min(misfit + surprise / _LOG_PRIOR_SD**2))
 
-    log_noise, log_spread = optimize.minimize(loss, typical, method="L-BFGS-B", bounds=[(-30, 30)] * 2).x
-    return float(np.exp(log_noise - log_spread))
+    return _best_weight(loss)

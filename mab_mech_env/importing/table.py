@@ -118,9 +118,10 @@ def _rows_below_header(grid: Grid) -> tuple[Table, list[str]]:
             titles.append(title)
         elif line > grid.header.line:
             lines.append(line)
-            lengths.append(len(cells) if any(map(tidy, cells[width:])) else min(len(cells), width))
-            flat += map(clean, cells[:width])
-            flat += [""] * (width - len(cells))
+            if len(cells) > width and not any(map(tidy, cells[width:])):
+                cells = cells[:width]
+            lengths.append(len(cells))
+            flat += map(clean, cells if len(cells) == width else [*cells, *[""] * width][:width])
     below = np.array(flat, object).reshape(-1, width)
     return Table(grid, grid.header.headings, below, np.array(lines, int), np.array(lengths, int)), titles
 
@@ -130,7 +131,8 @@ def _data_rows(table: Table, named: Mapping[str, str]) -> Bools:
     positions = [heading.position for heading in table.headings if heading.role in _READ_AS_NUMBERS]
     numbers = np.zeros(len(table.lines), int)
     for position in positions:
-        numbers += each(lambda cell: is_number(cell) or cell == UNSTORED, table.cells[:, position])
+        unsure = numbers < 2
+        numbers[unsure] += each(lambda cell: is_number(cell) or cell == UNSTORED, table.cells[unsure, position])
     is_data: Bools = numbers >= 2
     last_sure = np.flatnonzero(is_data).max(initial=-1)
     is_footer = False

@@ -36,7 +36,8 @@ def read_text(content: bytes, named: Mapping[str, str], encoding: str | None) ->
         with suppress(InputError):
             yield from _rows(content, encoding, separator)
 
-    headers = {separator: find_header(rows_before_a_fault(separator), named) for separator in _SEPARATORS}
+    present = [separator for separator in _SEPARATORS if separator.encode() in content] or [","]
+    headers = {separator: find_header(rows_before_a_fault(separator), named) for separator in present}
     separator = max(headers, key=lambda separator: headers[separator].merit)
     description = f"{encoding} text separated by {_SEPARATORS[separator]}"
     return Grid(_rows(content, encoding, separator), headers[separator], description, "line", (), ends_mid_line)

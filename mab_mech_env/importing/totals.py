@@ -146,9 +146,9 @@ def _unlabelled_totals(table: Table, sums: Floats, stated: Floats) -> tuple[Bool
         is_unclear |= is_sum
     if any(map(table.having, table.names)) or sums.any():  # In a list of rates, a description is optional.
         is_unclear |= is_nameless & (sums[:, 0] >= sums[~is_nameless, 0].max(initial=0))
-    for texts in keys:
-        is_label = each(lambda text: _kind(text) == Kind.LABEL and not text.islower(), texts)
-        is_unclear |= is_label & (kinds[:, len(table.names) - 1] != Kind.NAME)
+    for texts, column in zip(keys, kinds.T, strict=True):
+        for row in np.flatnonzero((column == Kind.LABEL) & (kinds[:, len(table.names) - 1] != Kind.NAME)):
+            is_unclear[row] |= not texts[row].islower()
         is_unclear[~is_total] |= _is_half(texts[~is_total], sums[~is_total])
     return is_total, is_unclear & ~is_total
 

@@ -22,7 +22,9 @@ def data_table(name: str) -> dict[str, Any]:
 def tidy(cell: object) -> str:
     """A cell as a reader sees it: on one line, without invisible characters, and empty if it is only dashes."""
     text = str(int(cell) if type(cell) is float and cell.is_integer() else cell)
-    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    if not text.isascii() or "\0" in text:
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = " ".join(text.split())
     return text if text.strip(_DASHES) else ""
 
 

@@ -5,7 +5,8 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import IO
+from operator import itemgetter
+from typing import IO, Any
 from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -63,8 +64,9 @@ def _best_sheet(content: bytes, named: Mapping[str, str], wanted: str | None) ->
 
 
 def _cells(sheet: CalamineSheet, archive: zipfile.ZipFile | None) -> list[list[object]]:
-    rows: list[list[object]] = [list(cells) for cells in sheet.to_python(skip_empty_area=False)]
-    for row, column, text in valueless_cells(archive, sheet.name) if archive else ():
+    valueless = valueless_cells(archive, sheet.name) if archive else []
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for row, column, text in valueless:
         rows += [[""] * len(rows[0]) for _ in range(len(rows), row + 1) if rows]
         if rows and column < len(rows[0]):
             rows[row][column] = text
@@ -90,8 +92,8 @@ def _check_extent(part: IO[bytes]) -> None:
     overlap = b""
     while piece := part.read(_PIECE_BYTES):
         if cells := _FILLED_CELL.findall(overlap + piece):
-            height = max(height, *map(int, {row for _, row in cells}))
-            width = max(width, *map(column_number, {letters for letters, _ in cells}))
+            height = max(height, *map(int, set(map(itemgetter(1), cells))))
+            width = max(width, *map(column_number, set(map(itemgetter(0), cells))))
         if height > limits.MAX_ROWS or height * width > limits.MAX_SHEET_CELLS:
             raise InputError(
                 f"a sheet spans {height:,} rows and {width:,} columns, more than the limit of {limits.MAX_ROWS:,} "
