@@ -5,10 +5,10 @@ in impressions or in clicks, is fitted to how much more the ads differ than chan
 the data in which one event is expected: one click for a rate, and one price or one sale for a value.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._base.arrays import Floats, Ints
 from .._base.text import amount
@@ -62,13 +62,13 @@ def _note(what: str, mean: float, weight: float, unit: str) -> str:
 def _best_weight(loss: Callable[[float], float]) -> float:
     """By ever finer grids: a likelihood may have two peaks, or be flat where chance explains every difference."""
     weights = np.geomspace(1, _LARGEST_WEIGHT, 20)
-    for _ in range(3):
+    for _ in range(2):
         losses = np.array([loss(weight) for weight in weights])
         if weights[-1] == _LARGEST_WEIGHT and losses[-1] <= losses.min() + _NEGLIGIBLE:
             return _LARGEST_WEIGHT
         best = int(losses.argmin())
-        weights = np.geomspace(weights[max(best - 1, 0)], weights[min(best + 1, len(weights) - 1)], 9)
-    return float(weights[4])
+        weights = np.geomspace(weights[max(best - 1, 0)], weights[min(best + 1, len(weights) - 1)], 7)
+    return float(min(weights, key=loss))
 
 
 def rate_weight(clicks: Floats, shown: Floats, mean: float) -> float:
@@ -76,7 +76,8 @@ def rate_weight(clicks: Floats, shown: Floats, mean: float) -> float:
     hits, misses, trials = (np.unique(counts, return_counts=True) for counts in (clicks, shown - clicks, shown))
 
     def log_rising_factorials(start: float, lengths: Floats, repeats: Ints) -> float:
-        return float(repeats @ (gammaln(start + lengths) - gammaln(start)))
+        log_gammas = np.fromiter(map(math.lgamma, (start + lengths).tolist()), float)  # SciPy is slow to import.
+        return float(np.sum(repeats * (log_gammas - math.lgamma(start))))
 
     def loss(weight: float) -> float:
         a, b = weight * mean, weight * (1 - mean)

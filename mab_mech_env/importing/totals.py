@@ -7,6 +7,7 @@ it names nothing else. For the others the numbers decide. `sums` holds each row'
 
 import re
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Kind(IntEnum):
     LABEL = 3  # "Total", "Total: Account" and "Total - filtered".
 
 
+@lru_cache(maxsize=1 << 17)
 def _kind(text: str) -> Kind:
     if not text:
         return Kind.BLANK
