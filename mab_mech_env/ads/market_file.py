@@ -59,10 +59,12 @@ def market_text(market: Market) -> str:
     labels = names if len(set(names)) == len(names) else range(len(names))
     heading = {"horizon": market.horizon, "max_bid": market.max_bid, "positions": market.positions.tolist()}
     tables = [tomli_w.dumps(stamp() | heading | {"advertisers": names})]
+    owner_lines = [tomli_w.dumps({"advertiser": label}) for label in labels]
     columns = (market.owners, market.values, market.ctrs, market.quality)
     for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
-        ad = {"name": name, "advertiser": labels[owner], "value": value, "ctr": ctr, "quality": quality}
-        tables.append(f"[[ads]]\n{tomli_w.dumps(ad)}")  # Given all ads at once, it would write one inline array.
+        # A finite float's repr is valid TOML, and writing it here halves the time for a large market.
+        numbers = f"value = {value!r}\nctr = {ctr!r}\nquality = {quality!r}\n"
+        tables.append(f"[[ads]]\n{tomli_w.dumps({'name': name})}{owner_lines[owner]}{numbers}")
     return "\n".join(tables)
 
 

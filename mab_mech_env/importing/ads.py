@@ -75,7 +75,7 @@ def _check_sums(table: Table, columns: Mapping[str, Heading], ad_of_row: Ints) -
     for heading in table.having("click_type"):
         if numbered(ad_of_row, table.texts(heading)).max() > ad_of_row.max():
             raise InputError(
-                f"each {heading.text!r} counts its ad's impressions again; export the report without that segment, "
+                f"each {heading.text!r} counts its ad's numbers again; export the report without that segment, "
                 f'or sum them anyway with --column "segment={heading.text}"'
             )
     sums = {heading.position: heading for role, heading in columns.items() if role in SUM_ROLES}

@@ -46,8 +46,11 @@ def is_log(table: Table) -> bool:
     if not set(is_clicked) <= {"0", "1", "0.0", "1.0"}:
         return False
     # In a report of clicks, a row without any costs nothing.
-    unclicked_costs = [table.column(cost)[~each(_is_nonzero, is_clicked)] for cost in table.having("cost")]
-    return clicks.event or clicks.is_named or any(map(_is_nonzero, chain(*unclicked_costs)))
+    unclicked_costs = [
+        table.column(cost)[~each(_is_nonzero, is_clicked)] for cost in table.having("cost") + table.having("price")
+    ]
+    is_event = clicks.event and not _unrecognised_counts(table)
+    return is_event or clicks.is_named or any(map(_is_nonzero, chain(*unclicked_costs)))
 
 
 def _is_nonzero(cell: object) -> bool:
@@ -59,6 +62,13 @@ def choose_columns(table: Table, in_micros: bool) -> dict[str, Heading]:
     chosen = {role: table.having(role)[0] for role in COUNTS if table.having(role)}
     if not len(table.lines) and table.grid.header.has_rates:
         raise InputError(f"there are no data rows below the header on {table.grid.unit} {table.grid.header.line}")
+    for other in table.having("impressions")[1:]:
+        first = chosen["impressions"]
+        if other.rank == first.rank and (table.column(other) != table.column(first)).any():
+            raise InputError(
+                f"both {first.text!r} and {other.text!r} count impressions; put such blocks of columns under each "
+                "other, or choose one with --column impressions=HEADER --column clicks=HEADER --column cost=HEADER"
+            )
 
     def best(role: str) -> Heading:
         """A rate and a price should be of the same clicks as the count."""
@@ -100,18 +110,24 @@ def _check_rates(table: Table, missing: list[str]) -> None:
     """Without a count, the click rate column serves, unless the count may be there under another name."""
     flags = " ".join(f"--column {role}=HEADER" for role in missing)
     if not table.having("ctr"):
+        if any(heading.event for heading in table.having("clicks")):
+            flags += f'; if each row is one impression, --column "clicks={table.having("clicks")[0].text}"'
         raise InputError(
             f"no {', '.join(missing)} or click rate column. {table.grid.header.listed()}. "
             f"If the file has other names for them, pass {flags}, or --column ctr=HEADER"
         )
     rate = table.having("ctr")[0]
-    unknown = [heading for heading in table.headings if heading.text and not heading.role and not heading.is_id]
-    counts = [heading.text for heading in unknown if _holds_counts(set(table.texts(heading)))]
+    counts = _unrecognised_counts(table)
     if counts and not rate.is_named:
         raise InputError(
             f"no column of {' or '.join(missing)} is recognised, but {quoted(counts, limit=8)} may hold counts. "
             f'{table.grid.header.listed()}. Pass {flags}; or, to use the rates alone, --column "ctr={rate.text}"'
         )
+
+
+def _unrecognised_counts(table: Table) -> list[str]:
+    unknown = [heading for heading in table.headings if heading.text and not heading.role and not heading.is_id]
+    return [heading.text for heading in unknown if _holds_counts(set(table.texts(heading)))]
 
 
 def _holds_counts(texts: set[str]) -> bool:

@@ -5,9 +5,13 @@ import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import PurePosixPath
+from typing import TypeAlias
 from xml.etree import ElementTree
 
 UNSTORED = "(formula without a stored value)"
+
+Valueless: TypeAlias = tuple[int, int, str]  # A row, a column and the text to show.
+MergedRange: TypeAlias = tuple[tuple[int, int], tuple[int, int]]  # The row and column of its top and of its bottom.
 
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _FORMULA_OR_ERROR = (b"f>", b"<f ", b":f ", b't="e"')
@@ -18,10 +22,20 @@ def column_number(letters: bytes) -> int:
     return int(sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))))
 
 
-def valueless_cells(archive: zipfile.ZipFile, sheet: str) -> list[tuple[int, int, str]]:
-    """The row, column and text of an xlsx sheet's errors, and of its formulas that were never calculated."""
-    if "xl/workbook.xml" not in archive.namelist():
-        return []
+def hidden_cells(archive: zipfile.ZipFile, sheet: str) -> tuple[list[Valueless], list[MergedRange]]:
+    """A sheet's errors and formulas that were never calculated; and, in an ods file, its merged cells."""
+    if "xl/workbook.xml" in archive.namelist():
+        return _valueless_in_xlsx(archive, sheet), []
+    errors, merged = [], []
+    for name, rows, columns, cell in ods_cells(archive):
+        if name == sheet and "error" in cell.attrib.values():
+            errors.append((rows.start, columns.start, "".join(cell.itertext())))
+        if name == sheet and (height := cell.get(f"{_ODS_TABLE}number-rows-spanned")):
+            merged.append(((rows.start, columns.start), (rows.start + int(height) - 1, columns.start)))
+    return errors, merged
+
+
+def _valueless_in_xlsx(archive: zipfile.ZipFile, sheet: str) -> list[Valueless]:
     content = archive.read(_sheet_part(archive, sheet))
     if not any(mark in content for mark in _FORMULA_OR_ERROR):
         return []
@@ -60,16 +74,22 @@ def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
     return str(PurePosixPath("/xl", target)).lstrip("/")
 
 
-def ods_merges(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
-    """The top and the bottom of each cell that is merged down in an ods sheet, as (row, column)."""
-    content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
-    tables = ElementTree.fromstring(content).iter(f"{_ODS_TABLE}table") if b"rows-spanned" in content else ()
-    for table in (table for table in tables if table.get(f"{_ODS_TABLE}name") == sheet):
-        top = 0
-        for row in table.iter(f"{_ODS_TABLE}table-row"):
-            column = 0
-            for cell in row:
-                if height := cell.get(f"{_ODS_TABLE}number-rows-spanned"):
-                    yield (top, column), (top + int(height) - 1, column)
-                column += int(cell.get(f"{_ODS_TABLE}number-columns-repeated", 1))
-            top += int(row.get(f"{_ODS_TABLE}number-rows-repeated", 1))
+def ods_cells(archive: zipfile.ZipFile) -> Iterator[tuple[str, range, range, ElementTree.Element]]:
+    """Each filled cell of an ods file, with its sheet and the rows and columns over which it repeats."""
+    if "content.xml" not in archive.namelist():
+        return
+    sheet, rows = "", range(0)
+    for event, element in ElementTree.iterparse(archive.open("content.xml"), ("start", "end")):
+        if (event, element.tag) == ("start", f"{_ODS_TABLE}table"):
+            sheet, rows = element.get(f"{_ODS_TABLE}name", ""), range(0)
+        elif (event, element.tag) == ("end", f"{_ODS_TABLE}table-row"):
+            rows, columns = _next_span(rows, element, "rows"), range(0)
+            for cell in element:
+                columns = _next_span(columns, cell, "columns")
+                if len(cell) or any(name.endswith("value-type") for name in cell.attrib):
+                    yield sheet, rows, columns, cell
+            element.clear()
+
+
+def _next_span(last: range, element: ElementTree.Element, axis: str) -> range:
+    return range(last.stop, last.stop + int(element.get(f"{_ODS_TABLE}number-{axis}-repeated", 1)))

@@ -37,6 +37,9 @@ def identify(table: Table, is_log: bool, notes: list[str]) -> Identities:
     if not table.names:
         marks += [heading for heading in table.having("segment") if heading.may_name]
 
+    if is_log and not table.names and not marks:
+        raise InputError(f"this log names no ads. {table.grid.header.listed()}. Pass --column ad=HEADER")
+
     # Nothing in a plain list of rates says that two rows are parts of one ad.
     is_list = not table.having("segment") and not any(map(table.having, COUNTS))
     ad_of_row = numbered(owners, *names, *map(table.texts, owner_marks + marks))

@@ -92,7 +92,7 @@ def as_fractions(
     if not bare.size:
         return rates / 100
     if unit is None and bare.max() <= 1:
-        may_be_formatted = "%" in heading.text and table.grid.unit == "row"  # A cell that shows 2% stores 0.02.
+        may_be_formatted = heading.percent and table.grid.unit == "row"  # A cell that shows 2% stores 0.02.
         is_implausible = not heading.percent and "value" not in columns and np.median(bare) >= _IMPLAUSIBLE_RATE
         if may_be_formatted or is_implausible:
             raise InputError(

@@ -194,6 +194,7 @@ def _read(content: bytes, options: _Options, notes: list[str]) -> tuple[Table, d
     numbers = {role: read_column(whole, heading, mark) for role, heading in columns.items()}
     if is_log(rows):
         numbers["impressions"] = np.ones(len(whole.lines))
+        notes.append("Read the file as a log, in which each row is one impression.")
     else:
         measures = np.column_stack([numbers.get(role, np.full(len(whole.lines), np.nan)) for role in MEASURES])
         is_total = all_totals(whole, measures, is_total, options.unclear_rows, notes)

@@ -12,6 +12,7 @@ from .shrinking import shrunk
 from .words import quoted
 
 HORIZON_WITHOUT_COUNTS = 10**6
+_SUSPECT_VALUE = 1e5
 
 
 def shape_market(
@@ -49,6 +50,10 @@ def shape_market(
         horizon, reason = HORIZON_WITHOUT_COUNTS, "assumed, as the report has no impressions"
     max_bid = 2 * float(values.max())
     notes.append(f"The horizon is {horizon:,}, {reason}; max_bid is {amount(max_bid)}, twice the largest value.")
+    if np.median(values) >= _SUSPECT_VALUE:
+        notes.append(
+            f"Warning: a click is typically worth {amount(float(np.median(values)))}. For millionths, pass --micros."
+        )
 
     numbers: dict[str, int] = {}
     owners = [numbers.setdefault(ads.advertisers[index], len(numbers)) for index in kept]

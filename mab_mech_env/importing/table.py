@@ -14,12 +14,13 @@ from .._base.arrays import Array, Bools, Ints
 from .._base.errors import InputError
 from .._base.text import count
 from .grid import HEADER_SEARCH_ROWS, Grid, Header
-from .headers import NAME_ROLES, NUMBER_ROLES, SUM_ROLES, Heading, match_headers
+from .headers import AD_ROLES, NAME_ROLES, NUMBER_ROLES, SUM_ROLES, Heading, match_headers
 from .hidden_cells import UNSTORED
 from .numbers import is_blank, is_number
 from .words import quoted, tidy
 
 _READ_AS_NUMBERS = (*NUMBER_ROLES, "interactions")
+_FLAGS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _REMARK = re.compile(r"©|\(c\)|copyright\b|#|//", re.IGNORECASE)
 _DATE = re.compile(
     r"\d{4} ?[-./년年] ?\d\d?\b.*|\d\d?[-./]\d\d?[-./](?:\d\d.*)?|20\d\d[01]\d[0-3]\d"
@@ -99,7 +100,12 @@ def read_table(grid: Grid, named: Mapping[str, str], notes: list[str]) -> Table:
     if remarks:
         notes.append(f"Skipped {count(len(remarks), grid.unit)} of text: {quoted(remarks)}.")
     _fill_merged_cells(table)
+    _fill_pivot_labels(table, is_data, notes)
     table = table.select(is_data)
+    for heading in (heading for heading in table.headings if heading.event):
+        table.cells[:, heading.position] = each(
+            lambda cell: _FLAGS.get(str(cell).lower(), cell), table.column(heading), object
+        )
     return replace(table, headings=[_with_dates_as_segment(table, heading) for heading in table.headings])
 
 
@@ -163,6 +169,23 @@ def _fill_merged_cells(table: Table) -> None:
         top, end = np.searchsorted(table.lines, [lines.start, lines.stop])
         if position not in sums and position < table.cells.shape[1] and lines.start > table.grid.header.line:
             table.cells[top:end, position] = table.cells[top : top + 1, position]
+
+
+def _fill_pivot_labels(table: Table, is_data: Bools, notes: list[str]) -> None:
+    """A pivot table writes each outer name once, and leaves it blank beside the inner names below."""
+    levels = [table.having(role)[0] for role in NAME_ROLES if table.having(role)]
+    levels = [heading for heading in levels if heading.role not in AD_ROLES or heading is levels[-1]]
+    for depth, heading in enumerate(levels[:-1]):
+        cells = table.column(heading)
+        is_filled = cells != ""
+        is_under = ~is_filled & is_data & np.any([table.column(inner) != "" for inner in levels[depth + 1 :]], axis=0)
+        is_repeated = depth == 0 and len(set(cells[is_filled & is_data])) < np.sum(is_filled & is_data)
+        if is_repeated or not is_under.any() or not is_filled[: is_under.argmax()].any():
+            return
+        cells[is_under] = cells[np.maximum.accumulate(is_filled * np.arange(len(cells)))][is_under]
+        notes.append(
+            f"Filled {heading.text!r} down into {count(int(is_under.sum()), 'blank cell')}, as in a pivot table."
+        )
 
 
 def _with_dates_as_segment(table: Table, heading: Heading) -> Heading:

@@ -14,7 +14,7 @@ from .._base.errors import InputError
 from .._base.toml_files import UNICODE
 from .grid import Grid, NumberedRow, find_header
 
-_ENCODINGS = [*UNICODE, "ascii", "cp1252", "cp1251", "cp932", "cp949", "gb18030"]
+_ENCODINGS = [*UNICODE, "ascii", "cp1252", "cp1251", "cp932", "cp949", "cp950", "gb18030"]
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _END = "\ue000end"  # Read after the last line: an unclosed quote swallows it.
 

@@ -27,7 +27,7 @@ _TOLERANCE = np.array([0, 0, 0.01])  # Relative. Each row's cost is rounded.
 class Kind(IntEnum):
     NAME = 0
     BLANK = 1
-    WILDCARD = 2  # "All" and "Total - Brand", which are ordinary names too.
+    WILDCARD = 2  # "All", "Brand total" and "Total - Brand", which are ordinary names too.
     LABEL = 3  # "Total", "Total: Account" and "Total - filtered".
 
 
@@ -36,7 +36,8 @@ def _kind(text: str) -> Kind:
     if not text:
         return Kind.BLANK
     if not (found := _LABEL.fullmatch(fold(text))):
-        return Kind.WILDCARD if fold(text) in WORDS["wildcards"] else Kind.NAME
+        ends_in_total = not text.islower() and fold(text).rpartition(" ")[2] in WORDS["summing"]
+        return Kind.WILDCARD if ends_in_total or fold(text) in WORDS["wildcards"] else Kind.NAME
     rest = set(re.findall(r"[^\W\d]+", found["rest"])) - WORDS["fillers"]
     if found["mark"]:
         return Kind.LABEL if found["mark"] == ":" or rest & WORDS["scopes"] or not rest else Kind.WILDCARD
@@ -79,6 +80,7 @@ def labelled_totals(table: Table) -> Bools:
 def _agree(sums: Floats, stated: Floats) -> Bools:
     """Along the last axis: there are counts, and every measure that is stated is equal."""
     is_equal = np.isclose(sums, stated, rtol=_TOLERANCE, atol=0.011) | np.isnan(stated)
+    is_equal[..., 2] |= stated[..., 2] == 0  # A total may leave its cost blank.
     has_counts = (stated[..., :2] > 0).any(axis=-1)
     return np.asarray(is_equal.all(axis=-1) & has_counts)
 
@@ -100,7 +102,8 @@ def _closing_totals(sums: Floats, is_thin: Bools, is_nameless: Bools) -> Bools:
         np.logical_and.accumulate(is_nameless[::-1])[::-1] & (sums >= above)[:, :2].all(axis=1) & above.any(axis=1)
     )
     for row in np.flatnonzero(_agree(above, sums) & is_thin_below):
-        is_total[row] |= _is_telling(sums[:row])
+        # Small or round numbers add up by chance, so a row with a name of its own must be the sum of several costs.
+        is_total[row] |= _is_telling(sums[:row]) and (is_thin[row] or np.count_nonzero(sums[:row, 2]) > 1)
     return np.logical_or.accumulate(is_total)
 
 
@@ -123,7 +126,8 @@ def _unlabelled_totals(table: Table, sums: Floats, stated: Floats) -> tuple[Bool
         return bool(_agree(sums[~is_skipped].sum(axis=0), stated).any())
 
     kinds = _kinds(table, keys)
-    is_thin = (kinds != Kind.NAME).any(axis=1)  # A row with a blank or a label, where others have a name.
+    # A thin row has a label anywhere, or a blank in its finest name or in a segment.
+    is_thin = (kinds > Kind.BLANK).any(axis=1) | (kinds[:, max(len(table.names) - 1, 0) :] == Kind.BLANK).any(axis=1)
     is_nameless = (kinds[:, : len(table.names) or None] == Kind.BLANK).all(axis=1)
     # A SUM() that was added under an export counts the export's own total too, and so confirms nothing.
     if is_confirmed(is_total) and not _agree(sums[~is_nameless].sum(axis=0), sums[is_nameless].sum(axis=0)):
@@ -170,15 +174,23 @@ def all_totals(table: Table, numbers: Floats, is_labelled: Bools, unclear_rows: 
     is_total, is_unclear = is_labelled.copy(), np.zeros_like(is_labelled)
     rest = ~is_labelled
     is_total[rest], is_unclear[rest] = _unlabelled_totals(table.select(rest), sums[rest], stated[is_labelled])
+    if unclear_rows == "keep":
+        is_total &= is_labelled | (_kinds(table, list(table.names.values())) != Kind.NAME).any(axis=1)
     if is_unclear.any() and unclear_rows is None:
         raise InputError(
             f"{_described(table.select(is_unclear), 'row')} could be totals or ads, and the sums do not settle it; "
             "pass --unclear-rows skip or --unclear-rows keep"
         )
     is_total |= is_unclear & (unclear_rows == "skip")
+    whole = sums[~is_total].sum(axis=0)
+    if unclear_rows is None and is_total.sum() == 1 and _agree(whole / 2, stated[is_total]).any():
+        raise InputError(
+            "the rows add up to twice the file's total, so subtotals are mixed in, as in a compact pivot table; "
+            "show it in tabular form, or pass --unclear-rows keep if they are all ads"
+        )
     if is_total.any():
         notes.append(f"Skipped {_described(table.select(is_total), 'total row')}.")
-        notes.extend(_comparison(sums[~is_total].sum(axis=0), stated[is_total], _labels(table.select(is_total))))
+        notes.extend(_comparison(whole, stated[is_total], _labels(table.select(is_total))))
     return is_total
 
 

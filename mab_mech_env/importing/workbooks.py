@@ -13,8 +13,9 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 
 from .._base import limits
 from .._base.errors import InputError
-from .grid import Grid, Merge, find_header
-from .hidden_cells import column_number, ods_merges, valueless_cells
+from .grid import Grid, Header, Merge, find_header
+from .hidden_cells import column_number, hidden_cells, ods_cells
+from .numbers import is_number
 from .words import quoted
 
 _ZIP = b"PK\x03\x04"
@@ -51,26 +52,34 @@ def _best_sheet(content: bytes, named: Mapping[str, str], wanted: str | None) ->
     grids = []
     for name in [wanted] if wanted else sorted(names, key=lambda name: name != _RAW_DATA_SHEET):
         sheet = workbook.get_sheet_by_name(name)
-        rows = list(enumerate(_cells(sheet, archive), 1))
         description = f"the sheet {name!r}"
         if wanted is None and len(names) > 1:
             description += f" (--sheet picks another: {quoted(other for other in names if other != name)})"
-        ranges = sheet.merged_cell_ranges or (ods_merges(archive, name) if archive else [])
-        merges = [Merge(column, range(top + 1, bottom + 2)) for (top, column), (bottom, _) in ranges if bottom > top]
-        grids.append(Grid(rows, find_header(rows, named), description, "row", merges))
+        grids.append(_grid(sheet, archive, named, description))
         if grids[-1].header.has_rates:
             break
     return max(grids, key=lambda grid: grid.header.merit)
 
 
-def _cells(sheet: CalamineSheet, archive: zipfile.ZipFile | None) -> list[list[object]]:
-    valueless = valueless_cells(archive, sheet.name) if archive else []
+def _grid(sheet: CalamineSheet, archive: zipfile.ZipFile | None, named: Mapping[str, str], description: str) -> Grid:
+    valueless, ranges = hidden_cells(archive, sheet.name) if archive else ([], [])
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     for row, column, text in valueless:
         rows += [[""] * len(rows[0]) for _ in range(len(rows), row + 1) if rows]
         if rows and column < len(rows[0]):
             rows[row][column] = text
-    return rows
+    merges = []
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ranges:
+        if top < min(bottom, len(rows)) and column < len(rows[0]):
+            merges.append(Merge(column, range(top + 1, bottom + 2)))
+            for cells in (
+                rows[top : bottom + 1] if not is_number(rows[top][column]) else ()
+            ):  # A name, or a tall header.
+                cells[column] = rows[top][column]
+    line, headings = find_header(enumerate(rows, 1), named)
+    width = 1 + max((heading.position for heading in headings if heading.text), default=0)
+    header = Header(line, [heading for heading in headings if heading.position < width])
+    return Grid(enumerate((cells[:width] for cells in rows), 1), header, description, "row", merges)
 
 
 def _check_size(archive: zipfile.ZipFile) -> None:
@@ -81,6 +90,10 @@ def _check_size(archive: zipfile.ZipFile) -> None:
             f"the workbook unpacks to {unpacked / 1e6:,.0f} MB, more than the limit of "
             f"{limits.MAX_UNPACKED_BYTES / 1e6:,g} MB; export it as CSV"
         )
+    height = width = 0
+    for _, row, column, _ in ods_cells(archive):
+        height, width = max(height, row.stop), max(width, column.stop)
+        _check_rectangle(height, width)
     for member in archive.infolist():
         with archive.open(member) as part:  # Reading a part to its end also checks its size and its checksum.
             _check_extent(part)
@@ -94,9 +107,13 @@ def _check_extent(part: IO[bytes]) -> None:
         if cells := _FILLED_CELL.findall(overlap + piece):
             height = max(height, *map(int, set(map(itemgetter(1), cells))))
             width = max(width, *map(column_number, set(map(itemgetter(0), cells))))
-        if height > limits.MAX_ROWS or height * width > limits.MAX_SHEET_CELLS:
-            raise InputError(
-                f"a sheet spans {height:,} rows and {width:,} columns, more than the limit of {limits.MAX_ROWS:,} "
-                f"rows or {limits.MAX_SHEET_CELLS:,} cells; delete any stray cells, or export it as CSV"
-            )
+        _check_rectangle(height, width)
         overlap = piece[-200:]
+
+
+def _check_rectangle(height: int, width: int) -> None:
+    if height > limits.MAX_ROWS or height * width > limits.MAX_SHEET_CELLS:
+        raise InputError(
+            f"a sheet spans {height:,} rows and {width:,} columns, more than the limit of {limits.MAX_ROWS:,} "
+            f"rows or {limits.MAX_SHEET_CELLS:,} cells; delete any stray cells, or export it as CSV"
+        )

@@ -99,6 +99,6 @@ def test_negative_adjustment_is_netted_within_its_ad(read):
 
 def test_click_type_repeats_impressions_and_is_refused(read):
     report = f"Click type,Campaign,{COUNTS}\nHeadline,S,100,3,3\nSitelink,S,100,1,1\n"
-    with pytest.raises(ValueError, match=r'counts its ad.s impressions again.*--column "segment=Click type"'):
+    with pytest.raises(ValueError, match=r'counts its ad.s numbers again.*--column "segment=Click type"'):
         read(report)
     assert read(report, columns={"segment": "Click type"}).impressions == 200

@@ -165,3 +165,20 @@ def test_log_of_impressions_is_summed(read, header):
 def test_small_report_without_impressions_is_no_log(read):
     with pytest.raises(ValueError, match="no impressions or click rate"):
         read("Search term,Clicks,Cost\npots,1,0.5\nrakes,0,0\nhoes,1,0.7\n")
+
+
+@pytest.mark.parametrize(
+    ("report", "message"),
+    [
+        ("keyword,seen,click,cost\nk,40,1,0.5\nk,60,0,0\n", "no impressions or click rate"),
+        ("offer,click,cost\na,1,0.5\nb,0,0.1\n", "this log names no ads"),
+        ("Ad,Impr. (Jan),Clicks (Jan),Cost,Impr. (Feb)\nx,90,2,1,70\n", "both 'Impr. .Jan.' and 'Impr. .Feb.'"),
+    ],
+)
+def test_columns_that_would_be_left_out_are_refused(read, report, message):
+    with pytest.raises(ValueError, match=message):
+        read(report)
+
+
+def test_log_may_say_true_or_false(read):
+    assert read("ad,clicked,cost\na,True,0.5\na,False,0\nb,no,0\n").market.ctrs.tolist() == [0.5, 0]

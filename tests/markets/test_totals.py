@@ -54,6 +54,7 @@ def test_large_last_ad_is_no_suspected_total(read, row):
     "summary",
     [
         *(f"{names},1530,127,156" for names in ("Kõikide,", "-,sveukupno 3", "ჯამი,ჯამი", "合計,", "Razem: konto,")),
+        "Everything,,1530,127,",
     ],
 )
 def test_total_in_any_language_is_found_by_its_sums(read, summary):
@@ -160,3 +161,30 @@ def test_blank_names_among_many_small_rows_are_ads_though_some_equal_their_neigh
 def test_rows_below_a_total_are_totals_if_they_name_no_ad(read):
     closing = "Kõikide: filtreeritud,,1530,127,156\nKõikide: konto,,9000,300,400\n"
     assert read(HEAD + BODY + closing).market == read(HEAD + BODY).market
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,,1450,125,154\n,x,1200,120,150\n,y,250,5,4\nB,,80,2,2\n,z,80,2,2\n",
+        "A,x,1200,120,150\n,y,250,5,4\nA Total,,1450,125,154\nB,z,80,2,2\nB Total,,80,2,2\n",
+        "A,,,,\n,x,1200,120,150\n,y,250,5,4\nB,,,,\n,z,80,2,2\n",
+    ],
+)
+@pytest.mark.parametrize("total", ["", "Grand Total,,1530,127,156\n"])
+def test_pivot_table_gives_the_market_of_its_rows(read, rows, total):
+    assert read(HEAD + rows + total).market == read(HEAD + BODY).market
+
+
+def test_subtotals_in_the_ads_own_column(read):
+    rows = "x,1200,120,150\ny,250,5,4\n{},1450,125,154\nz,80,2,2\nw,70,1,1\n{},150,3,3\n"
+    assert read(f"Ad,{COUNTS}\n" + rows.format("Brand total", "Generic total")).market.ad_names == ("x", "y", "z", "w")
+    with pytest.raises(ValueError, match="twice the file's total"):
+        read(f"Row Labels,{COUNTS}\n" + rows.format("Brand", "Generic") + "Grand Total,1600,128,157\n")
+
+
+def test_named_row_is_a_total_only_if_its_cost_agrees_too_and_it_can_be_kept(read):
+    with pytest.raises(ValueError, match="could be totals or ads"):
+        read("Ad,Impressions,Clicks,CPC\nA,1000,20,1.5\nB,1000,30,2\nC,2000,50,1\n")
+    report = f"Ad,{COUNTS}\nA,1000,20,15\nB,1000,30,20\nC,2000,50,35\n"
+    assert (read(report).market.n_ads, read(report, unclear_rows="keep").market.n_ads) == (2, 3)

@@ -103,3 +103,39 @@ def test_calculated_zero_is_a_zero(read, workbook):
 
     path = with_stored(workbook(calculated, Data=[*ROWS, ["C", "z", 50, 1, "=1+1"]]), b"><f>1-1</f><v>0</v>")
     assert read(path).market.values[2] == 0
+
+
+def test_tall_header_and_a_stray_cell_to_the_right(read, workbook):
+    def edit(book):
+        merging("A1:A2", "B1:B2", "C1:D1", "E1:E2")(book)
+        book["Data"]["XFD3"] = "stray"
+
+    rows = [["Campaign", "Ad", "Performance", None, "Cost"], [None, None, "Impressions", "Clicks"]]
+    market = read(workbook(edit, Data=[*rows, *(row[:5] for row in ROWS[1:])])).market
+    assert (market.advertiser_names, market.values.tolist()) == (("A", "B"), [1.5, 2])
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (
+            '<table:table-row table:number-rows-repeated="90000"><table:table-cell/></table:table-row><table:table-row>'
+            '<table:table-cell table:number-columns-repeated="1000"/><table:table-cell office:value-type="string">'
+            "<text:p>stray</text:p></table:table-cell></table:table-row>",
+            "spans 90,002 rows and 1,001 columns",
+        ),
+        (
+            '<table:table-row><table:table-cell office:value-type="string" table:number-columns-repeated="2">'
+            '<text:p>Z</text:p></table:table-cell><table:table-cell office:value-type="float" office:value="9" '
+            'table:number-columns-repeated="2"/><table:table-cell office:value-type="string" office:string-value="" '
+            'calcext:value-type="error"><text:p>#REF!</text:p></table:table-cell></table:table-row>',
+            "row 2, column 'Spend': '#REF!'",
+        ),
+    ],
+)
+def test_ods_file_with_a_far_cell_or_an_error_is_refused(read, samples, tmp_path, row, message):
+    with zipfile.ZipFile(samples / "merged_by_city.ods") as old, zipfile.ZipFile(tmp_path / "new.ods", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"</table:table-row>", f"</table:table-row>{row}".encode(), 1))
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path / "new.ods")
