@@ -4,6 +4,7 @@ import difflib
 import re
 import reprlib
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -59,13 +60,20 @@ def market_text(market: Market) -> str:
     labels = names if len(set(names)) == len(names) else range(len(names))
     heading = {"horizon": market.horizon, "max_bid": market.max_bid, "positions": market.positions.tolist()}
     tables = [tomli_w.dumps(stamp() | heading | {"advertisers": names})]
-    owner_lines = [tomli_w.dumps({"advertiser": label}) for label in labels]
     columns = (market.owners, market.values, market.ctrs, market.quality)
-    for name, owner, value, ctr, quality in zip(market.ad_names, *(c.tolist() for c in columns), strict=True):
-        # A finite float's repr is valid TOML, and writing it here halves the time for a large market.
-        numbers = f"value = {value!r}\nctr = {ctr!r}\nquality = {quality!r}\n"
-        tables.append(f"[[ads]]\n{tomli_w.dumps({'name': name})}{owner_lines[owner]}{numbers}")
+    owner_texts = _as_toml(labels)
+    for name, owner, value, ctr, quality in zip(_as_toml(market.ad_names), *(c.tolist() for c in columns), strict=True):
+        tables.append(
+            f"[[ads]]\nname = {name}\nadvertiser = {owner_texts[owner]}\n"
+            f"value = {value}\nctr = {ctr}\nquality = {quality}\n"
+        )
     return "\n".join(tables)
+
+
+def _as_toml(labels: Sequence[str | int]) -> list[str]:
+    """tomli_w puts each entry of a list on its own line. A call for each ad would take far longer."""
+    lines = tomli_w.dumps({"labels": list(labels)}, indent=0).split("\n")
+    return [line.removesuffix(",") for line in lines[1:-2]]
 
 
 def is_market_file(content: bytes, path: PathLike) -> bool:

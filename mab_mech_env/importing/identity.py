@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -119,8 +118,9 @@ def _owner_names(table: Table, owner: str, notes: list[str]) -> Array:
 def _errors_apart(table: Table, names: Array) -> Array:
     """Excel makes #NAME? of the keyword "+wool +socks", so two such rows need not belong together."""
     names = names.copy()
-    for row in np.flatnonzero(each(lambda name: name.isupper() and fold(name) in WORDS["errors"], names)):
-        names[row] += f" ({table.grid.unit} {table.lines[row]})"
+    for row in np.flatnonzero(names.astype("U1") == "#"):
+        if names[row].isupper() and fold(names[row]) in WORDS["errors"]:
+            names[row] += f" ({table.grid.unit} {table.lines[row]})"
     return names
 
 
@@ -176,8 +176,9 @@ def _lookalikes(names: Array) -> list[str]:
 
 def _ad_names(parents: list[Array], own: Array) -> list[str]:
     """An ad's own name; with its group where the name is blank, or where its advertiser has it twice."""
-    uses = Counter(zip(parents[0], own, strict=True))
-    return [
-        name if name and uses[owner, name] == 1 else " / ".join(filter(None, (*groups, name))) or owner or _UNNAMED
-        for owner, *groups, name in zip(*parents, own, strict=True)
-    ]
+    namesakes = numbered(parents[0], own)
+    names: list[str] = own.tolist()
+    for ad in np.flatnonzero((own == "") | (np.bincount(namesakes)[namesakes] > 1)):
+        owner, *path = (texts[ad] for texts in (*parents, own))
+        names[ad] = " / ".join(filter(None, path)) or owner or _UNNAMED
+    return names

@@ -36,7 +36,8 @@ def each(function: Callable[[Any], object], cells: Array, dtype: type = bool) ->
 def numbered(*columns: Iterable[object]) -> Ints:
     """A number for each row, in order of first appearance, which rows share if they agree in every column."""
     numbers: dict[object, int] = defaultdict(itertools.count().__next__)
-    return np.fromiter(map(numbers.__getitem__, zip(*columns, strict=True)), int)
+    rows = zip(*columns, strict=True) if len(columns) > 1 else columns[0]
+    return np.fromiter(map(numbers.__getitem__, rows), int)
 
 
 @dataclass(frozen=True)

@@ -31,13 +31,14 @@ class Kind(IntEnum):
     LABEL = 3  # "Total", "Total: Account" and "Total - filtered".
 
 
-@lru_cache(maxsize=1 << 17)
+@lru_cache(maxsize=1 << 18)
 def _kind(text: str) -> Kind:
     if not text:
         return Kind.BLANK
-    if not (found := _LABEL.fullmatch(fold(text))):
-        ends_in_total = not text.islower() and fold(text).rpartition(" ")[2] in WORDS["summing"]
-        return Kind.WILDCARD if ends_in_total or fold(text) in WORDS["wildcards"] else Kind.NAME
+    folded = fold(text)
+    if not (found := _LABEL.fullmatch(folded)):
+        ends_in_total = folded != text and folded.rpartition(" ")[2] in WORDS["summing"]
+        return Kind.WILDCARD if ends_in_total or folded in WORDS["wildcards"] else Kind.NAME
     rest = set(re.findall(r"[^\W\d]+", found["rest"])) - WORDS["fillers"]
     if found["mark"]:
         return Kind.LABEL if found["mark"] == ":" or rest & WORDS["scopes"] or not rest else Kind.WILDCARD
@@ -52,7 +53,7 @@ def _kinds(table: Table, columns: list[Array]) -> Ints:
     """(rows, columns)."""
     kinds = np.zeros((len(table.lines), len(columns)), np.int8)
     for position, texts in enumerate(columns):
-        kinds[:, position] = each(_kind, texts, np.int8)
+        kinds[:, position] = np.fromiter(map(_kind, texts), np.int8, len(texts))
     return kinds
 
 
