@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .auditing.auditor import audit
 from .auditing.reports import AuditReport
+from .audits import audit
 from .factories.markets import MarketLike
 from .factories.subjects import Subject, as_domain, is_domain, with_payment
 

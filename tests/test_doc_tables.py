@@ -10,11 +10,10 @@ import pytest
 import mab_mech_env as mme
 from mab_mech_env.ads.presets import PRESETS
 from mab_mech_env.ads.rules.registry import make_rule
-from mab_mech_env.envs.config import make_config
 from mab_mech_env.experiments.sweeps.hunts import plan_hunts
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
-from mab_mech_env.factories.subjects import AD_KEYWORDS
+from mab_mech_env.factories.keywords import DEFAULTS
 
 ROOT = Path(__file__).parents[1]
 
@@ -58,7 +57,7 @@ def test_the_lotteries_guarantees():
 
 
 def test_the_environments_defaults():
-    keywords, checked = AD_KEYWORDS | dict(make_config({}).keywords), 0
+    keywords, checked = DEFAULTS, 0
     for names, defaults, _ in table("docs/bidder-env.md", "keyword"):
         if defaults.startswith('"'):
             assert keywords[names.split(",")[0]] == defaults.split('"')[1]

@@ -6,7 +6,7 @@ import os
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -70,9 +70,17 @@ def writable_folder(path: PathLike) -> Path:
     return folder
 
 
+@runtime_checkable
+class Recordable(Protocol):
+    def recorded(self) -> Any:
+        """What stands for it in a stored file."""
+
+
 def _encodable(value: object) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Recordable):
+        return value.recorded()
     return os.fspath(value) if isinstance(value, os.PathLike) else repr(value)
 
 

@@ -7,7 +7,6 @@ and the name of every file that it wrote. A file that someone has changed since 
 import contextlib
 import hashlib
 import os
-import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -17,21 +16,11 @@ import filelock
 
 from .errors import InputError
 from .files import PathLike, plain, read_if_intact, to_json, writable_folder, write_atomic, write_synced
+from .older_files import wrote_without_record
 
 Files: TypeAlias = dict[str, str | bytes]
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
-
-# These versions kept no record, so their files are known by their names. A probe's result names its policies.
-_VERSIONS_WITHOUT_RECORD = ("1.0.0", "1.1.0")
-_NAMES_WITHOUT_RECORD = {
-    "audit": r"audit\.(json|html)",
-    "benchmark": r"benchmark\.(json|html|csv)|(frontier|revenue|delta-tradeoff)\.(png|svg|pdf|csv)|gamed-\d+\.toml",
-    "hunt": r"hunt\.json|counterexample(-\d+)?\.toml",
-    "probe": r"probe\.(json|png|svg|pdf|csv)",
-    "reproduce": r"reproduce\.json|welfare-by-(delta|horizon|skew)\.(png|svg|pdf|csv)",
-    "simulate": r"simulate\.(json|png|svg|pdf|csv)",
-}
 
 
 def figure_names(file_format: str, *figures: str) -> list[str]:
@@ -129,19 +118,14 @@ class OutputFolder:
         try:
             present = [path for path in self.path.iterdir() if path.is_file()]
             if not self._record.exists():
-                return {path.name: _checksum(path) for path in present if self._is_taken_over(path.name, result)}
+                ours = [path for path in present if wrote_without_record(result, self.command, path.name)]
+                return {path.name: _checksum(path) for path in ours}
             recorded = {tuple(line.split("  ", 1)) for line in self._record.read_text("utf-8", "replace").splitlines()}
             names = {entry[-1] for entry in recorded}
             found = {path.name: _checksum(path) for path in present if path.name in names}
         except OSError as error:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from error
         return {name: checksum for name, checksum in found.items() if (checksum, name) in recorded}
-
-    def _is_taken_over(self, name: str, result: Mapping[str, Any]) -> bool:
-        if result.get("command") != self.command or result.get("version") not in _VERSIONS_WITHOUT_RECORD:
-            return False
-        policies = [row.get("policy") for row in result.get("results", ())]
-        return name in policies or bool(re.fullmatch(_NAMES_WITHOUT_RECORD[self.command], name))
 
     def _write_record(self, *runs: Mapping[str, str]) -> None:
         write_atomic(self._record, "".join(f"{checksum}  {name}\n" for run in runs for name, checksum in run.items()))

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Bools, Floats, Ints, Rows, split_rows, take_rows
 from .._base.errors import InputError, NotExactError
 from ..core import budgets
-from ..core.domain import Branch, Hints, Means, OwnMeans, QuietRay, Remembering, Result, State, varying
+from ..core.domain import AuctionResult, Branch, Domain, Hints, IntegratedShare, Means, OwnMeans, State, varying
 from ..core.m_delta import branch_coins, mean_share
+from ..core.priors import Prior
 from .click_tables import telling_tables
 from .clicks import ClickRates, ClickSource, click_source
 from .drivers.base import Allocation, Driver, Replayable, RuleNoise
@@ -52,28 +53,40 @@ class AuctionNoise(NamedTuple):
         return list(map(AuctionNoise, self.rule.split(pieces), *(split_rows(array, pieces) for array in self[1:])))
 
 
-class AdAuction:
-    """Clicks follow the market's rates, unless a `click_table` fixes them or `draw_ctrs` draws each episode's rates."""
+class AdAuction(Domain):
+    """Clicks follow the market's rates, unless a `click_table` fixes them or a `ctr_prior` draws each episode's."""
 
-    fact_names: tuple[str, ...] = ("ctrs",)
+    fact_names = ("ctrs",)
+    has_cheap_means = True
     _remembers = False
 
     def __init__(
-        self, mechanism: Mechanism, market: Market, *, click_table: ArrayLike | None = None, draw_ctrs: bool = False
+        self,
+        mechanism: Mechanism,
+        market: Market,
+        *,
+        click_table: ArrayLike | None = None,
+        ctr_prior: Prior | None = None,
     ) -> None:
-        self.mechanism, self.market, self._draw_ctrs = mechanism, market, draw_ctrs
+        self.mechanism, self.market, self.ctr_prior = mechanism, market, ctr_prior
         if click_table is not None and isinstance(mechanism.payment, Myerson):
             raise InputError("payment myerson estimates click rates that stay constant, so it takes no click table")
         self.setting = mechanism.setting_for(market, remembers=self._remembers)
         self.pricing = Pricing(mechanism.payment, self.setting)
         self.driver = self._make_driver()
         self._source = click_source(market, click_table)
-        highest_ctrs = np.ones(market.n_ads) if draw_ctrs or click_table is not None else market.ctrs
+        highest_ctrs = market.ctrs if ctr_prior is None else ctr_prior.highest
+        if click_table is not None:
+            highest_ctrs = np.ones(market.n_ads)
         self.spec = auction_spec(mechanism, market, self.driver, self.pricing, highest_ctrs)
         self._repeats = RepeatCheck(mechanism, self._trial)
 
     def start(self, batch: int, rng: np.random.Generator) -> State:
-        return {"ctrs": rng.random((batch, self.market.n_ads))} if self._draw_ctrs else {}
+        return (
+            {"ctrs": np.ascontiguousarray(self.ctr_prior.draw(rng, batch, np.arange(self.market.n_ads)))}
+            if self.ctr_prior
+            else {}
+        )
 
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> AuctionNoise:
         if coins is None:
@@ -82,11 +95,11 @@ class AdAuction:
 
     def run(
         self, bids: Floats, noise: AuctionNoise, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[Result, State]:
+    ) -> tuple[AuctionResult, State]:
         outcome = self.allocate(bids, self._in_state(noise, state), rng)
         payments, by_slot = self.pricing.charge(outcome), outcome.sales and outcome.sales.impressions
         counts = (outcome.impressions, by_slot if self.setting.n_slots > 1 else None)
-        return Result(outcome.clicks, payments, noise.resampled, outcome.modified_bids, *counts), state
+        return AuctionResult(outcome.clicks, payments, noise.resampled, outcome.modified_bids, *counts), state
 
     def allocate(self, bids: Floats, noise: AuctionNoise, rng: np.random.Generator | None) -> Outcome:
         """Run the rule once, on the bids as the payment has perturbed them."""
@@ -134,7 +147,7 @@ class AdAuction:
             self.pricing.check_smoothed_rows(len(bids), replay_of)
         return self.pricing.smoothed(AuctionReplay(self, bids, self._in_state(noise, state), agent))
 
-    def quiet_ray(self, agent: int) -> QuietRay | None:
+    def integrated_share(self, agent: int) -> IntegratedShare | None:
         driver, payment = self.driver, self.pricing.analysed
         if not (isinstance(driver, ShortlistDriver) and payment and payment.is_m_delta):
             return None
@@ -147,7 +160,7 @@ class AdAuction:
             kept, shrunk = driver.clicks_along_ray(modified / self.setting.max_bid, noise.rule, agent, delta, gammas)
             return mean_share(bids[:, own], kept, shrunk, delta)
 
-        return QuietRay(share, driver.ray_cost(agent))
+        return IntegratedShare(share, driver.ray_cost(agent))
 
     def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
         return everyones_shares(self, bids, own_bids, noise) if has_one_pass(self) else None
@@ -158,6 +171,7 @@ class AdAuction:
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         """On the market's click rates, or the table."""
+        self._require_fixed_rates()
         limit = CHEAP_TERMS if cheaply else MAX_TERMS
         if isinstance(self.driver, Replayable | SubSampleDriver):  # Others are refused, and slow to try.
             self._require_repeats()
@@ -166,6 +180,7 @@ class AdAuction:
         return means
 
     def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
+        self._require_fixed_rates()
         means = self._own_means(bids, agents)
         self._require_repeats()
         return means
@@ -175,15 +190,17 @@ class AdAuction:
         return None if is_ours else self._repeats.culprit()
 
     def with_clones(self, agents: Sequence[int], accounts: int) -> "AdAuction":
+        if self.ctr_prior:
+            raise InputError("clones cannot be combined with drawn click rates; leave out ctrs")
         return AdAuction(self.mechanism, self.market.with_clones(agents, accounts))
 
-    def with_memory(self) -> Remembering:
+    def with_memory(self) -> Domain:
         from .memory import RememberingAuction
 
-        return RememberingAuction(self.mechanism, self.market, draw_ctrs=self._draw_ctrs)
+        return RememberingAuction(self.mechanism, self.market, ctr_prior=self.ctr_prior)
 
     def mean_noise(self) -> AuctionNoise | None:
-        """One row on which quiet estimates are exact, if there is one.
+        """One row on which smoothed estimates are exact, if there is one.
 
         For an affine rule, mean factors and a mean exploration stand in for random ones. Fixed weights need neither.
         """
@@ -256,6 +273,10 @@ class AdAuction:
         is_replayed = self.setting.holdout and not shrinks_in_closed_form(driver)
         return not (driver.learns or driver.weigh.is_random or self.pricing.resampling_chance or is_replayed)
 
+    def _require_fixed_rates(self) -> None:
+        if self.ctr_prior:
+            raise NotExactError("click rates that are drawn have no exact sum; use simulate")
+
     def _require_repeats(self) -> None:
         if part := self.unrepeatable_part():
             raise NotExactError(
@@ -278,7 +299,7 @@ class AdAuction:
         return results
 
     def _clicks(self, state: State) -> ClickSource:
-        return ClickRates(state["ctrs"]) if self._draw_ctrs else self._source
+        return ClickRates(state["ctrs"]) if self.ctr_prior else self._source
 
     def _with_coins(self, rule_noise: RuleNoise, coins: Floats) -> AuctionNoise:
         factors, resampled = self.pricing.perturb(coins)

@@ -1,4 +1,4 @@
-"""Every advertiser's quiet estimate in one pass. One at a time, their cost would grow as advertisers × ads."""
+"""Every advertiser's smoothed estimate in one pass. One at a time, their cost would grow as advertisers × ads."""
 
 from typing import TYPE_CHECKING
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, frozen
+from .._base.older_files import current_market
 from ..core.bounds import best_placement
 from ..core.ownership import Words, checked_names, checked_owners
 from .positions import ONE_SLOT, checked_positions, written_positions
@@ -114,9 +115,12 @@ class Market:
         listed = {name: getattr(self, name)[np.concatenate(ads)] for name in ("values", "ctrs", "quality")}
         return self.replace(**listed, owners=np.concatenate(owners), ad_names=ad_names, advertiser_names=names)
 
+    def recorded(self) -> dict[str, Any]:
+        return self.to_dict()
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Pickling and deep copies make arrays writable again, and a pickle of 1.0.0 has no positions.
-        state = state | {"positions": state.get("positions", ONE_SLOT)}
+        state = current_market(state, ONE_SLOT)
+        # Pickling and deep copies make arrays writable again.
         vars(self).update(
             {name: frozen(part) if isinstance(part, np.ndarray) else part for name, part in state.items()}
         )

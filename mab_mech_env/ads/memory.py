@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from .._base.errors import InputError
-from ..core.domain import Result, State
+from ..core.domain import AuctionResult, State
 from .auction import AdAuction, AuctionNoise
 from .drivers.base import Driver
 from .drivers.blocks import BlockDriver, IndexBlockDriver, ScoreBlockDriver
@@ -34,7 +34,7 @@ class RememberingAuction(AdAuction):
 
     def run(
         self, bids: Floats, noise: AuctionNoise, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[Result, State]:
+    ) -> tuple[AuctionResult, State]:
         result, _ = super().run(bids, noise, state, rng)
         exposure = result.impressions if result.by_place is None else result.by_place @ self.setting.positions
         counts = {"clicks": state["clicks"] + result.amounts, "exposure": state["exposure"] + exposure}

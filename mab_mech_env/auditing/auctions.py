@@ -1,6 +1,5 @@
 """Drawn auctions, on which an agent's bids can be tried."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,30 +8,52 @@ import numpy as np
 
 from .._base.arrays import Floats, take_rows
 from ..core.domain import Domain, Situation, State, take_state
+from ..core.scenario import Scenario
 
-_COMMON = 0.4
+_COMMON = 0.4  # The chance to which a rare resampling is raised.
+_USUAL_DRAWS = 33
 
 
 class RivalDistribution(NamedTuple):
-    """How the episodes that an agent meets are drawn."""
+    """How the episodes that an agent meets are drawn. The arrays are (items,).
+
+    Attributes:
+        top_bids: the most that each rival item can bid.
+        usual_values, usual_bids: everyone's, or their medians if they are drawn. They say where to look for lies.
+        is_fixed: whether only the auction itself is random. The rivals then bid `top_bids`.
+    """
 
     draw: Callable[[int, np.random.Generator], Situation]
-    top_bids: Floats  # (items,)
-    is_fixed: bool  # Whether only the auction itself is random. The rivals then bid `top_bids`.
+    top_bids: Floats
+    usual_values: Floats
+    usual_bids: Floats
+    is_fixed: bool
 
 
-def truthful_rivals(domain: Domain, *, drawn: bool = False) -> RivalDistribution:
-    spec = domain.spec
+def rivals_in(scenario: Scenario, domain: Domain | None = None) -> RivalDistribution:
+    """`domain` may extend the scenario's to a series of auctions, or by clones."""
+    domain = domain or scenario.domain
+    spec, rivals = domain.spec, scenario.rivals
+
+    def extended(each_auction: list[Floats]) -> Floats:
+        """From (batch, the scenario's items) for each auction to (batch, items). Clones come last."""
+        clones = spec.values[spec.auctions * scenario.spec.n_items :]
+        return np.vstack([*(part.T for part in each_auction), np.tile(clones[:, None], len(each_auction[0]))]).T
 
     def draw(batch: int, rng: np.random.Generator) -> Situation:
-        values: Floats
-        if drawn:  # Values last for a whole series of auctions.
-            values = np.tile(rng.random((spec.n_items // spec.auctions, batch)), (spec.auctions, 1)).T * spec.max_bid
-        else:
-            values = np.tile(spec.values[:, None], batch).T
-        return Situation(values, values.copy("F"), domain.start(batch, rng))
+        values = scenario.draw_values(rng, batch)  # They last for a whole series.
+        bids = [rivals.with_policies(values, scenario.spec, rng) for _ in range(spec.auctions)]
+        return Situation(extended([values] * spec.auctions), extended(bids), domain.start(batch, rng))
 
-    return RivalDistribution(draw, np.full(spec.n_items, spec.max_bid) if drawn else spec.values, not drawn)
+    is_fixed = scenario.rival_values.is_fixed and not rivals.policies
+    usual = draw(1 if is_fixed and scenario.values.is_fixed else _USUAL_DRAWS, np.random.default_rng(0))
+    (top_bids,) = extended([scenario.highest_bids[None]] * spec.auctions)
+    return RivalDistribution(draw, top_bids, np.median(usual.values, axis=0), np.median(usual.bids, axis=0), is_fixed)
+
+
+def truthful_rivals(domain: Domain) -> RivalDistribution:
+    """Everyone has the domain's own values, and bids them."""
+    return rivals_in(Scenario.plain(domain, 0))
 
 
 class Auctions(NamedTuple):
@@ -50,7 +71,7 @@ class Block:
     values: Floats
     auctions: Auctions
     weights: Floats
-    spots: Floats | None  # A further uniform number for each.
+    spots: Floats | None  # A further uniform number for each, for an estimator with a `precision`.
     _repeated: Auctions | None = None
 
     def __len__(self) -> int:
@@ -68,7 +89,7 @@ class Block:
 def tilted(coins: Floats, chances: Floats, rare_below: float) -> tuple[Floats, Floats]:
     """Uniform (batch, coins) moved so that rare resamplings are common, and the (batch,) weights that undo that.
 
-    `chances` are as in `Branching.resampling_chances`. The weights are at most e.
+    `chances` are as in `Domain.resampling_chances`. The weights are at most e.
     """
     common = min(_COMMON, 1 / (1 + np.count_nonzero(chances)))
     rare = np.flatnonzero((chances != 0) & (abs(chances) < min(rare_below, common)))
@@ -80,14 +101,3 @@ def tilted(coins: Floats, chances: Floats, rare_below: float) -> tuple[Floats, F
     coins = coins.copy("K")
     coins[:, rare] = np.minimum(np.where(chances[rare] > 0, moved, 1 - moved), np.nextafter(1, 0))
     return coins, ratios.prod(axis=1)
-
-
-def space_filling(count: int, dimensions: int, rng: np.random.Generator) -> Floats:
-    """(count, dimensions) scrambled Sobol points in the unit cube."""
-    from scipy.stats import qmc
-
-    if dimensions > qmc.Sobol.MAXDIM:
-        return rng.random((count, dimensions))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # Any prefix still fills the cube evenly enough.
-        return np.asarray(qmc.Sobol(dimensions, rng=rng).random(count))

@@ -14,7 +14,7 @@ from ..core import budgets
 from ..core.utility import value_of
 from .estimator import Estimator
 from .monotonicity import CycleReport
-from .verifier import Evidence, Question, Source, verify
+from .verifier import Evidence, Question, SampleStream, verify
 
 Fault: TypeAlias = Literal["rule", "payment", "both", "undetermined"]
 
@@ -73,7 +73,7 @@ def _computed(estimator: Estimator, values: Floats, bids: Floats, precision: flo
     return Evidence(part, part - error, part + error, rounding=1e-6 * float(abs(worths).max()))
 
 
-def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.Generator) -> Source:
+def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.Generator) -> SampleStream:
     own, cost = estimator.items, estimator.spec.cost
 
     def draw(count: int) -> Floats:
@@ -81,11 +81,11 @@ def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.
         scale, total = rng.random((len(auctions.bids), 1)), np.zeros(len(auctions.bids))
         for prices, at in ((values - bids, bids), (bids, scale * bids), (-values, scale * values)):
             auctions.bids[:, own] = at
-            total += value_of(prices, estimator.quiet.amounts(*auctions)[:, own])
-        estimator.episodes += 3 * len(total)
+            total += value_of(prices, estimator.domain.mean_amounts(*auctions)[:, own])
+        estimator.spend(3 * len(total))
         return total
 
     def worth(*prices: Floats) -> float:
         return float(estimator.spec.bounds.worth(np.array(prices), own).sum())
 
-    return Source(draw, -worth(bids - values, values), worth(values - bids, bids), cost.paired, cost.least_batch)
+    return SampleStream(draw, -worth(bids - values, values), worth(values - bids, bids), cost.paired, cost.least_batch)

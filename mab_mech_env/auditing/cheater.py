@@ -5,23 +5,33 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.errors import InputError
-from ..core.coalition import united
-from ..core.domain import Cloning, Domain
+from ..core.coalition import separate, united
+from ..core.domain import Domain
+from ..core.scenario import Scenario
+from ..core.series import Series
 from ..core.utility import value_of
-from .auctions import truthful_rivals
+from .auctions import rivals_in
 from .estimator import Estimator
 from .measuring import measure_gain
 from .options import AuditOptions
-from .verifier import Evidence, Question, Source, computed_evidence, verify
+from .verifier import Evidence, Question, SampleStream, computed_evidence, verify
 
 
 class Cheater(NamedTuple):
     """`honest` bids the truth, against which gains are measured. `lying` is the same, unless there are clones."""
 
-    members: list[int]
+    scenario: Scenario
     honest: Estimator
     lying: Estimator
+
+    @property
+    def members(self) -> list[int]:
+        return self.scenario.members
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether its bids are a schedule for a series of auctions."""
+        return bool(self.scenario.campaign and self.scenario.campaign.memory)
 
     @property
     def has_clones(self) -> bool:
@@ -29,12 +39,16 @@ class Cheater(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is the lone, risk-neutral account to which truthfulness makes its promise."""
-        return len(self.members) == 1 and not self.has_clones and self.lying.utility.linear
+        """Whether it is the lone, risk-neutral account in one auction, to which truthfulness makes its promise."""
+        return len(self.members) == 1 and self.lying.utility.linear and not (self.has_clones or self.has_memory)
 
     @property
     def episodes(self) -> int:
         return self.honest.episodes + (self.lying.episodes if self.has_clones else 0)
+
+    def with_common_resampling(self) -> "Cheater":
+        honest = self.honest.with_common_resampling()
+        return self._replace(honest=honest, lying=self.lying if self.has_clones else honest)
 
     def measure(
         self,
@@ -52,7 +66,7 @@ class Cheater(NamedTuple):
         sides = [(self.lying, values, bids), (self.honest, truth, truth)]
         return _computed_difference(sides) or verify(self._unpaired(sides, rng), question, risk, budget)
 
-    def _unpaired(self, sides: list[tuple[Estimator, Floats, Floats]], rng: np.random.Generator) -> Source:
+    def _unpaired(self, sides: list[tuple[Estimator, Floats, Floats]], rng: np.random.Generator) -> SampleStream:
         """The two markets differ, so they cannot share their luck."""
 
         def draw(count: int) -> Floats:
@@ -60,8 +74,8 @@ class Cheater(NamedTuple):
             for estimator, values, bids in sides:
                 auctions = estimator.block(count, rng).auctions
                 auctions.bids[:, estimator.items] = bids
-                utilities.append(estimator.quiet.utility(values, *auctions, estimator.agent))
-            self.lying.episodes += count
+                utilities.append(estimator.smoothed.utility(values, *auctions, estimator.agent))
+            self.lying.spend(count)
             return np.asarray(utilities[0] - utilities[1])
 
         lying, honest = (
@@ -69,13 +83,13 @@ class Cheater(NamedTuple):
             for one, values, bids in sides
         )
         cost = sum(one.sample_cost + one.spec.cost.draw for one, *_ in sides)
-        return Source(draw, lying[0] - honest[1], lying[1] - honest[0], cost, self.lying.spec.cost.least_batch)
+        return SampleStream(draw, lying[0] - honest[1], lying[1] - honest[0], cost, self.lying.spec.cost.least_batch)
 
 
 def _computed_difference(sides: list[tuple[Estimator, Floats, Floats]]) -> Evidence | None:
     utilities, size, error = [], 0.0, 0.0
     for estimator, values, bids in sides:
-        if (means := estimator.own_computed(bids[None])) is None:
+        if (means := estimator.exact.own(bids[None])) is None:
             return None
         amounts, payments, error = means
         utilities.append(float(estimator.utility(value_of(values, amounts), payments)[0]))
@@ -83,24 +97,24 @@ def _computed_difference(sides: list[tuple[Estimator, Floats, Floats]]) -> Evide
     return computed_evidence(utilities[0] - utilities[1], size, error)
 
 
-def make_cheater(domain: Domain, members: list[int], options: AuditOptions) -> Cheater:
+def make_cheater(scenario: Scenario, options: AuditOptions) -> Cheater:
     def estimator(domain: Domain) -> Estimator:
-        rivals = truthful_rivals(domain, drawn=options.rival_values == "uniform")
-        return Estimator(domain, members[0], rivals, exact=options.exact, utility=options.utility)
+        rivals = rivals_in(scenario, domain)
+        return Estimator(domain, scenario.players[0], rivals, exact=options.exact, utility=scenario.utility)
 
-    honest = estimator(united(domain, members))
+    mechanism = separate(scenario.domain)
+    if scenario.campaign and scenario.campaign.memory:
+        honest = estimator(united(Series(mechanism, scenario.campaign.auctions), scenario.members))
+    else:
+        honest = estimator(scenario.domain)
     if options.clones == 1:
-        return Cheater(members, honest, honest)
-    return Cheater(members, honest, estimator(as_bid_in(domain, members, options.clones)))
+        return Cheater(scenario, honest, honest)
+    return Cheater(scenario, honest, estimator(as_bid_in(mechanism, scenario.members, options.clones)))
 
 
 def as_bid_in(domain: Domain, members: list[int], clones: int) -> Domain:
     """The domain in which those agents and their clones are one agent, whose number is the first member's."""
     if clones == 1:
         return united(domain, members)
-    if not isinstance(domain, Cloning):
-        raise InputError(
-            f"clones need a mechanism that can run on a larger market, and {domain.spec.label.rule} cannot"
-        )
     cloned = domain.with_clones(members, int(clones))
     return united(cloned, [*members, *range(domain.spec.n_agents, cloned.spec.n_agents)])

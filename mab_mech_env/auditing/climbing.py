@@ -1,5 +1,6 @@
 """Climbing to the best bids, on exact utilities or on one fixed sample of auctions."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
@@ -59,12 +60,18 @@ class ExactClimber(Climber):
         super().__init__(estimator, values, limit)
         self._truthful: float | None = None
 
+    def restarted(self, bids: Floats, gain: float, limit: int) -> "ExactClimber":
+        """Another climber, which starts from those bids."""
+        climber = copy.copy(self)
+        climber.best, climber.gain, climber.limit = bids, gain, limit
+        return climber
+
     def gains(self, candidates: Floats) -> Floats:
         self._afford(len(candidates) + 1)
         if self._truthful is None:
             self._truthful = float(self.estimator.exact_utilities(self.values, self.values[None])[0])
-        at_stake = self.estimator.spec.bounds.worth(np.maximum(candidates, self.values), self.estimator.items)
-        return self.estimator.exact_utilities(self.values, candidates) - self._truthful - _ROUNDING * at_stake
+        worth = self.estimator.spec.bounds.worth(np.maximum(candidates, self.values), self.estimator.items)
+        return self.estimator.exact_utilities(self.values, candidates) - self._truthful - _ROUNDING * worth
 
     def offer(self, candidates: Floats) -> None:
         self.consider(candidates, self.gains(candidates))
@@ -79,7 +86,7 @@ class Race(NamedTuple):
 
     most: int  # Auctions for a candidate, at most
     least: int  # and at least.
-    stake: float = 0.0  # What one more auction might have shown.
+    rare_effect: float = 0.0  # What one more auction might have shown.
     margin: float = 0.0  # A gain that is not worth telling from 0.
 
 
@@ -92,7 +99,7 @@ class SampledClimber(Climber):
 
     def __init__(self, estimator: Estimator, values: Floats, limit: int, race: Race, rng: np.random.Generator) -> None:
         super().__init__(estimator, values, limit)
-        self._count, least, self._stake, self._margin = race
+        self._count, least, self._rare_effect, self._margin = race
         self._entropy = int(rng.integers(2**63))
         affordable = max(1, (limit - estimator.episodes) // (8 * estimator.most_episodes_each))
         self._sizes = _stages(self._count, min(estimator.batch, affordable), max(_FIRST_STAGE, least))
@@ -103,7 +110,7 @@ class SampledClimber(Climber):
     def offer(self, candidates: Floats) -> None:
         candidates = candidates[(candidates != self.best).any(axis=1)]
         sums, squares = np.zeros((2, len(candidates)))
-        racing, count, stakes = np.arange(len(candidates)), 0, self._stakes(candidates)
+        racing, count, rare_effects = np.arange(len(candidates)), 0, self._rare_effects(candidates)
         for stage, size in enumerate(self._sizes):
             if not racing.size:
                 return
@@ -118,22 +125,22 @@ class SampledClimber(Climber):
                     self.best = candidates[leader]
                 raise
             count += size
-            means, margins = sums[racing] / count, stakes[racing] / count
+            means, margins = sums[racing] / count, rare_effects[racing] / count
             margins += ERRORS * np.sqrt(np.maximum(squares[racing] / count - means**2, 0) / count)
             surest = max(0.0, np.max(means - margins))
             needed = max(self._margin, surest + _SLIGHT * (self.gain + surest) / len(self.values))
             needed = min(needed, np.max(means + margins)) if surest > self._margin else needed  # The leader stays.
             leaving = (means + margins < needed) | (count == self._count)
             self._highest = max(self._highest, self.gain + np.max((means + margins)[leaving], initial=0))
-            if count == self._count and means.max() > _ROUNDING * self._stake:
+            if count == self._count and means.max() > _ROUNDING * self._rare_effect:
                 self.best, self.gain = candidates[racing[means.argmax()]], self.gain + float(means.max())
                 self._best_utilities.clear()
             racing = racing[~leaving]
 
     def ceiling(self) -> float:
         if np.array_equal(self.best, self.values):
-            return max(self._highest, self._stake / self._count)
-        unseen = float(self._stakes(self.best[None])[0]) / self._count
+            return max(self._highest, self._rare_effect / self._count)
+        unseen = float(self._rare_effects(self.best[None])[0]) / self._count
         return max(self._highest, self.gain + ERRORS * self.against(self.values)[1] + unseen)
 
     def against(self, bids: Floats) -> tuple[float, float]:
@@ -142,12 +149,12 @@ class SampledClimber(Climber):
         joined = np.concatenate(differences)
         return float(joined.mean()), float(joined.std() / math.sqrt(len(joined)))
 
-    def _stakes(self, candidates: Floats) -> Floats:
+    def _rare_effects(self, candidates: Floats) -> Floats:
         """With one item under M_δ, a lie changes utility by at most its distance from the value, for each unit."""
         if len(self.values) > 1 or not (self.estimator.spec.is_m_delta and self.estimator.utility.linear):
-            return np.full(len(candidates), self._stake)
+            return np.full(len(candidates), self._rare_effect)
         distances = np.maximum(abs(candidates - self.values), abs(self.best - self.values))[:, 0]
-        return np.asarray(self._stake * 2 * distances / np.maximum(2 * distances, self.values[0]))
+        return np.asarray(self._rare_effect * 2 * distances / np.maximum(2 * distances, self.values[0]))
 
     def _differences(self, candidates: Floats, stage: int) -> Iterator[tuple[slice, Floats]]:
         estimator, block = self.estimator, self._block(stage)

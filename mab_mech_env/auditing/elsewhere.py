@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Floats
-from .auctions import space_filling
+from .._base.quasi_random import space_filling
 from .estimator import Estimator
 from .search import Goal, Search
 from .types import TypeSearch
@@ -23,10 +23,10 @@ def look_elsewhere(
     best, most = None, goal.tolerance / 100
     goal = goal._replace(tolerance=_COARSER * goal.tolerance, max_gain=None)
     for _ in range(_ROUNDS):
-        estimator.precision = None
-        lies, gains = TypeSearch(estimator, types, types, rng, shared_points=64).run(share)
+        type_search = TypeSearch(estimator, types, types, rng, shared_points=64)
+        lies, gains = type_search.run(share)
         at = int(gains.argmax())
-        found = Search(estimator, types[at], goal, rng, hints=lies[[at]]).run(share)
+        found = Search(type_search.estimator, types[at], goal, rng, hints=lies[[at]]).run(share)
         if found.sure_gain > most:
             best, most = (types[at], found.bids), found.sure_gain
         types = _other_values(estimator, rng) if best is None else _around(best[0], estimator.spec.max_bid, rng)
@@ -43,8 +43,8 @@ def _other_values(estimator: Estimator, rng: np.random.Generator) -> Floats:
 
     Lies mostly pay where several own items could win, so some of the first two kinds are all high.
     """
-    spec, count = estimator.spec, _TYPES // 3
+    spec, usual, count = estimator.spec, estimator.rivals.usual_values, _TYPES // 3
     points = space_filling(2 * count, len(estimator.items), rng)
     points[::3] = 1 - 0.15 * points[::3]
-    scales = np.repeat([spec.max_bid, min(1.5 * spec.values.max(), spec.max_bid)], count)[:, None]
-    return np.vstack([points * scales, _around(spec.values[estimator.items], spec.max_bid, rng)[:count]])
+    scales = np.repeat([spec.max_bid, min(1.5 * usual.max(), spec.max_bid)], count)[:, None]
+    return np.vstack([points * scales, _around(usual[estimator.items], spec.max_bid, rng)[:count]])

@@ -1,68 +1,103 @@
-"""What one agent would get at any bids: the expectations that searches and verifiers ask for."""
+"""What one agent would get at any bids: the expectations that searches and verifiers ask for.
 
-import contextlib
+They are computed where the domain can do so cheaply, and otherwise estimated from drawn auctions. A search may use any
+trick that lowers the noise, since its estimates are never reported. A verifier gets plain independent samples, from
+`gains`.
+"""
+
+import copy
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from .._base.arrays import Floats, Ints, rows_per_chunk, take_rows
 from .._base.errors import NotExactError
+from .._base.quasi_random import space_filling
 from ..core import m_delta
 from ..core.bounds import Range
-from ..core.domain import Branching, Computing, Domain, Integrating, Means, OwnMeans, hints_for, is_paired, take_state
-from ..core.estimates import QuietEstimates
+from ..core.domain import Domain, take_state
+from ..core.estimates import SmoothedEstimates
 from ..core.rays import MOST_POINTS, mean_along_ray
 from ..core.utility import QUASI_LINEAR, Utility
-from .auctions import Auctions, Block, RivalDistribution, space_filling, tilted
-from .verifier import Source
+from .auctions import Auctions, Block, RivalDistribution, tilted
+from .exact_means import ExactMeans
+from .verifier import SampleStream
 
 Answer = TypeVar("Answer")
 
 HELD_CELLS = 2_000_000
+"""The most (auction, item) cells of noise that are kept in memory at once."""
+
+_RARE = 0.05  # A sample seldom meets a resampling with a lower chance, so those are drawn more often and weighed down.
+_CALLS_WORTH = 10  # A batch this many times the least makes the fixed cost of a call negligible.
+_FEWEST_SHARE = 5  # Where all rows must run together, bisecting stops once under one row in this many needs it.
 
 
-class Share(NamedTuple):
-    """An agent's exact (rows, own items) amounts and (rows,) payments, and their relative error."""
-
-    amounts: Floats
-    payments: Floats
-    error: float
+@dataclass
+class _Spent:
+    episodes: int = 0
 
 
 class Estimator:
     """Candidates are (candidates, own items) bids in money. Each one tried on each auction counts as an episode.
 
+    The methods named `with_…` give variants, which share this one's count of episodes and its exact means.
+
     Attributes:
-        precision: None, or the money to which a search locates the jumps along M_δ's ray, at a few times the cost.
-        rare_below: the chance of resampling below which samples make it more common, and weigh it down.
+        precision: None, or the money to which a search locates the jumps in the agent's amounts as M_δ shrinks its
+            bids, at a few times the cost. That removes most of the noise of the shrinking factor.
+        batch: the most auctions to run at once.
     """
 
     def __init__(
         self, domain: Domain, agent: int, rivals: RivalDistribution, *, exact: bool, utility: Utility = QUASI_LINEAR
     ) -> None:
-        self.domain, self.spec, self.rivals, self.utility = domain, domain.spec, rivals, utility
-        self.agent = self.spec.checked_agent(agent)
-        self.items = self.spec.items_of(agent)
-        self.hints, self.quiet = hints_for(domain), QuietEstimates(domain, utility)
-        self.episodes, self.rare_below = 0, 0.05
+        spec = domain.spec
+        self.domain, self.spec, self.rivals, self.utility = domain, spec, rivals, utility
+        self.agent = spec.checked_agent(agent)
+        self.items = spec.items_of(agent)
+        self.hints = domain.hints()
+        self.smoothed = SmoothedEstimates(domain, utility)
+        may_compute = exact and rivals.is_fixed and (utility.linear or spec.deterministic)
+        self.exact = ExactMeans(domain, self.agent, rivals.top_bids if may_compute else None)
         self.precision: float | None = None
-        may_compute = exact and rivals.is_fixed and (utility.linear or self.spec.deterministic)
-        self._computing = domain if may_compute and isinstance(domain, Computing) else None
-        self._computes_everyones = True
-        self._ray = domain.quiet_ray(self.agent) if utility.linear and isinstance(domain, Integrating) else None
-        items, worth_a_call = self.spec.n_items, 10 * self.spec.cost.least_batch
-        self.batch = max(rows_per_chunk(items), min(worth_a_call, HELD_CELLS // items))
+        worth_a_call = min(_CALLS_WORTH * spec.cost.least_batch, HELD_CELLS // spec.n_items)
+        self.batch = max(rows_per_chunk(spec.n_items), worth_a_call)
+        self._integrated = domain.integrated_share(self.agent) if utility.linear else None
+        self._rare_below = _RARE
+        self._spent = _Spent()
+
+    def with_precision(self, precision: float | None) -> "Estimator":
+        variant = copy.copy(self)
+        variant.precision = precision
+        return variant
+
+    def with_common_resampling(self) -> "Estimator":
+        """For an agent that wins only when a rival is resampled: every resampling is drawn often, and weighed down."""
+        variant = copy.copy(self)
+        vars(variant).update(_rare_below=1.0)
+        return variant
+
+    # What it costs.
+
+    @property
+    def episodes(self) -> int:
+        return self._spent.episodes
+
+    def spend(self, episodes: int) -> None:
+        self._spent.episodes += episodes
 
     @property
     def cost(self) -> float:
         """Nominal nanoseconds for an episode of a search."""
-        better = self._own_means or self._ray
-        return better.cost if better else self.sample_cost
+        shortcut = self.exact.for_search or self._integrated
+        return shortcut.cost if shortcut else self.sample_cost
 
     @property
     def sample_cost(self) -> float:
+        """Nominal nanoseconds for one smoothed estimate of utility."""
         cost = self.spec.cost
         return cost.estimate if self.utility.linear else max(cost.estimate, 2 * cost.paired_run)
 
@@ -71,66 +106,75 @@ class Estimator:
         """The most that one candidate on one auction can count as, in a search."""
         return 1 if self.precision is None else MOST_POINTS // 2
 
-    @property
-    def can_follow_rays(self) -> bool:
-        """Whether `precision` may be set."""
-        return self.spec.is_m_delta and self.utility.linear and is_paired(self.domain) and not self._ray
-
-    @property
-    def heaviest_weight(self) -> float:
-        """Of any auction in a block."""
-        return float(self._tilted(np.ones((1, self.spec.coins)))[1][0])
+    # What it can do.
 
     @property
     def is_noiseless(self) -> bool:
         """Whether a search can compute each candidate's exact means."""
-        return self._own_means is not None
+        return self.exact.for_search is not None
+
+    @property
+    def can_locate_jumps(self) -> bool:
+        """Whether it may be given a `precision`."""
+        return self.spec.is_m_delta and self.utility.linear and self.domain.follows_noise() and not self._integrated
+
+    @property
+    def heaviest_weight(self) -> float:
+        """The largest weight that any auction in a block can have."""
+        _, weights = self._tilted(np.ones((1, self.spec.coins)))
+        return float(weights[0])
 
     def computing_if_possible(self, work: Callable[[], Answer]) -> Answer:
-        """`work()`; and if an exact sum fails on the way, the same by sampling."""
+        """`work()`; and if an exact sum fails on the way, `work()` again by sampling."""
         try:
             return work()
         except NotExactError:
-            self._computing = None
-            vars(self).pop("_own_means", None)
+            self.exact.give_up()
             return work()
+
+    # Drawing auctions.
 
     def block(self, count: int, rng: np.random.Generator, coins: Floats | None = None) -> Block:
         """Up to `count` independent auctions; but given `coins`, as many, with rare resamplings made common."""
         count = min(count, self.batch)
-        coins, weights = (None, np.ones(count)) if coins is None else self._tilted(coins)
+        weights: Floats = np.ones(count)
+        if coins is not None:
+            coins, weights = self._tilted(coins)
         values, bids, state = self.rivals.draw(count, rng)
         noise = self.domain.draw(count, rng, state, coins)
         spots = None if self.precision is None else rng.random(count)
         return Block(values, Auctions(bids, noise, state), weights, spots)
 
     def sample(self, count: int, rng: np.random.Generator) -> Iterator[Block]:
-        """That many auctions with stratified resampling. Quiet, but not independent: for searching only."""
+        """That many auctions with evenly spread coins. They are not independent, so they are for searching only."""
         held = self.batch * max(1, HELD_CELLS // self.spec.n_items // self.batch)
         for done in range(0, count, held):
             coins = np.asfortranarray(space_filling(min(held, count - done), self.spec.coins, rng))
             for start in range(0, len(coins), self.batch):
                 yield self.block(len(coins) - start, rng, coins[start : start + self.batch])
 
+    # Estimates for a search.
+
     def table(self, candidates: Floats, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Mean (candidates, own items) amounts and (candidates,) payments, exact or from `count` auctions.
 
         They price the candidates at any values, for a linear utility.
         """
-        if self._own_means:
-            self.episodes += len(candidates)
-            return self._own_means.compute(candidates)
+        if self.exact.for_search:
+            self.spend(len(candidates))
+            return self.exact.for_search.compute(candidates)
         amounts, payments = np.zeros(candidates.shape), np.zeros(len(candidates))
         for block in self.sample(count, rng):
             for group, auctions in self._tried(candidates, block):
                 own_amounts, paid = self._share(auctions, block)
-                amounts[group] += (own_amounts.T.reshape(len(self.items), -1, len(block)) @ block.weights).T
+                by_item = own_amounts.T.reshape(len(self.items), -1, len(block))
+                amounts[group] += (by_item @ block.weights).T
                 payments[group] += paid.reshape(-1, len(block)) @ block.weights
         return amounts / count, payments / count
 
     def mean_amounts(self, candidates: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """The same amounts alone, which is quicker."""
-        if self._own_means:
+        """The amounts of `table`, which are quicker to estimate without the payments."""
+        if self.is_noiseless:
             return self.table(candidates, count, rng)[0]
         total = np.zeros(candidates.shape)
         for block in self.sample(count, rng):
@@ -139,116 +183,106 @@ class Estimator:
         return total / count
 
     def exact_utilities(self, values: Floats, candidates: Floats) -> Floats:
-        assert self._own_means is not None
-        self.episodes += len(candidates)
-        amounts, payments = self._own_means.compute(candidates)
+        """(candidates,), for an estimator that `is_noiseless`."""
+        assert self.exact.for_search is not None
+        self.spend(len(candidates))
+        amounts, payments = self.exact.for_search.compute(candidates)
         return self.utility(amounts @ values, payments)
 
     def utilities(self, values: Floats, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
-        """Each group of candidates, with its (candidates, auctions) weighted quiet estimates of utility."""
+        """Each group of candidates, with its (candidates, auctions) weighted estimates of utility."""
         for group, auctions in self._tried(candidates, block):
-            if self.precision is None and not self._ray:
-                utilities = self.quiet.utility(values, *auctions, self.agent)
+            if self.precision is None and not self._integrated:
+                utilities = self.smoothed.utility(values, *auctions, self.agent)
             else:
                 amounts, payments = self._share(auctions, block)
                 utilities = self.utility(amounts @ values, payments)
             yield group, utilities.reshape(-1, len(block)) * block.weights
 
     def amounts(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
-        """Each group of candidates, with quiet estimates of its (own items, candidates, auctions) amounts."""
+        """Each group of candidates, with estimates of its (own items, candidates, auctions) amounts."""
         for group, auctions in self._tried(candidates, block):
-            yield group, self.quiet.amounts(*auctions).T[self.items].reshape(len(self.items), -1, len(block))
+            own_amounts = self.domain.mean_amounts(*auctions).T[self.items]
+            yield group, own_amounts.reshape(len(self.items), -1, len(block))
 
-    def with_own(self, own: Floats, everyone: Floats) -> Floats:
-        joined = np.array(np.broadcast_to(everyone, (*own.shape[:-1], self.spec.n_items)))
-        joined[..., self.items] = own
-        return joined
+    # Samples for a verifier.
 
-    def computed(self, candidates: Floats) -> Means | None:
-        """Everyone's exact means for each candidate, while that is allowed and cheap."""
-        if self._computing and self._computes_everyones:
-            try:
-                return self._computing.means(self.with_own(candidates, self.rivals.top_bids), cheaply=True)
-            except NotExactError:
-                self._computes_everyones = False
-        return None
-
-    def own_computed(self, candidates: Floats) -> Share | None:
-        """The same for the agent alone."""
-        if self._own_means and not self.spec.deterministic:  # A function's few answers are worth asking for again.
-            return Share(*self._own_means.compute(candidates), self._own_means.error)
-        means = self.computed(candidates)
-        return means and Share(means.amounts[:, self.items], means.payments[:, self.agent], means.error)
-
-    def gains(self, values: Floats, lies: Floats, baselines: Floats, rng: np.random.Generator) -> Source:
+    def gains(self, values: Floats, lies: Floats, baselines: Floats, rng: np.random.Generator) -> SampleStream:
         """Fresh paired samples of the gain from `lies` over `baselines`, for a row of `values` drawn uniformly."""
 
         def draw(count: int) -> Floats:
             auctions = self.block(count, rng).auctions
             rows = rng.integers(len(values), size=len(auctions.bids))
-            own_values, utilities = take_rows(values, rows), []
-            for own in (lies, baselines):
-                auctions.bids[:, self.items] = take_rows(own, rows)
-                utilities.append(self.quiet.utility(own_values, *auctions, self.agent))
-            self.episodes += len(rows)
+            own_values = take_rows(values, rows)
+            utilities = []
+            for own_bids in (lies, baselines):
+                auctions.bids[:, self.items] = take_rows(own_bids, rows)
+                utilities.append(self.smoothed.utility(own_values, *auctions, self.agent))
+            self.spend(len(rows))
             return np.asarray(utilities[0] - utilities[1])
 
         low, high = self.gain_range(values, lies)
-        baseline_low, baseline_high = (
-            (0, 0) if np.array_equal(baselines, values) else self.gain_range(values, baselines)
-        )
+        if not np.array_equal(baselines, values):
+            baseline_low, baseline_high = self.gain_range(values, baselines)
+            low, high = low - baseline_high, high - baseline_low
         cost = self.spec.cost
-        return Source(
-            draw, low - baseline_high, high - baseline_low, 2 * self.sample_cost + cost.draw, cost.least_batch
-        )
+        return SampleStream(draw, low, high, 2 * self.sample_cost + cost.draw, cost.least_batch)
 
     def gain_range(self, values: Floats, bids: Floats) -> Range:
+        """What every sample of the gain of those bids over the truth lies within."""
         return self.spec.bounds.gain(self.agent, values, self.with_own(bids, self.rivals.top_bids), self.utility)
 
+    def with_own(self, own: Floats, everyone: Floats) -> Floats:
+        """`everyone`'s (..., items) numbers, with the agent's replaced by each row of `own`."""
+        joined = np.array(np.broadcast_to(everyone, (*own.shape[:-1], self.spec.n_items)))
+        joined[..., self.items] = own
+        return joined
+
     def _tilted(self, coins: Floats) -> tuple[Floats, Floats]:
-        if not isinstance(self.domain, Branching):
-            return coins, np.ones(len(coins))
-        return tilted(coins, self.domain.resampling_chances(self.agent), self.rare_below)
-
-    @cached_property
-    def _own_means(self) -> OwnMeans | None:
-        if self._computing:
-            with contextlib.suppress(NotExactError):
-                return self._computing.own_means(self.rivals.top_bids, [self.agent])
-        return None
-
-    def _share(self, auctions: Auctions, block: Block) -> tuple[Floats, Floats]:
-        if self._ray:
-            return self._ray.share(auctions.bids, auctions.noise)
-        if self.precision is None:
-            return self.quiet.share(*auctions, self.agent)
-        assert isinstance(self.domain, Branching)
-        assert block.spots is not None
-        (bids, noise, state), delta, runs = auctions, self.spec.label.delta if self.spec.label.uses_delta else 0.0, 0
-        kept_noise, own_bids = self.domain.branches(noise, self.agent)[0].noise, bids[:, self.items]
-
-        def amounts_at(rows: Ints, gamma: Floats) -> Floats:
-            nonlocal runs
-            factors = np.ones(len(bids))
-            factors[rows] = m_delta.shrink_factor(gamma, delta)
-            played = np.arange(len(bids)) if self.spec.rows_share_noise else rows
-            shrunk, runs = take_rows(bids, played), runs + len(played)
-            shrunk[:, self.items] *= factors[played, None]
-            amounts = self.quiet.amounts(shrunk, kept_noise.take(played), take_state(state, played))[:, self.items]
-            return amounts[rows] if self.spec.rows_share_noise else amounts
-
-        prices, spots = np.maximum(own_bids, block.values[0, self.items]), np.resize(block.spots, len(bids))
-        fewest = 1 + len(bids) // 5 if self.spec.rows_share_noise else 1
-        kept, resampled = mean_along_ray(amounts_at, prices, spots, self.precision, fewest)
-        self.episodes += runs // 2 - len(bids)  # An episode is two runs, and one has been counted.
-        return m_delta.mean_share(own_bids, kept, resampled, delta)
+        return tilted(coins, self.domain.resampling_chances(self.agent), self._rare_below)
 
     def _tried(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Auctions]]:
-        """Each group of candidates, with its (candidates × auctions) rows."""
+        """Each group of candidates that fits in a batch, with its (candidates × auctions) rows."""
         group = max(1, self.batch // len(block))
         for start in range(0, len(candidates), group):
             own = candidates[start : start + group]
             auctions = block.repeated(len(own))
             auctions.bids[:, self.items] = np.repeat(own.T, len(block), axis=1).T
-            self.episodes += len(auctions.bids)
+            self.spend(len(auctions.bids))
             yield slice(start, start + len(own)), auctions
+
+    def _share(self, auctions: Auctions, block: Block) -> tuple[Floats, Floats]:
+        """The agent's (rows, own items) amounts and (rows,) payment, by the least noisy estimate that it may use."""
+        if self._integrated:
+            return self._integrated.share(auctions.bids, auctions.noise)
+        if self.precision is None:
+            return self.domain.mean_share(*auctions, self.agent)
+        return self._share_by_locating_jumps(auctions, block, self.precision)
+
+    def _share_by_locating_jumps(self, auctions: Auctions, block: Block, precision: float) -> tuple[Floats, Floats]:
+        assert block.spots is not None
+        bids, noise, state = auctions
+        own_bids = bids[:, self.items]
+        delta = self.spec.label.delta if self.spec.label.uses_delta else 0.0
+        noise_if_kept = self.domain.branches(noise, self.agent)[0].noise
+        runs_all_rows = self.spec.rows_share_noise  # Leaving rows out would change the others' luck.
+        runs = 0
+
+        def amounts_at(rows: Ints, gamma: Floats) -> Floats:
+            """The agent's amounts in those rows, with its bids shrunk by the factor that each γ gives."""
+            nonlocal runs
+            factors = np.ones(len(bids))
+            factors[rows] = m_delta.shrink_factor(gamma, delta)
+            played = np.arange(len(bids)) if runs_all_rows else rows
+            runs += len(played)
+            shrunk = take_rows(bids, played)
+            shrunk[:, self.items] *= factors[played, None]
+            amounts = self.domain.mean_amounts(shrunk, noise_if_kept.take(played), take_state(state, played))
+            return amounts[rows][:, self.items] if runs_all_rows else amounts[:, self.items]
+
+        prices = np.maximum(own_bids, block.values[0, self.items])
+        spots = np.resize(block.spots, len(bids))
+        fewest_rows = 1 + len(bids) // _FEWEST_SHARE if runs_all_rows else 1
+        kept, resampled = mean_along_ray(amounts_at, prices, spots, precision, fewest_rows)
+        self.spend(runs // 2 - len(bids))  # An episode is two runs, and one has been counted.
+        return m_delta.mean_share(own_bids, kept, resampled, delta)

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._base.arrays import Floats
 from ..core import budgets
-from ..core.domain import Domain
-from ..core.utility import utility_for
-from .auctions import truthful_rivals
+from ..core.scenario import Scenario
+from .cheater import make_cheater
 from .estimator import Estimator
+from .options import AuditOptions
 from .reports import AuditReport, CampaignReport
 
 _LEAST_SAMPLES = 8
@@ -28,23 +28,21 @@ class Slice(NamedTuple):
     gains: Floats  # One axis per item; 0 where the estimate is within two standard errors of it.
 
 
-def landscape(report: AuditReport, domain: Domain, rival_values: str, rng: np.random.Generator) -> list[Slice]:
+def landscape(report: AuditReport, scenario: Scenario, rng: np.random.Generator) -> list[Slice]:
     """Slices through the three items that the lie moves most. None for a schedule, or if it is too slow to draw."""
     if isinstance(report, CampaignReport):
         if report.memory:
             return []
         one = replace(report, best_bids=report.first_bids, gain=report.gain / report.auctions)
-        slices = _of_one_auction(one, domain, rival_values, rng)
+        slices = _of_one_auction(one, scenario, rng)
         return [cut._replace(gains=report.auctions * cut.gains) for cut in slices]
-    return _of_one_auction(report, domain, rival_values, rng)
+    return _of_one_auction(report, scenario, rng)
 
 
-def _of_one_auction(report: AuditReport, domain: Domain, rival_values: str, rng: np.random.Generator) -> list[Slice]:
-    domain, agent = report.bidder_in(domain)
-    rivals = truthful_rivals(domain, drawn=rival_values == "uniform")
-    estimator = Estimator(
-        domain, agent, rivals, exact=report.resolution == 0, utility=utility_for(report.risk_aversion)
-    )
+def _of_one_auction(report: AuditReport, scenario: Scenario, rng: np.random.Generator) -> list[Slice]:
+    if report.profile is not None:
+        scenario = scenario.given(report.profile)
+    estimator = make_cheater(scenario, AuditOptions(exact=report.resolution == 0, clones=report.clones)).lying
     return estimator.computing_if_possible(lambda: _slices(report, estimator, rng))
 
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from .._base.arrays import Floats, Ints
+from .._base.quasi_random import space_filling
 from ..core import budgets
-from .auctions import space_filling
 from .estimator import Estimator
 
 _SHADES = np.array([0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.02, 1.05, 1.1, 1.25, 1.5, 2, 4])
@@ -22,7 +22,7 @@ class Lies:
 
     def __init__(self, estimator: Estimator, values: Floats) -> None:
         self._max_bid, self._own, self._values = estimator.spec.max_bid, estimator.items, values
-        self._everyone = estimator.with_own(values, estimator.spec.values)
+        self._everyone = estimator.with_own(values, estimator.rivals.usual_bids)
         self._hints = estimator.hints
         moved = _MOVED_ITEMS
         if len(values) > moved and estimator.is_noiseless:

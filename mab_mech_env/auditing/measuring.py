@@ -16,7 +16,7 @@ def computed_gains(estimator: Estimator, values: Floats, lies: Floats, baselines
     if not rows.size:
         return evidence
     distinct, places = np.unique(np.vstack([lies[rows], baselines[rows]]), axis=0, return_inverse=True)
-    if (means := estimator.own_computed(distinct)) is None:
+    if (means := estimator.exact.own(distinct)) is None:
         return None
     places = places.reshape(2, -1)  # The lies, and then the baselines.
     amounts, payments = means.amounts[places], means.payments[places]

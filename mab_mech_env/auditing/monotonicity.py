@@ -15,13 +15,13 @@ from ..core import budgets
 from ..core.advice import advise
 from ..core.domain import Domain
 from ..factories.markets import MarketLike
-from ..factories.simulation import as_ex_post, on_table
+from ..factories.simulation import on_table
 from ..factories.subjects import Subject, as_domain, with_payment
 from .auctions import truthful_rivals
 from .cycle_search import FIRST_NODES, search_cycle, steps
 from .estimator import Estimator
 from .search import planned_episodes
-from .verifier import Evidence, Question, Source, check_limits, computed_evidence, risk_of, verify
+from .verifier import Evidence, Question, SampleStream, check_limits, computed_evidence, risk_of, verify
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,7 +116,7 @@ def _worst_table(
     domain: Domain, agent: int, exact: bool, budget: int | None, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """The table with the most negative cycle after a brief search on each, and the episodes that this took."""
-    tables, means, spent = as_ex_post(domain).tables(agent, rng), [], 0
+    tables, means, spent = domain.tables(agent, rng), [], 0
     for table in tables:
         estimator = _estimator(on_table(domain, table), agent, exact)
         episodes = _search_episodes(estimator, budget)
@@ -137,7 +137,7 @@ def _search_episodes(estimator: Estimator, budget: int | None) -> int:
 
 def _computed(estimator: Estimator, cycle: Floats) -> Evidence | None:
     """Minus the cycle's weight, exactly."""
-    if (means := estimator.own_computed(cycle)) is None:
+    if (means := estimator.exact.own(cycle)) is None:
         return None
     terms = steps(cycle) * means.amounts
     return computed_evidence(-float(terms.sum()), float(abs(terms).sum()), means.error)
@@ -155,6 +155,6 @@ def _sampled(
 
     low = -float(bounds.worth(-differences, estimator.items).sum())
     high = float(bounds.worth(differences, estimator.items).sum())
-    source = Source(draw, low, high, len(cycle) * cost.estimate / 2 + cost.draw, cost.least_batch)
+    source = SampleStream(draw, low, high, len(cycle) * cost.estimate / 2 + cost.draw, cost.least_batch)
     samples = budgets.CYCLE_VERIFICATION.episodes(source.cost) if budget is None else budget // len(cycle)
     return verify(source, Question(tolerance=1e-4 * (high - low)), risk, samples)

@@ -1,11 +1,11 @@
 """Each verdict in plain words."""
 
 from .._base.text import amount
-from ..core.domain import Domain, pairing_notes, unrepeatable_part
+from ..core.domain import Domain, pairing_notes
 from ..core.ownership import Words
+from ..core.spec import Spec
 from .cheater import Cheater
 from .monotonicity import CycleReport
-from .options import AuditOptions
 from .verifier import Evidence, Question
 
 BLIND_NOTE = "Its bids do little better than random ones and still lose little to the truth: bids barely matter here."
@@ -39,7 +39,7 @@ def audit_reason(
     hidden = (
         f"The search's noise could hide a gain of {amount(resolution)}, above the tolerance of {amount(tolerance)}."
     )
-    return f"{hidden} {_unsettled('quieten it', needed)}" if tolerance else f"{hidden} Give a tolerance above 0."
+    return f"{hidden} {_unsettled('lower it', needed)}" if tolerance else f"{hidden} Give a tolerance above 0."
 
 
 def pays_elsewhere(gain: float) -> str:
@@ -69,23 +69,33 @@ def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Wo
     return f" The fault appears to be in the payment: {mended}, and no negative cycle was found in the rule."
 
 
-def cheater_notes(cheater: Cheater, options: AuditOptions) -> list[str]:
-    notes = []
+def cheater_notes(cheater: Cheater, clones: int) -> list[str]:
+    notes, aversion = [], cheater.scenario.risk_aversion
     if len(cheater.members) > 1:
         notes.append("The gain is the coalition's, in all. Truthfulness promises nothing against coalitions.")
     if cheater.has_clones:
         notes.append(
-            f"The gain is that of bidding from {options.clones:g} accounts over bidding the truth from one; lies "
+            f"The gain is that of bidding from {clones:g} accounts over bidding the truth from one; lies "
             "from one account were not searched. Truthfulness promises nothing against clones."
         )
-    if options.memory:
+    if cheater.has_memory:
         notes.append("Only fixed schedules were searched. A bidder that reacts to its clicks may gain more.")
-    if options.risk_aversion:
+    if aversion:
         notes.append(
-            f"Gains are in the utility of a risk aversion of {options.risk_aversion:g}. Truthfulness in expectation "
+            f"Gains are in the utility of a risk aversion of {aversion:g}. Truthfulness in expectation "
             "promises nothing to such a bidder."
         )
     return notes
+
+
+def unmoved_items_notes(spec: Spec, moved: int, own: int) -> list[str]:
+    """`moved` of the agent's `own` items were tried one at a time. In a series, each auction has them all again."""
+    if moved >= own:
+        return []
+    items = f"{own // spec.auctions:,} {spec.words.item}s"
+    return [
+        f"Only {moved // spec.auctions} of its {items} were moved alone, so a lie on one of the others may be missed."
+    ]
 
 
 def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: str, *, is_blind: bool) -> str:
@@ -113,7 +123,7 @@ def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: 
 def agent_notes(domain: Domain, value: float, *, bids_in_vain: bool = False) -> list[str]:
     """`value` is what the agent gets by bidding the truth."""
     notes, words = pairing_notes(domain), domain.spec.words
-    if part := unrepeatable_part(domain):
+    if part := domain.unrepeatable_part():
         notes.append(
             f"The {part} does not repeat itself, so nothing was computed exactly. The samples assume that its "
             "auctions are independent and alike: that it draws afresh for each row, and that nothing it keeps between "

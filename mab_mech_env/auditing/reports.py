@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.files import PathLike, plain, write_atomic
+from .._base.files import plain
 from .._base.results import Row, Tabular, scalars
 from ..core.domain import Domain
 from ..core.spec import Spec
 from .blame import Fault
 from .cheater import as_bid_in
-from .context import HasContext
+from .has_page import HasPage
 from .monotonicity import CycleReport
-from .reasons import BLIND_NOTE, UNTAUGHT_NOTE
 from .truthful_play import PaymentChecks
 from .verifier import Evidence, Question, Verdict
 
-_PARTS = ("elsewhere", "cycle", "estimates", "truthful_estimates")  # No cells, though they may be None.
+# These hold several numbers, so a row has no cell for them, even when they are None.
+_NESTED = ("elsewhere", "cycle", "profile", "estimates", "truthful_estimates")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -62,7 +62,7 @@ class Judgement(Tabular):
     @property
     def within_max_gain(self) -> bool:
         """Whether `gain_high` is at most `max_gain`, on evidence that could have shown otherwise."""
-        return self.max_gain is None or (self.gain_high <= self.max_gain and self._tried_in_earnest())
+        return self.max_gain is None or (self.gain_high <= self.max_gain and self._could_have_failed())
 
     @property
     def members(self) -> list[int]:
@@ -70,7 +70,7 @@ class Judgement(Tabular):
 
     @property
     def unit(self) -> str:
-        """What its money is for."""
+        """What its money is counted over: "auction" or "campaign"."""
         return "auction"
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,28 +81,35 @@ class Judgement(Tabular):
         advertiser = self.advertiser if isinstance(self.advertiser, int) else " + ".join(map(str, self.advertiser))
         return scalars(vars(self) | {"advertiser": advertiser, "notes": " ".join(self.notes)})
 
-    def _tried_in_earnest(self) -> bool:
-        return True
+    def _could_have_failed(self) -> bool:
+        """Whether a gain above `max_gain` would have been seen. A poor search or a poor bidder passes any gate."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class BidderReport(Judgement):
-    """The verdict on one given bidder. `bid_error` is its mean |bid − value| as a fraction of `max_bid`."""
+    """The verdict on one given bidder.
+
+    Attributes:
+        bid_error: its mean |bid − value|, as a fraction of `max_bid`.
+        has_learned: False if it is untrained, or does little better than random bids.
+        auctions: the length of a campaign, or None for one auction.
+    """
 
     bid_error: float
-    auctions: int | None = None  # Of a campaign.
+    has_learned: bool = True
+    auctions: int | None = None
 
     @property
     def unit(self) -> str:
         return "auction" if self.auctions is None else "campaign"
 
-    def _tried_in_earnest(self) -> bool:
-        has_learned = BLIND_NOTE not in self.notes and UNTAUGHT_NOTE not in self.notes
-        return has_learned and self.gain >= -max(self.tolerance, self.max_gain or 0)
+    def _could_have_failed(self) -> bool:
+        return self.has_learned and self.gain >= -max(self.tolerance, self.max_gain or 0)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class AuditReport(Judgement, HasContext):
+class AuditReport(Judgement, HasPage):
     """The verdict on the best lie found.
 
     Attributes:
@@ -113,6 +120,8 @@ class AuditReport(Judgement, HasContext):
         search: what was searched, with `finished` False if the budget cut the plan short.
         mean_gain, mean_gain_low, mean_gain_high: over the drawn values, each with its own best lie; else None.
         fault: for a manipulable mechanism, where the fault lies; `cycle` is the check behind it.
+        bids_in_vain: whether bids of 0 would have won it as much as the truth, in every auction sampled.
+        profile: if one table or function gives everyone's values, the (ads,) values at which it was audited; else None.
         checks: individual rationality, transfers and the spread of payments.
     """
 
@@ -130,6 +139,8 @@ class AuditReport(Judgement, HasContext):
     cycle: CycleReport | None
     elsewhere: "AuditReport | None"
     checks: PaymentChecks
+    bids_in_vain: bool = False
+    profile: Floats | None = None
 
     @property
     def first_bids(self) -> Floats:
@@ -137,24 +148,18 @@ class AuditReport(Judgement, HasContext):
         return self.best_bids
 
     def to_row(self) -> Row:
-        row = {name: cell for name, cell in super().to_row().items() if name not in _PARTS}
+        row = {name: cell for name, cell in super().to_row().items() if name not in _NESTED}
         parts = {
             "elsewhere_gain": self.elsewhere and self.elsewhere.gain,
             "monotonicity": self.cycle and self.cycle.verdict,
         }
         return row | scalars(parts | vars(self.checks))
 
-    def save_page(self, path: PathLike) -> None:
-        """Write the self-contained HTML page that the command `audit` would. It runs the mechanism, for the figure."""
-        from ..reporting.audit_page import page_of
-
-        write_atomic(path, page_of(self, self._recall()))
-
     def bidder_in(self, domain: Domain) -> tuple[Domain, int]:
         """From the domain that was audited to the one in which a single agent makes `best_bids`, and that agent."""
         return as_bid_in(domain, self.members, self.clones), self.members[0]
 
-    def _tried_in_earnest(self) -> bool:
+    def _could_have_failed(self) -> bool:
         return bool(self.search["finished"]) and max(0.0, self.gain) + self.resolution <= (self.max_gain or 0)
 
 
@@ -184,9 +189,10 @@ class CampaignReport(AuditReport):
 def audit_from_dict(data: Mapping[str, Any]) -> AuditReport:
     """The inverse of `to_dict`."""
     fields: dict[str, Any] = dict(data) | {"notes": tuple(data["notes"]), "checks": PaymentChecks(**data["checks"])}
-    fields |= _arrays(data, ("values", "best_bids", "estimates", "truthful_estimates"))
+    fields |= _arrays(data, ("values", "best_bids", "profile", "estimates", "truthful_estimates"))
     fields["elsewhere"] = data["elsewhere"] and audit_from_dict(data["elsewhere"])
-    fields["cycle"] = (cycle := data["cycle"]) and CycleReport(**cycle | _arrays(cycle, ("bids", "click_table")))
+    if cycle := data["cycle"]:
+        fields["cycle"] = CycleReport(**cycle | _arrays(cycle, ("bids", "click_table")))
     return (CampaignReport if "auctions" in data else AuditReport)(**fields)
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from .._base.arrays import Bools, Floats, Ints
-from .auctions import space_filling
+from .._base.quasi_random import space_filling
 from .estimator import Estimator
 from .lies import NUDGES, Lies
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.arrays import Floats
 from ..core import budgets
-from ..core.domain import Averaging
+from ..core.priors import Prior
 from ..core.utility import QUASI_LINEAR, value_of
 from .auctions import Block
 from .estimator import Estimator
@@ -16,7 +16,7 @@ from .intervals import ConfidenceSequence
 
 _ROUNDING = 1e-12  # Of the most that the agent's items can be worth.
 _PILOT = 200
-_LOSERS_SHARE = 0.01  # Of a typical sale: the least stake, as the least tolerance is that share of a winner's.
+_LOSERS_SHARE = 0.01  # Of a typical sale: the least rare effect, as for the tolerance.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class TruthfulPlay(NamedTuple):
     value: float  # Of the agent's amounts.
     total_value: float  # Of everyone's.
     win: float  # The value of a typical auction that brings the agent any.
-    stake: float  # The most that one rare auction, unseen in a sample, is likely to hide.
+    rare_effect: float  # The most that one rare auction, unseen in a sample, is likely to hide.
     checks: PaymentChecks
     bids_in_vain: bool  # Whether bids of 0 would have won it as much, in every auction sampled.
 
@@ -58,60 +58,64 @@ def truthful_episodes(estimator: Estimator, drawn: bool) -> int:
 
 
 def truthful_cost(estimator: Estimator) -> float:
-    """One episode's noise, quiet estimates and realised runs."""
+    """One episode's noise, smoothed estimates and realised runs."""
     cost = estimator.spec.cost
     return cost.draw + 2 * estimator.sample_cost + cost.run
 
 
 def play_truthfully(
-    estimator: Estimator, given: Floats | None, episodes: int, risk: float, rng: np.random.Generator
+    estimator: Estimator, own_values: Floats | Prior, episodes: int, risk: float, rng: np.random.Generator
 ) -> TruthfulPlay:
-    """Own values are `given`, or else drawn from [0, max_bid] in each auction."""
-    spec, agent, own, quiet = estimator.spec, estimator.agent, estimator.items, estimator.quiet
-    drawn, top_values = given is None, np.full(len(own), spec.max_bid) if given is None else given
+    """Own values are given, or are drawn from a prior in each auction."""
+    spec, agent, own, smoothed = estimator.spec, estimator.agent, estimator.items, estimator.smoothed
+    prior = own_values if isinstance(own_values, Prior) else None
+    top_values = own_values.highest[own] if isinstance(own_values, Prior) else own_values
     top_bids = estimator.with_own(top_values, estimator.rivals.top_bids)
-    low, high = spec.bounds.quiet_payment(agent, top_bids)
+    low, high = spec.bounds.smoothed_payment(agent, top_bids)
     if (heaviest := estimator.heaviest_weight) > 1:
         low, high = heaviest * min(low, 0), heaviest * max(high, 0)
     mean_payment, totals, realized = _MeanPayment(low, high, risk), np.zeros(3), _Realized()
-    wins, quiet_payments, sales = _Typical(), _Typical(), _Typical()
-    bids_in_vain = isinstance(estimator.domain, Averaging)
+    wins, smoothed_payments, sales = _Typical(), _Typical(), _Typical()
+    bids_in_vain = estimator.domain.has_cheap_means
     while mean_payment.count < episodes:
         count = min(episodes - mean_payment.count, estimator.batch)
         block = estimator.block(count, rng, rng.random((spec.coins, count)).T)
-        values = rng.random((len(block), len(own))) * spec.max_bid if drawn else top_values
+        values = prior.draw(rng, len(block), own) if prior else top_values
         block.auctions.bids[:, own] = block.values[:, own] = values
-        amounts, payments = quiet.share(*block.auctions, agent)
+        amounts, payments = estimator.domain.mean_share(*block.auctions, agent)
         mean_payment.add(block.weights * payments)
-        everyones_amounts = quiet.amounts(*block.auctions)
+        everyones_amounts = estimator.domain.mean_amounts(*block.auctions)
         value, total_value = value_of(values, amounts), value_of(block.values, everyones_amounts)
         bids_in_vain = bids_in_vain and _wins_no_more_than_zeros(estimator, block, everyones_amounts)
         utilities = QUASI_LINEAR(value, payments)
         if not estimator.utility.linear:
-            utilities = quiet.utility(values, *block.auctions, agent)
+            utilities = smoothed.utility(values, *block.auctions, agent)
         totals += np.array([utilities, value, total_value]) @ block.weights
-        quiet_payments.add(block.weights, payments)
+        smoothed_payments.add(block.weights, payments)
         if estimator.utility.linear:
             wins.add(block.weights, value)
         # Every branch is run, so that no rebate is too rare to see.
-        for weight, run in quiet.weighted_runs(*block.auctions, agent, rng):
+        for weight, run in smoothed.weighted_runs(*block.auctions, agent, rng):
             won = value_of(values, run.amounts[:, own])
             realized.add(weight * block.weights, won, run.payments[:, agent])
             sales.add(block.weights, value_of(block.values, run.amounts))
             if not estimator.utility.linear:
                 wins.add(block.weights, won)
-    estimator.episodes += episodes
+    estimator.spend(episodes)
 
     utility, own_value, everyones = (totals / episodes).tolist()
     one_unit = float(np.max(top_values * np.minimum(1, spec.bounds.amounts[own])))
-    stake = max(wins.size, _LOSERS_SHARE * sales.size or one_unit)
+    rare_effect = max(wins.size, _LOSERS_SHARE * sales.size or one_unit)
     if spec.bounds.is_opaque:  # Of such a payment, only its samples and its declared range are known.
         least, most = spec.bounds.payments.payment_range(agent)
         beyond_bids = most - float(spec.bounds.realized_worth(np.full(len(own), spec.max_bid), own))
-        stake = max(stake, quiet_payments.size, -least, beyond_bids)
+        rare_effect = max(rare_effect, smoothed_payments.size, -least, beyond_bids)
     low, high = mean_payment.interval()
-    if not drawn and (means := estimator.computed(top_values[None])):
-        worths, paid = estimator.with_own(top_values, spec.values) * means.amounts[0], means.payments[0, agent]
+    if not prior and (means := estimator.exact.everyones(top_values[None])):
+        worths, paid = (
+            estimator.with_own(top_values, estimator.rivals.usual_values) * means.amounts[0],
+            means.payments[0, agent],
+        )
         own_value, everyones = float(worths[own].sum()), float(worths.sum())
         utility = float(estimator.utility(worths[own].sum(), paid))
         if spec.deterministic:
@@ -129,12 +133,12 @@ def play_truthfully(
         largest_rebate=abs(realized.least_payment),
     )
     utility = _unless_rounding(utility, _ROUNDING * own_value)
-    return TruthfulPlay(utility, own_value, everyones, wins.size, stake, checks, bids_in_vain)
+    return TruthfulPlay(utility, own_value, everyones, wins.size, rare_effect, checks, bids_in_vain)
 
 
 def _wins_no_more_than_zeros(estimator: Estimator, block: Block, amounts: Floats) -> bool:
     bids, noise, state = block.auctions
-    unbid = estimator.quiet.amounts(estimator.with_own(0 * bids[:, estimator.items], bids), noise, state)
+    unbid = estimator.domain.mean_amounts(estimator.with_own(0 * bids[:, estimator.items], bids), noise, state)
     return bool(np.all(amounts[:, estimator.items] <= unbid[:, estimator.items]))
 
 

@@ -3,15 +3,16 @@
 import numpy as np
 
 from .._base.arrays import Floats, Ints, chunks
+from .._base.quasi_random import space_filling
 from ..core import budgets
+from ..core.priors import Prior
 from ..core.utility import QUASI_LINEAR, value_of
-from .auctions import space_filling
 from .estimator import Estimator
 from .lies import Lies
-from .search import planned_episodes
+from .search import JUMP_PRECISION, planned_episodes
 
 _OWN_LIES, _SHORTLIST = 40, 3
-_STEPS = 0.2 * 0.6 ** np.arange(10)  # Of a climb, as fractions of max_bid.
+_STEPS = 0.2 * 0.6 ** np.arange(10)  # Of a climb, as fractions of the scale of the bids.
 _TRIES_PER_STEP = 4
 
 
@@ -19,7 +20,7 @@ class TypeSearch:
     """Finds, for each row of `values`, a bid that beats the same row of `baselines`, or else keeps that.
 
     After `run`, `ceiling` is the most that any row seemed to gain on the sample that chose its bid, and `needed`
-    forecasts the episodes that would meet the target.
+    forecasts the episodes that would meet the target. `estimator` is the variant that it ended with.
     """
 
     def __init__(
@@ -30,11 +31,13 @@ class TypeSearch:
         rng: np.random.Generator,
         shared_points: int = 512,
     ) -> None:
-        self._estimator, self._values, self._baselines, self._rng = estimator, values, baselines, rng
+        self.estimator, self._values, self._baselines, self._rng = estimator, values, baselines, rng
         self._max_bid = estimator.spec.max_bid
+        # Values may lie far below max_bid, and lies mostly lie on their scale or the rivals'.
+        self._scale = min(self._max_bid, 2 * max(values.max(), estimator.rivals.usual_bids.max())) or self._max_bid
         own = [Lies(estimator, row).simple() for row in values[: budgets.DRAWN_TYPES]]
         own = [lies[np.linspace(0, len(lies) - 1, min(len(lies), _OWN_LIES)).astype(int)] for lies in own]
-        self._candidates = np.vstack([*own, space_filling(shared_points, values.shape[1], rng) * self._max_bid])
+        self._candidates = np.vstack([*own, space_filling(shared_points, values.shape[1], rng) * self._scale])
         if estimator.is_noiseless:
             self.plan = len(self._candidates) + len(values) * (1 + len(_STEPS) * _TRIES_PER_STEP)
         else:
@@ -46,7 +49,7 @@ class TypeSearch:
 
         It goes beyond its plan while no gain is clear and noise could hide one of `target`.
         """
-        estimator, rows = self._estimator, len(self._candidates) + (2 + _SHORTLIST) * len(self._values)
+        estimator, rows = self.estimator, len(self._candidates) + (2 + _SHORTLIST) * len(self._values)
         limit = estimator.episodes + episodes
         found: tuple[Floats, Floats] = self._baselines, np.zeros(len(self._values))
         if estimator.is_noiseless:
@@ -58,8 +61,8 @@ class TypeSearch:
             if self.ceiling <= target or surest > self.ceiling / 4:
                 break
             self.needed = int((estimator.episodes - before) * min(2 * self.ceiling / (target or 1e-9), 1e6) ** 2)
-            if estimator.precision is None and estimator.can_follow_rays and target:
-                estimator.precision = 8 * target
+            if estimator.precision is None and estimator.can_locate_jumps and target:
+                self.estimator = estimator = estimator.with_precision(JUMP_PRECISION * target)
             if 4 * effort > limit - estimator.episodes:
                 break
             effort = min(self.needed * estimator.most_episodes_each, 16 * effort, limit - estimator.episodes)
@@ -94,13 +97,13 @@ class TypeSearch:
         offer(self._candidates)
         affordable = (episodes - len(self._candidates) - len(bids)) // (_TRIES_PER_STEP * len(bids))
         for step in _STEPS[:affordable]:
-            moves = self._rng.normal(0, step * self._max_bid, (_TRIES_PER_STEP, *bids.shape))
+            moves = self._rng.normal(0, step * self._scale, (_TRIES_PER_STEP, *bids.shape))
             moves *= self._rng.random(moves.shape) < max(0.7, 1 / bids.shape[1])  # Some run along an edge.
             offer(np.clip(bids + moves, 0, self._max_bid).reshape(-1, bids.shape[1]))
         return bids, utilities - baseline
 
     def _table(self, candidates: Floats, episodes: int) -> tuple[Floats, Floats]:
-        return self._estimator.table(candidates, max(1, episodes // len(candidates)), self._rng)
+        return self.estimator.table(candidates, max(1, episodes // len(candidates)), self._rng)
 
     def _best(self, amounts: Floats, payments: Floats, count: int) -> Ints:
         """(types, count) the rows of the table that each type likes best, in no order."""
@@ -111,8 +114,7 @@ class TypeSearch:
         return best
 
 
-def draw_types(estimator: Estimator, rng: np.random.Generator) -> Floats:
-    """(types, own items) values, each uniform on [0, max_bid] and together evenly spread."""
-    computed = estimator.is_noiseless and estimator.spec.deterministic
-    count = budgets.COMPUTED_TYPES if computed else budgets.DRAWN_TYPES
-    return space_filling(count, len(estimator.items), rng) * estimator.spec.max_bid
+def draw_types(estimator: Estimator, prior: Prior, rng: np.random.Generator) -> Floats:
+    """(types, own items) values from the prior, spread as evenly as it allows."""
+    is_computed = estimator.is_noiseless and estimator.spec.deterministic
+    return prior.spread(rng, budgets.COMPUTED_TYPES if is_computed else budgets.DRAWN_TYPES, estimator.items)

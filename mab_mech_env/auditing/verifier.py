@@ -14,6 +14,9 @@ from .intervals import ConfidenceSequence, next_size
 
 Verdict: TypeAlias = Literal["manipulable", "no-gain-found", "inconclusive"]
 
+VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
+"""From best to worst."""
+
 _PRECISION = 0.02  # A proven gain is sampled on until it is known this well, relatively, if that is cheap.
 _ROUNDING = 1e-6  # Of the money at stake: what a mechanism that computes in float32 may be off by.
 _LARGEST_FORECAST = 10**15
@@ -60,7 +63,7 @@ class Question:
         return not gate_open and (self.verdict(evidence) != "inconclusive" or self.loses(evidence))
 
 
-class Source(NamedTuple):
+class SampleStream(NamedTuple):
     """Independent samples in [low, high]. `draw(n)` returns at most n, and each costs about `cost` nanoseconds."""
 
     draw: Callable[[int], Floats]
@@ -70,7 +73,7 @@ class Source(NamedTuple):
     least_batch: int = 1  # Smaller batches would take no less time.
 
 
-def verify(source: Source, question: Question, risk: float, budget: int | None) -> Evidence:
+def verify(source: SampleStream, question: Question, risk: float, budget: int | None) -> Evidence:
     """Sample until the question is settled or the budget is spent."""
     budget = budgets.VERIFICATION.episodes(source.cost) if budget is None else budget
     sequence = ConfidenceSequence(source.low, source.high, risk)

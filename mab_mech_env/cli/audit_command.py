@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..auditing.reports import Judgement
 
 _AGENT_HELP = "An advertiser or agent; repeatable. Default: all of them, or 0 with --bidder."
-_VALUES_HELP = "Own values: market or uniform. Default: market, or uniform with --bidder."
+_VALUES_HELP = f"Own values: {options.PRIORS}. Default: market, or uniform with --bidder."
 _BIDDER_HELP = (
     "Judge this bidder instead of searching: a saved SB3 policy, module:function, or a ready bidder. "
     "A probe's policy is judged under its own settings, unless flags say otherwise."
@@ -23,7 +23,8 @@ _BIDDER_HELP = (
 _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percentage of click value such as 0.5%."
 _COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
 _RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
-_RIVALS_HELP = "With --bidder: how the others bid, such as pacing. Default: truthful."
+_RIVALS_HELP = "How the others bid, such as shading,factor=0.8, random or a saved policy. Default: truthful."
+_RECORDED_DEFAULTS = {"rival_values": "market", "risk_aversion": 0.0, "auctions": None, "memory": False}
 
 
 def run(
@@ -38,10 +39,9 @@ def run(
     risk_aversion: Annotated[float | None, typer.Option(metavar="A", help=_RISK_HELP)] = None,
     auctions: options.AuctionsFlag = None,
     memory: options.MemoryFlag = None,
-    values: Annotated[str | None, typer.Option(help=_VALUES_HELP)] = None,
-    rival_values: Annotated[
-        str | None, typer.Option(help="The rivals' values: market, the default, or uniform.")
-    ] = None,
+    values: Annotated[str | None, typer.Option(metavar="PRIOR", help=_VALUES_HELP)] = None,
+    rival_values: options.RivalValuesFlag = None,
+    ctrs: options.CtrsFlag = None,
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
     rivals: Annotated[str | None, typer.Option(metavar="BIDDER", help=_RIVALS_HELP)] = None,
     exact: Annotated[bool, typer.Option(help="Compute rather than sample where that is cheap.")] = True,
@@ -59,32 +59,33 @@ def run(
     """Search for the best lie, verify it on fresh auctions, and say where the fault lies. The default rule is all."""
     from .._base import checks
     from ..auditing.options import AuditOptions
-    from ..envs.policies import as_bidder
-    from ..envs.stored_settings import with_stored_settings
     from ..experiments.jobs.running import Where
+    from ..factories.policies.making import as_bidder
+    from ..factories.policies.stored_settings import with_stored_settings
     from .audit_run import AuditRun
     from .subjects import Choice, call_workers, one_or_all, open_subjects
 
-    _check_flags_of_a_bidder(bidder, rivals, clones, require_truthful)
+    _check_flags_of_a_bidder(bidder, clones, require_truthful)
     checks.integer("seed", seed)
     where = Where(workers)
     flags: dict[str, Any] = {"market": market, "rule": rules, "domain": domains, "payment": payments, "delta": deltas}
     flags |= {"advertiser": advertisers or ([] if collude else None), "values": values, "rival_values": rival_values}
-    flags |= {"risk_aversion": risk_aversion, "auctions": auctions, "memory": memory, "rivals": rivals}
+    flags |= {"risk_aversion": risk_aversion, "auctions": auctions, "memory": memory, "rivals": rivals, "ctrs": ctrs}
     keywords = {name: flag for name, flag in flags.items() if flag is not None}
     if bidder:
-        keywords = {"values": "uniform"} | with_stored_settings(as_bidder(bidder), keywords)
+        keywords = with_stored_settings(as_bidder(bidder), keywords)
+    keywords.setdefault("values", "uniform" if bidder else "market")
     choice = Choice(*(_listed(keywords.pop(name, None)) for name in ("rule", "domain", "payment", "delta")))
-    subjects = open_subjects(keywords.pop("market", None), choice, ctrs=keywords.pop("ctrs", "market"))
+    subjects = open_subjects(keywords.pop("market", None), choice)
     named = _listed(keywords.pop("advertiser", None))
     collude = collude or (not advertisers and len(named or ()) > 1)  # A policy may have been trained for a coalition.
 
-    # What is left of the keywords describes the bidder's world: for a given bidder, that is its environment.
+    # What is left of the keywords describes the bidder's world.
     limits: dict[str, Any] = {"max_gain": max_gain, "tolerance": tolerance, "confidence": confidence}
     limits["max_episodes"] = max_episodes
-    plan = AuditOptions(exact=exact, clones=clones, **limits, **({} if bidder else keywords))
+    plan = AuditOptions(exact=exact, clones=clones, **limits)
     settings = subjects.flags | {"advertiser": one_or_all(named), "collude": collude, "bidder": bidder}
-    settings |= vars(plan) | keywords | {"require_truthful": require_truthful}
+    settings |= vars(plan) | _RECORDED_DEFAULTS | keywords | {"require_truthful": require_truthful}
     everyone = [0] if bidder and not collude else range(subjects.domains[0].spec.n_agents)
     members = list(dict.fromkeys(named or everyone))
     audited: Sequence[int | list[int]] = [members] if collude else members
@@ -94,20 +95,18 @@ def run(
         repeated = flags | {"collude": collude, "bidder": bidder} | limits
     calls = call_workers(choice, workers, len(audited) * len(subjects.each))
     audits = AuditRun(subjects, audited, plan, keywords, settings, repeated, seed, calls)
-    inputs = [market, bidder, rivals]
+    inputs = [market, bidder, rivals, values, rival_values, ctrs]
     reports = audits.finish(out, inputs, Where(1) if calls else where, resume=resume, as_json=as_json)
     failures = _failures(reports, require_truthful)
     note(*failures)
     return Status.CHECK_FAILED if failures else Status.OK
 
 
-def _check_flags_of_a_bidder(bidder: str | None, rivals: str | None, clones: int, require_truthful: bool) -> None:
+def _check_flags_of_a_bidder(bidder: str | None, clones: int, require_truthful: bool) -> None:
     if bidder and require_truthful:
         raise InputError("--bidder searches for no lie, so it cannot show truthfulness; its gate is --max-gain")
     if bidder and clones > 1:
         raise InputError("a given bidder bids from one account, so it cannot be judged with clones")
-    if rivals and not bidder:
-        raise InputError("--rivals needs --bidder: the search for a lie is against truthful rivals")
 
 
 def _listed(setting: Any) -> list[Any] | None:
@@ -116,6 +115,7 @@ def _listed(setting: Any) -> list[Any] | None:
 
 
 def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[str]:
+    from ..auditing.reports import BidderReport
     from ..reporting.verdicts import why_not_truthful
 
     failures = []
@@ -127,7 +127,7 @@ def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[st
             cause = f"may gain {amount(report.gain_high)}, more than {amount(report.max_gain)}"
             if report.gain_high <= report.max_gain:
                 cause = "was not searched in full, or finely enough for that limit"
-                if hasattr(report, "bid_error"):
+                if isinstance(report, BidderReport):
                     cause = "has a bidder that loses to the truth or has learned nothing, which is no evidence"
             failures.append(f"--max-gain failed: {who} {cause}")
     return failures

@@ -1,6 +1,6 @@
 """What `mab-mech audit` does once its flags are read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,21 +9,23 @@ from typing import Any
 from .._base.files import stamp
 from .._base.outputs import OutputFolder
 from .._base.progress_bar import note
+from ..auditing.auditor import check_audit
 from ..auditing.landscape import Slice
 from ..auditing.options import AuditOptions
 from ..auditing.reports import AuditReport, Judgement, judgement_from_dict
 from ..auditing.verifier import risk_of
-from ..core.coalition import checked_members
+from ..envs.config import config_for
 from ..experiments.command_jobs import AuditJob, BidderJob, LandscapeJob, slices_in
 from ..experiments.jobs.running import Run, Where
 from ..experiments.jobs.store import Store
+from ..factories.scenarios import scenarios_for, tables_in
 from ..factories.subjects import recorded_items
 from ..reporting import verdicts
 from ..reporting.audit_page import audit_page, detailed
 from ..reporting.command_lines import audit_line
 from .console import say, say_table
 from .runs import Measured, answered, raise_first_error
-from .subjects import Subjects
+from .subjects import NamedMechanisms
 
 _NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 
@@ -32,14 +34,14 @@ class AuditRun:
     """Every subject for each of the `audited` agents or coalitions, with the risk shared among the reports.
 
     Args:
-        keywords: those of the environment in which a given bidder is judged.
+        keywords: those that describe the bidder's world.
         settings: what the result records.
         flags: those of the command that repeats the run.
     """
 
     def __init__(
         self,
-        subjects: Subjects,
+        subjects: NamedMechanisms,
         audited: Sequence[int | list[int]],
         plan: AuditOptions,
         keywords: dict[str, Any],
@@ -52,22 +54,24 @@ class AuditRun:
         self._bidder = settings["bidder"]
         uses_delta = any(subject.label.uses_delta for subject in subjects.each)
         self._command = audit_line(flags | {"seed": seed} | ({} if uses_delta else {"delta": None}))
-        groups = [checked_members(subjects.domains[0].spec, one) for one in audited]
-        risk = risk_of(plan.confidence) / len(groups) / len(subjects.each)
+        risk = risk_of(plan.confidence) / len(audited) / len(subjects.each)
         self._jobs: list[AuditJob] = []
         self._names: list[str] = []
         for subject in subjects.each:
             shared = subject.job_fields(call_workers, [self._bidder, flags.get("rivals")])
+            scenarios = scenarios_for(audited, shared.pop("subject"), keywords)
             shared |= {"market": subjects.market, "options": plan, "risk": risk, "seed": seed}
-            make_job = partial(BidderJob, bidder=self._bidder, keywords=keywords) if self._bidder else AuditJob
-            agent = subject.made.spec.words.agent
-            jobs = [
-                make_job(name=f"{subject.name}, {agent} {' + '.join(map(str, members))}", members=members, **shared)
-                for members in groups
-            ]
-            jobs[0].check()
-            self._jobs += jobs
-            self._names += [subject.name] * len(jobs)
+            make_job: Callable[..., AuditJob] = AuditJob
+            if self._bidder:
+                config_for(scenarios[0], keywords)  # It refuses what cannot be observed.
+                make_job = partial(BidderJob, bidder=self._bidder, observe=keywords.get("observe", ["values"]))
+            else:
+                check_audit(scenarios[0], plan)
+            for scenario in scenarios:
+                who = f"{scenario.spec.words.agent} {' + '.join(map(str, scenario.members))}"
+                self._jobs.append(make_job(name=f"{subject.name}, {who}", subject=scenario, **shared))
+                self._names.append(subject.name)
+        self._tables = tables_in(self._jobs[0].subject)
 
     def finish(self, out: Path, inputs: list[Any], where: Where, *, resume: bool, as_json: bool) -> list[Judgement]:
         """Prints the answer and writes the files. The reports bear the names that tell their subjects apart."""
@@ -89,7 +93,12 @@ class AuditRun:
         return reports
 
     def _document(self, measured: Measured) -> dict[str, Any]:
-        head = {"command": "audit", "seed": self._seed, "settings": self._settings, "repeat": self._command}
+        head = {
+            "command": "audit",
+            "seed": self._seed,
+            "settings": self._settings | self._tables,
+            "repeat": self._command,
+        }
         return stamp() | head | recorded_items(self._subjects.domains[0]) | {"results": list(measured.values())}
 
     def _reports(self, measured: Measured) -> list[Judgement]:

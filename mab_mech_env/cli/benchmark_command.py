@@ -11,6 +11,7 @@ from .console import say, say_json, say_table
 from .status import Status
 
 _RULE_HELP = "Repeatable: a rule that enters the suite, such as greedy,explore=8, my.module:Mine or mine.py:Mine."
+_DOMAIN_HELP = "Repeatable: a function that enters the suite, such as assignment, my.module:name or mine.py:name."
 _BASELINE_HELP = "Compare all with your own: a rule, or a rule and a payment, as in 'greedy with gsp'."
 _INSTEAD = "Repeatable: in place of the suite's {}."
 _CONFIDENCE_HELP = "The chance that all intervals in the table hold. Default: the suite's, 0.95."
@@ -20,6 +21,7 @@ def run(
     quick: Annotated[bool, Option("--quick", help="The quick suite, which has the main mechanisms.")] = False,
     suite_file: Annotated[str | None, Option("--suite", metavar="FILE", help="A suite file in TOML.")] = None,
     rules: Annotated[list[str] | None, Option("--rule", metavar="RULE", help=_RULE_HELP)] = None,
+    domains: Annotated[list[str] | None, Option("--domain", metavar="DOMAIN", help=_DOMAIN_HELP)] = None,
     markets: Annotated[list[str] | None, Option("--market", metavar="NAME", help=_INSTEAD.format("markets"))] = None,
     payments: Annotated[list[str] | None, Option("--payment", metavar="NAME", help=_INSTEAD.format("payments"))] = None,
     deltas: Annotated[list[float] | None, Option("--delta", metavar="X", help=_INSTEAD.format("values of δ"))] = None,
@@ -48,7 +50,14 @@ def run(
         raise InputError("give --quick or --suite, not both")
     built_in = "quick" if quick else "full"
     suite = load_suite(built_in if suite_file is None else suite_file)
-    axes = {"rules": rules, "markets": markets, "payments": payments, "deltas": deltas, "seeds": seeds}
+    axes = {
+        "rules": rules,
+        "domains": domains,
+        "markets": markets,
+        "payments": payments,
+        "deltas": deltas,
+        "seeds": seeds,
+    }
     suite = suite.changed(**axes, confidence=confidence, max_episodes=max_episodes, baseline=baseline)
     with planned_sweep(suite, learners=learners, workers=workers, scheduler=scheduler, progress=note) as sweep:
         names = leaderboard_names(file_format, len(sweep.hunts))

@@ -69,6 +69,13 @@ AuctionsFlag = Annotated[
 MemoryFlag = Annotated[
     bool | None, Option(help="Whether the mechanism keeps its counts between a campaign's auctions.")
 ]
+PRIORS = "market, uniform, around, around,spread=X, or a CSV file with a column for each ad"
+RivalValuesFlag = Annotated[
+    str | None, Option("--rival-values", metavar="PRIOR", help="The rivals' values, as for --values. Default: market.")
+]
+CtrsFlag = Annotated[
+    str | None, Option("--ctrs", metavar="PRIOR", help="The click rates, as for --values. Default: market.")
+]
 SeedFlag = Annotated[int, count_option("--seed", help="The same seed gives the same result.")]
 OutFlag = Annotated[
     Path, Option("--out", metavar="DIR", help="The folder for results. They replace only this command's earlier ones.")

@@ -20,7 +20,9 @@ def run(
     payments: options.PaymentsFlag = None,
     deltas: options.DeltasFlag = None,
     advertiser: Annotated[int | None, options.count_option(help="The one who learns. Default: 0.")] = None,
-    values: Annotated[str, typer.Option(help="Own values: uniform or market.")] = "uniform",
+    values: Annotated[str, typer.Option(metavar="PRIOR", help=f"Own values: {options.PRIORS}.")] = "uniform",
+    rival_values: options.RivalValuesFlag = None,
+    ctrs: options.CtrsFlag = None,
     reward: Annotated[str | None, typer.Option(help=_REWARD_HELP)] = None,
     algos: Annotated[list[str] | None, typer.Option("--algo", metavar="ALGO", help=_ALGO_HELP)] = None,
     steps: Annotated[float | None, typer.Option(metavar="N", help="Training steps. Default: the algorithm's.")] = None,
@@ -63,6 +65,8 @@ def run(
     subjects = open_subjects(market, choice, _DEFAULT_RULES_WITH_MEMORY if memory else _DEFAULT_RULES)
     given: dict[str, Any] = {
         "values": values,
+        "rival_values": rival_values,
+        "ctrs": ctrs,
         "reward": reward,
         "advertiser": advertiser,
         "rivals": rivals,

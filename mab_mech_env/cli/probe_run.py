@@ -11,10 +11,12 @@ from .._base.files import stamp
 from .._base.outputs import OutputFolder, figure_names
 from .._base.progress_bar import note
 from ..auditing.verifier import risk_of
-from ..envs.policies import policy_file
+from ..core.priors import Uniform
 from ..experiments.command_jobs import ProbeJob, game_in, probes_in
 from ..experiments.jobs.running import Run, Where
 from ..experiments.jobs.store import Store
+from ..factories.policies.making import policy_file
+from ..factories.scenarios import tables_in
 from ..factories.subjects import recorded_items
 from ..learning.joint_training import self_play_config
 from ..learning.probing import ProbeOptions, ProbeReport, probe_config
@@ -23,7 +25,7 @@ from ..reporting.figures import figure_files
 from ..reporting.probe_figure import probe_data, probe_figure
 from .console import say, say_table
 from .runs import Measured, answered
-from .subjects import Subjects, one_or_all
+from .subjects import NamedMechanisms, one_or_all
 
 
 class ProbeRun:
@@ -31,7 +33,7 @@ class ProbeRun:
 
     def __init__(
         self,
-        subjects: Subjects,
+        subjects: NamedMechanisms,
         keywords: dict[str, Any],
         plans: Sequence[ProbeOptions],
         seeds: Sequence[int],
@@ -41,7 +43,10 @@ class ProbeRun:
     ) -> None:
         configs = [probe_config(keywords | {"domain": domain}) for domain in subjects.domains]
         self._subjects, self._plans, self._seeds, self._self_play = subjects, plans, seeds, self_play
-        self._keywords = keywords = keywords | {"reward": configs[0].reward.kind}
+        self._input_files = [keywords.get(name) for name in ("values", "rival_values", "ctrs")]
+        self._own_values = configs[0].scenario.values
+        tables = {name: rows for name, rows in tables_in(configs[0].scenario).items() if name in keywords}
+        self._keywords = keywords = keywords | tables | {"reward": configs[0].reward.kind}
         shared: dict[str, Any] = {"market": subjects.market, "keywords": keywords, "self_play": self_play}
         shared["risk"] = risk_of(plans[0].confidence) / (len(configs) * len(plans) * len(seeds))
         self._jobs: list[ProbeJob] = []
@@ -50,7 +55,9 @@ class ProbeRun:
         for subject in subjects.each:
             shared |= subject.job_fields(call_workers, [keywords.get("rivals")])
             for plan, seed in itertools.product(plans, seeds):
-                learners = self_play_config(keywords | {"domain": subject.made}, plan).players if self_play else [0]
+                learners = (
+                    self_play_config(keywords | {"domain": subject.made}, plan).scenario.players if self_play else [0]
+                )
                 name = f"training against {subject.name}"
                 name += f", {plan.algo}, seed {seed}" if len(plans) * len(seeds) > 1 else ""
                 for _ in learners:
@@ -64,8 +71,8 @@ class ProbeRun:
         """Prints the answer and writes the files."""
         names = [*figure_names(file_format, "probe"), *self._policy_names]
         rivals = "rivals" in self._keywords and policy_file(self._keywords["rivals"])
-        with OutputFolder(out, "probe", names, inputs=[market, rivals]) as folder:
-            if self._keywords["values"] == "uniform":
+        with OutputFolder(out, "probe", names, inputs=[market, rivals, *self._input_files]) as folder:
+            if isinstance(self._own_values, Uniform):
                 note(self._drawn_values())
             run = Run(self._jobs, Store(folder), note, resume=resume)
             measured = answered(
@@ -110,12 +117,13 @@ class ProbeRun:
         say()
         for sentence in verdicts.sentences(reports, words):
             say(sentence)
-        if self._keywords["values"] == "uniform":
+        if isinstance(self._own_values, Uniform):
             say(f"These gains are means over values that the market may not have: {self._drawn_values()}.")
 
     def _drawn_values(self) -> str:
         drawn = f"[0, {self._subjects.domains[0].spec.max_bid:g}]"
-        return f"own values are drawn from {drawn} in each auction; --values market keeps the given ones"
+        remedy = "--values market keeps the given ones, and around stays near them"
+        return f"own values are drawn from {drawn} in each auction; {remedy}"
 
 
 def _reports(measured: Measured) -> list[ProbeReport]:

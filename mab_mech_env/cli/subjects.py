@@ -12,10 +12,11 @@ from ..ads.mechanism import Mechanism, make_mechanism
 from ..core.advice import advise
 from ..core.domain import Domain
 from ..core.spec import Label
-from ..envs.policies import BIDDERS
 from ..factories.domains import make_domain, with_workers
+from ..factories.keywords import DEFAULTS
 from ..factories.markets import MarketLike, load_market_with_notes
-from ..factories.subjects import AD_KEYWORDS, domain_from_keywords, on_some_market, recorded_items
+from ..factories.policies.making import BIDDERS
+from ..factories.subjects import domain_from_keywords, on_some_market, recorded_items
 
 Made = TypeVar("Made", bound=Domain | Mechanism)
 
@@ -35,7 +36,7 @@ class Choice(NamedTuple):
         return "domain" if self.domains else "rule"
 
 
-class Subject(Generic[Made]):
+class NamedMechanism(Generic[Made]):
     """One rule or domain with one payment and δ. `flags` name it, and `name` tells it from the command's others."""
 
     def __init__(self, made: Made, flags: dict[str, Any]) -> None:
@@ -53,10 +54,10 @@ class Subject(Generic[Made]):
         }
 
 
-class Subjects(NamedTuple):
+class NamedMechanisms(NamedTuple):
     """They sell the same items. `flags` repeat the choice; those that were rightly left out are None."""
 
-    each: list[Subject[Domain]]
+    each: list[NamedMechanism[Domain]]
     market: Market | None
     flags: dict[str, Any]
 
@@ -72,28 +73,26 @@ class Subjects(NamedTuple):
 
 
 def open_subjects(
-    market: MarketLike | None, choice: Choice, default_rules: Sequence[str] = ("all",), ctrs: str = "market"
-) -> Subjects:
+    market: MarketLike | None, choice: Choice, default_rules: Sequence[str] = ("all",)
+) -> NamedMechanisms:
     flags = {"market": market, "payment": one_or_all(choice.payments), "delta": one_or_all(choice.deltas)}
     if choice.kind == "rule":
-        flags = {name: AD_KEYWORDS[name] if flag is None else flag for name, flag in flags.items()}
+        flags = {name: DEFAULTS[name] if flag is None else flag for name, flag in flags.items()}
         sold, choice = open_market(flags["market"]), choice._replace(rules=choice.rules or list(default_rules))
-        shared = {"market": sold, "ctrs": ctrs}
-        each = _crossed(choice, lambda rule, **given: domain_from_keywords({"rule": rule, **shared, **given}))
+        each = _crossed(choice, lambda rule, **given: domain_from_keywords({"rule": rule, "market": sold, **given}))
         for subject in each:
-            subject.flags["ctrs"] = ctrs
             advise(subject.made.spec)
-        return Subjects(each, sold, flags | {"rule": choice.rules})
+        return NamedMechanisms(each, sold, flags | {"rule": choice.rules})
     opened = None if market is None else open_market(market)
     each = _crossed(choice, lambda name, **given: make_domain(name, market=opened, **given))
     for other in each[1:]:
         if recorded_items(other.made) != recorded_items(each[0].made):
             names = f"{each[0].name} and {other.name}"
             raise InputError(f"{names} differ in their items or values, so give each its own command")
-    return Subjects(each, opened, flags | {"domain": choice.domains})
+    return NamedMechanisms(each, opened, flags | {"domain": choice.domains})
 
 
-def subjects_for_any_market(choice: Choice) -> list[Subject[Any]]:
+def subjects_for_any_market(choice: Choice) -> list[NamedMechanism[Any]]:
     make: Callable[..., Any] = on_some_market if choice.kind == "domain" else make_mechanism
     return _crossed(choice if choice.domains or choice.rules else choice._replace(rules=["all"]), make)
 
@@ -108,16 +107,16 @@ def one_or_all(choices: Sequence[Any] | None) -> Any:
     return distinct[0] if len(distinct) == 1 else distinct
 
 
-def _crossed(choice: Choice, make: Callable[..., Made]) -> list[Subject[Made]]:
+def _crossed(choice: Choice, make: Callable[..., Made]) -> list[NamedMechanism[Made]]:
     """Every combination. A payment that takes no δ comes once."""
-    subjects: dict[tuple[Any, ...], Subject[Made]] = {}
+    subjects: dict[tuple[Any, ...], NamedMechanism[Made]] = {}
     payments: Sequence[str | None] = choice.payments or [None]
     deltas: Sequence[float | None] = choice.deltas or [None]
     for name, payment, delta in itertools.product(choice.domains or choice.rules or [], payments, deltas):
         flags = {"payment": payment, "delta": delta}
         made = make(name, **{key: flag for key, flag in flags.items() if flag is not None})
         flags["delta"] = delta if _label(made).uses_delta else None
-        subjects.setdefault((name, *flags.values()), Subject(made, {choice.kind: name} | flags))
+        subjects.setdefault((name, *flags.values()), NamedMechanism(made, {choice.kind: name} | flags))
     labels = [subject.label for subject in subjects.values()]
     if choice.deltas and not any(label.uses_delta for label in labels):
         hold_note(f"--delta has no effect: payment {labels[0].payment} takes no δ")

@@ -15,8 +15,8 @@ Range: TypeAlias = tuple[float, float]
 _SURPRISE = 20 * math.log(10)
 
 
-class Stakes(NamedTuple):
-    """The most that one agent's amounts in a quiet estimate can be worth at several prices, in money per auction."""
+class Worths(NamedTuple):
+    """The most that one agent's amounts in a smoothed estimate can be worth at several prices, in money per auction."""
 
     value: float  # At own values.
     bid: float  # At own bids.
@@ -32,11 +32,11 @@ class PaymentRanges(Protocol):
     def payment_range(self, agent: int) -> Range:
         """Of its payment in any run."""
 
-    def quiet_payment_range(self, stakes: Stakes, agent: int) -> Range:
-        """Of a quiet estimate of its payment."""
+    def smoothed_payment_range(self, worths: Worths, agent: int) -> Range:
+        """Of a smoothed estimate of its payment."""
 
-    def gain_range(self, stakes: Stakes, agent: int) -> Range:
-        """Of a quiet estimate of its utility at a lie, less the same at the truth."""
+    def gain_range(self, worths: Worths, agent: int) -> Range:
+        """Of a smoothed estimate of its utility at a lie, less the same at the truth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +45,9 @@ class Bounds:
 
     Attributes:
         amounts: (items,) the most that each item gets in any run.
-        quiet_amounts: (items,) the same in a quiet estimate, which may have averaged some chance away.
+        smoothed_amounts: (items,) the same in a smoothed estimate, which may have averaged some chance away.
         places: None, or the (places,) falling factors of the only places that the items share. At any time an item
-            holds at most one, and its quiet amount is then that factor times its bound.
+            holds at most one, and its smoothed amount is then that factor times its bound.
         within_bids: whether an agent never pays more than its amounts are worth at its bids.
         is_opaque: whether the payment is a user's, of which nothing is known but its range.
         accounts: the most accounts or auctions, each with such places, that one agent has.
@@ -55,7 +55,7 @@ class Bounds:
 
     ownership: Ownership
     amounts: Floats
-    quiet_amounts: Floats
+    smoothed_amounts: Floats
     places: Floats | None
     payments: PaymentRanges
     within_bids: bool
@@ -63,8 +63,8 @@ class Bounds:
     accounts: int = 1
 
     def worth(self, prices: Floats, items: Ints) -> Floats:
-        """For each row of (..., those items) prices, the most that their amounts in a quiet estimate can be worth."""
-        return self._together(np.maximum(prices, 0) * self.quiet_amounts[items], self.places)
+        """For each row of (..., those items) prices, the most that their smoothed amounts can be worth."""
+        return self._together(np.maximum(prices, 0) * self.smoothed_amounts[items], self.places)
 
     def realized_worth(self, prices: Floats, items: Ints) -> Floats:
         """The same in a single run, where luck can make any place as good as the first."""
@@ -74,7 +74,7 @@ class Bounds:
     def likely_worth(self, prices: Floats, items: Ints) -> float:
         """What a single run exceeds with a chance below 10⁻²⁰, which no interval could tell from never.
 
-        Where the quiet bounds are the lower, amounts are sums of chances at one unit. Freedman's inequality applies.
+        Where the smoothed bounds are the lower, amounts are sums of chances at one unit. Freedman's inequality applies.
         """
         mean, unit = float(self.worth(prices, items)), float(prices.max())
         likely = mean + math.sqrt(2 * _SURPRISE * unit * mean) + _SURPRISE * unit
@@ -88,7 +88,7 @@ class Bounds:
                 own values and bids may be anything up to the own entries of `bids`.
         """
         if utility.linear:
-            return self.payments.gain_range(self._stakes(agent, values, bids), agent)
+            return self.payments.gain_range(self._worths(agent, values, bids), agent)
         truthful_bids = np.array(bids, ndmin=2)
         if values is not None:
             truthful_bids[:, self.ownership.items[agent]] = values
@@ -96,19 +96,19 @@ class Bounds:
         return lying[0] - truthful[1], lying[1] - truthful[0]
 
     def utility(self, agent: int, values: Floats | None, bids: Floats, utility: Utility) -> Range:
-        """Of every quiet estimate of the agent's utility. The arguments are those of `gain`."""
-        stakes, own = self._stakes(agent, values, bids), self.ownership.items[agent]
+        """Of every smoothed estimate of the agent's utility. The arguments are those of `gain`."""
+        worths, own = self._worths(agent, values, bids), self.ownership.items[agent]
         if utility.linear:
-            least, most = self.payments.quiet_payment_range(stakes, agent)
-            return -most, stakes.realized - least
+            least, most = self.payments.smoothed_payment_range(worths, agent)
+            return -most, worths.realized - least
         least, most = self.payments.payment_range(agent)
         if self.within_bids:
             most = float(self.realized_worth(bids[..., own] - (0 if values is None else values), own).max())
-        return of_money(utility, -most), of_money(utility, stakes.realized - least)
+        return of_money(utility, -most), of_money(utility, worths.realized - least)
 
-    def quiet_payment(self, agent: int, bids: Floats) -> Range:
-        """Of every quiet estimate of the agent's payment, given everyone's highest bids."""
-        return self.payments.quiet_payment_range(self._stakes(agent, None, bids), agent)
+    def smoothed_payment(self, agent: int, bids: Floats) -> Range:
+        """Of every smoothed estimate of the agent's payment, given everyone's highest bids."""
+        return self.payments.smoothed_payment_range(self._worths(agent, None, bids), agent)
 
     def _together(self, worths: Floats, places: Floats | None) -> Floats:
         total = worths.sum(axis=-1)
@@ -116,7 +116,7 @@ class Bounds:
             return np.asarray(total)
         return np.asarray(np.minimum(total, self.accounts * best_placement(worths, places)))
 
-    def _stakes(self, agent: int, values: Floats | None, bids: Floats) -> Stakes:
+    def _worths(self, agent: int, values: Floats | None, bids: Floats) -> Worths:
         own, others = self.ownership.items[agent], np.flatnonzero(self.ownership.owners != agent)
         own_bids = bids[..., own]
         if values is None:
@@ -127,7 +127,7 @@ class Bounds:
         def most(prices: Floats, items: Ints) -> float:
             return float(self.worth(prices, items).max())
 
-        return Stakes(
+        return Worths(
             value=most(values, own),
             bid=most(own_bids, own),
             understated=most(understated, own),
@@ -145,16 +145,16 @@ def best_placement(worths: Floats, places: Floats) -> Floats:
     return np.asarray(ranked @ places[: ranked.shape[-1]])
 
 
-def first_price_gain(stakes: Stakes) -> Range:
+def first_price_gain(worths: Worths) -> Range:
     """The truth earns nothing, and a lie (value − bid) on each unit."""
-    return -stakes.overstated, stakes.understated
+    return -worths.overstated, worths.understated
 
 
-def unpaid_gain(stakes: Stakes) -> Range:
-    return -stakes.value, stakes.value
+def unpaid_gain(worths: Worths) -> Range:
+    return -worths.value, worths.value
 
 
-def bounded_payment_gain(stakes: Stakes, payments: Range) -> Range:
+def bounded_payment_gain(worths: Worths, payments: Range) -> Range:
     """Where nothing is known of the payment but its range."""
-    span = stakes.realized + payments[1] - payments[0]
+    span = worths.realized + payments[1] - payments[0]
     return -span, span

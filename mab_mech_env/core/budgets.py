@@ -61,7 +61,7 @@ SELF_PLAY_OUTCOME = Budget(2 * SECOND, 64, 400_000)
 # Summaries and the benchmark.
 SUMMARY = Budget(15 * SECOND, 1, 100_000)
 LONGEST_SUMMARY = Budget(45 * SECOND, 1, 100_000)  # Where standard errors need more.
-QUIET_PAYMENTS = Budget(5 * SECOND, 0, 100_000)
+SMOOTHED_PAYMENTS = Budget(5 * SECOND, 0, 100_000)
 WELFARE = Budget(2 * SECOND, 200, 100_000)
 
 

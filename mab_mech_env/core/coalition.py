@@ -8,24 +8,8 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, frozen
-from .._base.errors import NotExactError
-from .bounds import PaymentRanges, Range, Stakes
-from .domain import (
-    Branch,
-    Branching,
-    Computing,
-    Domain,
-    Hints,
-    Means,
-    OwnMeans,
-    Result,
-    Revealing,
-    State,
-    hints_for,
-    is_paired,
-    unrepeatable_part,
-)
-from .estimates import QuietEstimates
+from .bounds import PaymentRanges, Range, Worths
+from .domain import AuctionResult, Branch, Domain, Hints, Means, OwnMeans, State, Wrapper
 from .ownership import Ownership
 from .spec import Spec
 
@@ -52,17 +36,18 @@ def separate(domain: Domain) -> Domain:
     return domain.domain if isinstance(domain, Coalition) else domain
 
 
-class Coalition:
+class Coalition(Wrapper):
     """`numbers` gives each original agent's number here, and `accounts` the original agents behind each one here."""
 
     def __init__(self, domain: Domain, members: Sequence[int]) -> None:
-        self.domain, self._quiet, spec = domain, QuietEstimates(domain), domain.spec
+        super().__init__(domain)
+        spec = domain.spec
         leaders = np.arange(spec.n_agents)
         leaders[list(members)] = members[0]
         self.numbers: Ints = np.unique(leaders, return_inverse=True)[1]
         self._merging = Ownership(self.numbers)
         self.accounts: list[list[int]] = [accounts.tolist() for accounts in self._merging.items]
-        self.fact_names = domain.fact_names if isinstance(domain, Revealing) else ()
+        self.fact_names = domain.fact_names
         ownership, payments = Ownership(frozen(self.numbers[spec.owners])), _Summed(spec.bounds.payments, self.accounts)
         self.spec = replace(
             spec,
@@ -76,69 +61,57 @@ class Coalition:
             advice=None,
         )
 
-    def start(self, batch: int, rng: np.random.Generator) -> State:
-        return self.domain.start(batch, rng)
-
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> Any:
         return self.domain.draw(batch, rng, state, coins)
 
     def run(
         self, bids: Floats, noise: Any, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[Result, State]:
+    ) -> tuple[AuctionResult, State]:
         result, state = self.domain.run(bids, noise, state, rng)
         resampled = self._merging.per_agent(result.resampled.astype(float)) > 0
         return result._replace(payments=self._merging.per_agent(result.payments), resampled=resampled), state
 
     def branches(self, noise: Any, agent: int) -> Sequence[Branch]:
         branches = [Branch(1.0, noise)]
-        if isinstance(self.domain, Branching):
-            for account in self.accounts[agent][:_MOST_BRANCHED]:
-                split = [(one.weight, case) for one in branches for case in self.domain.branches(one.noise, account)]
-                branches = [Branch(weight * case.weight, case.noise) for weight, case in split]
+        for account in self.accounts[agent][:_MOST_BRANCHED]:
+            branches = [
+                Branch(outer.weight * inner.weight, inner.noise)
+                for outer in branches
+                for inner in self.domain.branches(outer.noise, account)
+            ]
         return branches
 
     def resampling_chances(self, agent: int) -> Floats:
         """Members are each other's rivals."""
-        if not isinstance(self.domain, Branching):
-            return np.zeros(self.spec.coins)
         first, last = (self.domain.resampling_chances(self.accounts[agent][end]) for end in (0, -1))
         return np.where(first, first, last)
 
     def mean_share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
         amounts, payments = np.zeros(bids.shape), np.zeros(len(bids))
         for account in self.accounts[agent]:
-            own_amounts, paid = self._quiet.share(bids, noise, state, account)
+            own_amounts, paid = self.domain.mean_share(bids, noise, state, account)
             amounts[:, self.domain.spec.ownership.items[account]] = own_amounts
             payments += paid
         return amounts[:, self.spec.ownership.items[agent]], payments
 
     def mean_amounts(self, bids: Floats, noise: Any, state: State) -> Floats:
-        return self._quiet.amounts(bids, noise, state)
+        return self.domain.mean_amounts(bids, noise, state)
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
-        means = self._computing().means(bids, cheaply=cheaply)
+        means = self.domain.means(bids, cheaply=cheaply)
         return means._replace(payments=self._merging.per_agent(means.payments))
 
     def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
-        return self._computing().own_means(bids, [account for agent in agents for account in self.accounts[agent]])
+        return self.domain.own_means(bids, [account for agent in agents for account in self.accounts[agent]])
 
     def hints(self) -> Hints:
-        return hints_for(self.domain)
+        return self.domain.hints()
 
     def fact(self, name: str, state: State) -> Floats:
-        assert isinstance(self.domain, Revealing)
         return self.domain.fact(name, state)
 
-    def follows_noise(self) -> bool:
-        return is_paired(self.domain)
-
-    def unrepeatable_part(self) -> str | None:
-        return unrepeatable_part(self.domain)
-
-    def _computing(self) -> Computing:
-        if not isinstance(self.domain, Computing):
-            raise NotExactError(f"{self.spec.label.rule} has no exact mean")
-        return self.domain
+    def estimates(self, state: State) -> Floats:
+        return self.domain.estimates(state)
 
 
 @dataclass(frozen=True)
@@ -151,14 +124,14 @@ class _Summed:
     def payment_range(self, agent: int) -> Range:
         return _total([self.payments.payment_range(account) for account in self.accounts[agent]])
 
-    def quiet_payment_range(self, stakes: Stakes, agent: int) -> Range:
-        stakes = stakes._replace(rivals=stakes.rivals + stakes.bid)
-        return _total([self.payments.quiet_payment_range(stakes, account) for account in self.accounts[agent]])
+    def smoothed_payment_range(self, worths: Worths, agent: int) -> Range:
+        worths = worths._replace(rivals=worths.rivals + worths.bid)
+        return _total([self.payments.smoothed_payment_range(worths, account) for account in self.accounts[agent]])
 
-    def gain_range(self, stakes: Stakes, agent: int) -> Range:
+    def gain_range(self, worths: Worths, agent: int) -> Range:
         """A member's own range assumes that the others keep their bids, so only that of its payment is used."""
-        low, high = self.quiet_payment_range(stakes._replace(bid=max(stakes.bid, stakes.value)), agent)
-        return -(stakes.realized + high - low), stakes.realized + high - low
+        low, high = self.smoothed_payment_range(worths._replace(bid=max(worths.bid, worths.value)), agent)
+        return -(worths.realized + high - low), worths.realized + high - low
 
 
 def _total(ranges: list[Range]) -> Range:

@@ -3,22 +3,20 @@
 A domain is the paper's dot-product setting. Each item has an owner and a private value per unit, and an auction gives
 each item an amount and each agent a payment. Everything works on batches of independent auctions: bids are
 (batch, items), in money per unit.
-
-`Domain` is all that is required. The smaller protocols are extras that a domain may offer.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Bools, Floats, Ints, Rows, chunks
-from .._base.errors import InputError
+from .._base.errors import InputError, NotExactError
 from .spec import Spec
 
-VALUE_SOURCES = ("market", "uniform")
-"""Values are the domain's own, or are drawn from [0, max_bid]."""
+_WINNERS = 8  # How many rivals' items a search tries to outbid, where the number of winners is not known.
 
 State: TypeAlias = Mapping[str, Array]
 """What an episode holds from one auction to the next, in arrays with a row per episode. It is often empty."""
@@ -34,7 +32,7 @@ class Noise(Protocol):
         """Equal batches."""
 
 
-class Result(NamedTuple):
+class AuctionResult(NamedTuple):
     """What a batch of auctions did."""
 
     amounts: Array  # (batch, items)
@@ -45,31 +43,6 @@ class Result(NamedTuple):
     by_place: Array | None = None  # (batch, items, places) the same, if there are several places to hold.
 
 
-@runtime_checkable
-class Domain(Protocol):
-    """A mechanism together with what it sells."""
-
-    spec: Spec
-
-    def start(self, batch: int, rng: np.random.Generator) -> State:
-        """The state at the beginning of that many episodes."""
-
-    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> Any:
-        """The `Noise` of one auction in each episode.
-
-        `coins` are (batch, spec.coins) uniform numbers that decide who is resampled, if anyone is. Pass them to
-        stratify that.
-        """
-
-    def run(
-        self, bids: Floats, noise: Any, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[Result, State]:
-        """The mechanism itself, and the state that it leaves. It changes none of its arguments.
-
-        With `rng` the run need not be paired with any other, which lets some domains sample more quickly.
-        """
-
-
 class Branch(NamedTuple):
     """With this probability, the noise is like this."""
 
@@ -77,53 +50,11 @@ class Branch(NamedTuple):
     noise: Any
 
 
-class QuietRay(NamedTuple):
+class IntegratedShare(NamedTuple):
     """`share` takes bids and noise, and gives an agent's (batch, own items) amounts and (batch,) payment."""
 
     share: Callable[[Floats, Any], tuple[Floats, Floats]]
     cost: float  # Nominal nanoseconds for a row.
-
-
-@runtime_checkable
-class Integrating(Protocol):
-    def quiet_ray(self, agent: int) -> QuietRay | None:
-        """Under M_δ, unbiased estimates with the agent's own factor all but integrated out, if the rule allows it.
-
-        They are for searches and rewards only, since a rare one lies outside the bounds on which an interval rests.
-        """
-
-
-@runtime_checkable
-class Branching(Protocol):
-    """A domain whose luck for one agent splits into a few cases, which can be weighed instead of sampled."""
-
-    def branches(self, noise: Any, agent: int) -> Sequence[Branch]:
-        """The weights sum to 1, and the mixture has the law of `noise`. Under M_δ the agent is kept in the first."""
-
-    def resampling_chances(self, agent: int) -> Floats:
-        """(coins,) the chance that each coin resamples, or 0 if the agent's quiet estimates weigh its cases anyway.
-
-        A positive number says that the lowest coins resample, and a negative one that the highest do.
-        """
-
-
-@runtime_checkable
-class Averaging(Protocol):
-    """A domain that can average some of its chance away. Only a linear utility may use such outcomes."""
-
-    def mean_share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
-        """Unbiased estimates of one agent's (batch, own items) amounts and (batch,) payment."""
-
-    def mean_amounts(self, bids: Floats, noise: Any, state: State) -> Floats:
-        """An unbiased estimate of the (batch, items) amounts."""
-
-
-@runtime_checkable
-class AveragingEveryone(Protocol):
-    """A domain that may find every agent's `mean_share` at the cost of one."""
-
-    def mean_shares(self, bids: Floats, own_bids: Floats, noise: Any) -> tuple[Floats, Floats] | None:
-        """(batch, items) amounts and (batch, agents) payments, each as if that agent alone bid `own_bids`."""
 
 
 class Means(NamedTuple):
@@ -143,17 +74,6 @@ class OwnMeans(NamedTuple):
     error: float
 
 
-@runtime_checkable
-class Computing(Protocol):
-    """A domain whose expectations can be computed, at least in some cases."""
-
-    def means(self, bids: Floats, *, cheaply: bool) -> Means:
-        """Raises `NotExactError` if that cannot be done; with `cheaply`, also if a row would take long."""
-
-    def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
-        """Of those agents as one, against (items,) bids. Raises `NotExactError` if that is too slow for a search."""
-
-
 class Hints(NamedTuple):
     """Where lies are likely to be found. A wrong hint can hide a lie, but never makes one up."""
 
@@ -163,64 +83,156 @@ class Hints(NamedTuple):
     winners: int  # How many of the rivals' items may be worth outbidding.
 
 
-@runtime_checkable
-class Hinting(Protocol):
-    def hints(self) -> Hints: ...
+class Domain(ABC):
+    """A mechanism together with what it sells.
 
+    A subclass gives `spec`, `draw` and `run`. The other methods have defaults that are right for any mechanism, and a
+    subclass overrides those that it can do better.
 
-@runtime_checkable
-class ExPost(Protocol):
-    """A domain in which nature's part can be fixed in a table, to ask about monotonicity ex post."""
+    Attributes:
+        fact_names: what an environment may show to bidders, through `fact`.
+        has_cheap_means: whether `mean_amounts` costs no call of a user's function.
+    """
 
-    def tables(self, agent: int, rng: np.random.Generator) -> Sequence[Array]:
-        """Those worth trying."""
+    spec: Spec
+    fact_names: tuple[str, ...] = ()
+    has_cheap_means = False
 
-    def on_table(self, table: ArrayLike) -> Domain: ...
+    # Playing.
 
+    def start(self, batch: int, rng: np.random.Generator) -> State:
+        """The state at the beginning of that many episodes."""
+        return {}
 
-@runtime_checkable
-class Revealing(Protocol):
-    """A domain with facts that an environment can show to bidders."""
+    @abstractmethod
+    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> Any:
+        """The `Noise` of one auction in each episode.
 
-    fact_names: tuple[str, ...]
+        `coins` are (batch, spec.coins) uniform numbers that decide who is resampled, if anyone is. Pass them to
+        stratify that.
+        """
+
+    @abstractmethod
+    def run(
+        self, bids: Floats, noise: Any, state: State, rng: np.random.Generator | None = None
+    ) -> tuple[AuctionResult, State]:
+        """The mechanism itself, and the state that it leaves. It changes none of its arguments.
+
+        With `rng` the run need not be paired with any other, which lets some domains sample more quickly.
+        """
 
     def fact(self, name: str, state: State) -> Floats:
-        """(batch or 1, items) numbers in [0, 1]."""
-
-
-@runtime_checkable
-class MayIgnoreNoise(Protocol):
-    """A domain that may take its randomness from elsewhere. Its samples are still valid, but no longer paired."""
-
-    def follows_noise(self) -> bool: ...
-
-
-@runtime_checkable
-class MayNotRepeat(Protocol):
-    """A domain that runs a user's code, which may draw its own random numbers or remember earlier calls."""
-
-    def unrepeatable_part(self) -> str | None:
-        """What has been seen to do so, if anything. Each call looks again."""
-
-
-@runtime_checkable
-class Cloning(Protocol):
-    def with_clones(self, agents: Sequence[int], accounts: int) -> Domain:
-        """Those agents' items listed again until each has that many accounts. New items and agents come last."""
-
-
-@runtime_checkable
-class Remembering(Domain, Protocol):
-    """A domain whose state holds what it has learned in earlier auctions."""
+        """(batch or 1, items) numbers in [0, 1], for one of `fact_names`."""
+        raise KeyError(name)
 
     def estimates(self, state: State) -> Floats:
-        """(batch, items) what it now takes each item's quality to be."""
+        """(batch, items) what a domain from `with_memory` now takes each item's quality to be."""
+        raise NotImplementedError
+
+    # Smoothing: unbiased estimates with some of the chance averaged away. Only a linear utility may use the means.
+
+    def branches(self, noise: Any, agent: int) -> Sequence[Branch]:
+        """The cases of one agent's luck, which can be weighed instead of sampled.
+
+        The weights sum to 1, and the mixture has the law of `noise`. Under M_δ the agent is kept in the first.
+        """
+        return [Branch(1.0, noise)]
+
+    def resampling_chances(self, agent: int) -> Floats:
+        """(coins,) the chance that each coin resamples, or 0 if the agent's branches weigh its cases anyway.
+
+        A positive number says that the lowest coins resample, and a negative one that the highest do.
+        """
+        return np.zeros(self.spec.coins)
+
+    def mean_share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
+        """One agent's (batch, own items) amounts and (batch,) payment."""
+        own = self.spec.ownership.items[agent]
+        amounts, payments = np.zeros((len(bids), len(own))), np.zeros(len(bids))
+        for weight, case in self.branches(noise, agent):
+            result, _ = self.run(bids, case, state)
+            amounts += weight * result.amounts[:, own]
+            payments += weight * result.payments[:, agent]
+        return amounts, payments
+
+    def mean_amounts(self, bids: Floats, noise: Any, state: State) -> Floats:
+        """Everyone's (batch, items) amounts."""
+        return self.run(bids, noise, state)[0].amounts
+
+    def mean_shares(self, bids: Floats, own_bids: Floats, noise: Any) -> tuple[Floats, Floats] | None:
+        """Every agent's `mean_share`, each as if it alone bid `own_bids`; or None if one pass cannot find them all.
+
+        They are (batch, items) amounts and (batch, agents) payments.
+        """
+        return None
+
+    def integrated_share(self, agent: int) -> IntegratedShare | None:
+        """Under M_δ, a `mean_share` with the agent's own factor all but integrated out, if the rule allows it.
+
+        It is for searches and rewards only, since a rare estimate lies outside the bounds on which an interval rests.
+        """
+        return None
+
+    # Computing expectations.
+
+    def means(self, bids: Floats, *, cheaply: bool) -> Means:
+        """Raises `NotExactError` if they cannot be computed; with `cheaply`, also if a row would take long."""
+        raise NotExactError(f"{self.spec.label.rule} has no exact mean; use simulate")
+
+    def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
+        """For some agents as one, against (items,) bids. Raises `NotExactError` if that is too slow for a search."""
+        raise NotExactError(f"{self.spec.label.rule} has no exact mean; use simulate")
+
+    # What an audit should know.
+
+    def hints(self) -> Hints:
+        return Hints(self.spec.bounds.smoothed_amounts, [np.ones(self.spec.n_items)], reserve=0.0, winners=_WINNERS)
+
+    def follows_noise(self) -> bool:
+        """False if it takes its randomness from elsewhere. Its samples are then still valid, but not paired."""
+        return True
+
+    def unrepeatable_part(self) -> str | None:
+        """The user's code that was seen to draw its own numbers or remember earlier calls. Each call looks again."""
+        return None
+
+    # Related domains.
+
+    def with_clones(self, agents: Sequence[int], accounts: int) -> "Domain":
+        """Those agents' items listed again until each has that many accounts. New items and agents come last."""
+        raise InputError(f"clones need a mechanism that can run on a larger market, and {self.spec.label.rule} cannot")
+
+    def with_memory(self) -> "Domain":
+        """The same mechanism, whose state holds what it has learned in earlier auctions."""
+        raise InputError(f"memory is for ad auctions with a ranking rule, and {self.spec.label.rule} keeps no counts")
+
+    def on_table(self, table: ArrayLike) -> "Domain":
+        """With nature's part fixed in a table, to ask about monotonicity ex post."""
+        raise self._has_no_clicks()
+
+    def tables(self, agent: int, rng: np.random.Generator) -> Sequence[Array]:
+        """The tables that are worth trying in `on_table`."""
+        raise self._has_no_clicks()
+
+    def _has_no_clicks(self) -> InputError:
+        return InputError(f"ex_post and click_table are for ad auctions, and {self.spec.label.rule} has no clicks")
 
 
-@runtime_checkable
-class MayRemember(Protocol):
-    def with_memory(self) -> Remembering:
-        """Raises `InputError` if its rule or payment cannot."""
+class Wrapper(Domain):
+    """A domain that regroups the agents or the auctions of another, and so has its state and its faults."""
+
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        self.has_cheap_means = domain.has_cheap_means
+
+    def start(self, batch: int, rng: np.random.Generator) -> State:
+        return self.domain.start(batch, rng)
+
+    def follows_noise(self) -> bool:
+        return self.domain.follows_noise()
+
+    def unrepeatable_part(self) -> str | None:
+        return self.domain.unrepeatable_part()
 
 
 class Situation(NamedTuple):
@@ -252,31 +264,8 @@ def take_state(state: State, rows: Rows) -> State:
     return {name: part[rows] for name, part in state.items()}
 
 
-def plain_hints(spec: Spec) -> Hints:
-    """For a mechanism of which nothing more is known."""
-    return Hints(spec.bounds.quiet_amounts, [np.ones(spec.n_items)], reserve=0.0, winners=8)
-
-
-def hints_for(domain: Domain) -> Hints:
-    return domain.hints() if isinstance(domain, Hinting) else plain_hints(domain.spec)
-
-
-def with_memory(domain: Domain) -> Remembering:
-    if not isinstance(domain, MayRemember):
-        raise InputError(f"memory is for ad auctions with a ranking rule, and {domain.spec.label.rule} keeps no counts")
-    return domain.with_memory()
-
-
-def is_paired(domain: Domain) -> bool:
-    return not isinstance(domain, MayIgnoreNoise) or domain.follows_noise()
-
-
-def unrepeatable_part(domain: Domain) -> str | None:
-    return domain.unrepeatable_part() if isinstance(domain, MayNotRepeat) else None
-
-
 def pairing_notes(domain: Domain) -> list[str]:
-    if is_paired(domain):
+    if domain.follows_noise():
         return []
     return [
         f"Pairing is lost: {domain.spec.label.rule} gives other results on equally seeded generators, so a lie and "

@@ -1,65 +1,45 @@
-"""Quiet estimates: unbiased, and far less noisy than a run, because a simulator may run an auction again."""
+"""Smoothed estimates: unbiased, and far less noisy than a run, because a simulator may run an auction again."""
 
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Floats
-from .domain import Averaging, AveragingEveryone, Branch, Branching, Domain, Integrating, Result, State, take_state
+from .domain import AuctionResult, Domain, State, take_state
 from .utility import QUASI_LINEAR, Utility, value_of
 
 
-class QuietEstimates:
-    """Uses averaged outcomes where the domain offers them, and else weighs whole runs, one for each branch.
+class SmoothedEstimates:
+    """An agent's utility from a domain's means, or from its weighted runs where the utility is not linear.
 
-    Bids are everyone's, (batch, items). Values are the agent's own. With `unbounded`, a utility may be quieter still
+    Bids are everyone's, (batch, items). Values are the agent's own. With `unbounded`, a utility may be less noisy still
     but lie outside the bounds on which an interval rests, so that is for rewards only.
     """
 
     def __init__(self, domain: Domain, utility: Utility = QUASI_LINEAR, *, unbounded: bool = False) -> None:
-        self._domain, self._utility = domain, utility
+        self._domain, self._utility, self._unbounded = domain, utility, unbounded
         self._items = domain.spec.ownership.items
-        self._averaging = domain if isinstance(domain, Averaging) else None
-        self._everyone = domain if isinstance(domain, AveragingEveryone) and utility.linear else None
-        self._integrating = domain if unbounded and isinstance(domain, Integrating) else None
-        self._branching = domain if isinstance(domain, Branching) else None
 
     def weighted_runs(
         self, bids: Floats, noise: Any, state: State, agent: int, rng: np.random.Generator | None = None
-    ) -> list[tuple[float, Result]]:
+    ) -> list[tuple[float, AuctionResult]]:
         """A run for each of the agent's branches, with its probability."""
-        branches = self._branching.branches(noise, agent) if self._branching else [Branch(1.0, noise)]
+        branches = self._domain.branches(noise, agent)
         return [(branch.weight, self._domain.run(bids, branch.noise, state, rng)[0]) for branch in branches]
-
-    def amounts(self, bids: Floats, noise: Any, state: State) -> Floats:
-        """(batch, items) everyone's amounts."""
-        if self._averaging:
-            return self._averaging.mean_amounts(bids, noise, state)
-        return self._domain.run(bids, noise, state)[0].amounts
-
-    def share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
-        """The agent's (batch, own items) amounts and (batch,) payment."""
-        if self._averaging:
-            return self._averaging.mean_share(bids, noise, state, agent)
-        return self.weighted_share(self.weighted_runs(bids, noise, state, agent), agent)
-
-    def weighted_share(self, runs: list[tuple[float, Result]], agent: int) -> tuple[Floats, Floats]:
-        """The same from runs already made."""
-        amounts = sum(weight * run.amounts[:, self._items[agent]] for weight, run in runs)
-        payments = sum(weight * run.payments[:, agent] for weight, run in runs)
-        return np.asarray(amounts), np.asarray(payments)
 
     def utility(self, values: Floats, bids: Floats, noise: Any, state: State, agent: int) -> Floats:
         """(batch,) the agent's utility."""
-        if self._averaging and self._utility.linear:
-            ray = self._integrating.quiet_ray(agent) if self._integrating else None
-            amounts, payments = ray.share(bids, noise) if ray else self._averaging.mean_share(bids, noise, state, agent)
-            return self._utility(value_of(values, amounts), payments)
-        total = np.zeros(len(bids))
-        for weight, run in self.weighted_runs(bids, noise, state, agent):
-            value = value_of(values, run.amounts[:, self._items[agent]])
-            total += weight * self._utility(value, run.payments[:, agent])
-        return total
+        if not self._utility.linear:
+            total = np.zeros(len(bids))
+            for weight, run in self.weighted_runs(bids, noise, state, agent):
+                value = value_of(values, run.amounts[:, self._items[agent]])
+                total += weight * self._utility(value, run.payments[:, agent])
+            return total
+        if self._unbounded and (integrated := self._domain.integrated_share(agent)):
+            amounts, payments = integrated.share(bids, noise)
+        else:
+            amounts, payments = self._domain.mean_share(bids, noise, state, agent)
+        return self._utility(value_of(values, amounts), payments)
 
     def paired(self, values: Floats, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
         """(batch,) the gain from `bids` over bidding own `values`, and the utility of the latter."""
@@ -79,7 +59,7 @@ class QuietEstimates:
         """
         utilities = []
         for own_bids in (bids, values) if paired else (bids,):
-            if self._everyone is None or (shares := self._everyone.mean_shares(bids, own_bids, noise)) is None:
+            if not self._utility.linear or (shares := self._domain.mean_shares(bids, own_bids, noise)) is None:
                 return None
             utilities.append(self._utility(self._domain.spec.ownership.per_agent(values * shares[0]), shares[1]))
         if not paired:

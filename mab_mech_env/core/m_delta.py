@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base import checks
 from .._base.arrays import Bools, Floats
-from .bounds import Range, Stakes
+from .bounds import Range, Worths
 
 Bids = TypeVar("Bids")
 Allocated = TypeVar("Allocated")
@@ -107,14 +107,14 @@ def payment_range(most_declared: float, delta: float) -> Range:
     return most_declared * (1 - 1 / delta), most_declared
 
 
-def quiet_payment_range(stakes: Stakes) -> Range:
+def smoothed_payment_range(worths: Worths) -> Range:
     """With both cases weighed, the payment is (1−δ)·b·(kept − resampled amounts), and 1/δ is gone."""
-    return -stakes.bid, stakes.bid
+    return -worths.bid, worths.bid
 
 
-def gain_range(stakes: Stakes, delta: float) -> Range:
+def gain_range(worths: Worths, delta: float) -> Range:
     """The gain is then (1−δ)(v−b)·kept(b) + (δv + (1−δ)b)·resampled(b) − v·resampled(v)."""
     return (
-        -(1 - delta) * stakes.overstated - stakes.value,
-        (1 - delta) * (stakes.understated + stakes.bid) + delta * stakes.value,
+        -(1 - delta) * worths.overstated - worths.value,
+        (1 - delta) * (worths.understated + worths.bid) + delta * worths.value,
     )

@@ -1,15 +1,14 @@
 """A campaign as one Domain: a fixed schedule of bids for a series of auctions. Its items are (auction, item) pairs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Floats, Rows, frozen
-from .bounds import PaymentRanges, Range, Stakes
-from .domain import Branch, Branching, Hints, Remembering, Result, State, hints_for, unrepeatable_part
-from .estimates import QuietEstimates
+from .bounds import PaymentRanges, Range, Worths
+from .domain import AuctionResult, Domain, Hints, State, Wrapper
 from .ownership import Ownership
 
 
@@ -23,11 +22,15 @@ class SeriesNoise(NamedTuple):
         return [SeriesNoise(list(piece)) for piece in zip(*(one.split(pieces) for one in self.auctions), strict=True)]
 
 
-class Series:
-    """The first auction's items come first. Payments are the campaign's totals."""
+class Series(Wrapper):
+    """The first auction's items come first. Payments are the campaign's totals.
 
-    def __init__(self, domain: Remembering, auctions: int) -> None:
-        self.domain, self.auctions, self._quiet, spec = domain, auctions, QuietEstimates(domain), domain.spec
+    It has no branches: an agent's cases would double with every auction, so they are sampled.
+    """
+
+    def __init__(self, domain: Domain, auctions: int) -> None:
+        super().__init__(domain)
+        self.auctions, spec = auctions, domain.spec
         ownership, bounds, cost = Ownership(frozen(np.tile(spec.owners, auctions))), spec.bounds, spec.cost
         self.spec = replace(
             spec,
@@ -38,7 +41,7 @@ class Series:
                 bounds,
                 ownership=ownership,
                 amounts=np.tile(bounds.amounts, auctions),
-                quiet_amounts=np.tile(bounds.quiet_amounts, auctions),
+                smoothed_amounts=np.tile(bounds.smoothed_amounts, auctions),
                 payments=_Repeated(bounds.payments, auctions),
                 accounts=auctions,
             ),
@@ -49,53 +52,41 @@ class Series:
             advice=None,
         )
 
-    def start(self, batch: int, rng: np.random.Generator) -> State:
-        return self.domain.start(batch, rng)
-
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> SeriesNoise:
         each = [None] * self.auctions if coins is None else np.split(coins, self.auctions, axis=1)
         return SeriesNoise([self.domain.draw(batch, rng, state, own_coins) for own_coins in each])
 
     def run(
         self, bids: Floats, noise: SeriesNoise, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[Result, State]:
+    ) -> tuple[AuctionResult, State]:
         results = []
         for own_bids, own_noise in zip(np.split(bids, self.auctions, axis=1), noise.auctions, strict=True):
             result, state = self.domain.run(own_bids, own_noise, state, rng)
             results.append(result)
         amounts, payments, resampled, modified, impressions, _ = zip(*results, strict=True)
         totals = (np.sum(payments, axis=0), np.any(resampled, axis=0))
-        return Result(np.hstack(amounts), *totals, np.hstack(modified), np.hstack(impressions)), state
-
-    def branches(self, noise: SeriesNoise, agent: int) -> Sequence[Branch]:
-        """The cases would double with every auction, so they are sampled."""
-        return [Branch(1.0, noise)]
+        return AuctionResult(np.hstack(amounts), *totals, np.hstack(modified), np.hstack(impressions)), state
 
     def resampling_chances(self, agent: int) -> Floats:
-        if not isinstance(self.domain, Branching):
-            return np.zeros(self.spec.coins)
         return np.tile(self.domain.resampling_chances(agent), self.auctions)
 
     def mean_share(self, bids: Floats, noise: SeriesNoise, state: State, agent: int) -> tuple[Floats, Floats]:
-        shares = [self._quiet.share(*auction, agent) for auction in self._each(bids, noise, state)]
+        shares = [self.domain.mean_share(*auction, agent) for auction in self._each(bids, noise, state)]
         amounts, payments = zip(*shares, strict=True)
         return np.hstack(amounts), np.sum(payments, axis=0)
 
     def mean_amounts(self, bids: Floats, noise: SeriesNoise, state: State) -> Floats:
-        return np.hstack([self._quiet.amounts(*auction) for auction in self._each(bids, noise, state)])
+        return np.hstack([self.domain.mean_amounts(*auction) for auction in self._each(bids, noise, state)])
 
     def estimates_over_time(self, bids: Floats, noise: SeriesNoise, state: State) -> Floats:
         """(batch, items) the mechanism's estimate for each item as its auction begins."""
         return np.hstack([self.domain.estimates(before) for *_, before in self._each(bids, noise, state)])
 
     def hints(self) -> Hints:
-        sizes, weightings, reserve, winners = hints_for(self.domain)
+        sizes, weightings, reserve, winners = self.domain.hints()
         return Hints(
             np.tile(sizes, self.auctions), [np.tile(one, self.auctions) for one in weightings], reserve, winners
         )
-
-    def unrepeatable_part(self) -> str | None:
-        return unrepeatable_part(self.domain)
 
     def _each(self, bids: Floats, noise: SeriesNoise, state: State) -> Iterator[tuple[Floats, Any, State]]:
         """Each auction, in the state that the realised ones before it have left."""
@@ -107,7 +98,7 @@ class Series:
 
 @dataclass(frozen=True)
 class _Repeated:
-    """An auction's ranges are linear in its stakes, so the mean auction stands for each."""
+    """An auction's ranges are linear in its worths, so the mean auction stands for each."""
 
     payments: PaymentRanges
     auctions: int
@@ -115,14 +106,14 @@ class _Repeated:
     def payment_range(self, agent: int) -> Range:
         return self._total(self.payments.payment_range(agent))
 
-    def quiet_payment_range(self, stakes: Stakes, agent: int) -> Range:
-        return self._total(self.payments.quiet_payment_range(self._mean(stakes), agent))
+    def smoothed_payment_range(self, worths: Worths, agent: int) -> Range:
+        return self._total(self.payments.smoothed_payment_range(self._mean(worths), agent))
 
-    def gain_range(self, stakes: Stakes, agent: int) -> Range:
-        return self._total(self.payments.gain_range(self._mean(stakes), agent))
+    def gain_range(self, worths: Worths, agent: int) -> Range:
+        return self._total(self.payments.gain_range(self._mean(worths), agent))
 
-    def _mean(self, stakes: Stakes) -> Stakes:
-        return Stakes(*(stake / self.auctions for stake in stakes))
+    def _mean(self, worths: Worths) -> Worths:
+        return Worths(*(worth / self.auctions for worth in worths))
 
     def _total(self, each: Range) -> Range:
         return self.auctions * each[0], self.auctions * each[1]

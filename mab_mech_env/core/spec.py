@@ -27,7 +27,7 @@ class Cost(NamedTuple):
     draw: float  # One row of noise.
     run: float  # One row of `run`.
     paired_run: float  # The same without `rng`.
-    estimate: float  # One row of a quiet estimate.
+    estimate: float  # One row of a smoothed estimate.
     call: float  # Each batch of such estimates, whatever its size.
 
     def times(self, auctions: int) -> "Cost":

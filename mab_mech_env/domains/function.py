@@ -12,7 +12,7 @@ from .._base.errors import InputError, NotExactError
 from .._base.streams import new_keys
 from ..core import budgets, m_delta
 from ..core.bounds import Bounds
-from ..core.domain import Branch, Hints, Means, OwnMeans, Result, State, plain_hints, varying
+from ..core.domain import AuctionResult, Branch, Domain, Hints, Means, OwnMeans, State, varying
 from ..core.ownership import Ownership, Words, checked_names, checked_owners
 from ..core.spec import Cost, Label, Spec
 from .blueprint import Blueprint
@@ -37,7 +37,7 @@ class CallNoise(NamedTuple):
         return list(map(CallNoise, split_rows(self.keys, pieces), split_rows(self.coins, pieces)))
 
 
-class FunctionDomain:
+class FunctionDomain(Domain):
     """What `make_domain` returns. With `payment` None the function sets its own prices."""
 
     def __init__(self, blueprint: Blueprint, name: str, payment: str | None, delta: float, workers: int = 1) -> None:
@@ -110,15 +110,12 @@ class FunctionDomain:
             )
         return self.with_blueprint(self.blueprint.source.with_clones(agents, accounts))
 
-    def start(self, batch: int, rng: np.random.Generator) -> State:
-        return {}
-
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> CallNoise:
         return CallNoise(new_keys(rng, batch), rng.random((self.spec.n_agents, batch)).T if coins is None else coins)
 
     def run(
         self, bids: Floats, noise: CallNoise, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[Result, State]:
+    ) -> tuple[AuctionResult, State]:
         call = functools.partial(self._sampler.outputs, keys=noise.keys)
         return self._payment.settle(call, bids, noise.coins), state
 
@@ -150,7 +147,7 @@ class FunctionDomain:
         return OwnMeans(varying(share, bids, own), self.spec.cost.run, _FLOAT_ERROR)
 
     def hints(self) -> Hints:
-        return self.blueprint.hints or plain_hints(self.spec)
+        return self.blueprint.hints or super().hints()
 
     def follows_noise(self) -> bool:
         return not isinstance(self._sampler, RandomSampler) or self._sampler.follows_keys

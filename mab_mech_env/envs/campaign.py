@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Bools, Floats
-from ..core.coalition import separate
-from ..core.domain import Remembering, Result, State
+from ..core.bidders import Layout
+from ..core.campaign_terms import CampaignTerms
+from ..core.domain import AuctionResult, State
 from ..core.utility import value_within_target
-from .campaign_terms import CampaignTerms
 from .config import Config
 from .game import Game
 from .steps import Record
@@ -39,7 +39,7 @@ class Campaign(Game):
         bids *= ~self.finished[:, self.spec.owners]  # One whose budget is spent has left.
         return bids
 
-    def _billed(self, result: Result) -> Result:
+    def _billed(self, result: AuctionResult) -> AuctionResult:
         """Without overspending, one who cannot pay in full keeps the share of its amounts that it can pay for."""
         if not self._terms.caps_payments:
             return result
@@ -75,6 +75,10 @@ class Campaign(Game):
     def _rival_bids(self) -> Floats:
         return np.where(self._spent[:, self.spec.owners] >= self._terms.budgets[self.spec.owners], 0, self._bids)
 
+    def _layout(self, agent: int) -> Layout:
+        has_budget, has_target = bool(np.isfinite(self._terms.budgets[agent])), bool(self._terms.targets[agent])
+        return Layout(self.sizes[agent], is_campaign=True, has_budget=has_budget, has_target=has_target)
+
     def _extra_fields(self, agent: int, observe: frozenset[str]) -> list[Floats]:
         """Money has no tight bound, so it is squashed. `Pacing` reads the fields from the last bids onwards."""
         terms, own, fields = self._terms, self._columns[agent], super()._extra_fields(agent, observe)
@@ -96,7 +100,5 @@ class Campaign(Game):
     def _mechanisms_estimates(self) -> Floats:
         """Computed once for each state, however many agents look."""
         if self._estimated is None or self._estimated[0] is not self._state:
-            domain = separate(self.domain)
-            assert isinstance(domain, Remembering)
-            self._estimated = (self._state, np.minimum(domain.estimates(self._state), 1))
+            self._estimated = (self._state, np.minimum(self.domain.estimates(self._state), 1))
         return self._estimated[1]

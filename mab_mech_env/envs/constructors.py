@@ -1,9 +1,10 @@
 """Constructors for the adapters that Gymnasium's registry does not serve."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
 from .._base import checks
 from .._base.errors import require
+from ..factories.keywords import CampaignKeywords, ParallelKeywords, spelled_out
 from .config import make_config
 from .parallel_batch import ParallelBatch
 
@@ -14,28 +15,41 @@ if TYPE_CHECKING:
 _IS_CAMPAIGN = {"mab_mech_env/Bidder-v0": False, "mab_mech_env/Campaign-v0": True}
 
 
-def make_sb3_env(id: str = "mab_mech_env/Bidder-v0", n_envs: int = 256, **keywords: Any) -> "BatchVecEnv":
-    """The native batch as a Stable-Baselines3 `VecEnv`, with `symmetric=True` unless told otherwise.
+@spelled_out(symmetric=True)
+def make_sb3_env(
+    id: str = "mab_mech_env/Bidder-v0",
+    n_envs: int = 256,
+    *,
+    seed: int | None = None,
+    **keywords: Unpack[CampaignKeywords],
+) -> "BatchVecEnv":
+    """The native batch as a Stable-Baselines3 `VecEnv`. A campaign's keywords are for Campaign-v0.
 
-    It takes the environment's keywords, and `seed` for the first reset.
+    Args:
+        id: the environment's. Default: Bidder-v0.
+        n_envs: how many run at once. Default: 256.
+        seed: for the first reset. Default: none.
     """
     require("stable_baselines3", "train")
     from .sb3_vec_env import BatchVecEnv
 
     campaign = _IS_CAMPAIGN[checks.choice("environment", str(id).removeprefix("mab_mech_env:"), _IS_CAMPAIGN)]
-    seed = keywords.pop("seed", None)
-    env = BatchVecEnv(make_config({"symmetric": True} | keywords, campaign=campaign), n_envs)
+    env = BatchVecEnv(make_config({"symmetric": True, **keywords}, campaign=campaign), n_envs)
     if seed is not None:
         env.seed(checks.integer("seed", seed))
     return env
 
 
-def parallel_env(*, keep_finished: bool = False, **keywords: Any) -> "AuctionParallelEnv":
+@spelled_out(auctions=None)
+def parallel_env(*, keep_finished: bool = False, **keywords: Unpack[ParallelKeywords]) -> "AuctionParallelEnv":
     """A PettingZoo `ParallelEnv` with one agent per advertiser.
 
-    It takes the environments' keywords, except `advertiser`, and those of rivals. With any of a campaign's
-    it is one, and otherwise one auction. `budget` and `target_roas` may list a number or None for each advertiser.
-    `keep_finished` keeps an agent whose budget is spent in `agents`, with no reward, until all have finished.
+    With any of a campaign's keywords it is one, of 20 auctions unless given, and otherwise one auction. `values` is
+    everyone's prior. `budget` and `target_roas` may list a number or None for each advertiser.
+
+    Args:
+        keep_finished: keeps an agent whose budget is spent in `agents`, with no reward, until all have finished.
+            Default: False.
     """
     require("pettingzoo", "multi")
     from .parallel import AuctionParallelEnv
@@ -43,6 +57,7 @@ def parallel_env(*, keep_finished: bool = False, **keywords: Any) -> "AuctionPar
     return AuctionParallelEnv(make_config(keywords, everyone=True), checks.flag("keep_finished", keep_finished))
 
 
-def parallel_vec_env(num_envs: int, **keywords: Any) -> ParallelBatch:
+@spelled_out(auctions=None)
+def parallel_vec_env(num_envs: int, **keywords: Unpack[ParallelKeywords]) -> ParallelBatch:
     """`parallel_env` for `num_envs` games at once, with same-step autoreset. It needs no extra."""
     return ParallelBatch(make_config(keywords, everyone=True), num_envs)

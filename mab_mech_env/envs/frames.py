@@ -47,7 +47,7 @@ def render(game: Game, row: int) -> str | Array | None:
 def _scene(game: Game, row: int) -> _Scene:
     """Its size depends on the domain alone, as videos need. Of many items, the players' own come first."""
     spec, words, last = game.spec, game.spec.words, game.last
-    playing = np.isin(spec.owners, game.config.players)
+    playing = np.isin(spec.owners, game.config.scenario.players)
     items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
     headers = ("impressions", "clicks") if isinstance(separate(game.domain), AdAuction) else ("amount",)
     bids = ("bid", "modified bid") if len(headers) > 1 or spec.label.uses_delta else ("bid",)
@@ -82,7 +82,7 @@ def _scene(game: Game, row: int) -> _Scene:
 
 def _payment_line(game: Game, row: int, agent: int) -> str:
     name = shortened(game.spec.agent_names[agent], _NAME_LENGTH)
-    if len(game.config.members) > 1 and agent in game.config.players:
+    if len(game.config.scenario.members) > 1 and agent in game.config.scenario.players:
         name = "the coalition"
     if game.last is None:
         return f"{name}: no auction yet"

@@ -12,10 +12,10 @@ from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.errors import InputError
 from .._base.prefetch import Prefetcher
-from ..core.domain import Result, Revealing, Situation, State
-from ..core.estimates import QuietEstimates, stratified_repeats
+from ..core.bidders import FAR_BELOW_ZERO, Bidder, Layout
+from ..core.domain import AuctionResult, Situation, State
+from ..core.estimates import SmoothedEstimates, stratified_repeats
 from ..core.utility import QUASI_LINEAR, value_of
-from .bidders import FAR_BELOW_ZERO, Bidder
 from .config import Config
 from .steps import Record, Step
 
@@ -27,7 +27,7 @@ _OFF_SCALE = (
 
 
 class Game:
-    """A batch of independent episodes of one auction each, in which the agents in `config.players` act.
+    """A batch of independent episodes of one auction each, in which the agents in `scenario.players` act.
 
     Only its own methods change it. Bids that they take are a list with (batch, own items) money for each player.
 
@@ -39,22 +39,22 @@ class Game:
 
     def __init__(self, config: Config, batch: int) -> None:
         self.config, self.batch = config, batch
-        self.domain, self.spec = config.domain, config.spec
+        self.scenario = scenario = config.scenario
+        self.domain, self.spec = scenario.domain, scenario.spec
         self.sizes = [len(items) for items in self.spec.ownership.items]
         self.finished = np.ones((batch, self.spec.n_agents), dtype=bool)
         self.last: Record | None = None
-        self.amount_type, self._has_chosen_values = self.spec.amount_type, False
+        self.amount_type = self.spec.amount_type
+        self._has_chosen_values = False
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `begin`.
-        self._estimates = QuietEstimates(self.domain, config.utility)
-        self._rewards = QuietEstimates(self.domain, config.utility, unbounded=config.reward.samples == 1)
-        self._revealing = self.domain if isinstance(self.domain, Revealing) else None
+        self._estimates = SmoothedEstimates(self.domain, config.scenario.utility)
+        self._rewards = SmoothedEstimates(self.domain, config.scenario.utility, unbounded=config.reward.samples == 1)
         self._columns = [_as_slice(items) for items in self.spec.ownership.items]
-        playing = np.isin(self.spec.owners, config.players)
-        self._drawn_items = np.flatnonzero(np.where(playing, config.draw_values, config.draw_rival_values))
+        self._draws_values = not (scenario.values.is_fixed and scenario.rival_values.is_fixed)
 
-        self.values = np.asfortranarray(np.tile(self.spec.values, (batch, 1)))
+        self.values = np.asfortranarray(np.tile(scenario.highest_values, (batch, 1)))
         self._shown = self._scaled(self.values / self.spec.max_bid)  # The values as an observation has them.
-        self._bids = config.rivals.bids(self.values)  # The rivals', for the coming auction.
+        self._bids = config.scenario.rivals.bids(self.values)  # The rivals', for the coming auction.
         self._state: State = self.domain.start(batch, np.random.default_rng(0))  # Only its shape matters yet.
 
     def begin(self, rng: np.random.Generator, rows: Bools | None = None, values: Floats | None = None) -> None:
@@ -70,13 +70,13 @@ class Game:
         self.rng = rng
         self._noises = Prefetcher(self._draw_noises, self.values.size)
         self._fresh_values = Prefetcher(self._draw_values, self.values.size)
-        self._policies = {agent: bidder.restarted() for agent, bidder in self.config.rivals.policies.items()}
+        self._policies = {agent: bidder.restarted() for agent, bidder in self.scenario.rivals.policies.items()}
 
     def reset(self, rows: Bools | None = None, values: Floats | None = None) -> None:
         """Begin new episodes in those rows, or in all. `values` are (batch, items) for them, NaN where not chosen."""
         where: Any = _ALL if rows is None else rows
         self._has_chosen_values |= values is not None
-        if len(self._drawn_items) or self._has_chosen_values:
+        if self._draws_values or self._has_chosen_values:
             fresh, shown = self._fresh_values.take()
             if values is not None:
                 fresh = np.where(np.isnan(values), fresh, values)
@@ -86,16 +86,10 @@ class Game:
             state = self.domain.start(self.batch, self.rng)
             self._state = {name: _renewed(part, state[name], rows) for name, part in self._state.items()}
         self.finished[where] = False
-        if self.config.draw_rival_values or self._has_chosen_values:
-            self._bids[where] = self.config.rivals.bids(self.values[where])
+        if self._has_chosen_values or not self.scenario.rival_values.is_fixed:
+            self._bids[where] = self.scenario.rivals.bids(self.values[where])
         if self._policies:
             self._let_rivals_act(where)
-
-    def set_values(self, agent: int, values: Floats) -> None:
-        """Replace a player's (batch, own items) values in the episodes under way."""
-        self.values = self.values.copy("F")
-        self.values[:, self._columns[agent]] = values
-        self._shown = self._scaled(self.values / self.spec.max_bid)
 
     def own_values(self, agent: int) -> Floats:
         return self.values[:, self._columns[agent]]
@@ -105,7 +99,7 @@ class Game:
 
     def over(self) -> Bools:
         """(batch,) whether every player has finished."""
-        return np.asarray(self.finished[:, self.config.players].all(axis=1))
+        return np.asarray(self.finished[:, self.scenario.players].all(axis=1))
 
     def spaces(self, agent: int) -> tuple[Box, Box]:
         """One game's observation space and action space."""
@@ -161,16 +155,18 @@ class Game:
         result, self._state = self.domain.run(bids, noise, state, None if paired else self.rng)
         self.last = Record(bids, result := self._billed(result))
         gained = self.spec.ownership.per_agent(self.values * result.amounts)
-        if self._policies and config.rivals.learn:
+        if self._policies and config.scenario.rivals.learn:
             self._let_rivals_learn(QUASI_LINEAR(gained, result.payments))
         self._conclude(self.last, gained)
 
         if config.reward.kind == "realized":
-            rewards = [self._realized_reward(one, gained[:, one], result.payments[:, one]) for one in config.players]
+            rewards = [
+                self._realized_reward(one, gained[:, one], result.payments[:, one]) for one in config.scenario.players
+            ]
         else:
-            rewards = self._quiet_rewards(bids, noise, state)
+            rewards = self._smoothed_rewards(bids, noise, state)
         steps = []
-        for agent, money in zip(config.players, rewards, strict=True):
+        for agent, money in zip(config.scenario.players, rewards, strict=True):
             own = self._columns[agent]
             step = Step(
                 money * config.reward.scale,
@@ -191,19 +187,19 @@ class Game:
         return self._estimates.paired(self.own_values(agent), self._joined(own_bids), noise, self._state, agent)
 
     def welfare_and_revenue(self, own_bids: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """Without playing: (batch,) quiet estimates of both."""
+        """Without playing: (batch,) smoothed estimates of both."""
         auction = (self._joined(own_bids), self.domain.draw(self.batch, self.rng, self._state), self._state)
-        payments = [self._estimates.share(*auction, agent)[1] for agent in range(self.spec.n_agents)]
-        return value_of(self.values, self._estimates.amounts(*auction)), np.sum(payments, axis=0)
+        payments = [self.domain.mean_share(*auction, agent)[1] for agent in range(self.spec.n_agents)]
+        return value_of(self.values, self.domain.mean_amounts(*auction)), np.sum(payments, axis=0)
 
     def _joined(self, own_bids: Sequence[Floats]) -> Floats:
         """Everyone's bids."""
         bids = self._bids.copy("F")
-        for agent, submitted in zip(self.config.players, own_bids, strict=True):
+        for agent, submitted in zip(self.scenario.players, own_bids, strict=True):
             bids[:, self._columns[agent]] = submitted
         return bids
 
-    def _billed(self, result: Result) -> Result:
+    def _billed(self, result: AuctionResult) -> AuctionResult:
         """What the agents really get and pay."""
         return result
 
@@ -211,17 +207,20 @@ class Game:
         self.finished.fill(True)
 
     def _realized_reward(self, agent: int, value: Floats, payment: Floats) -> Floats:
-        return self.config.utility(value, payment)
+        return self.scenario.utility(value, payment)
 
     def _rival_bids(self) -> Floats:
         return self._bids
 
+    def _layout(self, agent: int) -> Layout:
+        return Layout(self.sizes[agent])
+
     def _extra_fields(self, agent: int, observe: frozenset[str]) -> list[Floats]:
         """What is observed after the values, in [0, 1]."""
         fields: list[Floats] = []
-        if observe and self._revealing:
-            names = (name for name in self._revealing.fact_names if name in observe)
-            fields += [np.broadcast_to(self._revealing.fact(name, self._state), self.values.shape) for name in names]
+        for name in self.domain.fact_names:
+            if name in observe:
+                fields.append(np.broadcast_to(self.domain.fact(name, self._state), self.values.shape))
         if "rival_bids" in observe:
             fields.append(np.delete(self._rival_bids(), self._columns[agent], axis=1) / self.spec.max_bid)
         return fields
@@ -229,18 +228,18 @@ class Game:
     def _rewards_alone(self, bids: Floats, noise: Any) -> list[Step]:
         self.finished.fill(True)
         ended, scale = np.ones(self.batch, dtype=bool), self.config.reward.scale
-        rewards = zip(self.config.players, self._quiet_rewards(bids, noise, self._state), strict=True)
+        rewards = zip(self.scenario.players, self._smoothed_rewards(bids, noise, self._state), strict=True)
         return [self.blank(agent)._replace(reward=scale * money, finished=ended) for agent, money in rewards]
 
-    def _quiet_rewards(self, bids: Floats, noise: Any, state: State) -> list[Floats]:
-        players, reward = self.config.players, self.config.reward
+    def _smoothed_rewards(self, bids: Floats, noise: Any, state: State) -> list[Floats]:
+        players, reward = self.scenario.players, self.config.reward
         if len(players) > 1 and reward.samples == 1:
             together = self._rewards.everyones_utilities(self.values, bids, noise, paired=reward.kind == "paired")
             if together is not None:
                 return [together[:, agent] for agent in players]
-        return [self._quiet_reward(agent, bids, noise, state) for agent in players]
+        return [self._smoothed_reward(agent, bids, noise, state) for agent in players]
 
-    def _quiet_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
+    def _smoothed_reward(self, agent: int, bids: Floats, noise: Any, state: State) -> Floats:
         values, kind, samples = self.own_values(agent), self.config.reward.kind, self.config.reward.samples
         if samples > 1:
             values, bids, noise, state = stratified_repeats(self.domain, values, bids, state, samples, self.rng)
@@ -260,7 +259,7 @@ class Game:
     def _bids_of(self, agent: int, bidder: Bidder, observe: frozenset[str], rng: np.random.Generator) -> Floats:
         values = (self.own_values(agent) / self.spec.max_bid).astype(np.float32)
         observations = np.hstack([values, *self._extra_fields(agent, observe)], dtype=np.float32)
-        actions = bidder.act(observations, self.sizes[agent], rng).astype(float)
+        actions = bidder.act_in(observations, self._layout(agent), rng).astype(float)
         return self._as_bids(agent, actions.clip(0.0, 1.0), actions == values)
 
     def _draw_noises(self, count: int) -> Sequence[Any]:
@@ -268,12 +267,11 @@ class Game:
         return noise.split(count) if count > 1 else [noise]
 
     def _draw_values(self, count: int) -> list[tuple[Floats, Floats]]:
-        """(batch, items) values, and the same as an observation has them."""
-        drawn, max_bid = self._drawn_items, self.spec.max_bid
-        values = np.tile(self.spec.values[:, None], (count, 1, self.batch))
-        values[:, drawn] = self.rng.random((count, len(drawn), self.batch)) * max_bid
-        values = values.transpose(0, 2, 1)
-        return list(zip(values, self._scaled(values / max_bid), strict=True))
+        """`count` batches of (batch, items) values, each in money and as an observation has them."""
+        drawn = self.scenario.draw_values(self.rng, count * self.batch)
+        by_item = drawn.T.reshape(-1, count, self.batch)
+        values = np.ascontiguousarray(by_item.transpose(1, 0, 2)).transpose(0, 2, 1)  # Each batch is column-major.
+        return list(zip(values, self._scaled(values / self.spec.max_bid), strict=True))
 
     def _let_rivals_act(self, rows: Bools | slice) -> None:
         """Every row is asked, so that the randomness used does not depend on which episodes have ended."""

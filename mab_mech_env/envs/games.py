@@ -14,7 +14,7 @@ from .paired_campaign import PairedCampaign
 def make_game(config: Config, batch: int) -> Game:
     """For an environment. It warns if the paired reward cannot be what it promises."""
     if config.reward.kind == "paired":
-        for note in pairing_notes(config.domain):
+        for note in pairing_notes(config.scenario.domain):
             warnings.warn(note, stacklevel=2)
     return _game(config, batch)
 
@@ -27,7 +27,7 @@ def started(config: Config, batch: int, rng: np.random.Generator) -> Game:
 
 
 def _game(config: Config, batch: int) -> Game:
-    if config.campaign is None:
+    if config.scenario.campaign is None:
         return Game(config, batch)
-    needs_twins = config.reward.kind == "paired" and config.campaign.carries_over
-    return (PairedCampaign if needs_twins else Campaign)(config, batch, config.campaign)
+    needs_twins = config.reward.kind == "paired" and config.scenario.campaign.carries_over
+    return (PairedCampaign if needs_twins else Campaign)(config, batch, config.scenario.campaign)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Bools, Floats
+from ..core.campaign_terms import CampaignTerms
 from .campaign import Campaign
-from .campaign_terms import CampaignTerms
 from .config import Config
 from .steps import Step
 
@@ -23,7 +23,7 @@ class PairedCampaign(Campaign):
     def __init__(self, config: Config, batch: int, terms: CampaignTerms) -> None:
         smoothed = replace(config, reward=config.reward._replace(kind="smoothed"))
         super().__init__(smoothed, batch, terms)
-        self._twins = [Campaign(replace(smoothed, render_mode=None), batch, terms) for _ in config.players]
+        self._twins = [Campaign(replace(smoothed, render_mode=None), batch, terms) for _ in config.scenario.players]
 
     def adopt(self, rng: np.random.Generator) -> None:
         super().adopt(rng)
@@ -37,7 +37,7 @@ class PairedCampaign(Campaign):
 
     def play(self, own_bids: Sequence[Floats], *, paired: bool = False) -> list[Step]:
         baselines = []
-        for at, (agent, twin) in enumerate(zip(self.config.players, self._in_step(), strict=True)):
+        for at, (agent, twin) in enumerate(zip(self.config.scenario.players, self._in_step(), strict=True)):
             truthful = [*own_bids[:at], twin.own_values(agent), *own_bids[at + 1 :]]
             baselines.append(twin.play(truthful, paired=True)[at].reward)
         steps = super().play(own_bids, paired=True)

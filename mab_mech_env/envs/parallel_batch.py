@@ -25,7 +25,7 @@ class Everyone:
 
     def __init__(self, config: Config, batch: int) -> None:
         self._game = make_game(config, batch)
-        self._players = {f"advertiser_{player}": player for player in config.players}
+        self._players = {f"advertiser_{player}": player for player in config.scenario.players}
         spaces = {agent: self._game.spaces(player) for agent, player in self._players.items()}
         self.observation_spaces = {agent: both[0] for agent, both in spaces.items()}
         self.action_spaces = {agent: both[1] for agent, both in spaces.items()}

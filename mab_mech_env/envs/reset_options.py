@@ -30,12 +30,12 @@ def chosen_values(options: Any, config: Config, batch: int, also_known: Collecti
         return None
     spec, values = config.spec, np.full((batch, config.spec.n_items), np.nan)
     if isinstance(given, Mapping):
-        players = {f"advertiser_{player}": player for player in config.players}
+        players = {f"advertiser_{player}": player for player in config.scenario.players}
         for name, own in given.items():
             items = spec.items_of(players[checks.choice("agent", name, players)])
             values[:, items] = _checked(f"the values of {name}", own, [len(items)], config, batch)
         return values
-    own = np.flatnonzero(np.isin(spec.owners, config.players))
+    own = np.flatnonzero(np.isin(spec.owners, config.scenario.players))
     numbers = _checked("the option values", given, sorted({len(own), spec.n_items}), config, batch)
     values[:, own if numbers.shape[-1] == len(own) else slice(None)] = numbers
     return values

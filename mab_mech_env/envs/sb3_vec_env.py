@@ -24,7 +24,7 @@ class BatchVecEnv(VecEnv):
     def __init__(self, config: Config, n_envs: int) -> None:
         self.game_config = config
         self._game = make_game(config, checked_environments("n_envs", n_envs, config.spec.n_items))
-        (self._player,) = config.players
+        (self._player,) = config.scenario.players
         self.render_mode = config.render_mode
         super().__init__(self._game.batch, *self._game.spaces(self._player))
         self.metadata = dict(METADATA)

@@ -2,16 +2,18 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from .._base.arrays import Array, Floats
+from ..factories.keywords import DEFAULTS, BidderKeywords, CampaignKeywords, spelled_out
+from ..factories.scenarios import tables_in
 from ..factories.subjects import plain_keyword
 from . import frames
-from .config import KEYWORDS, RENDER_MODES, make_config
+from .config import RENDER_MODES, Config, make_config
 from .game import Game
 from .games import make_game
 from .reset_options import chosen_values
@@ -41,7 +43,7 @@ def blank_info(game: Game, agent: int) -> dict[str, Any]:
 
 
 def warn_if_fixed(name: str) -> None:
-    if name in KEYWORDS:
+    if name in DEFAULTS:
         hint = "pass options={'values': ...} to reset" if name == "values" else "make a new environment"
         warnings.warn(f"setting {name} has no effect, as keywords are fixed when it is made; {hint}", stacklevel=3)
 
@@ -52,9 +54,10 @@ def plain_seed(seed: Any) -> Any:
 
 
 class PlainSpec:
-    """Holds an environment's `spec` with markets, paths and arrays as plain data, so that `to_json` can write it."""
+    """Holds an environment's `spec` with markets, paths and tables as plain data, so that `to_json` can write it."""
 
     _spec: EnvSpec | None = None
+    _game: Game
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -62,19 +65,23 @@ class PlainSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and replace(spec, kwargs=plain_keyword(spec.kwargs))
+        self._spec = spec and replace(spec, kwargs=plain_keyword(spec.kwargs) | tables_in(self._game.scenario))
 
 
 class BidderEnv(PlainSpec, gym.Env[Any, Any]):
-    """`mab_mech_env/Bidder-v0`: one step is one whole auction. docs/bidder-env.md lists the keywords."""
+    """`mab_mech_env/Bidder-v0`: one step is one whole auction."""
 
     metadata = METADATA
-    _campaign: ClassVar[bool] = False
 
-    def __init__(self, **keywords: Any) -> None:
-        config = self.game_config = make_config(keywords, campaign=self._campaign)
+    @spelled_out()
+    def __init__(self, **keywords: Unpack[BidderKeywords]) -> None:
+        """What `gym.make("mab_mech_env/Bidder-v0", ...)` calls."""
+        self._set_up(make_config(keywords, campaign=False))
+
+    def _set_up(self, config: Config) -> None:
+        self.game_config = config
         self._game = make_game(config, 1)
-        (self._player,) = config.players
+        (self._player,) = config.scenario.players
         self._shape = (self._game.sizes[self._player],)
         self._running = False
         self.observation_space, self.action_space = self._game.spaces(self._player)
@@ -110,4 +117,7 @@ class BidderEnv(PlainSpec, gym.Env[Any, Any]):
 class CampaignEnv(BidderEnv):
     """`mab_mech_env/Campaign-v0`: `auctions` auctions in a row, with optional budgets and `memory`."""
 
-    _campaign = True
+    @spelled_out()
+    def __init__(self, **keywords: Unpack[CampaignKeywords]) -> None:
+        """What `gym.make("mab_mech_env/Campaign-v0", ...)` calls."""
+        self._set_up(make_config(keywords, campaign=True))

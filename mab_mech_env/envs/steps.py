@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from .._base.arrays import Array, Bools, Floats
-from ..core.domain import Result
+from ..core.domain import AuctionResult
 
 
 class Step(NamedTuple):
@@ -25,4 +25,4 @@ class Record(NamedTuple):
     """An auction that has been played."""
 
     bids: Floats
-    result: Result
+    result: AuctionResult

@@ -1,6 +1,6 @@
 """The native Gymnasium vector adapter."""
 
-from typing import Any, ClassVar
+from typing import Any, Unpack
 
 import gymnasium as gym
 import numpy as np
@@ -10,8 +10,9 @@ from gymnasium.vector.utils import batch_space
 from .._base import checks
 from .._base.arrays import Bools, Floats
 from .._base.limits import checked_environments
+from ..factories.keywords import BidderKeywords, CampaignKeywords, spelled_out
 from . import frames
-from .config import make_config
+from .config import Config, make_config
 from .games import make_game
 from .reset_options import chosen_values
 from .single import METADATA, PlainSpec, plain_seed
@@ -21,15 +22,21 @@ from .steps import Step
 class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
     """What `gym.make_vec("mab_mech_env/Bidder-v0", num_envs)` returns. One generator serves the whole batch."""
 
-    _campaign: ClassVar[bool] = False
-
+    @spelled_out()
     def __init__(
-        self, num_envs: int = 1, *, autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP, **keywords: Any
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP,
+        **keywords: Unpack[BidderKeywords],
     ) -> None:
-        config = make_config(keywords, campaign=self._campaign)
+        """`num_envs` environments, by default 1. `autoreset_mode` is one of Gymnasium's, by default the same step."""
+        self._set_up(make_config(keywords, campaign=False), num_envs, autoreset_mode)
+
+    def _set_up(self, config: Config, num_envs: int, autoreset_mode: str | AutoresetMode) -> None:
         self.num_envs = checked_environments("num_envs", num_envs, config.spec.n_items)
         self._game = make_game(config, self.num_envs)
-        (self._player,) = config.players
+        (self._player,) = config.scenario.players
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = config.render_mode
@@ -89,7 +96,16 @@ class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
 class CampaignVectorEnv(BidderVectorEnv):
     """What `gym.make_vec("mab_mech_env/Campaign-v0", num_envs)` returns."""
 
-    _campaign = True
+    @spelled_out()
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.SAME_STEP,
+        **keywords: Unpack[CampaignKeywords],
+    ) -> None:
+        """`num_envs` environments, by default 1. `autoreset_mode` is one of Gymnasium's, by default the same step."""
+        self._set_up(make_config(keywords, campaign=True), num_envs, autoreset_mode)
 
 
 def _mode(mode: str | AutoresetMode) -> AutoresetMode:

@@ -10,7 +10,7 @@ MIN_EVENTS = 10
 """A mean that rests on fewer auctions than this has no standard error worth printing."""
 
 
-class Estimate(NamedTuple):
+class SampleMean(NamedTuple):
     """`se` is None where the sample cannot tell it, and `mean` too where there was nothing to average."""
 
     mean: float | None
@@ -20,12 +20,12 @@ class Estimate(NamedTuple):
 class Account(NamedTuple):
     """One advertiser's means per auction, or the whole market's: `value` is then welfare and `payment` revenue."""
 
-    clicks: Estimate
-    value: Estimate
-    payment: Estimate  # Net of rebates.
-    utility: Estimate
-    rebate_chance: Estimate  # For the market, that anyone is paid.
-    rebate_size: Estimate  # Given that there is a rebate; for the market, the auction's rebates together.
+    clicks: SampleMean
+    value: SampleMean
+    payment: SampleMean  # Net of rebates.
+    utility: SampleMean
+    rebate_chance: SampleMean  # For the market, that anyone is paid.
+    rebate_size: SampleMean  # Given that there is a rebate; for the market, the auction's rebates together.
 
     def to_dict(self) -> dict[str, float | None]:
         return {
@@ -59,11 +59,11 @@ class Moments:
         varied = errors * np.sqrt(self.count) > 1e-12 * np.abs(self.mean)  # Beyond the rounding of a constant's mean.
         return np.asarray(errors * varied * self.unit)
 
-    def estimates(self, supported: Bools) -> list[Estimate]:
-        estimates = [Estimate(None, None)] * len(self.count)
+    def estimates(self, supported: Bools) -> list[SampleMean]:
+        estimates = [SampleMean(None, None)] * len(self.count)
         means, errors = self.means().tolist(), self.errors().tolist()
         for column in np.flatnonzero(self.count):
-            estimates[column] = Estimate(means[column], errors[column] if supported[column] else None)
+            estimates[column] = SampleMean(means[column], errors[column] if supported[column] else None)
         return estimates
 
 
@@ -105,7 +105,7 @@ class Tally:
             settled[-1] &= unaccounted <= self._payments.errors()[-1]
         counted = np.minimum(rebates, auctions - rebates) >= (MIN_EVENTS if may_rebate else 0)
 
-        def estimates(moments: Moments, supported: Bools) -> list[Estimate]:
+        def estimates(moments: Moments, supported: Bools) -> list[SampleMean]:
             # Where resampling can change things, a constant sample is no evidence of a constant.
             return moments.estimates(supported & (moments.errors() > 0) if delta else supported)
 

@@ -1,6 +1,7 @@
 """The jobs of the commands `audit`, `probe` and `hunt`."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,13 +10,13 @@ import numpy as np
 from .._base.files import plain
 from .._base.progress_bar import share_done
 from ..ads.market import Market
-from ..auditing.auditor import seeded_audit
-from ..auditing.campaigns import make_audit
+from ..auditing.auditor import entropy_of, own_generator, run_audit
 from ..auditing.hunt.counterexample import find_counterexample
 from ..auditing.landscape import Slice, landscape
 from ..auditing.options import AuditOptions
 from ..auditing.reports import audit_from_dict
-from ..envs.config import Config, make_config
+from ..core.scenario import Scenario
+from ..envs.config import config_for
 from ..learning.evaluation import evaluate_as_audit
 from ..learning.joint_training import AgentReport, Estimate, SelfPlayReport, play_and_judge
 from ..learning.monitoring import Checkpoint
@@ -27,7 +28,7 @@ _TRAINING_SHARE = 0.95  # Of a probe's time, roughly. Judging takes the rest.
 
 @dataclass(frozen=True, kw_only=True)
 class _CommandJob(Job):
-    """`subject` is a domain, or for a hunt a mechanism too. It was made from `flags` and `market`."""
+    """`subject` is a scenario, a domain or a mechanism. It was made from `flags` and `market`."""
 
     name: str
     subject: Any
@@ -50,52 +51,49 @@ def _recorded(field: Any) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class AuditJob(_CommandJob):
-    members: list[int]
-    options: AuditOptions
-    risk: float
+class _ScenarioJob(_CommandJob):
+    """Its subject is a Scenario."""
+
+    subject: Scenario
     seed: int
 
-    def check(self) -> None:
-        """Refuse at once the options that do not fit the subject."""
-        make_audit(self.subject, self.members, self.options, self.risk, np.random.default_rng(0))
+    def unstored_settings(self) -> object:
+        return self.subject.to_dict()
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuditJob(_ScenarioJob):
+    options: AuditOptions
+    risk: float
 
     def measure(self) -> dict[str, Any]:
-        return seeded_audit(self.subject, self.members, self.options, self.risk, self.seed).run().to_dict()
+        rng = own_generator(entropy_of(self.seed), self.subject)
+        return run_audit(self.subject, self.options, self.risk, rng).to_dict()
 
 
 @dataclass(frozen=True, kw_only=True)
 class BidderJob(AuditJob):
-    """Judges one bidder instead of searching. `keywords` are the environment's."""
+    """Judges one bidder instead of searching. `observe` is what the bidder sees."""
 
     bidder: str
-    keywords: dict[str, Any]
-
-    def check(self) -> None:
-        self._config()
-
-    def _config(self) -> Config:
-        advertiser = self.members if len(self.members) > 1 else self.members[0]
-        return make_config(self.keywords | {"domain": self.subject, "advertiser": advertiser})
+    observe: Sequence[str]
 
     def measure(self) -> dict[str, Any]:
-        return evaluate_as_audit(self.bidder, self._config(), self.options, self.risk, self.seed).to_dict()
+        config = config_for(self.subject, {"observe": self.observe})
+        return evaluate_as_audit(self.bidder, config, self.options, self.risk, self.seed).to_dict()
 
 
 @dataclass(frozen=True, kw_only=True)
-class LandscapeJob(_CommandJob):
+class LandscapeJob(_ScenarioJob):
     report: dict[str, Any]
-    rival_values: str
-    seed: int
 
     @classmethod
     def after(cls, audit: AuditJob, report: dict[str, Any]) -> "LandscapeJob":
-        shared = {name: getattr(audit, name) for name in (*_CommandJob.__dataclass_fields__, "seed")}
-        return cls(report=report, rival_values=audit.options.rival_values, **shared)
+        return cls(report=report, **{name: getattr(audit, name) for name in _ScenarioJob.__dataclass_fields__})
 
     def measure(self) -> dict[str, Any]:
-        report, rng = audit_from_dict(self.report), np.random.default_rng(self.seed)
-        return plain({"slices": landscape(report, self.subject, self.rival_values, rng)})
+        slices = landscape(audit_from_dict(self.report), self.subject, np.random.default_rng(self.seed))
+        return plain({"slices": slices})
 
 
 def slices_in(measured: dict[str, Any]) -> list[Slice]:

@@ -13,19 +13,19 @@ from .._base.streams import Seed, generator
 from .._base.text import count
 from ..ads.auction import AdAuction
 from ..core import budgets
-from ..core.domain import Branching, Domain
+from ..core.domain import Domain
 from ..core.ownership import Words
 from ..core.spec import Spec
 from ..factories.markets import MarketLike
 from ..factories.simulation import run_auctions
 from ..factories.subjects import Subject, as_domain
-from .accounts import MIN_EVENTS, Account, Estimate, Tally
-from .quiet_payments import with_quiet_payments
+from .accounts import MIN_EVENTS, Account, SampleMean, Tally
+from .smoothed_payments import with_smoothed_payments
 
 _TIME_PER_BLOCK = 4 * budgets.SECOND
 _CELLS_PER_BLOCK = 1 << 20
 _MOST_NAMED = 5
-_QUIET_NOTE = (
+_SMOOTHED_NOTE = (
     "Rebates are too rarely sampled, or too large, for plain means. So payments and utilities are smoothed: they weigh "
     "each case of resampling by its chance."
 )
@@ -47,10 +47,10 @@ class Summary:
     words: Words = field(repr=False)
 
     @property
-    def welfare_share(self) -> Estimate:
+    def welfare_share(self) -> SampleMean:
         """Welfare as a share of always placing the best ads."""
         best = self.best_welfare
-        return Estimate(*(None if number is None or not best else number / best for number in self.total.value))
+        return SampleMean(*(None if number is None or not best else number / best for number in self.total.value))
 
     def to_dict(self, advertiser: int | None = None) -> dict[str, Any]:
         """Plain data, with every advertiser or just one."""
@@ -83,7 +83,7 @@ def summarize(
     Args:
         episodes: by default 100,000, or what the rule's estimated cost allows in 15 seconds; up to 45 seconds
             where standard errors need more.
-        smooth: take payments from quiet estimates where the realised ones settle nothing.
+        smooth: take payments from smoothed estimates where the realised ones settle nothing.
         advance: is told each number of auctions that has been run.
     """
     domain = as_domain(mechanism, market)
@@ -103,9 +103,9 @@ def summarize(
     *accounts, total = tally.accounts(label.delta if resamples else 0, may_rebate)
     notes: tuple[str, ...] = ()
     may_smooth = smooth and resamples and episodes >= MIN_EVENTS
-    if may_smooth and (settled := with_quiet_payments(domain, bids, accounts, total, episodes, rng)):
+    if may_smooth and (settled := with_smoothed_payments(domain, bids, accounts, total, episodes, rng)):
         *accounts, total = settled
-        notes = (_QUIET_NOTE,)
+        notes = (_SMOOTHED_NOTE,)
     return Summary(
         label.rule,
         label.payment,
@@ -137,7 +137,7 @@ def planned_episodes(domain: Domain, asked: int | None) -> int:
 def _may_resample(domain: Domain) -> bool:
     """Even with a chance so tiny that no sample meets it."""
     rng = np.random.default_rng(0)
-    return isinstance(domain, Branching) and len(domain.branches(domain.draw(1, rng, domain.start(1, rng)), 0)) > 1
+    return len(domain.branches(domain.draw(1, rng, domain.start(1, rng)), 0)) > 1
 
 
 def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool, spec: Spec) -> tuple[str, ...]:

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arrays import Array, Bools, Floats, chunks
-from .._base.errors import InputError, NotExactError
 from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
 from ..core.advice import advise
-from ..core.domain import Computing, Domain, ExPost
+from ..core.domain import Domain
 from ..core.spec import Spec
 from ..core.utility import QUASI_LINEAR
 from .markets import MarketLike
@@ -116,21 +115,13 @@ def expected(
     """
     domain = on_table(as_domain(mechanism, market), click_table)
     bids = domain.spec.checked_bids(bids)
-    if not isinstance(domain, Computing):
-        raise NotExactError(f"{domain.spec.label.rule} has no exact mean; use simulate")
     means = domain.means(bids[None], cheaply=False)
     utilities = _utilities(domain.spec, means.amounts, means.payments)
     return Expectation(means.amounts[0], means.impressions[0], means.payments[0], utilities[0])
 
 
 def on_table(domain: Domain, click_table: ArrayLike | None) -> Domain:
-    return domain if click_table is None else as_ex_post(domain).on_table(click_table)
-
-
-def as_ex_post(domain: Domain) -> ExPost:
-    if not isinstance(domain, ExPost):
-        raise InputError(f"ex_post and click_table are for ad auctions, and {domain.spec.label.rule} has no clicks")
-    return domain
+    return domain if click_table is None else domain.on_table(click_table)
 
 
 def _utilities(spec: Spec, amounts: Array, payments: Floats) -> Floats:

@@ -18,27 +18,15 @@ from ..ads.mechanism import PAYMENTS, Mechanism, make_mechanism
 from ..ads.rules.base import Rule
 from ..ads.rules.registry import RULES
 from ..core.domain import Domain
-from ..core.m_delta import DEFAULT_DELTA
 from ..domains.function import FunctionDomain
 from ..domains.registry import DOMAINS
 from .domains import DomainLike, make_domain
+from .keywords import DEFAULTS, MECHANISM_KEYWORDS
 from .market_functions import MarketFunction
 from .markets import MarketLike, load_market
 
 Subject: TypeAlias = Mechanism | Rule | type[Rule] | DomainLike
 """A mechanism or a rule to run under M_δ, which need a market beside them; or a domain."""
-
-AD_KEYWORDS: dict[str, Any] = {
-    "market": "demo",
-    "rule": "all",
-    "rule_kwargs": None,
-    "payment": "implicit",
-    "delta": DEFAULT_DELTA,
-    "ctrs": "market",
-}
-"""The environments' keywords that describe an ad auction, with their defaults."""
-
-MECHANISM_KEYWORDS = (*AD_KEYWORDS, "domain")
 
 
 @each_file_once()
@@ -69,11 +57,13 @@ def on_any_market(subject: Subject | Callable[..., Any]) -> Callable[[Market], D
     """How to put a mechanism, a rule under M_δ or a function of a market on one market after another."""
     if is_domain(subject) or (callable(subject) and not isinstance(subject, type)):
         domain = on_some_market(subject)
-        source = domain.blueprint.source if isinstance(domain, FunctionDomain) else None
-        if not (isinstance(domain, FunctionDomain) and isinstance(source, MarketFunction) and source.takes_market):
+        if not takes_a_market(domain):
             raise InputError(
                 f"{domain.spec.label.rule} has fixed items; to run on other markets it needs a parameter named market"
             )
+        assert isinstance(domain, FunctionDomain)
+        source = domain.blueprint.source
+        assert isinstance(source, MarketFunction)
         return lambda market: domain.with_blueprint(source.on(market))
     mechanism = with_payment(subject, "implicit")
     return lambda market: as_domain(mechanism, market)
@@ -90,6 +80,12 @@ def on_some_market(subject: Any, **keywords: Any) -> Domain:
     return make_domain(subject, market=None if has_items else "demo", **keywords)
 
 
+def takes_a_market(domain: Domain) -> bool:
+    """Whether it is a function with a parameter named market, which can be moved to any other."""
+    source = domain.blueprint.source if isinstance(domain, FunctionDomain) else None
+    return isinstance(source, MarketFunction) and source.takes_market
+
+
 def is_domain(subject: object) -> bool:
     """Whether it is a domain, or the name of one, rather than a rule or a mechanism."""
     if not isinstance(subject, str):
@@ -100,24 +96,21 @@ def is_domain(subject: object) -> bool:
 
 @each_file_once()
 def domain_from_keywords(keywords: Mapping[str, Any]) -> Domain:
-    """From an environment's keywords: `domain`, or else those of an ad auction."""
+    """From an environment's keywords: `domain`, or else those of an ad auction, with the market's click rates."""
     if keywords.get("domain") is not None:
         if refused := [name for name in ("rule", "rule_kwargs") if keywords.get(name) is not None]:
             raise InputError(f"give a domain or a {refused[0]}, not both: a domain has its own allocation")
-        if keywords.get("ctrs", "market") != "market":
-            raise InputError("ctrs is for ad auctions: a domain has no click rates to draw")
         beside = {name: keywords.get(name) for name in ("payment", "delta", "market")}
         return make_domain(keywords["domain"], **beside)
 
-    given = AD_KEYWORDS | dict(keywords)
+    given = DEFAULTS | dict(keywords)
     if isinstance(given["rule"], Mechanism):
         raise InputError("an environment takes a mechanism in parts: rule=mechanism.rule, payment=mechanism.payment")
     market, options = load_market(given["market"]), given["rule_kwargs"] or {}
     if not isinstance(options, Mapping) or options.keys() & {"rule", "payment", "delta"}:
         raise checks.refuse("rule_kwargs", options, "a dict of the rule's own options")
     mechanism = make_mechanism(given["rule"], payment=given["payment"], delta=given["delta"], **options)
-    draw_ctrs = checks.choice("ctrs", given["ctrs"], ("market", "uniform")) == "uniform"
-    return AdAuction(mechanism, market, draw_ctrs=draw_ctrs)
+    return AdAuction(mechanism, market)
 
 
 def recorded_items(domain: Domain) -> dict[str, Any]:
@@ -130,15 +123,14 @@ def recorded_items(domain: Domain) -> dict[str, Any]:
     return {"domain": {**items, "max_amount": spec.bounds.amounts.tolist(), **names}}
 
 
-def recorded_keywords(domain: Domain, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The environment's keywords that describe the mechanism, as a result stores them."""
+def recorded_mechanism(domain: Domain) -> dict[str, Any]:
+    """The keywords that describe the mechanism, as a result stores them."""
     label = domain.spec.label
-    recorded: dict[str, Any] = recorded_items(domain) | {"payment": label.payment, "delta": label.delta}
+    charges = {"payment": label.payment, "delta": label.delta}
     if isinstance(domain, AdAuction):
-        recorded |= {"rule": label.rule, "rule_kwargs": None, "ctrs": keywords.get("ctrs", "market")}
-    else:
-        recorded["domain"] |= {"name": label.rule}
-    return recorded
+        allocation = {"rule": label.rule, "rule_kwargs": None, "ctrs": domain.ctr_prior or "market"}
+        return {"market": domain.market} | charges | allocation
+    return {"domain": recorded_items(domain)["domain"] | {"name": label.rule}} | charges
 
 
 def plain_keyword(value: Any) -> Any:
@@ -173,7 +165,7 @@ def is_built_in(kind: str, spec: object) -> bool:
 
 
 def built_in_domain(recorded: Mapping[str, Any]) -> str | None:
-    """The name in a record of `recorded_keywords`, if that name alone makes the same domain again."""
+    """The name in a record of `recorded_mechanism`, if that name alone makes the same domain again."""
     items = dict(recorded)
     name = str(items.pop("name", ""))
     is_same = parse_spec(name)[0] in DOMAINS and recorded_items(make_domain(name)) == {"domain": items}

@@ -15,35 +15,45 @@ from .._base.toml_files import UNICODE
 from .grid import Grid, NumberedRow, find_header
 
 _ENCODINGS = [*UNICODE, "ascii", "cp1252", "cp1251", "cp932", "cp949", "cp950", "gb18030"]
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _END = "\ue000end"  # Read after the last line: an unclosed quote swallows it.
 
 
 def read_text(content: bytes, named: Mapping[str, str], encoding: str | None) -> Grid:
+    encoding = checked_encoding(content, encoding)
+    present = [separator for separator in SEPARATORS if separator.encode() in content] or [","]
+    headers = {
+        separator: find_header(rows_before_a_fault(content, encoding, separator), named) for separator in present
+    }
+    separator = max(headers, key=lambda separator: headers[separator].merit)
+    description = f"{encoding} text separated by {SEPARATORS[separator]}"
+    ends_mid_line = not content.rstrip(b"\0").endswith((b"\n", b"\r"))  # UTF-16 pads a line's end with a zero.
+    return Grid(text_rows(content, encoding, separator), headers[separator], description, "line", (), ends_mid_line)
+
+
+def checked_encoding(content: bytes, given: str | None) -> str:
+    """Refuses what is not text, or has too many rows."""
     if max(content.count(b"\n"), content.count(b"\r")) > limits.MAX_ROWS:
         raise InputError(f"the file has more than the limit of {limits.MAX_ROWS:,} rows")
-    encoding = encoding or chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=len(content))["encoding"]
-    encoding = encoding or "utf-8"
+    found = given or chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=len(content))["encoding"]
+    encoding = found or "utf-8"
     try:
-        ends_mid_line = not content.decode(encoding).endswith(("\n", "\r"))
+        content.decode(encoding)
     except UnicodeError as error:
         raise InputError(
             f"this is neither a workbook nor {encoding} text throughout: it is another kind of file, or cut off or "
             "damaged, or --encoding must name its encoding"
         ) from error
-
-    def rows_before_a_fault(separator: str) -> Iterator[NumberedRow]:
-        with suppress(InputError):
-            yield from _rows(content, encoding, separator)
-
-    present = [separator for separator in _SEPARATORS if separator.encode() in content] or [","]
-    headers = {separator: find_header(rows_before_a_fault(separator), named) for separator in present}
-    separator = max(headers, key=lambda separator: headers[separator].merit)
-    description = f"{encoding} text separated by {_SEPARATORS[separator]}"
-    return Grid(_rows(content, encoding, separator), headers[separator], description, "line", (), ends_mid_line)
+    return encoding
 
 
-def _rows(content: bytes, encoding: str, separator: str) -> Iterator[NumberedRow]:
+def rows_before_a_fault(content: bytes, encoding: str, separator: str) -> Iterator[NumberedRow]:
+    """For trying a separator, under which quotes may not pair up."""
+    with suppress(InputError):
+        yield from text_rows(content, encoding, separator)
+
+
+def text_rows(content: bytes, encoding: str, separator: str) -> Iterator[NumberedRow]:
     lines = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
     reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
     line = 1

@@ -5,7 +5,8 @@ from typing import Any
 from .._base import checks
 from .._base.errors import InputError, require
 from .._base.limits import EPISODE_LIMIT, checked_count
-from ..envs.config import Config, check_keywords, make_config
+from ..envs.config import Config, make_config
+from ..factories.keywords import check_keywords
 from ..factories.subjects import changed_keywords, with_payment
 from .monitoring import Checkpoint, checkpoint
 

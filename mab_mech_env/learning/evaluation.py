@@ -1,34 +1,37 @@
 """The verdict on a given bidder: its gain over truthful bidding, on fresh paired auctions."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from .._base.arrays import Floats, rows_per_chunk
 from .._base.streams import Seed, generator
-from ..auditing.auctions import RivalDistribution
+from ..auditing.auctions import RivalDistribution, rivals_in
 from ..auditing.options import AuditOptions
 from ..auditing.reasons import BLIND_NOTE, UNTAUGHT_NOTE, agent_notes, bidder_reason
 from ..auditing.reports import BidderReport, judgement_fields
-from ..auditing.verifier import Source, ask, check_limits, risk_of, verify
+from ..auditing.verifier import SampleStream, ask, check_limits, risk_of, verify
 from ..core import budgets
+from ..core.bidders import Bidder, NoRegret, RandomBids, Truthful
 from ..core.bounds import Range
 from ..core.m_delta import payment_range
 from ..core.utility import of_money, value_of
-from ..envs.bidders import Bidder, NoRegret, RandomBids, Truthful
 from ..envs.config import Config, Reward, make_config
 from ..envs.game import Game
 from ..envs.games import started
-from ..envs.policies import as_bidder
-from ..envs.stored_settings import with_stored_settings
+from ..factories.keywords import CampaignKeywords, spelled_out
+from ..factories.policies.making import as_bidder
+from ..factories.policies.stored_settings import with_stored_settings
 
 _POLICY_COST = 500  # Nominal nanoseconds for a row.
 _LEAST_BATCH = 256
+_USUAL_DRAWS = 256
 _NEAR_THE_TRUTH = 0.15  # The bid error, as a share of the mean value.
 _LEFT_TO_LEARN = 0.05  # The loss to the truth, as a share of that of random bids.
 
 
+@spelled_out(auctions=None)
 def evaluate_bidder(
     policy: Any,
     *,
@@ -37,18 +40,22 @@ def evaluate_bidder(
     tolerance: float | None = None,
     max_episodes: int | None = None,
     max_gain: float | str | None = None,
-    **env_keywords: Any,
+    **env_keywords: Unpack[CampaignKeywords],
 ) -> BidderReport:
     """Measure a frozen bidder's gain over truthful bidding, with an interval that holds at any sample size.
+
+    The keywords describe the environment. With any of a campaign's it is one, of 20 auctions unless given, and gains
+    are per campaign. `symmetric` gives a callable's scale; an SB3 model states its own. A probe's file is judged under
+    the keywords that it was trained with, apart from those given here.
 
     Args:
         policy: a callable or a PyTorch module from one observation, or a batch, to the action; an SB3 model or its
             path; a ready bidder.
-        env_keywords: the environment's. With any of a campaign's it is one, and gains are per campaign.
-            `symmetric` gives a callable's scale; an SB3 model states its own. A probe's file is judged under the
-            keywords that it was trained with, apart from those given here.
-
-    The other arguments are those of `audit`.
+        seed: the same seed gives the same report. Default: 0.
+        confidence: the chance that the interval holds. Default: 0.95.
+        tolerance: the gain, in money, that counts as none. Default: 0.1% of the truthful click value.
+        max_episodes: the most to sample. By default it follows from the mechanism's cost.
+        max_gain: money, or a share of the click value such as "0.5%", for `within_max_gain`. Default: no gate.
     """
     bidder = as_bidder(policy, env_keywords.get("symmetric"))
     config = make_config(with_stored_settings(bidder, env_keywords))
@@ -81,7 +88,7 @@ def judge(
     if budget is not None:
         pilot = min(pilot, budget // 10)
     value, total_value = evaluation.truthful_values(max(pilot, 1))
-    question = replace(ask(tolerance, max_gain, value, total_value, config.utility), must_match=True)
+    question = replace(ask(tolerance, max_gain, value, total_value, config.scenario.utility), must_match=True)
     evidence = verify(source, question, risk, None if budget is None else budget - pilot)
 
     verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
@@ -89,11 +96,11 @@ def judge(
     would_pass = verdict == "no-gain-found" or (verdict == "inconclusive" and passes_gate)
     is_untaught = isinstance(bidder, NoRegret) and not bidder.has_learned
     is_blind = would_pass and (untrained or is_untaught or _is_blind(evaluation, evidence.mean, config, pilot, rng))
-    unit, notes = "campaign" if config.campaign else "auction", agent_notes(config.domain, value)
+    unit, notes = "campaign" if config.scenario.campaign else "auction", agent_notes(config.scenario.domain, value)
     if is_untaught or is_blind:
         notes.append(UNTAUGHT_NOTE if is_untaught else BLIND_NOTE)
     return BidderReport(
-        **judgement_fields(config.spec, config.members, question, evidence),
+        **judgement_fields(config.spec, config.scenario.members, question, evidence),
         verdict="inconclusive" if is_blind else verdict,
         truthful_utility=evaluation.truthful_utility / evidence.episodes,
         click_value=value,
@@ -102,7 +109,8 @@ def judge(
         episodes_needed=needed,
         reason=bidder_reason(evidence, question, needed, unit, is_blind=is_blind),
         notes=tuple(notes),
-        auctions=config.campaign and config.campaign.auctions,
+        auctions=config.scenario.campaign and config.scenario.campaign.auctions,
+        has_learned=not (is_untaught or is_blind),
         bid_error=evaluation.bid_error,
     )
 
@@ -111,8 +119,9 @@ def _is_blind(
     evaluation: "PolicyEvaluation", gain: float, config: Config, pilot: int, rng: np.random.Generator
 ) -> bool:
     """Whether a bidder is neither near the truth, nor far better than random bids."""
-    spec, own = config.spec, config.spec.items_of(evaluation.agent)
-    usual_value = 0.5 if config.draw_values else spec.values[own].mean() / spec.max_bid
+    scenario = config.scenario
+    drawn = scenario.values.spread(np.random.default_rng(0), _USUAL_DRAWS, scenario.own_items)
+    usual_value = drawn.mean() / scenario.spec.max_bid
     if evaluation.bid_error <= _NEAR_THE_TRUTH * usual_value:
         return False
     random_gain = float(PolicyEvaluation(RandomBids(), config, rng).gains(max(pilot, 1)).mean())
@@ -120,21 +129,25 @@ def _is_blind(
 
 
 def rival_distribution(config: Config) -> RivalDistribution:
-    """The episodes that an environment's player meets."""
-    top_bids = config.rivals.ceiling(config.spec, config.draw_rival_values)
-    return RivalDistribution(lambda batch, rng: started(config, batch, rng).situation(), top_bids, is_fixed=False)
+    """The episodes that an environment's player meets. There, a rival's policy may observe more than its values."""
+    scenario = config.scenario
+    without_policies = rivals_in(replace(scenario, rivals=replace(scenario.rivals, policies={})))
+    return without_policies._replace(
+        draw=lambda batch, rng: started(config, batch, rng).situation(), top_bids=scenario.highest_bids, is_fixed=False
+    )
 
 
 class PolicyEvaluation:
     """Plays a bidder and the truth on the same randomness, and keeps running totals."""
 
     def __init__(self, bidder: Bidder, config: Config, rng: np.random.Generator) -> None:
-        self._is_limited = bool(config.campaign and config.campaign.limits(config.players))
+        self._is_limited = bool(config.scenario.campaign and config.scenario.campaign.limits(config.scenario.players))
         reward = Reward("realized" if self._is_limited else "smoothed", scale=1.0)
-        self._config = replace(config, reward=reward, rivals=replace(config.rivals, learn=False), render_mode=None)
+        frozen_rivals = replace(config.scenario, rivals=replace(config.scenario.rivals, learn=False))
+        self._config = replace(config, scenario=frozen_rivals, reward=reward, render_mode=None)
         self._bidder, self._rng, self._spec = bidder, rng, config.spec
         self._batch = max(_LEAST_BATCH, rows_per_chunk(config.spec.n_items))
-        (self.agent,) = config.players
+        (self.agent,) = config.scenario.players
         self.truthful_utility = self._error = 0.0
         self._bids = 0
 
@@ -142,17 +155,17 @@ class PolicyEvaluation:
     def bid_error(self) -> float:
         return self._error / self._bids / self._spec.max_bid
 
-    def source(self) -> Source:
+    def source(self) -> SampleStream:
         costs = self._spec.cost
         cost = costs.paired + _POLICY_COST
-        if campaign := self._config.campaign:
+        if campaign := self._config.scenario.campaign:
             step = costs.draw + costs.paired_run + (0 if self._is_limited else costs.estimate) + _POLICY_COST
             cost = 2 * campaign.auctions * step
-        return Source(self.gains, *self._gain_range(), cost, costs.least_batch)
+        return SampleStream(self.gains, *self._gain_range(), cost, costs.least_batch)
 
     def gains(self, count: int) -> Floats:
         batch = min(count, self._batch)
-        if self._config.campaign:
+        if self._config.scenario.campaign:
             seed = self._rng.integers(2**63)
             truthful = self._play(Truthful(), batch, seed)[0]
             gains = self._play(self._bidder, batch, seed, tally=True)[0] - truthful
@@ -169,29 +182,30 @@ class PolicyEvaluation:
         return float(played[1].mean()), float(played[2].mean())
 
     def _gain_range(self) -> Range:
-        config, spec, agent = self._config, self._spec, self.agent
-        own, auctions = spec.items_of(agent), config.campaign.auctions if config.campaign else 1
-        if config.campaign is None or not self._is_limited:
-            rival_bids = rival_distribution(config).top_bids
-            either_end = np.array([np.where(spec.owners == agent, end, rival_bids) for end in (spec.max_bid, 0)])
-            low, high = spec.bounds.gain(
-                agent, None if config.draw_values else spec.values[own], either_end, config.utility
+        scenario, spec, agent = self._config.scenario, self._spec, self.agent
+        campaign, own = scenario.campaign, scenario.own_items
+        top_values = scenario.highest_values[own]
+        if campaign is None or not self._is_limited:
+            either_end = np.array(
+                [np.where(spec.owners == agent, end, scenario.highest_bids) for end in (spec.max_bid, 0)]
             )
+            values = top_values if scenario.values.is_fixed else None
+            low, high = spec.bounds.gain(agent, values, either_end, scenario.utility)
+            auctions = campaign.auctions if campaign else 1
             return auctions * low, auctions * high
-        top_values = np.full(len(own), spec.max_bid) if config.draw_values else spec.values[own]
-        most_won = spec.bounds.likely_worth(top_values, own)
-        if config.campaign.targets[agent]:
+        auctions, most_won = campaign.auctions, spec.bounds.likely_worth(top_values, own)
+        if campaign.targets[agent]:
             return -auctions * most_won, auctions * most_won
         least, most = spec.bounds.payments.payment_range(agent)
         if spec.bounds.within_bids:
             most = min(most, spec.bounds.likely_worth(np.full(len(own), spec.max_bid), own))
             if spec.is_m_delta and spec.label.uses_delta:
                 least = payment_range(most, spec.label.delta)[0]
-        if not config.utility.linear:
-            span = auctions * (of_money(config.utility, most_won - least) - of_money(config.utility, -most))
+        if not scenario.utility.linear:
+            span = auctions * (of_money(scenario.utility, most_won - least) - of_money(scenario.utility, -most))
             return -span, span
-        beyond_budget = max(most, 0) if config.campaign.overspend else 0
-        most_paid = min(auctions * max(most, 0), config.campaign.budgets[agent] + beyond_budget)
+        beyond_budget = max(most, 0) if campaign.overspend else 0
+        most_paid = min(auctions * max(most, 0), campaign.budgets[agent] + beyond_budget)
         span = float(auctions * (most_won + max(-least, 0)) + most_paid)
         return -span, span
 
@@ -200,7 +214,7 @@ class PolicyEvaluation:
         game, bidder = started(self._config, batch, np.random.default_rng(seed)), bidder.restarted()
         totals = np.zeros((3, batch))
         while (running := ~game.over()).any():
-            (step,) = game.play([self._ask(bidder, game, tally=tally)], paired=bool(self._config.campaign))
+            (step,) = game.play([self._ask(bidder, game, tally=tally)], paired=bool(self._config.scenario.campaign))
             assert game.last is not None
             totals += running * np.array([step.reward, step.value, value_of(game.values, game.last.result.amounts)])
         return totals

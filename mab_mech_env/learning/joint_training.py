@@ -2,28 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from .._base.arrays import chunks
+from .._base.arrays import Floats, chunks
 from .._base.errors import InputError
 from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
+from ..auditing.correlated import draw_profiles
 from ..auditing.estimator import Estimator
 from ..auditing.measuring import measure_gain
 from ..auditing.types import TypeSearch, draw_types
 from ..auditing.verifier import Evidence, Question, check_limits, risk_of
 from ..core import budgets
-from ..envs.bidders import Bidder, Truthful
-from ..envs.campaign_terms import CAMPAIGN_KEYWORDS
+from ..core.bidders import Bidder, Truthful
 from ..envs.config import Config, make_config
 from ..envs.games import started
-from ..envs.policies import as_bidder
+from ..factories.keywords import CAMPAIGN_KEYWORDS, GameKeywords, spelled_out
+from ..factories.policies.making import as_bidder
 from .evaluation import rival_distribution
 from .probing import ProbeOptions, ProbeReport, Progress, judged, probe_config, recorded_seed, train
 from .training import NO_REGRET, isolated, make_learner, training_config
 
+_CORRELATED_PROFILES = 16  # Each needs a search of its own.
 _NOT_FOR_SELF_PLAY = ("advertiser", "rivals", "rival_values", *CAMPAIGN_KEYWORDS)
 
 
@@ -71,6 +73,7 @@ class SelfPlayReport(Tabular):
         return {name: estimate.mean for name, estimate in estimates.items()} | errors
 
 
+@spelled_out(reward="paired")
 def self_play(
     *,
     seed: Seed = 0,
@@ -80,11 +83,20 @@ def self_play(
     tolerance: float | None = None,
     max_episodes: int | None = None,
     progress: Progress | None = None,
-    **env_keywords: Any,
+    **env_keywords: Unpack[GameKeywords],
 ) -> SelfPlayReport:
     """Train one policy per advertiser in the one-auction game, each against the others, and judge the result.
 
-    The arguments are those of `probe`, with `steps` for each agent. `values` holds for everyone.
+    The keywords describe the game, and `values` is everyone's prior.
+
+    Args:
+        seed: the same seed gives the same report. Default: 0.
+        algo: "ppo", "a2c" or "sac". Default: "ppo".
+        steps: training steps for each agent; by default what the algorithm needs, or fewer for a slow rule.
+        confidence: the chance that every interval holds. Default: 0.95.
+        tolerance: the gain, in money, that counts as none. Default: 0.1% of the truthful click value.
+        max_episodes: the most to sample for a verdict. By default it follows from the mechanism's cost.
+        progress: called with what is under way and the share of it that is done. Default: nothing is.
     """
     options = ProbeOptions(
         algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
@@ -99,7 +111,7 @@ def self_play_config(keywords: Mapping[str, Any], options: ProbeOptions) -> Conf
     everyone = make_config(keywords, everyone=True)
     if options.algo == NO_REGRET:
         raise InputError("self-play trains networks; for no-regret bidders that learn together, probe with such rivals")
-    if not everyone.utility.linear:
+    if not everyone.scenario.utility.linear:
         raise InputError("self-play searches for deviations of risk-neutral agents only, so it takes no risk_aversion")
     return everyone
 
@@ -108,19 +120,19 @@ def play_and_judge(
     keywords: Mapping[str, Any], options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
 ) -> SelfPlayReport:
     everyone = self_play_config(keywords, options)
-    shared = {**keywords, "rival_values": everyone.keywords["values"]}
+    prior = everyone.scenario.values
+    shared = {**keywords, "values": prior, "rival_values": prior}
     training_rng, judging_rng = generator(seed).spawn(2)
     with isolated(options.algo):
-        configs = [
-            training_config(probe_config(shared | {"advertiser": agent}), training_rng) for agent in everyone.players
-        ]
+        bidders: list[Bidder] = []  # Each rival reads its place here, so it is always the latest model.
+        agents = everyone.scenario.players
+        configs = [training_config(probe_config(shared | {"advertiser": agent}), training_rng) for agent in agents]
+        configs = [_against(config, bidders) for config in configs]
         learners = [
             make_learner(config, options.algo, options.steps_for(config), training_rng, takes_turns=True)
             for config in configs
         ]
-        bidders = [as_bidder(learner.model) for learner in learners]
-        for agent, config in enumerate(configs):  # The models are shared, so each rival is always the latest.
-            config.rivals.policies.update({rival: bidder for rival, bidder in enumerate(bidders) if rival != agent})
+        bidders += [as_bidder(learner.model) for learner in learners]
         curves = train(learners, configs, training_rng, progress)
 
         seats, share = [], risk / (2 * len(learners))
@@ -135,17 +147,49 @@ def play_and_judge(
         return SelfPlayReport(tuple(seats), *learned, *_outcome(everyone, [Truthful()] * len(seats), judging_rng))
 
 
+class _Seat(Bidder):
+    """A rival whose model is made later than the environments in which it bids."""
+
+    def __init__(self, bidders: list[Bidder], agent: int) -> None:
+        self._bidders, self._agent = bidders, agent
+
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        return self._bidders[self._agent].act(observations, ads, rng)
+
+
+def _against(config: Config, bidders: list[Bidder]) -> Config:
+    scenario = config.scenario
+    seats = {agent: _Seat(bidders, agent) for agent in range(scenario.spec.n_agents) if agent not in scenario.players}
+    return replace(config, scenario=replace(scenario, rivals=replace(scenario.rivals, policies=seats)))
+
+
 def _deviation(
     bidder: Bidder, config: Config, tolerance: float, risk: float, budget: int | None, rng: np.random.Generator
 ) -> Evidence:
     """The mean gain of each drawn type's best response over the policy's bid."""
-    (agent,) = config.players
+    scenario = config.scenario
     if config.observe:  # Its bids then depend on the click rates, so compare on the market's own.
-        config = replace(config, domain=make_config(config.keywords | {"ctrs": "market"}).domain)
-    estimator = Estimator(config.domain, agent, rival_distribution(config), exact=False)
-    values = draw_types(estimator, rng) if config.draw_values else config.spec.values[None, estimator.items]
+        scenario = replace(scenario, domain=make_config({**config.keywords, "ctrs": "market"}).scenario.domain)
+    if not scenario.is_correlated:
+        return _deviation_in(bidder, replace(config, scenario=scenario), tolerance, risk, budget, rng)
+    profiles, shares = draw_profiles(scenario, _CORRELATED_PROFILES, rng)
+    limits = (tolerance, risk / len(profiles), budget and max(1, budget // len(profiles)))
+    each = [_deviation_in(bidder, replace(config, scenario=scenario.given(one)), *limits, rng) for one in profiles]
+    return Evidence(*(shares @ [evidence[:3] for evidence in each]).tolist())
+
+
+def _deviation_in(
+    bidder: Bidder, config: Config, tolerance: float, risk: float, budget: int | None, rng: np.random.Generator
+) -> Evidence:
+    """Where own values tell nothing more of the rivals'."""
+    scenario = config.scenario
+    (agent,) = scenario.players
+    estimator = Estimator(scenario.domain, agent, rival_distribution(config), exact=False)
+    values = scenario.highest_values[None, estimator.items]
+    if not scenario.values.is_fixed:
+        values = draw_types(estimator, scenario.values, rng)
     game = started(config, len(values), rng)
-    game.set_values(agent, values)
+    game.reset(values=estimator.with_own(values, np.full(scenario.spec.n_items, np.nan)))
     bids = game.ask(agent, bidder, rng)
     search = TypeSearch(estimator, values, bids, rng)
     responses, _ = search.run(search.plan if budget is None else min(search.plan, budget // 2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core import budgets
 from ..envs.config import Config
-from ..envs.policies import as_bidder
+from ..factories.policies.making import as_bidder
 from .evaluation import PolicyEvaluation
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..envs.bidders import NoRegret
+from ..core.bidders import NoRegret
 from ..envs.config import Config
 from ..envs.games import started
 
@@ -17,8 +17,8 @@ class NoRegretLearner:
 
     def __init__(self, config: Config, steps: int, rng: np.random.Generator) -> None:
         self.model, self.steps = NoRegret(), 0
-        self._goal, self._rng, (self._agent,) = steps, rng, config.players
-        length = config.campaign.auctions if config.campaign else 1
+        self._goal, self._rng, (self._agent,) = steps, rng, config.scenario.players
+        length = config.scenario.campaign.auctions if config.scenario.campaign else 1
         batch = int(np.clip(steps // (_LEAST_UPDATES * length), 1, _MOST_ENVIRONMENTS))
         self._game = started(replace(config, symmetric=False), batch, rng)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from ..auditing.reports import BidderReport
 from ..auditing.verifier import check_limits, risk_of
 from ..envs.config import Config, make_config
 from ..envs.games import started
-from ..envs.policies import as_bidder
-from ..envs.policy_files import zipped_policy
+from ..factories.keywords import CampaignKeywords, spelled_out
+from ..factories.policies.making import as_bidder
+from ..factories.policies.policy_files import zipped_policy
 from .evaluation import judge
 from .monitoring import Checkpoint, checkpoint
 from .training import (
@@ -97,6 +98,7 @@ class ProbeOptions:
         return default_steps(config, self.algo) if self.steps is None else int(self.steps)
 
 
+@spelled_out(reward="paired", auctions=None)
 def probe(
     *,
     seed: Seed = 0,
@@ -106,16 +108,21 @@ def probe(
     tolerance: float | None = None,
     max_episodes: int | None = None,
     progress: Progress | None = None,
-    **env_keywords: Any,
+    **env_keywords: Unpack[CampaignKeywords],
 ) -> ProbeReport:
     """Train a bidder, then judge it as `evaluate_bidder` does.
 
+    The keywords describe the environment. With a budget or a target the reward is "realized", and `reward_scale` comes
+    from a pilot sample unless given.
+
     Args:
-        algo: "ppo", "a2c", "sac" or "no-regret".
+        seed: the same seed gives the same report. Default: 0.
+        algo: "ppo", "a2c", "sac" or "no-regret". Default: "ppo".
         steps: training steps; by default what the algorithm needs, or fewer for a slow rule.
-        progress: called with what is under way and the share of it that is done.
-        env_keywords: the environment's. The reward is "paired" unless given or there is a budget or target, and
-            `reward_scale` comes from a pilot sample unless given.
+        confidence: the chance that every interval holds. Default: 0.95.
+        tolerance: the gain, in money, that counts as none. Default: 0.1% of the truthful click value.
+        max_episodes: the most to sample for a verdict. By default it follows from the mechanism's cost.
+        progress: called with what is under way and the share of it that is done. Default: nothing is.
     """
     options = ProbeOptions(
         algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
@@ -172,7 +179,7 @@ def judged(
     rng: np.random.Generator,
     progress: Progress | None,
 ) -> ProbeReport:
-    (agent,) = config.players
+    (agent,) = config.scenario.players
     if progress:
         progress(f"judging {config.spec.words.agent} {agent} against {config.spec.label.rule}", 0)
     model, limits = learner.model, check_limits(options.tolerance, options.max_episodes)

@@ -72,14 +72,14 @@ _SHARED_ITEM_COST = 600  # Nominal nanoseconds of training, for each item in a s
 
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
-    cost, kind, scale = config.spec.cost.paired, config.reward.kind, config.keywords["reward_scale"]
+    cost, kind, scale = config.spec.cost.paired, config.reward.kind, config.keywords.get("reward_scale")
     samples = 1 if kind == "realized" else budgets.REWARD_SAMPLES.episodes(cost)
     reward = Reward(kind, scale or 1.0, samples, alone=not _needs_the_run(config))
     config = replace(config, symmetric=True, reward=reward, render_mode=None)
     if scale:
         return config
     game = started(config, budgets.REWARD_PILOT.episodes(cost), rng)
-    (agent,) = config.players
+    (agent,) = config.scenario.players
     bids = rng.random((game.batch, game.sizes[agent])) * config.spec.max_bid
     spread = float(np.sqrt(np.mean(game.play([bids])[0].reward ** 2)))
     return replace(config, reward=config.reward._replace(scale=1 / spread if spread else 1.0))
@@ -87,14 +87,20 @@ def training_config(config: Config, rng: np.random.Generator) -> Config:
 
 def step_cost(config: Config) -> float:
     """Nominal nanoseconds: a paired reward, and perhaps the auction itself."""
-    if config.campaign and config.campaign.limits(config.players):  # It takes only the realised reward.
+    if config.scenario.campaign and config.scenario.campaign.limits(
+        config.scenario.players
+    ):  # It takes only the realised reward.
         return config.spec.cost.draw + config.spec.cost.run
     return config.spec.cost.paired + (config.spec.cost.estimate if _needs_the_run(config) else 0)
 
 
 def _needs_the_run(config: Config) -> bool:
     """Whether training reads anything of the realised auction."""
-    return config.reward.kind == "realized" or config.campaign is not None or bool(config.rivals.policies)
+    return (
+        config.reward.kind == "realized"
+        or config.scenario.campaign is not None
+        or bool(config.scenario.rivals.policies)
+    )
 
 
 def default_steps(config: Config, algo: str) -> int:
@@ -105,7 +111,7 @@ def default_steps(config: Config, algo: str) -> int:
 
 
 def _most_own_items(config: Config) -> int:
-    return max(len(config.spec.items_of(player)) for player in config.players)
+    return max(len(config.spec.items_of(player)) for player in config.scenario.players)
 
 
 class Learner:
@@ -129,8 +135,8 @@ class Learner:
         environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
         if "n_epochs" in keywords:
             keywords["batch_size"] = max(environments, 64)
-        if config.campaign and algo == "ppo":  # A rollout should see what early bids earn later.
-            keywords["n_steps"] = int(np.clip(config.campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
+        if config.scenario.campaign and algo == "ppo":  # A rollout should see what early bids earn later.
+            keywords["n_steps"] = int(np.clip(config.scenario.campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
             environments = 8 * max(1, environments // keywords["n_steps"])
             keywords["batch_size"] = environments * keywords["n_steps"] // 8
         if takes_turns:
@@ -146,13 +152,13 @@ class Learner:
             if algo == "ppo":  # Its ratio multiplies over the items, and would overflow in a second pass on the data.
                 keywords |= {"n_steps": 1, "n_epochs": 1, "batch_size": environments}
         env: Any = BatchVecEnv(config, environments)
-        if config.campaign:  # At real click rates, an account's figures are tiny fractions of their range.
+        if config.scenario.campaign:  # At real click rates, an account's figures are tiny fractions of their range.
             env = VecNormalize(env, norm_reward=False)
         self.model = getattr(baselines, recipe.class_name)(
             policy,
             env,
             learning_rate=learning_rate,
-            gamma=1.0 if config.campaign else 0.0,
+            gamma=1.0 if config.scenario.campaign else 0.0,
             seed=int(rng.integers(2**31)),
             device="cpu",
             **keywords,

@@ -12,10 +12,11 @@ from matplotlib.ticker import FuncFormatter
 from .._base.text import amount
 from ..ads.auction import AdAuction
 from ..ads.positions import written_positions
-from ..auditing.context import Context
 from ..auditing.landscape import Slice, landscape
 from ..auditing.reports import AuditReport, CampaignReport, Judgement
+from ..core.coalition import separate
 from ..core.domain import Domain
+from ..core.scenario import Scenario
 from . import verdicts
 from .figures import COLOURS, label, new_figure
 from .pages import render_page
@@ -58,9 +59,9 @@ def audit_page(
     )
 
 
-def page_of(report: AuditReport, context: Context) -> str:
-    slices = landscape(report, context.domain, context.options.rival_values, np.random.default_rng(0))
-    return audit_page([report], [context.domain], {0: slices}, context.call)
+def page_of(report: AuditReport, scenario: Scenario, call: str) -> str:
+    slices = landscape(report, scenario, np.random.default_rng(0))
+    return audit_page([report], [separate(scenario.domain)], {0: slices}, call)
 
 
 def _size(domain: Domain) -> str:

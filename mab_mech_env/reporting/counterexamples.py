@@ -31,10 +31,10 @@ class Counterexamples:
         self._markets = document["markets"]
         self._examples: dict[tuple[Any, ...], Example] = {}
         self.files: Files = {}
-        for hunt in document.get("hunts", ()):
+        for hunt in document["hunts"]:
             if hunt.get("market"):
                 self._add_hunted(hunt)
-        for row in sorted(document["results"], key=lambda row: -(row.get("known_share") or 0)):
+        for row in sorted(document["results"], key=lambda row: -(row["known_share"] or 0)):
             if is_gameable(row) and self._key(row) not in self._examples:
                 self._add_from_cell(row)
 
@@ -47,14 +47,17 @@ class Counterexamples:
         return example and f"#{example.anchor}"
 
     def _key(self, row: Row) -> tuple[Any, ...]:
-        positions = row.get("positions") or self._markets[row["market"]].get("positions", [1.0])
+        """For a hunt or a cell. A domain's own items have no positions."""
+        positions = row.get("positions") or self._markets.get(row["market"], {}).get("positions", ())
         return row["rule"], row["payment"], row["delta"], *positions
 
     def _add_hunted(self, hunt: Row) -> None:
         anchor, market, report = self._next_anchor(), load_market(hunt["market"]), audit_from_dict(hunt["audit"])
         file = f"{anchor}.toml"
         self.files[file] = market_text(market)
-        flags = {"market": file} | {key: hunt[key] for key in ("rule", "payment", "delta")}
+        flags = {"market": file, hunt["kind"]: hunt["rule"]} | {key: hunt[key] for key in ("payment", "delta")}
+        if hunt["kind"] == "domain":  # A function's own prices are no flag.
+            flags["payment"] = None if hunt["payment"] == "own" else hunt["payment"]
         command = audit_line(flags | {"advertiser": report.advertiser})
         table = counterexample_table(market, report)
         self._examples[self._key(hunt)] = Example(anchor, mechanism_title(hunt), hunt["reason"], table, file, command)

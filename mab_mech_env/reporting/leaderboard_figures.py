@@ -13,7 +13,7 @@ from .._base.errors import InputError
 from .._base.text import amount
 from .figures import COLOURS, label, new_figure
 from .leaderboard_tables import place_title, rule_title
-from .loaded import Records, records_in
+from .loaded import Records, benchmark_rows_in
 from .standings import Place, Row, is_clean, is_gameable, ranked, worst_known_share
 
 PANEL = {"width": 8.0, "height": 4.8}
@@ -40,7 +40,7 @@ def plot_frontier(
     A mechanism is drawn at its regret here, and half-filled at the largest share that a lie gains anywhere, if that
     is more. Only one without any known lie is drawn at 0. The frontier goes by the larger of the two, ceilings aside.
     """
-    rows = records_in(rows, "results", "regret_share", "benchmark")
+    rows = benchmark_rows_in(rows)
     place, points = _chosen(rows, market, horizon)
     ax = _axes(ax, place)
     worse_elsewhere = [row for row in points if _worst_regret(row) > 1.01 * _regret(row)]
@@ -70,7 +70,7 @@ def plot_revenue(
     rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Welfare against revenue, with its interval, on the first market and horizon that match."""
-    rows = records_in(rows, "results", "regret_share", "benchmark")
+    rows = benchmark_rows_in(rows)
     place, points = _chosen(rows, market, horizon)
     ax, colours = _axes(ax, place), _colours(rows)
     for row in points:
@@ -104,7 +104,7 @@ def plot_delta_tradeoff(
     rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """Welfare against the spread of payments as δ varies, on the first market and horizon that match."""
-    rows = records_in(rows, "results", "regret_share", "benchmark")
+    rows = benchmark_rows_in(rows)
     place, points = _chosen(rows, market, horizon)
     ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
     lines = delta_lines(points)
@@ -156,7 +156,7 @@ def _chosen(rows: Sequence[Row], market: str | None, horizon: int | None) -> tup
 
 
 def _regret(row: Row) -> float:
-    if row["verdict"] != "manipulable" and is_gameable(row):  # A result of 1.0.0 does not say by how much.
+    if row["verdict"] != "manipulable" and is_gameable(row):  # The size of that lie may not be known.
         return worst_known_share(row) or _LINEAR_BELOW
     return 0.0 if row["verdict"] == "no-gain-found" else float(row["regret_share"])
 

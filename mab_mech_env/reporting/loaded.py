@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.older_files import current_benchmark_row, current_report
 from ..auditing.reports import Judgement
 from ..learning.monitoring import Checkpoint
 
@@ -24,16 +25,20 @@ def records_in(given: Any, key: str, needs: str, source: str) -> list[Any]:
     return records
 
 
+def benchmark_rows_in(given: Records) -> list[dict[str, Any]]:
+    return list(map(current_benchmark_row, records_in(given, "results", "regret_share", "benchmark")))
+
+
 def reports_in(given: Records | Judgement, needs: str, source: str) -> list[Any]:
-    """Reports, or stand-ins with the fields that figures read. A stored one may lack those added since."""
+    """Reports, or stand-ins with the fields that figures read."""
     if not (records := records_in(given, "results", needs, source)):
         raise InputError(f"there is nothing to draw: give at least one result of {source}")
-    return [_stand_in(one) if isinstance(one, Mapping) else one for one in records]
+    return [_stand_in(current_report(one)) if isinstance(one, Mapping) else one for one in records]
 
 
 def _stand_in(record: Mapping[str, Any]) -> SimpleNamespace:
-    advertiser, auctions = record["advertiser"], record.get("auctions")
-    fields = {"auctions": auctions, "unit": "auction" if auctions is None else "campaign"}
+    advertiser, auctions = record["advertiser"], record["auctions"]
+    fields: dict[str, Any] = {"unit": "auction" if auctions is None else "campaign"}
     fields["members"] = advertiser if isinstance(advertiser, list) else [advertiser]
     fields["curve"] = [Checkpoint(**point) for point in record.get("curve", ())]
     fields |= {name: np.array(each_ad).T for name, each_ad in record.get("sample", {}).items()}

@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..auditing.verifier import VERDICTS
 from ..core.bounds import best_placement
-from ..experiments.sweeps.measures import VERDICTS, pays_somewhere
+from ..experiments.sweeps.measures import pays_somewhere
 
 Row: TypeAlias = Mapping[str, Any]
-Place: TypeAlias = tuple[str, int]
+Place: TypeAlias = tuple[str, int | None]  # A market and its horizon, or the label of a domain's own items and None.
 
 _ORDER = (*VERDICTS, "error")
 _BEYOND_RANDOM = 0.01  # Of the best welfare: the least that counts as better.
@@ -23,12 +24,12 @@ def is_gameable(row: Row) -> bool:
 
 def is_clean(row: Row) -> bool:
     """Whether every search that was made for a lie finished without one."""
-    return row["verdict"] == row.get("anywhere", "no-gain-found") == "no-gain-found" and not is_gameable(row)
+    return row["verdict"] == "no-gain-found" and row.get("anywhere") in (None, "no-gain-found") and not is_gameable(row)
 
 
 def worst_known_share(row: Row) -> float:
     """The largest share that a lie is known to gain anywhere, or 0. Without a hunt, only the row's own audits count."""
-    return float(row.get("worst_share") or row.get("known_share") or 0)
+    return float(row.get("worst_share") or row["known_share"] or 0)
 
 
 def ranked(rows: Iterable[Row]) -> dict[Place, list[Row]]:
@@ -45,14 +46,19 @@ def _badness(row: Row) -> tuple[int, bool, float]:
     return _ORDER.index(row["verdict"]), is_gameable(row), row["gain"] or 0
 
 
+def welfare_of(row: Row) -> float | None:
+    """As a share of the best; or in money, where the best is not known. All rows of a place have the same unit."""
+    return row["welfare"] if row["horizon"] is None else row["welfare_share"]  # type: ignore[no-any-return]
+
+
 def _rank(row: Row) -> tuple[float, ...]:
     """Welfare is measured at truthful bids, so it comes after any reason to lie, here or elsewhere."""
     fault = row["gain"] if row["verdict"] == "manipulable" else is_gameable(row) + (not is_clean(row))
-    welfare = round(row["welfare_share"] or 0, 9)
+    welfare = float(f"{welfare_of(row) or 0:.9g}")
     return row["ceiling"], _ORDER.index(row["verdict"]), fault, -welfare, row["payment_std"] or 0
 
 
-def without_dust(row: Row, key: str) -> float:
+def unless_rounding(row: Row, key: str) -> float:
     """Rounding errors would print as 1.137e-13, and decide ties."""
     return 0.0 if abs(row[key]) < 1e-9 * row["tolerance"] else float(row[key])
 
@@ -60,7 +66,7 @@ def without_dust(row: Row, key: str) -> float:
 def unbeaten(rows: Sequence[Row]) -> list[Row]:
     """Those of one market's rows that no other equals or betters on welfare, revenue, regret and spread, and betters on
     one. Being clean counts as a part of regret. A ceiling cannot be chosen, and an unsettled regret beats nothing."""
-    rows = [row for row in rows if not row["ceiling"] and row["welfare_share"] is not None]
+    rows = [row for row in rows if not row["ceiling"] and welfare_of(row) is not None]
     merits = np.array([_merits(row) for row in rows])
     is_settled = np.array([row["verdict"] != "inconclusive" for row in rows])
     return [
@@ -72,17 +78,17 @@ def unbeaten(rows: Sequence[Row]) -> list[Row]:
 
 def _merits(row: Row) -> list[float]:
     regret = 0.0 if row["verdict"] == "no-gain-found" else max(0.0, row["gain"])
-    money = (without_dust(row, "revenue"), -regret, -without_dust(row, "payment_std"))
-    return [float(f"{merit:.9g}") for merit in (row["welfare_share"], *money, is_clean(row) - is_gameable(row))]
+    money = (unless_rounding(row, "revenue"), -regret, -unless_rounding(row, "payment_std"))
+    return [float(f"{merit:.9g}") for merit in (welfare_of(row), *money, is_clean(row) - is_gameable(row))]
 
 
 def random_share(market: Mapping[str, Any]) -> float:
     """The share of the best welfare that showing the ads at random has."""
     worths = np.multiply(market["values"], market["ctrs"])
-    positions = np.array(market.get("positions", [1.0]))[: len(worths)]
+    positions = np.array(market["positions"])[: len(worths)]
     best = best_placement(worths, positions)
     return float(worths.mean() * positions.sum() / best) if best else math.nan
 
 
 def beats_random(row: Row, share_of_random: float) -> bool:
-    return bool(row["welfare_share"] > share_of_random + max(_BEYOND_RANDOM, 2 * row["welfare_share_se"]))
+    return bool(row["welfare_share"] > share_of_random + max(_BEYOND_RANDOM, 2 * (row["welfare_share_se"] or 0)))

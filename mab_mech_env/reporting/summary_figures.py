@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base import checks
 from .._base.outputs import Files
-from ..experiments.accounts import Estimate
+from ..experiments.accounts import SampleMean
 from ..experiments.summary import Summary
 from .figures import COLOURS, figure_files, label, new_figure
 from .summary_tables import short_name, shown_advertisers, summary_rows
@@ -109,7 +109,9 @@ def _height(advertisers: int, rules: int) -> float:
     return min(advertisers * max(0.2, 0.09 * rules), 40)
 
 
-def _draw(ax: Axes, index: int, rows: Sequence[float], estimates: Sequence[Estimate], name: str | None = None) -> None:
+def _draw(
+    ax: Axes, index: int, rows: Sequence[float], estimates: Sequence[SampleMean], name: str | None = None
+) -> None:
     colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
     ax.plot([], [], marker, color=colour, label=name)
     for row, (mean, error) in zip(rows, estimates, strict=True):

@@ -7,7 +7,7 @@ from typing import Any
 from rich.cells import cell_len
 
 from .._base.text import printable, shortened
-from ..experiments.accounts import Account, Estimate
+from ..experiments.accounts import Account, SampleMean
 from ..experiments.summary import Summary
 from .tables import Table
 
@@ -64,7 +64,7 @@ def summary_rows(summaries: Sequence[Summary], advertiser: int | None = None) ->
 
 def _in_units(account: Account, unit: int) -> Account:
     money = {
-        name: Estimate(*(None if number is None else number / unit for number in getattr(account, name)))
+        name: SampleMean(*(None if number is None else number / unit for number in getattr(account, name)))
         for name in ("value", "payment", "utility", "rebate_size")
     }
     return account._replace(**money)
@@ -74,7 +74,7 @@ def _headers(measures: Iterable[str]) -> list[str]:
     return [header for measure in measures for header in (measure, "±")]
 
 
-def _cells(estimates: Iterable[Estimate]) -> list[object]:
+def _cells(estimates: Iterable[SampleMean]) -> list[object]:
     cells: list[object] = []
     for mean, error in estimates:
         if mean is None:

@@ -11,7 +11,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _VERDICTS = ("manipulable", "no-gain-found", "inconclusive", "violated", "error")
 
 
-class Cell(NamedTuple):
+class TableCell(NamedTuple):
     """Text that sorts by a number. A `style` is a page's class for it, and without one it aligns as a number."""
 
     text: str
@@ -32,25 +32,25 @@ class Table(NamedTuple):
     def numeric(self) -> list[bool]:
         return [any(_is_number(row[at]) for row in self.rows) for at in range(len(self.columns))]
 
-    def styled(self) -> list[list[Cell]]:
+    def styled(self) -> list[list[TableCell]]:
         """For a page."""
         return [[_styled(value) for value in row] for row in self.rows]
 
 
 def _is_number(value: object) -> bool:
-    return value.style is None if isinstance(value, Cell) else isinstance(value, int | float)
+    return value.style is None if isinstance(value, TableCell) else isinstance(value, int | float)
 
 
-def _styled(value: object) -> Cell:
-    if isinstance(value, Cell):
+def _styled(value: object) -> TableCell:
+    if isinstance(value, TableCell):
         return value._replace(text=_cell(value), style=value.style or "number")
     if isinstance(value, int | float):
-        return Cell(_cell(value), value, "number")
-    return Cell(_cell(value), None, str(value) if value in _VERDICTS else None)
+        return TableCell(_cell(value), value, "number")
+    return TableCell(_cell(value), None, str(value) if value in _VERDICTS else None)
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, Cell):
+    if isinstance(value, TableCell):
         return printable(value.text)
     if isinstance(value, float):
         return amount(value)

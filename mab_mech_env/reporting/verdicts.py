@@ -10,10 +10,9 @@ from .._base.arrays import Floats, Ints
 from .._base.text import amount, count
 from ..ads.auction import AdAuction
 from ..ads.market import Market
-from ..auditing.reasons import IN_VAIN_NOTE
 from ..auditing.reports import AuditReport, CampaignReport, Judgement
 from ..core.coalition import separate
-from ..core.domain import Domain, hints_for
+from ..core.domain import Domain
 from ..core.ownership import Words
 from ..core.spec import Label
 from ..learning.joint_training import SelfPlayReport
@@ -97,7 +96,7 @@ def _payment(label: Label) -> str:
 
 
 def _wins_nothing(report: Judgement) -> bool:
-    return not report.click_value or IN_VAIN_NOTE in report.notes
+    return not report.click_value or (isinstance(report, AuditReport) and report.bids_in_vain)
 
 
 def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
@@ -151,7 +150,7 @@ def own_items(report: AuditReport, domain: Domain) -> tuple[Domain, Ints]:
 
 def lie_items(report: AuditReport, domain: Domain, own: Ints, most: int = _MOST_ITEMS) -> list[int]:
     """Positions among the agent's own items: all, or of many those that the lie moves most."""
-    moved = abs(np.atleast_2d(report.best_bids) - report.values).sum(axis=0) * hints_for(domain).sizes[own]
+    moved = abs(np.atleast_2d(report.best_bids) - report.values).sum(axis=0) * domain.hints().sizes[own]
     return sorted(np.argsort(-moved, kind="stable")[:most].tolist())
 
 
@@ -233,7 +232,7 @@ def counterexample_table(market: Market, report: AuditReport) -> Table:
 def cycle_table(report: AuditReport, domain: Domain) -> Table:
     assert report.cycle is not None
     own, bids = own_items(report, domain)[1], report.cycle.bids
-    shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * hints_for(domain).sizes[own], kind="stable")[:6])
+    shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * domain.hints().sizes[own], kind="stable")[:6])
     rows = [[step, *map(_bid, row[shown])] for step, row in enumerate(bids, start=1)]
     return Table(["step", *(domain.spec.item_names[item] for item in own[shown])], rows)
 

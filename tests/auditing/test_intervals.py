@@ -4,7 +4,7 @@ from scipy import stats
 
 from mab_mech_env.auditing.intervals import ConfidenceSequence
 from mab_mech_env.auditing.truthful_play import _MeanPayment
-from mab_mech_env.auditing.verifier import Evidence, Gate, Question, Source, verify
+from mab_mech_env.auditing.verifier import Evidence, Gate, Question, SampleStream, verify
 
 
 def rare_jackpot(rng, count):
@@ -74,7 +74,7 @@ def test_verdicts(low, high, must_match, verdict):
 
 def test_the_forecast_budget_settles_the_question():
     rng = np.random.default_rng(0)
-    source, question = Source(lambda count: rng.uniform(-1, 1, count), -1, 1, 1), Question(0.02)
+    source, question = SampleStream(lambda count: rng.uniform(-1, 1, count), -1, 1, 1), Question(0.02)
     cut = verify(source, question, 0.05, 2000)
     assert (cut.episodes, question.verdict(cut)) == (2000, "inconclusive")
     assert question.verdict(verify(source, question, 0.05, cut.needed)) == "no-gain-found"

@@ -94,7 +94,7 @@ def test_rule_kwargs_reach_the_rule():
     ],
     ids=["two-phase", "payment", "score", "sequential"],
 )
-def test_users_rules_and_payments_give_unbiased_quiet_rewards(keywords):
+def test_users_rules_and_payments_give_unbiased_smoothed_rewards(keywords):
     realized, smoothed = (sample([0.3, 0.9], 8000, market=SHORT, reward=one, **keywords) for one in REWARDS[:2])
     assert_mean(realized["reward"] - smoothed["reward"], 0)
     assert realized["reward"].std() > 0

@@ -1,4 +1,4 @@
-"""Everyone's quiet rewards in one pass are those of one agent at a time."""
+"""Everyone's smoothed rewards in one pass are those of one agent at a time."""
 
 import numpy as np
 import pytest

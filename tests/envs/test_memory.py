@@ -131,7 +131,7 @@ def test_the_paired_reward_counts_what_an_early_overbid_earns_later():
 
 @pytest.mark.parametrize("carried", [{"memory": True}, {"rival_budgets": 15, "overspend": False}], ids=str)
 @pytest.mark.parametrize("payment", ["gsp", "implicit"])
-def test_quiet_rewards_have_the_realised_means_and_the_truth_is_paired_with_itself(payment, carried):
+def test_smoothed_rewards_have_the_realised_means_and_the_truth_is_paired_with_itself(payment, carried):
     keywords = {"market": SHORT, "rule": "thompson,updates=3", "payment": payment, "delta": 0.4, "auctions": 4}
     keywords |= carried | {"rivals": "random", "rival_values": "uniform", "reward_scale": 1}
 

@@ -11,7 +11,7 @@ from stable_baselines3 import A2C, PPO, SAC, TD3
 from support.env_play import BIDDER, CAMPAIGN, started
 
 import mab_mech_env as mme
-from mab_mech_env.envs.policy_files import zipped_policy
+from mab_mech_env.factories.policies.policy_files import zipped_policy
 
 VALUES = np.random.default_rng(0).random((5, 2), dtype=np.float32)
 

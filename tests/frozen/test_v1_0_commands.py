@@ -307,7 +307,7 @@ def test_import_with_every_flag(run, tmp_path):
         "Łódź;boots;900;100;1.200;5\nŁódź;tents;400;20;60;5\nBrno;ropes;200;5;1;5\nBrno;pegs;10;5;1;5\n",
         encoding="cp1250",
     )
-    line = "import report.csv --column clicks=Taps --column revenue= --encoding cp1250"
+    line = "import report.csv --column clicks=Taps --column revenue= --encoding cp1250 --no-shrink"
     result = run(f"{line} --decimal comma --top 2 --horizon 1e3 --out sure.toml --force --json")
     sums = {"impressions": 1510, "clicks": 130, "rows": 4, "ads": 2, "advertisers": 1, "horizon": 1000, "max_bid": 24}
     assert result.items() >= (sums | {"out": "sure.toml", "value_source": "cost"}).items()

@@ -16,8 +16,8 @@ def charging(amounts):
 
 
 def estimate(payment):
-    quiet, noise = drawn(mme.make_mechanism("all", payment=payment), SMALL, 5)
-    return quiet.share(np.ones((5, 3)), noise, {}, 1)
+    auction, noise = drawn(mme.make_mechanism("all", payment=payment), SMALL, 5)
+    return auction.mean_share(np.ones((5, 3)), noise, {}, 1)
 
 
 def test_a_users_copy_of_the_implicit_payment_has_its_law():

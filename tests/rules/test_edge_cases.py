@@ -31,8 +31,8 @@ def _assert_sound(mechanism, market):
     assert not runs.clicks[:, market.ctrs == 0].any()
     np.testing.assert_array_equal(runs.clicks[:, market.ctrs == 1], runs.impressions[:, market.ctrs == 1])
     assert np.all(np.isfinite(runs.payments) & (runs.utilities >= 0))
-    quiet, noise = drawn(mechanism, market, 20)
-    clicks, payments = quiet.share(np.tile(market.values, (20, 1)), noise, {}, 0)
+    auction, noise = drawn(mechanism, market, 20)
+    clicks, payments = auction.mean_share(np.tile(market.values, (20, 1)), noise, {}, 0)
     assert np.all((clicks >= 0) & (clicks <= market.horizon * (1 + 1e-12)))
     assert np.isfinite(payments).all()
     return runs

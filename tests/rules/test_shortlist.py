@@ -169,7 +169,7 @@ def test_exact_means_agree_with_simulation_and_with_the_searchs_estimates(paymen
     auction = AdAuction(mechanism, market)
     noise = auction.draw(30_000, np.random.default_rng(0), {})
     for advertiser in (0, 1):
-        clicks, paid = auction.quiet_ray(advertiser).share(np.tile(bids, (30_000, 1)), noise)
+        clicks, paid = auction.integrated_share(advertiser).share(np.tile(bids, (30_000, 1)), noise)
         assert_mean(clicks, exact.clicks[market.ads_of(advertiser)], slack=1e-3)
         assert_mean(paid, exact.payments[advertiser], slack=1e-4)
 
@@ -182,7 +182,7 @@ def test_the_searchs_estimate_is_unbiased_where_its_lines_fit_badly(horizon, sha
     noise = auction.draw(3, np.random.default_rng(0), {}).take(np.repeat(np.arange(3), grid))
     noise.coins[:, 1] = np.tile((np.arange(grid) + 0.5) / grid, 3)
     bids = np.tile(market.values, (3 * grid, 1))
-    quiet, plain = auction.quiet_ray(1).share(bids, noise)[1], auction.mean_share(bids, noise, {}, 1)[1]
+    quiet, plain = auction.integrated_share(1).share(bids, noise)[1], auction.mean_share(bids, noise, {}, 1)[1]
     np.testing.assert_allclose(*(paid.reshape(3, grid).mean(axis=1) for paid in (quiet, plain)), rtol=3 / grid)
     assert quiet.reshape(3, grid).std(axis=1).max() < plain.reshape(3, grid).std(axis=1).min() / 4
 
@@ -196,7 +196,9 @@ def test_the_smoothed_reward_has_the_realized_mean_and_less_noise(payment, ctrs)
         envs = gym.make_vec("mab_mech_env/Bidder-v0", 4000, reward=reward, **keywords)
         rewards[reward] = envs.step(0.8 * envs.reset(seed=0)[0])[1]
     assert_mean(rewards["realized"] - rewards["smoothed"], 0)
-    assert rewards["smoothed"].std() < rewards["realized"].std()
+    excess = rewards["smoothed"] ** 2 - rewards["realized"] ** 2
+    # Drawn click rates add so much noise to both rewards that a sample can hardly tell them apart.
+    assert excess.mean() < (0 if ctrs == "market" else ERRORS * standard_error(excess))
 
 
 @pytest.mark.parametrize(("preset", "target"), [("retail", 0.88), ("search", 0.97), ("demo", 0.84)])

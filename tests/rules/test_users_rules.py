@@ -71,8 +71,8 @@ def test_a_faulty_rule_is_named_with_its_fault(rule, fault):
     message, mechanism = f"rule Mine: .*{fault}", mme.make_mechanism(rule)
 
     def smoothed():
-        quiet, noise = drawn(mechanism, SMALL, 5)
-        quiet.share(np.ones((5, 3)), noise, {}, 0)
+        auction, noise = drawn(mechanism, SMALL, 5)
+        auction.mean_share(np.ones((5, 3)), noise, {}, 0)
 
     uses = [smoothed, lambda: simulated(rule)]
     if isinstance(rule, mme.TwoPhaseRule):
@@ -125,8 +125,8 @@ class ScribblingEpsilonGreedy(OwnEpsilonGreedy):
 def test_a_rule_that_writes_to_its_inputs_changes_nothing(scribbler):
     def results(rule):
         runs = simulated(rule)
-        quiet, noise = drawn(mme.make_mechanism(rule), SMALL, 20)
-        return runs.payments, runs.impressions, *quiet.share(np.ones((20, 3)), noise, {}, 1)
+        auction, noise = drawn(mme.make_mechanism(rule), SMALL, 20)
+        return runs.payments, runs.impressions, *auction.mean_share(np.ones((20, 3)), noise, {}, 1)
 
     for scribbled, clean in zip(results(scribbler()), results(scribbler.__base__()), strict=True):
         np.testing.assert_array_equal(scribbled, clean)

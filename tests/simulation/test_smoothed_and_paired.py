@@ -16,6 +16,7 @@ from support.users_rules import CappedFirstPrice, Laplace, OwnAll, OwnEpsilonGre
 
 import mab_mech_env as mme
 from mab_mech_env.ads.auction import AdAuction
+from mab_mech_env.core.estimates import SmoothedEstimates
 
 USERS = [
     (OwnAll(), "implicit"),
@@ -36,10 +37,10 @@ BATCH = 10_000
 @each_mechanism
 def test_smoothed_and_paired_estimates_are_unbiased(rule, payment, slots):
     mechanism, market = mme.make_mechanism(rule, payment=payment, delta=0.4), MARKETS[slots]
-    quiet, noise = drawn(mechanism, market, BATCH)
+    auction, noise = drawn(mechanism, market, BATCH)
     bids = np.tile(LIE, (BATCH, 1))
-    clicks, payments = quiet.share(bids, noise, {}, 1)
-    gains, utilities = quiet.paired(np.tile(SMALL.values[OWN], (BATCH, 1)), bids, noise, {}, 1)
+    clicks, payments = auction.mean_share(bids, noise, {}, 1)
+    gains, utilities = SmoothedEstimates(auction).paired(np.tile(SMALL.values[OWN], (BATCH, 1)), bids, noise, {}, 1)
     try:
         lying, truthful = (mme.expected(mechanism, market, these) for these in (LIE, None))
     except mme.NotExactError:
@@ -57,8 +58,8 @@ def test_smoothed_and_paired_estimates_are_unbiased(rule, payment, slots):
 @pytest.mark.parametrize("rule", [*RULE_SPECS, *UPDATE_SPECS, OwnEpsilonGreedy()], ids=str)
 def test_smoothed_estimates_are_unbiased_on_a_click_table(rule):
     mechanism, table = mme.make_mechanism(rule, delta=0.4), np.arange(36).reshape(3, 12) % 5 < 2
-    quiet, noise = drawn(mechanism, SMALL, BATCH, click_table=table)
-    clicks, payments = quiet.share(np.tile(LIE, (BATCH, 1)), noise, {}, 1)
+    auction, noise = drawn(mechanism, SMALL, BATCH, click_table=table)
+    clicks, payments = auction.mean_share(np.tile(LIE, (BATCH, 1)), noise, {}, 1)
     runs = mme.simulate(mechanism, SMALL, LIE, episodes=3 * BATCH, seed=1, click_table=table)
     assert_same_mean(np.c_[clicks, payments], np.c_[runs.clicks[:, OWN], runs.payments[:, 1]])
 
@@ -75,10 +76,10 @@ def test_pairing_really_pairs(rule, payment, slots):
 
 @pytest.mark.parametrize("rule", [*RULE_SPECS, *UPDATE_SPECS, OwnThompson(updates=4)], ids=str)
 def test_a_rows_estimate_does_not_depend_on_the_other_rows(rule):
-    quiet, noise = drawn(mme.make_mechanism(rule), SMALL_SLOTS if fits(rule, "none", SMALL_SLOTS) else SMALL, 40)
+    auction, noise = drawn(mme.make_mechanism(rule), SMALL_SLOTS if fits(rule, "none", SMALL_SLOTS) else SMALL, 40)
     bids, rows = np.random.default_rng(0).uniform(0, 2, (40, 3)), np.array([31, 2, 2, 17])
     for whole, part in zip(
-        quiet.share(bids, noise, {}, 1), quiet.share(bids[rows], noise.take(rows), {}, 1), strict=True
+        auction.mean_share(bids, noise, {}, 1), auction.mean_share(bids[rows], noise.take(rows), {}, 1), strict=True
     ):
         np.testing.assert_allclose(part, whole[rows], atol=1e-12)
 
@@ -101,16 +102,20 @@ def test_every_paired_sample_is_inside_the_gain_range(rule, payment, slots):
     for trial in range(12):
         market = MARKETS[slots].replace(values=2 * extremes(3), ctrs=extremes(3))
         mechanism = mme.make_mechanism(rule, payment=payment, delta=(1e-6, 0.4, 0.95)[trial % 3])
-        quiet, noise = drawn(mechanism, market, batch, seed=trial)
+        auction, noise = drawn(mechanism, market, batch, seed=trial)
         seat = trial % 2
         own = market.ads_of(seat)
 
         lie = 2 * extremes(3)
-        gains, _ = quiet.paired(np.tile(market.values[own], (batch, 1)), np.tile(lie, (batch, 1)), noise, {}, seat)
+        gains, _ = SmoothedEstimates(auction).paired(
+            np.tile(market.values[own], (batch, 1)), np.tile(lie, (batch, 1)), noise, {}, seat
+        )
         low, high = AdAuction(mechanism, market).spec.bounds.gain(seat, market.values[own], lie)
         assert low - 1e-9 <= gains.min() <= gains.max() <= high + 1e-9
 
-        gains, _ = quiet.paired(2 * extremes(batch, len(own)), 2 * extremes(batch, 3), noise, {}, seat)
+        gains, _ = SmoothedEstimates(auction).paired(
+            2 * extremes(batch, len(own)), 2 * extremes(batch, 3), noise, {}, seat
+        )
         low, high = AdAuction(mechanism, market).spec.bounds.gain(seat, None, np.full(3, 2.0))
         assert low - 1e-9 <= gains.min() <= gains.max() <= high + 1e-9
 

@@ -9,7 +9,7 @@ import mab_mech_env as mme
 from mab_mech_env.ads.auction import AdAuction
 from mab_mech_env.ads.mechanism import PAYMENTS
 from mab_mech_env.ads.rules.registry import RULES
-from mab_mech_env.core.estimates import QuietEstimates
+from mab_mech_env.core.estimates import SmoothedEstimates
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference-values.json").read_text())
 
@@ -49,17 +49,17 @@ CASES = [*((*pair, "one slot") for pair in PAIRS), *((*pair, "two slots") for pa
 
 
 def drawn(mechanism, market, batch, *, seed=0, click_table=None):
-    """An auction's quiet estimates, and a batch of its noise."""
+    """An auction, and a batch of its noise."""
     auction = AdAuction(mechanism, market, click_table=click_table)
-    return QuietEstimates(auction), auction.draw(batch, np.random.default_rng(seed), {})
+    return auction, auction.draw(batch, np.random.default_rng(seed), {})
 
 
 def paired_gains(mechanism, market, own_bids, batch, *, advertiser=0, seed=0):
     """(batch,) samples of the gain from `own_bids` over the market's values, against truthful rivals."""
-    quiet, noise = drawn(mechanism, market, batch, seed=seed)
+    auction, noise = drawn(mechanism, market, batch, seed=seed)
     own, bids = market.ads_of(advertiser), np.tile(market.values, (batch, 1))
     bids[:, own] = own_bids
-    return quiet.paired(np.tile(market.values[own], (batch, 1)), bids, noise, {}, advertiser)[0]
+    return SmoothedEstimates(auction).paired(np.tile(market.values[own], (batch, 1)), bids, noise, {}, advertiser)[0]
 
 
 def random_market(rng, owners, horizon, positions=None):

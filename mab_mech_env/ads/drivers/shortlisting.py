@@ -42,7 +42,7 @@ class ShortlistDriver(TwoPhaseDriver):
     def clicks_along_ray(
         self, bids: Floats, noise: RuleNoise, advertiser: int, delta: float, gammas: Floats
     ) -> tuple[Floats, Floats]:
-        """(batch, own ads) expected clicks at those bids, and a quiet estimate of them if its bids shrink."""
+        """(batch, own ads) expected clicks at those bids, and a smoothed estimate of them if its bids shrink."""
         own, sharpness = self._ads_of[advertiser], self.rule.sharpness
         factors = np.column_stack([np.tile(FACTORS, (len(bids), 1)), shrink_factor(gammas, delta)])
         shrunk_bids = (factors[:, :, None] * bids[:, None, own]).reshape(-1, len(own))

@@ -9,7 +9,7 @@ from ..._base import returned
 from ..._base.arrays import Bools, Floats
 from ..._base.errors import InputError
 from ..._base.plugins import Named
-from ...core.bounds import Range, Stakes
+from ...core.bounds import Range, Worths
 from ..outcome import Outcome, Replay
 from ..rules.base import Rule
 from ..setting import Setting
@@ -77,11 +77,11 @@ class AnalysedPayment(Payment):
         return self
 
     @abstractmethod
-    def gain_range(self, stakes: Stakes) -> Range:
+    def gain_range(self, worths: Worths) -> Range:
         """Of one sample of smoothed utility at a lie, less the same at the truth."""
 
     @abstractmethod
-    def smoothed_range(self, stakes: Stakes) -> Range:
+    def smoothed_range(self, worths: Worths) -> Range:
         """Of one sample of the smoothed payment."""
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._base.arrays import Floats
-from ...core.bounds import Range, Stakes, first_price_gain, unpaid_gain
+from ...core.bounds import Range, Worths, first_price_gain, unpaid_gain
 from ..outcome import Outcome, Replay
 from ..setting import Setting
 from ..vetting import vetted
@@ -17,8 +17,8 @@ class ExplicitPayment(AnalysedPayment):
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
         return own_share(self, replay.expected(), replay)
 
-    def smoothed_range(self, stakes: Stakes) -> Range:
-        return 0.0, stakes.bid
+    def smoothed_range(self, worths: Worths) -> Range:
+        return 0.0, worths.bid
 
     def perturbation(self) -> Perturbation:
         return Perturbation(0.0, shrinks=False)
@@ -34,8 +34,8 @@ class FirstPrice(ExplicitPayment):
     def charge(self, outcome: Outcome, setting: Setting) -> Floats:
         return setting.per_advertiser(outcome.bids * outcome.clicks)
 
-    def gain_range(self, stakes: Stakes) -> Range:
-        return first_price_gain(stakes)
+    def gain_range(self, worths: Worths) -> Range:
+        return first_price_gain(worths)
 
 
 class NoPayment(ExplicitPayment):
@@ -45,5 +45,5 @@ class NoPayment(ExplicitPayment):
     def charge(self, outcome: Outcome, setting: Setting) -> Floats:
         return np.zeros(outcome.resampled.shape)
 
-    def gain_range(self, stakes: Stakes) -> Range:
-        return unpaid_gain(stakes)
+    def gain_range(self, worths: Worths) -> Range:
+        return unpaid_gain(worths)

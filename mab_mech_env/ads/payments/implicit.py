@@ -1,6 +1,6 @@
 from ..._base.arrays import Bools, Floats
 from ...core import m_delta
-from ...core.bounds import Range, Stakes
+from ...core.bounds import Range, Worths
 from ..outcome import Outcome, Replay
 from ..setting import Setting
 from ..vetting import vetted
@@ -35,11 +35,11 @@ class Implicit(AnalysedPayment):
         resampled = replay.shrunk_clicks(outcome, self.delta)
         return m_delta.mean_share(outcome.bids[:, replay.ads], outcome.clicks[:, replay.ads], resampled, self.delta)
 
-    def gain_range(self, stakes: Stakes) -> Range:
-        return m_delta.gain_range(stakes, self.delta)
+    def gain_range(self, worths: Worths) -> Range:
+        return m_delta.gain_range(worths, self.delta)
 
-    def smoothed_range(self, stakes: Stakes) -> Range:
-        return m_delta.quiet_payment_range(stakes)
+    def smoothed_range(self, worths: Worths) -> Range:
+        return m_delta.smoothed_payment_range(worths)
 
     def perturbation(self) -> Perturbation:
         return Perturbation(self.delta, shrinks=True)

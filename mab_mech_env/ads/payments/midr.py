@@ -2,7 +2,7 @@ import numpy as np
 
 from ..._base.arrays import Bools, Floats
 from ..._base.errors import InputError
-from ...core.bounds import Range, Stakes
+from ...core.bounds import Range, Worths
 from ..outcome import Outcome, Replay
 from ..rules.base import Rule
 from ..rules.score import ScoreRule
@@ -47,12 +47,12 @@ class Midr(AnalysedPayment):
             )
         return self
 
-    def gain_range(self, stakes: Stakes) -> Range:
-        welfare = stakes.value + stakes.rivals
+    def gain_range(self, worths: Worths) -> Range:
+        welfare = worths.value + worths.rivals
         return -welfare, welfare
 
-    def smoothed_range(self, stakes: Stakes) -> Range:
-        return -stakes.rivals, stakes.rivals
+    def smoothed_range(self, worths: Worths) -> Range:
+        return -worths.rivals, worths.rivals
 
     def perturbation(self) -> Perturbation:
         return Perturbation(self.delta, shrinks=False)

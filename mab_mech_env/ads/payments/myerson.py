@@ -7,7 +7,7 @@ from ..._base.arrays import Floats
 from ..._base.errors import InputError
 from ..._base.text import count
 from ...core import m_delta
-from ...core.bounds import Range, Stakes
+from ...core.bounds import Range, Worths
 from ..outcome import Outcome, Replay
 from ..rules.base import Rule
 from ..rules.score import ScoreRule
@@ -69,11 +69,11 @@ class Myerson(AnalysedPayment):
             )
         return min(turns, room) * ads
 
-    def gain_range(self, stakes: Stakes) -> Range:
-        return m_delta.gain_range(stakes, 0.0)
+    def gain_range(self, worths: Worths) -> Range:
+        return m_delta.gain_range(worths, 0.0)
 
-    def smoothed_range(self, stakes: Stakes) -> Range:
-        return m_delta.quiet_payment_range(stakes)
+    def smoothed_range(self, worths: Worths) -> Range:
+        return m_delta.smoothed_payment_range(worths)
 
     def perturbation(self) -> Perturbation:
         return Perturbation(0.0, shrinks=False)

@@ -10,7 +10,7 @@ from ..._base import returned
 from ..._base.arrays import Bools, Floats, Ints
 from ..._base.errors import InputError
 from ..._base.rows import RowWatch, spread_out
-from ...core.bounds import Range, Stakes, bounded_payment_gain
+from ...core.bounds import Range, Worths, bounded_payment_gain
 from ..outcome import Outcome, Replay
 from ..setting import Setting
 from ..vetting import is_vetted
@@ -95,10 +95,10 @@ class Pricing:
     def payment_range(self, agent: int) -> Range:
         return checked_bounds(self.payment, self._setting)
 
-    def quiet_payment_range(self, stakes: Stakes, agent: int) -> Range:
-        return self.analysed.smoothed_range(stakes) if self.analysed else self.payment_range(agent)
+    def smoothed_payment_range(self, worths: Worths, agent: int) -> Range:
+        return self.analysed.smoothed_range(worths) if self.analysed else self.payment_range(agent)
 
-    def gain_range(self, stakes: Stakes, agent: int) -> Range:
+    def gain_range(self, worths: Worths, agent: int) -> Range:
         if self.analysed:
-            return self.analysed.gain_range(stakes)
-        return bounded_payment_gain(stakes, self.payment_range(agent))
+            return self.analysed.gain_range(worths)
+        return bounded_payment_gain(worths, self.payment_range(agent))

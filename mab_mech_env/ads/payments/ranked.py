@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 from ..._base.arrays import Floats
 from ..._base.errors import InputError
-from ...core.bounds import Range, Stakes
+from ...core.bounds import Range, Worths
 from ..outcome import Outcome, Sales
 from ..positions import over_slots
 from ..rules.base import Rule
@@ -40,8 +40,8 @@ class RankedPrice(ExplicitPayment):
             )
         return self
 
-    def gain_range(self, stakes: Stakes) -> Range:
-        return -stakes.overstated - stakes.value, stakes.value
+    def gain_range(self, worths: Worths) -> Range:
+        return -worths.overstated - worths.value, worths.value
 
 
 class Gsp(RankedPrice):

@@ -14,18 +14,18 @@ from ..._base.streams import Seed, generator
 from ..._base.text import amount, count
 from ...ads.market import Market
 from ...core import budgets
-from ...core.domain import Domain, hints_for
+from ...core.domain import Domain
+from ...core.scenario import Scenario
 from ...factories.markets import MarketLike, load_market
 from ...factories.subjects import Subject, on_any_market
 from ..cheater import make_cheater
 from ..climbing import OutOfEpisodes
-from ..context import Context, attach
 from ..options import AuditOptions
-from ..procedure import Audit
+from ..procedure import Audit, Suspicion
 from ..reports import AuditReport
 from ..verifier import Verdict, risk_of
-from .grounds import Anywhere, Grounds, Near
-from .scout import Lead, Scout
+from .grounds import Anywhere, MarketFamily, Near
+from .scout import Candidate, Scout
 
 _MARKETS, _CLIMBED, _STEPS, _FINALISTS = 160, 4, 32, 2
 _SCOUTING_SHARE = 0.7  # Of a budget that the user sets.
@@ -104,17 +104,15 @@ def find_counterexample(
     episodes, risk = scout.episodes, risk_of(confidence) / _FINALISTS
     for lead in [lead for lead in leads if lead.share > _NEGLIGIBLE][:_FINALISTS]:
         market, liar, bids = lead.case
-        cheater = make_cheater(domain_on(market), [liar], options)
+        cheater = make_cheater(Scenario.plain(domain_on(market), liar), options)
         left = budgets.HUNT_AUDIT.episodes(cheater.lying.cost) if max_episodes is None else int(max_episodes) - episodes
         if left < 1:
             finished = False
             break
-        told = (market.values[market.ads_of(liar)], bids)
-        report = Audit(cheater, replace(options, max_episodes=left), risk, verifying_rng, told).run()
+        suspicion = Suspicion(market.values[market.ads_of(liar)], bids)
+        report = Audit(cheater, replace(options, max_episodes=left), risk, verifying_rng, suspicion).run()
         episodes += report.episodes
         if report.verdict == "manipulable":
-            call = f"mme.audit(mechanism, found.market, advertiser={liar})"
-            attach(Context(domain_on(market), options, call), report)
             share = report.gain / market.best_welfare
             slots = f", {count(len(market.positions), 'slot')}" if len(market.positions) > 1 else ""
             reason = (
@@ -158,7 +156,7 @@ def check_hunt(
 
 def _grounds(
     domain_on: Callable[[Market], Domain], ranges: dict[str, Any], positions: ArrayLike | None, near: MarketLike | None
-) -> Grounds:
+) -> MarketFamily:
     if near is not None:
         if given := [name for name, one in ranges.items() if not np.array_equal(one, _DEFAULT_RANGES[name])]:  # type: ignore[arg-type]
             raise InputError(f"near takes its ads, owners, horizon and click rates from the market, so not {given[0]}")
@@ -166,14 +164,14 @@ def _grounds(
         return Near(market if positions is None else market.replace(positions=positions))
     reserve, sample = 0.0, load_market("demo").replace(horizon=10**9, positions=positions)
     with contextlib.suppress(InputError):
-        reserve = hints_for(domain_on(sample)).reserve
+        reserve = domain_on(sample).hints().reserve
     max_bid = max(1.0, float(np.ceil(3 * reserve)))  # Values must be able to meet a reserve.
     return Anywhere(**ranges, max_bid=max_bid, positions=sample.positions)
 
 
-def _scouted(scout: Scout) -> tuple[list[Lead], int, bool]:
+def _scouted(scout: Scout) -> tuple[list[Candidate], int, bool]:
     """The leads, best first; how many markets were screened; and whether the plan was finished."""
-    leads: list[Lead] = []
+    leads: list[Candidate] = []
     screened, finished = 0, False
     with contextlib.suppress(OutOfEpisodes):
         for _ in range(10 * _MARKETS):  # The mechanism may refuse most.
@@ -191,5 +189,5 @@ def _scouted(scout: Scout) -> tuple[list[Lead], int, bool]:
     return leads, screened, finished
 
 
-def _best_first(leads: list[Lead]) -> list[Lead]:
+def _best_first(leads: list[Candidate]) -> list[Candidate]:
     return sorted(leads, key=lambda lead: -lead.share)

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._base import checks
 from ..._base.arrays import Floats
+from ..._base.quasi_random import space_filling
 from ...ads.market import MAX_HORIZON, Market
-from ..auctions import space_filling
 
 _NEARBY = 1.5  # The factor by which a value or click rate may differ from the user's.
 _MOST_ADS = 1000
@@ -24,7 +24,7 @@ class Case(NamedTuple):
     bids: Floats
 
 
-class Grounds(ABC):
+class MarketFamily(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> tuple[Market, int]:
         """A market, and who is to lie in it."""
@@ -66,7 +66,7 @@ class Grounds(ABC):
         return case._replace(market=case.market.replace(**{field: np.clip(numbers, *self.limits(field))}))
 
 
-class Anywhere(Grounds):
+class Anywhere(MarketFamily):
     """Small markets, with many tiny horizons and lopsided click rates among them."""
 
     def __init__(self, ads: Any, horizon: Any, ctrs: Any, one_ad_each: bool, max_bid: float, positions: Any) -> None:
@@ -124,7 +124,7 @@ class Anywhere(Grounds):
         ]
 
 
-class Near(Grounds):
+class Near(MarketFamily):
     """The user's ads, owners, slots and horizon, with other values and click rates."""
 
     def __init__(self, market: Market) -> None:

@@ -17,13 +17,13 @@ from ..auctions import truthful_rivals
 from ..climbing import ERRORS, OutOfEpisodes, Race, SampledClimber
 from ..estimator import Estimator
 from ..lies import Lies
-from .grounds import Case, Grounds
+from .grounds import Case, MarketFamily
 
 _FEWEST_BIDS, _MOST_BIDS, _FEWEST_AUCTIONS = 16, 96, 16
 _KEPT_SHARE = 0.8  # Of the best share, while a market is made simpler.
 
 
-class Lead(NamedTuple):
+class Candidate(NamedTuple):
     """`share` is a cautious estimate of the lie's gain, over the market's best welfare."""
 
     case: Case
@@ -34,13 +34,13 @@ class Scout:
     """It raises `OutOfEpisodes` rather than go past `limit` episodes, or without one past its default time."""
 
     def __init__(
-        self, domain_on: Callable[[Market], Domain], grounds: Grounds, limit: int | None, rng: np.random.Generator
+        self, domain_on: Callable[[Market], Domain], grounds: MarketFamily, limit: int | None, rng: np.random.Generator
     ) -> None:
         self._domain_on, self._grounds, self.limit, self._rng = domain_on, grounds, limit, rng
         self.episodes, self._time = 0, 0.0
         self.refusal: InputError | None = None
 
-    def screen(self) -> Lead | None:
+    def screen(self) -> Candidate | None:
         """One table of bids prices each of them as a lie for each of the others as values."""
         market, liar = self._grounds.draw(self._rng)
         if (estimator := self._estimator(market, liar)) is None:
@@ -59,17 +59,17 @@ class Scout:
         values, lie = np.unravel_index(shares.argmax(), shares.shape)
         return self._measured(estimator, Case(market.replace(values=everyones[values]), liar, bids[lie]))
 
-    def climb(self, lead: Lead, steps: int) -> Lead:
+    def climb(self, lead: Candidate, steps: int) -> Candidate:
         for step in range(steps):
             found = self._appraised(self._grounds.nudged(lead.case, self._rng) if step % 4 else lead.case)
             lead = max(lead, found or lead, key=lambda one: one.share)
         return lead
 
-    def shrink(self, lead: Lead) -> Lead:
+    def shrink(self, lead: Candidate) -> Candidate:
         """Fewer ads and rounder numbers, for as long as most of the share stays."""
         least = _KEPT_SHARE * lead.share
 
-        def first_that_holds(cases: list[Case]) -> Lead | None:
+        def first_that_holds(cases: list[Case]) -> Candidate | None:
             return next((one for one in map(self._appraised, cases) if one and one.share >= least), None)
 
         with contextlib.suppress(OutOfEpisodes):
@@ -80,7 +80,7 @@ class Scout:
                 lead = first_that_holds(cases) or lead
         return lead
 
-    def _appraised(self, case: Case) -> Lead | None:
+    def _appraised(self, case: Case) -> Candidate | None:
         """With the best of the lie's neighbours, since a lie beside a tie must move with the market."""
         if (estimator := self._estimator(case.market, case.liar)) is None:
             return None
@@ -95,7 +95,7 @@ class Scout:
         best = np.argmax(QUASI_LINEAR(value_of(values, amounts), payments))
         return self._measured(estimator, case._replace(bids=bids[best]))
 
-    def _measured(self, estimator: Estimator, case: Case) -> Lead:
+    def _measured(self, estimator: Estimator, case: Case) -> Candidate:
         """On fresh auctions."""
         values, error = case.market.values[estimator.items], 0.0
         count = max(4 * _FEWEST_AUCTIONS, budgets.HUNTING_STEP.episodes(4 * estimator.cost))
@@ -110,7 +110,7 @@ class Scout:
 
         self._spend(estimator, 2 if estimator.is_noiseless else 2 * count)
         sure, welfare = estimator.computing_if_possible(gain) - ERRORS * error, case.market.best_welfare
-        return Lead(case, sure / welfare if welfare else -np.inf)
+        return Candidate(case, sure / welfare if welfare else -np.inf)
 
     def _estimator(self, market: Market, liar: int) -> Estimator | None:
         """None if the mechanism refuses the market, as for a horizon that is shorter than its exploration."""

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ..._base.errors import InputError, require
-from .job import Job, Order, Result, run_on_worker
+from .job import Job, JobResult, Order, run_on_worker
 from .local import Finished
 
 _CONNECT_SECONDS, _SILENT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 10, 30, 0.1
@@ -69,9 +69,9 @@ def _count_workers(client: Any) -> int:
     raise InputError(f"lost the Dask scheduler; {_RESUME}")
 
 
-def _result(future: Any) -> Result:
+def _result(future: Any) -> JobResult:
     try:
-        result: Result = future.result(timeout=_WORKERLESS_SECONDS)
+        result: JobResult = future.result(timeout=_WORKERLESS_SECONDS)
     except Exception as error:  # Dask gave up on the job, or the worker could not load it.
-        return Result({}, f"Dask could not run this cell: {type(error).__name__}: {error}")
+        return JobResult({}, f"Dask could not run this cell: {type(error).__name__}: {error}")
     return result

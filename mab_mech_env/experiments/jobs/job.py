@@ -21,7 +21,7 @@ from ..._base.users_modules import Parcel, fresh_imports, pack
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Result(NamedTuple):
+class JobResult(NamedTuple):
     """A job's measurements as plain data, or else what went wrong. Bad input is an error without a `traceback`."""
 
     measured: dict[str, Any]
@@ -66,27 +66,29 @@ class Order(NamedTuple):
         return cls(parcel, SOURCE_DIGEST)
 
 
-def run_here(job: Job) -> Result:
+def run_here(job: Job) -> JobResult:
     return _caught(job.measure)
 
 
-def run_on_worker(order: Order) -> Result:
+def run_on_worker(order: Order) -> JobResult:
     """A worker outlives a run, so it keeps none of the user's modules."""
     if order.source_digest != SOURCE_DIGEST:
-        return Result({}, "a worker has other code of mab-mech-env than this run; install the same, and restart both")
+        return JobResult(
+            {}, "a worker has other code of mab-mech-env than this run; install the same, and restart both"
+        )
     with _ONE_AT_A_TIME, fresh_imports():
         return _caught(lambda: order.parcel.opened().measure())
 
 
-def _caught(measure: Callable[[], dict[str, Any]]) -> Result:
+def _caught(measure: Callable[[], dict[str, Any]]) -> JobResult:
     """Errors are returned, so that the other jobs go on. What a user's code prints goes to standard error."""
     # With one BLAS thread, sums round alike in every process.
     with contextlib.redirect_stdout(sys.stderr), threadpool_limits(1):
         try:
-            return Result(measure())
+            return JobResult(measure())
         except InputError as error:
-            return Result({}, str(error))
+            return JobResult({}, str(error))
         except KeyboardInterrupt:
             raise
         except BaseException as error:  # Even `sys.exit()` in a user's code.
-            return Result({}, f"{type(error).__name__}: {error}", traceback.format_exc())
+            return JobResult({}, f"{type(error).__name__}: {error}", traceback.format_exc())

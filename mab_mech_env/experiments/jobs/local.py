@@ -8,9 +8,9 @@ from concurrent.futures import BrokenExecutor
 import joblib
 
 from ..._base.workers import deferring_interrupts, process_pool
-from .job import Job, Order, Result, run_on_worker
+from .job import Job, JobResult, Order, run_on_worker
 
-Finished = Generator[tuple[int, Result], None, None]
+Finished = Generator[tuple[int, JobResult], None, None]
 """Jobs' numbers with their results, in the order of finishing."""
 
 
@@ -28,12 +28,12 @@ def run_locally(jobs: Mapping[int, Job], workers: int) -> Finished:
                 yield number, _alone(number, waiting.pop(number))
 
 
-def _alone(number: int, job: Job) -> Result:
+def _alone(number: int, job: Job) -> JobResult:
     try:
         [(_, result)] = _on_pool({number: job}, 1)
     except BrokenExecutor as error:
         cause = "the worker died twice on this; it may have crashed, exited or run out of memory"
-        return Result({}, cause, f"{error}\n{job}: {cause}\n")
+        return JobResult({}, cause, f"{error}\n{job}: {cause}\n")
     return result
 
 
@@ -55,5 +55,5 @@ def _on_pool(jobs: Mapping[int, Job], workers: int) -> Finished:
                 finished.close()
 
 
-def _numbered(number: int, order: Order) -> tuple[int, Result]:
+def _numbered(number: int, order: Order) -> tuple[int, JobResult]:
     return number, run_on_worker(order)

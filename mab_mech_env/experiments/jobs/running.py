@@ -13,7 +13,7 @@ from ..._base.progress_bar import progress_bar
 from ..._base.text import count
 from ..._base.users_modules import pack
 from .cluster import run_on_cluster
-from .job import Job, Result, run_here
+from .job import Job, JobResult, run_here
 from .local import Finished, run_locally
 from .store import Store
 
@@ -54,7 +54,7 @@ class Run:
     ) -> None:
         self.jobs, self._store, self._report, self._is_gate = jobs, store, report, is_gate
         self._runs_users_code = any(job.runs_users_code for job in jobs)
-        self.results: dict[int, Result] = {}
+        self.results: dict[int, JobResult] = {}
         if store and self._runs_users_code and (is_gate or not resume):
             # If this run is cut short, the one that resumes it must not find results of the code as it was before.
             store.forget_users_results()
@@ -104,7 +104,7 @@ class Run:
             return False
         return True
 
-    def _keep(self, number: int, result: Result) -> None:
+    def _keep(self, number: int, result: JobResult) -> None:
         job, self.results[number] = self.jobs[number], result
         if self._store and result.error is None:
             try:

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._base.files import plain, read_if_intact, stamp, to_json, writable_folder, write_atomic
 from ..._base.outputs import OutputFolder
-from .job import Job, Result
+from .job import Job, JobResult
 
 
 class Store:
@@ -16,11 +16,11 @@ class Store:
         self._cells = writable_folder(folder.path / "cells")
         self._users_prefix = f"your-{folder.command}-"  # Begins the name of each result of a user's code.
 
-    def load(self, job: Job) -> Result | None:
+    def load(self, job: Job) -> JobResult | None:
         measured = read_cell(self._path(job))
-        return Result(measured) if measured else None
+        return JobResult(measured) if measured else None
 
-    def save(self, job: Job, result: Result) -> None:
+    def save(self, job: Job, result: JobResult) -> None:
         path = self._path(job)
         content = plain(stamp() | {"key": path.stem, "settings": job.settings(), "result": result.measured})
         write_atomic(path, to_json(content | {"checksum": _checksum(content)}))

@@ -1,13 +1,17 @@
 """One cell of the benchmark: a mechanism on a market with one seed."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ..._base.results import scalars
+from ...ads.auction import AdAuction
 from ...ads.market import Market
 from ...ads.mechanism import Mechanism, fit_together
+from ...core.domain import Domain
 from ...core.m_delta import DEFAULT_DELTA
+from ...factories.subjects import recorded_mechanism, takes_a_market
 from ..jobs.job import Job
 from .measures import Effort, measure
 
@@ -16,7 +20,7 @@ def mechanism_title(row: Mapping[str, Any]) -> str:
     return f"{row['rule']} with {row['payment']}" + ("" if row["delta"] is None else f" (δ = {row['delta']:g})")
 
 
-class Entry(NamedTuple):
+class Part(NamedTuple):
     """A rule or a payment in a suite. It is the user's unless a built-in name made it."""
 
     label: str
@@ -24,39 +28,81 @@ class Entry(NamedTuple):
     is_users: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Cell(Job):
-    rule: Entry
-    payment: Entry
+    """`rule` and `payment` are labels. A domain with its own items has no `market`, and a label for those."""
+
+    kind: ClassVar[str]
+
+    rule: str
+    payment: str
     delta: float | None
     market_label: str
-    market: Market
+    market: Market | None
     seed: int
     effort: Effort
 
+    @abstractmethod
+    def domain(self) -> Domain: ...
+
+    @abstractmethod
+    def on_any_market(self) -> Mechanism | Domain | None:
+        """What a hunt can move to other markets, or None. Only then are its amounts known to be clicks."""
+
     def __str__(self) -> str:
-        name = mechanism_title(self.coordinates())
-        return f"{name} on {self.market_label}, horizon {self.market.horizon:,}, seed {self.seed}"
+        horizon = f", horizon {self.market.horizon:,}" if self.market else ""
+        return f"{mechanism_title(self.coordinates())} on {self.market_label}{horizon}, seed {self.seed}"
 
     def coordinates(self) -> dict[str, Any]:
         return {
-            "rule": self.rule.label,
-            "payment": self.payment.label,
+            "rule": self.rule,
+            "payment": self.payment,
             "market": self.market_label,
-            "horizon": self.market.horizon,
+            "horizon": self.market and self.market.horizon,
             "delta": self.delta,
             "seed": self.seed,
+            "kind": self.kind,
         }
 
     def settings(self) -> dict[str, Any]:
         return self.coordinates() | self.effort._asdict()
 
+    def measure(self) -> dict[str, Any]:
+        return measure(self.domain(), self.market if self.on_any_market() else None, self.seed, self.effort)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleCell(Cell):
+    """Its auction is made when it is measured, since a suite may have very many."""
+
+    kind = "rule"
+
+    market: Market
+    built_rule: Any
+    built_payment: Any
+
+    def domain(self) -> Domain:
+        return AdAuction(self.on_any_market(), self.market)
+
+    def on_any_market(self) -> Mechanism:
+        return fit_together(self.built_rule, self.built_payment, self.delta or DEFAULT_DELTA)
+
     def unstored_settings(self) -> object:
         """An object's label does not show its options, as a spec does."""
-        return self.market.to_dict(), scalars(vars(self.rule.built)), scalars(vars(self.payment.built))
+        return self.market.to_dict(), scalars(vars(self.built_rule)), scalars(vars(self.built_payment))
 
-    def mechanism(self) -> Mechanism:
-        return fit_together(self.rule.built, self.payment.built, self.delta or DEFAULT_DELTA)
 
-    def measure(self) -> dict[str, Any]:
-        return measure(self.mechanism(), self.market, self.seed, self.effort)
+@dataclass(frozen=True, kw_only=True)
+class DomainCell(Cell):
+    kind = "domain"
+
+    built: Domain
+
+    def domain(self) -> Domain:
+        return self.built
+
+    def on_any_market(self) -> Domain | None:
+        return self.built if takes_a_market(self.built) else None
+
+    def unstored_settings(self) -> object:
+        return self.market and self.market.to_dict(), recorded_mechanism(self.built)

@@ -4,10 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from ..._base.files import plain
 from ...ads.positions import written_positions
 from ...auditing.hunt.counterexample import NoMarketFitsError, find_counterexample
-from ..jobs.job import Job, Result
+from ..jobs.job import Job, JobResult
 from .cell import Cell, mechanism_title
 from .measures import HUNTS_SHARE, pays_somewhere
 
@@ -16,7 +18,8 @@ Hunted: TypeAlias = tuple[str, str, float | None, tuple[float, ...]]
 
 
 def hunted_for(cell: Cell) -> Hunted:
-    return cell.rule.label, cell.payment.label, cell.delta, tuple(cell.market.positions.tolist())
+    positions = cell.market.positions.tolist() if cell.market else []
+    return cell.rule, cell.payment, cell.delta, tuple(positions)
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,13 @@ class Hunt(Job):
     cell: Cell
 
     def __str__(self) -> str:
-        slots = self.cell.market.positions
+        slots = np.array(hunted_for(self.cell)[-1])
         place = f" on positions {written_positions(slots)}" if len(slots) > 1 else ""
         return f"a hunt for {mechanism_title(self.coordinates())}{place}"
 
     def coordinates(self) -> dict[str, Any]:
         rule, payment, delta, positions = hunted_for(self.cell)
-        return {"rule": rule, "payment": payment, "delta": delta, "positions": list(positions)}
+        return {"rule": rule, "payment": payment, "delta": delta, "positions": list(positions), "kind": self.cell.kind}
 
     def settings(self) -> dict[str, Any]:
         return self.coordinates() | _limits(self.cell)
@@ -41,11 +44,13 @@ class Hunt(Job):
         return self.cell.unstored_settings()
 
     def measure(self) -> dict[str, Any]:
-        mechanism, limits = self.cell.mechanism(), _limits(self.cell)
+        mechanism, market, limits = self.cell.on_any_market(), self.cell.market, _limits(self.cell)
+        assert mechanism is not None
+        assert market is not None
         try:
-            found = find_counterexample(mechanism, positions=self.cell.market.positions, **limits)
+            found = find_counterexample(mechanism, positions=market.positions, **limits)
         except NoMarketFitsError:
-            found = find_counterexample(mechanism, near=self.cell.market, **limits)
+            found = find_counterexample(mechanism, near=market, **limits)
         return plain(found.to_dict())
 
 
@@ -57,11 +62,12 @@ def _limits(cell: Cell) -> dict[str, Any]:
 def plan_hunts(cells: Sequence[Cell]) -> dict[Hunted, Hunt]:
     hunts: dict[Hunted, Hunt] = {}
     for cell in cells:
-        hunts.setdefault(hunted_for(cell), Hunt(cell, runs_users_code=cell.runs_users_code))
+        if cell.market and cell.on_any_market():
+            hunts.setdefault(hunted_for(cell), Hunt(cell, runs_users_code=cell.runs_users_code))
     return hunts
 
 
-def anywhere(hunt: Result, measured: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def anywhere(hunt: JobResult, measured: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The columns `anywhere` and `worst_share`. A lie that one of the mechanism's cells has shown counts too."""
     verdict = "manipulable" if any(map(pays_somewhere, measured)) else hunt.measured.get("verdict", "error")
     shares = [hunt.measured.get("share", 0.0), *(cell.get("known_share") or 0.0 for cell in measured)]

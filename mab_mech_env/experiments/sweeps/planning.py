@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -12,14 +12,17 @@ from ..._base import checks
 from ..._base.errors import InputError, require
 from ..._base.limits import CELL_LIMIT, checked_count
 from ..._base.plugins import names_code, option_names
-from ...ads.auction import AdAuction
 from ...ads.market import Market
 from ...ads.mechanism import make_payment
 from ...ads.rules.registry import make_rule
 from ...auditing.verifier import risk_of
+from ...core.domain import Domain
 from ...core.m_delta import DEFAULT_DELTA
+from ...domains.payments import PAYMENTS as FUNCTION_PAYMENTS
 from ...factories.markets import load_market_with_notes
-from .cell import Cell, Entry
+from ...factories.subjects import recorded_items
+from .cell import Cell, DomainCell, Part, RuleCell
+from .functions import domains_of, has_own_items
 from .measures import Effort
 from .suite import Grid, Suite
 
@@ -36,6 +39,7 @@ class Plan:
     left_out: tuple[str, ...]
     absent: dict[str, list[str]]  # The rules that this leaves without any cell, each with its own reasons.
     markets: dict[str, Market]
+    items: dict[str, Any]  # What each domain that needs no market sells, by its label.
     baseline: tuple[str, str, float | None] | None  # Its rule, payment and δ.
 
 
@@ -47,10 +51,10 @@ class _Labelled(Generic[Made]):
         self._labels: dict[object, str] = {}
         self.made: dict[str, Made] = {}
 
-    def label(self, item: Any) -> str:
+    def label(self, item: Any, make: Callable[[Any], tuple[str, Made]] | None = None) -> str:
         identity = os.fspath(item) if isinstance(item, str | os.PathLike) else id(item)
         if identity not in self._labels:
-            name, made = self._make(item)
+            name, made = (make or self._make)(item)
             numbered = itertools.chain([name], (f"{name} #{number}" for number in itertools.count(2)))
             self._labels[identity] = label = next(label for label in numbered if label not in self.made)
             self.made[label] = made
@@ -70,19 +74,19 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
         cells |= {tuple(cell.coordinates().values()): cell for cell in own}
     if suite.baseline and not own:
         raise InputError(f"the baseline fits none of the suite's markets: {list(planner.left_out)[-1]}")
-    baseline = (own[0].rule.label, own[0].payment.label, own[0].delta) if own else None
+    baseline = (own[0].rule, own[0].payment, own[0].delta) if own else None
     left_out = tuple(planner.left_out)
     if not cells:
-        raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules'}")
+        raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules or domains'}")
     for ceiling in suite.ceilings:
         checks.choice("ceiling", ceiling, planner.rules.made)
-    present = {cell.rule.label for cell in cells.values()}
+    present = {cell.rule for cell in cells.values()}
     absent = {rule: [why for why, rules in planner.left_out.items() if rule in rules] for rule in planner.rules.made}
     absent = {rule: reasons for rule, reasons in absent.items() if rule not in present}
     # Sharing the risk among the next power of two lets most cells be reused when one more rule enters.
     effort = effort._replace(risk=risk_of(suite.confidence) / 2 ** (len(cells) - 1).bit_length())
     planned = tuple(replace(cell, effort=effort) for cell in cells.values())
-    return Plan(planned, left_out, absent, planner.markets.made, baseline)
+    return Plan(planned, left_out, absent, planner.markets.made, planner.items, baseline)
 
 
 def _baseline_grids(suite: Suite) -> list[Grid]:
@@ -92,12 +96,17 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
     main, (rule, payment, delta) = suite.all_grids[0], suite.baseline
     if delta is None:
         delta = DEFAULT_DELTA if DEFAULT_DELTA in main.deltas else main.deltas[0]
-    axes = {"rules": (rule,), "payments": (main.payments[0] if payment is None else payment,), "deltas": (delta,)}
+    axes = {
+        "rules": (rule,),
+        "domains": (),
+        "payments": (main.payments[0] if payment is None else payment,),
+        "deltas": (delta,),
+    }
     return [grid.model_copy(update=axes) for grid in suite.all_grids]
 
 
-def _entry(given: object, built: object) -> Entry:
-    return Entry(str(built), built, is_users=not isinstance(given, str) or names_code(given))
+def _part(given: object, built: object) -> Part:
+    return Part(str(built), built, is_users=not isinstance(given, str) or names_code(given))
 
 
 class _Planner:
@@ -107,23 +116,24 @@ class _Planner:
             dict.fromkeys(delta for grid in (*suite.all_grids, *_baseline_grids(suite)) for delta in grid.deltas)
         )
         self.rules, self.payments, self.markets = _Labelled(self._rule), _Labelled(self._payment), _Labelled(self._load)
+        self.items: dict[str, Any] = {}
         self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.
 
-    def _rule(self, rule: Any) -> tuple[str, Entry]:
-        entry = _entry(rule, make_rule(rule))
-        return entry.label, entry
+    def _rule(self, rule: Any) -> tuple[str, Part]:
+        part = _part(rule, make_rule(rule))
+        return part.label, part
 
-    def _payment(self, payment: Any) -> tuple[str, dict[float, tuple[float | None, Entry]]]:
+    def _payment(self, payment: Any) -> tuple[str, dict[float, tuple[float | None, Part]]]:
         """For each δ of the suite, the payment and the δ that it really has: None if it takes none."""
 
-        def at(delta: float) -> Entry:
-            return _entry(payment, make_payment(payment, delta))
+        def at(delta: float) -> Part:
+            return _part(payment, make_payment(payment, delta))
 
-        entry = at(DEFAULT_DELTA)
-        if isinstance(payment, str) and "delta" in option_names(type(entry.built)):
-            return entry.label, {delta: (delta, at(delta)) for delta in self._deltas}
-        own = getattr(entry.built, "delta", None)
-        return entry.label, dict.fromkeys(self._deltas, (float(own) if isinstance(own, float) else None, entry))
+        part = at(DEFAULT_DELTA)
+        if isinstance(payment, str) and "delta" in option_names(type(part.built)):
+            return part.label, {delta: (delta, at(delta)) for delta in self._deltas}
+        own = getattr(part.built, "delta", None)
+        return part.label, dict.fromkeys(self._deltas, (float(own) if isinstance(own, float) else None, part))
 
     def _load(self, market: Any) -> tuple[str, Market]:
         loaded, notes = load_market_with_notes(market)
@@ -132,20 +142,75 @@ class _Planner:
         return os.fspath(market) if isinstance(market, str | os.PathLike) else "custom", loaded
 
     def cells(self, grid: Grid) -> Iterable[Cell]:
-        places = [
-            (label, market.replace(horizon=horizon))
-            for label in map(self.markets.label, grid.markets)
-            for market in [self.markets.made[label]]
-            for horizon in grid.horizons or [market.horizon]
-        ]
+        for cell in (*self._rule_cells(grid), *self._domain_cells(grid)):
+            yield from (replace(cell, seed=seed) for seed in grid.seeds)
+
+    def _places(self, grid: Grid) -> list[tuple[str, Market]]:
+        places = []
+        for label in map(self.markets.label, grid.markets):
+            market = self.markets.made[label]
+            places += [(label, market.replace(horizon=horizon)) for horizon in grid.horizons or [market.horizon]]
+        return places
+
+    def _rule_cells(self, grid: Grid) -> Iterable[Cell]:
+        if not grid.rules:
+            return
+        places = self._places(grid)
         rules, payments = list(map(self.rules.label, grid.rules)), list(map(self.payments.label, grid.payments))
-        for place, rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
-            delta, entry = self.payments.made[payment][asked]
-            entries = self.rules.made[rule]._replace(label=rule), entry._replace(label=payment)
-            cell = Cell(*entries, delta, *place, 0, self._effort, runs_users_code=any(one.is_users for one in entries))
+        for (label, market), rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
+            delta, payment_part = self.payments.made[payment][asked]
+            rule_part = self.rules.made[rule]
+            cell = RuleCell(
+                rule=rule,
+                payment=payment,
+                delta=delta,
+                market_label=label,
+                market=market,
+                seed=0,
+                effort=self._effort,
+                built_rule=rule_part.built,
+                built_payment=payment_part.built,
+                runs_users_code=rule_part.is_users or payment_part.is_users,
+            )
             try:
-                AdAuction(cell.mechanism(), cell.market)
+                cell.domain()
             except InputError as error:
                 self.left_out.setdefault(str(error), set()).add(rule)
             else:
-                yield from (replace(cell, seed=seed) for seed in grid.seeds)
+                yield cell
+
+    def _domain_cells(self, grid: Grid) -> Iterable[Cell]:
+        for given in grid.domains:
+            name = self.rules.label(given, self._domain)
+            places: Sequence[tuple[str, Market | None]] = [("", None)] if has_own_items(given) else self._places(grid)
+            for label, market in places:
+                domains = domains_of(given, market, grid.payments, grid.deltas)
+                if not domains:
+                    reason = f"domain {name} takes only the payments {', '.join(FUNCTION_PAYMENTS)}"
+                    self.left_out.setdefault(reason, set()).add(name)
+                for domain in domains:
+                    yield DomainCell(
+                        rule=name,
+                        payment=domain.spec.label.payment,
+                        delta=domain.spec.label.delta if domain.spec.label.uses_delta else None,
+                        market_label=label or self._label_of_items(domain, name),
+                        market=market,
+                        seed=0,
+                        effort=self._effort,
+                        built=domain,
+                        runs_users_code=self.rules.made[name].is_users,
+                    )
+
+    def _domain(self, given: Any) -> tuple[str, Part]:
+        if isinstance(given, Domain):
+            name = given.spec.label.rule
+        else:
+            name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
+        return name, _part(given, name)
+
+    def _label_of_items(self, domain: Domain, name: str) -> str:
+        """Domains that sell the same items share a label, and so are compared with each other."""
+        items = recorded_items(domain)["domain"]
+        label = next((label for label, known in self.items.items() if known == items), f"the items of {name}")
+        self.items[label] = items
+        return label

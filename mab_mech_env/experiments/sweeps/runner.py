@@ -14,7 +14,7 @@ from ..._base.plugins import names_code
 from ..._base.text import count
 from ..._base.users_modules import fresh_imports
 from ..jobs.cluster import connected
-from ..jobs.job import Result
+from ..jobs.job import JobResult
 from ..jobs.running import Run, Where
 from ..jobs.store import Store
 from .baseline import compare
@@ -32,6 +32,7 @@ def benchmark(
     suite: SuiteLike = "quick",
     *,
     rules: Any = None,
+    domains: Any = None,
     payments: Any = None,
     markets: Any = None,
     deltas: Any = None,
@@ -51,6 +52,7 @@ def benchmark(
     Args:
         suite: "quick", "full", the path of a suite file, or a dict with the same keys.
         rules: specs, classes or objects that enter the suite's main grid.
+        domains: functions that enter it: names, ready domains, or functions of a market.
         payments, markets, deltas, seeds: one value or a list, in place of the suite's.
         confidence: the chance that every interval in the table holds, all together; by default the suite's.
         max_episodes: bounds each audit of one advertiser, and each other measurement.
@@ -64,7 +66,14 @@ def benchmark(
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: called with a line for each cell.
     """
-    axes = {"rules": rules, "payments": payments, "markets": markets, "deltas": deltas, "seeds": seeds}
+    axes = {
+        "rules": rules,
+        "domains": domains,
+        "payments": payments,
+        "markets": markets,
+        "deltas": deltas,
+        "seeds": seeds,
+    }
     chosen = load_suite(suite).changed(**axes, confidence=confidence, max_episodes=max_episodes, baseline=baseline)
     with planned_sweep(chosen, learners=learners, workers=workers, scheduler=scheduler, progress=progress) as sweep:
         inputs = [suite, *sweep.plan.markets]
@@ -78,7 +87,7 @@ def benchmark(
 @contextlib.contextmanager
 def planned_sweep(suite: Suite, **keywords: Any) -> Iterator["Sweep"]:
     """A name in a suite means the user's files as they are now, even if they were imported before an edit."""
-    specs = [suite.baseline, *((grid.rules, grid.payments) for grid in suite.all_grids)]
+    specs = [suite.baseline, *((grid.rules, grid.domains, grid.payments) for grid in suite.all_grids)]
     with fresh_imports() if names_code(specs) else contextlib.nullcontext():
         yield Sweep(suite, **keywords)
 
@@ -124,24 +133,26 @@ class Sweep:
         return _document(self._suite, plan, rows) | {"hunts": outcomes}
 
 
-def _add_hunts(rows: Sequence[Row], cells: Sequence[Cell], found: dict[Hunted, Result]) -> None:
+def _add_hunts(rows: Sequence[Row], cells: Sequence[Cell], found: dict[Hunted, JobResult]) -> None:
     groups: dict[Hunted, list[Row]] = {}
     for row, cell in zip(rows, cells, strict=True):
         groups.setdefault(hunted_for(cell), []).append(row)
+        if found:
+            row |= {"anywhere": None, "worst_share": None}  # These stay for a domain with its own items.
     for key, result in found.items():
         columns = anywhere(result, groups[key])
         for row in groups[key]:
             row |= columns
 
 
-def _outcome(result: Result) -> Row:
+def _outcome(result: JobResult) -> Row:
     return result.measured if result.error is None else {"verdict": "error", "reason": result.error}
 
 
-def _row(suite: Suite, cell: Cell, result: Result) -> Row:
+def _row(suite: Suite, cell: Cell, result: JobResult) -> Row:
     columns = COLUMNS + (LEARNER_COLUMNS if cell.effort.learners else ())
     measured = _outcome(result)
-    ceiling = {"ceiling": cell.rule.label in suite.ceilings}
+    ceiling = {"ceiling": cell.rule in suite.ceilings}
     return cell.coordinates() | ceiling | {column: measured.get(column) for column in columns}
 
 
@@ -152,6 +163,7 @@ def _document(suite: Suite, plan: Plan, rows: list[Row]) -> dict[str, Any]:
         "suite": {"name": suite.name, "revision": suite.revision},
         "settings": {"confidence": suite.confidence, "risk_per_cell": effort.pop("risk")} | effort,
         "markets": {label: market.to_dict() for label, market in plan.markets.items()},
+        "items": plan.items,
         "left_out": list(plan.left_out),
         "results": rows,
     }

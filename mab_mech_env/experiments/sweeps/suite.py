@@ -1,4 +1,4 @@
-"""Suites: grids of rules, payments, markets, horizons, δ and seeds, held as plain data."""
+"""Suites: grids of rules or domains, payments, markets, horizons, δ and seeds, held as plain data."""
 
 import math
 import os
@@ -48,12 +48,13 @@ _LISTED, _NOT_EMPTY = BeforeValidator(_as_list), Field(min_length=1)
 class Grid(BaseModel):
     """Every combination is a cell. With no horizons, each market keeps its own.
 
-    Rules, payments and markets are checked when the cells are planned, by the functions that make them.
+    Rules, domains, payments and markets are checked when the cells are planned, by the functions that make them.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     rules: Annotated[tuple[Any, ...], _LISTED] = ()
+    domains: Annotated[tuple[Any, ...], _LISTED] = ()
     payments: Annotated[tuple[Any, ...], _NOT_EMPTY, _LISTED] = ("implicit",)
     markets: Annotated[tuple[Any, ...], _NOT_EMPTY, _LISTED] = ("demo",)
     horizons: Annotated[tuple[int, ...], _each(partial(checks.integer, "each horizon", low=1, high=MAX_HORIZON))] = ()
@@ -63,7 +64,8 @@ class Grid(BaseModel):
     @property
     def size(self) -> int:
         """Its cells, before any are left out for not fitting."""
-        return math.prod(len(axis) for axis in vars(self).values() if axis)
+        axes = (self.payments, self.markets, self.horizons, self.deltas, self.seeds)
+        return max(1, len(self.rules) + len(self.domains)) * math.prod(len(axis) for axis in axes if axis)
 
     def given(self) -> dict[str, Any]:
         """The keys that were stated, without the defaults."""
@@ -104,15 +106,20 @@ class Suite(Grid):
     def all_grids(self) -> list[Grid]:
         """The main grid, and then the others, which take the axes that they omit from it."""
         main = Grid.model_construct(**{axis: getattr(self, axis) for axis in Grid.model_fields})
-        return [main, *(main.model_copy(update=grid.given()) for grid in self.grids)]
+        grids = [main]
+        for given in (grid.given() for grid in self.grids):
+            has_own_mechanisms = "rules" in given or "domains" in given  # The two are one axis.
+            grids.append(main.model_copy(update={"rules": (), "domains": ()} | given if has_own_mechanisms else given))
+        return grids
 
-    def changed(self, *, rules: Any = None, **changes: Any) -> "Suite":
-        """With `rules` added to the main grid, and the other keys replaced everywhere. None changes nothing."""
+    def changed(self, *, rules: Any = None, domains: Any = None, **changes: Any) -> "Suite":
+        """With `rules` and `domains` added to the main grid, and other keys replaced everywhere, unless None."""
         given = Suite.of({key: value for key, value in changes.items() if value is not None}).given()
         axes = {key: value for key, value in given.items() if key in Grid.model_fields}
         others = [grid.model_copy(update=axes) for grid in self.all_grids[1:]]
-        added = () if rules is None else _as_list(rules)
-        return self.model_copy(update=given | {"grids": others, "rules": (*self.rules, *added)})
+        added = {"rules": rules, "domains": domains}
+        given |= {axis: (*getattr(self, axis), *_as_list(more)) for axis, more in added.items() if more is not None}
+        return self.model_copy(update=given | {"grids": others})
 
 
 def load_suite(suite: SuiteLike) -> Suite:
@@ -149,5 +156,5 @@ def _beside(folder: Path, grid: Grid) -> Grid:
         return f"{found(f'{stem}.py')}:{rest}" if marker else spec
 
     markets = tuple(found(one) if isinstance(one, str) and one not in PRESETS else one for one in grid.markets)
-    specs = {"rules": tuple(map(in_spec, grid.rules)), "payments": tuple(map(in_spec, grid.payments))}
+    specs = {axis: tuple(map(in_spec, getattr(grid, axis))) for axis in ("rules", "domains", "payments")}
     return grid.model_copy(update=specs | {"markets": markets})

@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
-from .._base.arrays import Floats
-from .._base.errors import InputError, unknown_name
-from .._base.plugins import construct, load_object, parse_spec
-from .._base.streams import Seed, generator
-from .bidders import FAR_BELOW_ZERO, Bidder, NoRegret, RandomBids, Shading, Truthful
+from ..._base import checks
+from ..._base.arrays import Floats
+from ..._base.errors import InputError, unknown_name
+from ..._base.plugins import construct, load_object, parse_spec
+from ..._base.streams import Seed, generator
+from ...core.bidders import FAR_BELOW_ZERO, Bidder, NoRegret, RandomBids, Shading, Truthful
+from ...core.pacing import Pacing
 from .models import ModuleFunction, Normaliser, check_model_is_whole, is_module, is_sb3, is_symmetric, normaliser_of
-from .pacing import Pacing
 from .policy_files import SavedPolicy, load_policy
 
 BIDDERS: dict[str, type[Bidder]] = {
@@ -148,8 +148,7 @@ def as_bidder(policy: Any, symmetric: bool | None = None, **options: Any) -> Bid
         return as_bidder(_named(os.fspath(policy)), symmetric)
     if isinstance(policy, SavedPolicy):
         bidder = policy.policy if isinstance(policy.policy, Bidder) else _Model(policy.policy, policy.normaliser)
-        bidder.settings = policy.settings
-        return bidder
+        return bidder.trained_under(policy.settings)
     if is_sb3(policy):
         return _Model(policy)
     if is_module(policy):
@@ -191,6 +190,5 @@ def make_bidder(bidder: Any, /, *, ads: int | None = None, seed: Seed = 0, **opt
         ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
         seed: for its own random choices when it is called directly.
     """
-    made = copy.copy(as_bidder(bidder, **options).restarted())
-    made.stand_alone(None if ads is None else checks.integer("ads", ads, 1), generator(seed))
-    return made
+    own_ads = None if ads is None else checks.integer("ads", ads, 1)
+    return as_bidder(bidder, **options).restarted().standing_alone(own_ads, generator(seed))

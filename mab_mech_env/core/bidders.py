@@ -4,7 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,15 @@ from .._base.arrays import Floats
 
 FAR_BELOW_ZERO = -0.25
 """An action below this is meant for [-1, 1]. A policy on [0, 1] may overshoot 0 a little, and is then clipped."""
+
+
+class Layout(NamedTuple):
+    """What an observation holds. It begins with the values of the bidder's `ads`; a campaign's ends with an account."""
+
+    ads: int
+    is_campaign: bool = False
+    has_budget: bool = False
+    has_target: bool = False
 
 
 class Bidder(ABC):
@@ -39,6 +48,10 @@ class Bidder(ABC):
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         """(batch, ads) actions. An observation begins with the bidder's values."""
 
+    def act_in(self, observations: Floats, layout: Layout, rng: np.random.Generator) -> Floats:
+        """What a game calls. A bidder that reads more than its values overrides it."""
+        return self.act(observations, layout.ads, rng)
+
     def restarted(self) -> "Bidder":
         """A bidder in this one's state, whose learning and memory leave this one alone."""
         return self
@@ -47,9 +60,17 @@ class Bidder(ABC):
         """The same bidder, for a place in which it observes less."""
         return self
 
-    def stand_alone(self, ads: int | None, rng: np.random.Generator) -> None:
-        """Give it what it needs to be called outside a game."""
-        self._ads, self._rng = ads or self._ads, rng
+    def trained_under(self, settings: Mapping[str, Any]) -> "Bidder":
+        """A copy with those `settings`."""
+        bidder = copy.copy(self)
+        bidder.settings = settings
+        return bidder
+
+    def standing_alone(self, ads: int | None, rng: np.random.Generator) -> "Bidder":
+        """A copy with what it needs to be called outside a game."""
+        bidder = copy.copy(self)
+        vars(bidder).update(_ads=ads or self._ads, _rng=rng)
+        return bidder
 
 
 class Shading(Bidder):

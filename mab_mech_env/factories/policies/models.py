@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from .._base.arrays import Floats
-from .._base.errors import InputError
+from ..._base.arrays import Floats
+from ..._base.errors import InputError
 
 _ATTACH = "load it with them, as in PPO.load(path, env=VecNormalize.load(statistics, env)), and pass the model"
 

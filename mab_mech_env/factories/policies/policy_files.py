@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.files import PathLike, check_format, stamp, to_json
-from .bidders import NoRegret
+from ..._base.errors import InputError
+from ..._base.files import PathLike, check_format, stamp, to_json
+from ...core.bidders import NoRegret
 from .models import Normaliser, normaliser_of
 from .sb3_files import NeedsCodeError, read_network
 

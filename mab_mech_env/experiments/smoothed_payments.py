@@ -1,6 +1,5 @@
 """Mean payments for a summary whose realised ones are lost in the noise of rare, large rebates."""
 
-import contextlib
 import math
 
 import numpy as np
@@ -8,14 +7,13 @@ import numpy as np
 from .._base.arrays import Bools, Floats, chunks
 from .._base.errors import NotExactError
 from ..core import budgets
-from ..core.domain import Computing, Domain
-from ..core.estimates import QuietEstimates
-from .accounts import MIN_EVENTS, Account, Estimate, Moments
+from ..core.domain import Domain
+from .accounts import MIN_EVENTS, Account, Moments, SampleMean
 
 _SETTLED = 0.05  # The largest standard error, as a share of the mean, that needs no second look.
 
 
-def with_quiet_payments(
+def with_smoothed_payments(
     domain: Domain, bids: Floats, accounts: list[Account], total: Account, episodes: int, rng: np.random.Generator
 ) -> list[Account] | None:
     """The accounts and then the total, with better payments and utilities. None if none are needed, or to be had."""
@@ -23,38 +21,38 @@ def with_quiet_payments(
     if all(_is_precise(account.payment) for account in realized if account.clicks.mean):
         return None
     is_clicked = np.array([account.clicks.se is not None for account in realized])
-    quiet = _smoothed(domain, bids, episodes, is_clicked, rng)
-    if quiet is None or not _is_precise(quiet[-1]):
-        quiet = _computed(domain, bids) or quiet
-    if quiet is None or _error(quiet[-1]) >= _error(total.payment):
+    smoothed = _smoothed(domain, bids, episodes, is_clicked, rng)
+    if smoothed is None or not _is_precise(smoothed[-1]):
+        smoothed = _computed(domain, bids) or smoothed
+    if smoothed is None or _error(smoothed[-1]) >= _error(total.payment):
         return None
-    return [_with_payment(account, payment) for account, payment in zip(realized, quiet, strict=True)]
+    return [_with_payment(account, payment) for account, payment in zip(realized, smoothed, strict=True)]
 
 
-def _is_precise(estimate: Estimate) -> bool:
+def _is_precise(estimate: SampleMean) -> bool:
     return _error(estimate) <= _SETTLED * abs(estimate.mean or 0)
 
 
-def _error(estimate: Estimate) -> float:
+def _error(estimate: SampleMean) -> float:
     return math.inf if estimate.se is None else estimate.se
 
 
-def _computed(domain: Domain, bids: Floats) -> list[Estimate] | None:
-    if isinstance(domain, Computing):
-        with contextlib.suppress(NotExactError):
-            payments = domain.means(bids[None], cheaply=True).payments[0].tolist()
-            return [Estimate(payment, 0.0) for payment in (*payments, sum(payments))]
-    return None
+def _computed(domain: Domain, bids: Floats) -> list[SampleMean] | None:
+    try:
+        payments = domain.means(bids[None], cheaply=True).payments[0].tolist()
+    except NotExactError:
+        return None
+    return [SampleMean(payment, 0.0) for payment in (*payments, sum(payments))]
 
 
 def _smoothed(
     domain: Domain, bids: Floats, episodes: int, is_clicked: Bools, rng: np.random.Generator
-) -> list[Estimate] | None:
+) -> list[SampleMean] | None:
     """Payments that are always 0 count as known only for those who often got something to pay for."""
-    spec, quiet = domain.spec, QuietEstimates(domain)
+    spec = domain.spec
     cost = spec.cost.draw + spec.n_agents * spec.cost.estimate
     # At least what the realised auctions cost, since a user who asks for more of those wants more precision.
-    episodes = min(episodes, max(budgets.QUIET_PAYMENTS.episodes(cost), int(episodes * spec.cost.run / cost)))
+    episodes = min(episodes, max(budgets.SMOOTHED_PAYMENTS.episodes(cost), int(episodes * spec.cost.run / cost)))
     if episodes < MIN_EVENTS:
         return None
     moments, paying = Moments(spec.n_agents + 1, spec.max_bid), np.zeros(spec.n_agents + 1)
@@ -62,16 +60,16 @@ def _smoothed(
         batch = rows.stop - rows.start
         state = domain.start(batch, rng)
         auctions = (np.tile(bids, (batch, 1)), domain.draw(batch, rng, state), state)
-        payments = [quiet.share(*auctions, agent)[1] for agent in range(spec.n_agents)]
+        payments = [domain.mean_share(*auctions, agent)[1] for agent in range(spec.n_agents)]
         moments.add(samples := np.column_stack([*payments, np.sum(payments, axis=0)]))
         paying += np.count_nonzero(samples, axis=0)
     return moments.estimates((paying >= MIN_EVENTS) | (is_clicked & (paying == 0)))
 
 
-def _with_payment(account: Account, payment: Estimate) -> Account:
+def _with_payment(account: Account, payment: SampleMean) -> Account:
     """The value was sampled on other auctions, so the two errors are independent."""
     assert account.value.mean is not None
     assert payment.mean is not None
     error = math.hypot(_error(account.value), _error(payment))
-    utility = Estimate(account.value.mean - payment.mean, error if math.isfinite(error) else None)
+    utility = SampleMean(account.value.mean - payment.mean, error if math.isfinite(error) else None)
     return account._replace(payment=payment, utility=utility)

@@ -15,8 +15,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from gymnasium.spaces import Box
 
-from .._base.arrays import Array
-from .._base.errors import InputError, require
+from ..._base.arrays import Array
+from ..._base.errors import InputError, require
 from .models import check_nothing_is_lost
 
 # The modules whose networks and layers a file may name, each with the extra that installs it.

@@ -1,0 +1,48 @@
+"""What the files of older versions lack, filled in. Nothing else in the package knows of those versions.
+
+All of them are format 1: later versions have only added keys. `load_result` returns a file as it was written, and
+whatever goes on to read one passes it through here.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+# These versions kept no record of the files that a command wrote, so those are known by their names.
+_VERSIONS_WITHOUT_RECORD = ("1.0.0", "1.1.0")
+_NAMES_WITHOUT_RECORD = {
+    "audit": r"audit\.(json|html)",
+    "benchmark": r"benchmark\.(json|html|csv)|(frontier|revenue|delta-tradeoff)\.(png|svg|pdf|csv)|gamed-\d+\.toml",
+    "hunt": r"hunt\.json|counterexample(-\d+)?\.toml",
+    "probe": r"probe\.(json|png|svg|pdf|csv)",
+    "reproduce": r"reproduce\.json|welfare-by-(delta|horizon|skew)\.(png|svg|pdf|csv)",
+    "simulate": r"simulate\.(json|png|svg|pdf|csv)",
+}
+
+
+def wrote_without_record(result: Mapping[str, Any], command: str, name: str) -> bool:
+    """Whether the run that left `result` wrote the file `name` beside it. A probe's result names its policies."""
+    if result.get("command") != command or result.get("version") not in _VERSIONS_WITHOUT_RECORD:
+        return False
+    policies = [row.get("policy") for row in result.get("results", ())]
+    return name in policies or bool(re.fullmatch(_NAMES_WITHOUT_RECORD[command], name))
+
+
+def current_policy_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Until 2.0.0, a campaign could overspend by default, and that was not written."""
+    return {"overspend": True, **settings} if "auctions" in settings else dict(settings)
+
+
+def current_report(record: Mapping[str, Any]) -> dict[str, Any]:
+    """An audit's or a probe's. One of 1.0.0 has no `auctions`, like any audit of a single auction."""
+    return {"auctions": None, **record}
+
+
+def current_benchmark_row(row: Mapping[str, Any]) -> dict[str, Any]:
+    """1.0.0 did not say how much a lie gains at other values, and before 2.0.0 welfare was only a share."""
+    return {"known_share": None, "welfare": None, **row}
+
+
+def current_market(fields: Mapping[str, Any], one_slot: Any) -> dict[str, Any]:
+    """A pickled market. One of 1.0.0 has no positions."""
+    return {"positions": one_slot, **fields}

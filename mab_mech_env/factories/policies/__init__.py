@@ -1,0 +1,1 @@
+"""From a name, a function, a model or a saved file to a bidder."""
