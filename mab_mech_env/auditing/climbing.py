@@ -16,9 +16,9 @@ from .lies import Lies
 ERRORS = 2.5
 """How many standard errors an estimate is taken to be off by."""
 
-_FIRST_STAGE = 16
-_SLIGHT = 0.01  # Of a gain in hand: what is not worth adding to it.
-_ROUNDING = 1e-11  # Of the utilities compared.
+_FIRST_STAGE = 16  # On fewer auctions, a standard error says too little to drop a candidate.
+_SLIGHT = 0.01  # Adding less than this share to a gain in hand is not worth more samples.
+_ROUNDING = 1e-11  # Two utilities closer than this share of their size differ only by rounding.
 
 
 class OutOfEpisodes(Exception):

@@ -9,7 +9,9 @@ from .estimator import Estimator
 from .karp import minimum_mean_cycle
 from .lies import Lies
 
-FIRST_NODES, _LATER_NODES, _ROUNDS = 256, 96, 6
+# A node is a vector of own bids. Karp's algorithm takes time as the cube of their number, which sets these sizes.
+FIRST_NODES, _LATER_NODES = 256, 96
+_ROUNDS = 6  # Each looks around the best cycle so far.
 
 
 def steps(cycle: Floats) -> Floats:

@@ -8,8 +8,9 @@ from .estimator import Estimator
 from .search import Goal, Search
 from .types import TypeSearch
 
-_TYPES, _ROUNDS = 48, 3
-_LEAST_EPISODES = 1000
+_TYPES = 48  # Own values tried in each round: a third of each kind in `_other_values`.
+_ROUNDS = 3  # Later ones look around the best values so far.
+_LEAST_EPISODES = 1000  # With fewer, not even the first table could be filled.
 _COARSER = 30  # It clears nothing, so it need not be fine.
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from .._base.arrays import Floats
 from .._base.errors import InputError
 
-_BETS = 0.9 * 0.5 ** np.arange(40)
+_BETS = 0.9 * 0.5 ** np.arange(40)  # Halving down to 10⁻¹², which suits any sample that could be drawn.
 _PENALTIES = -np.log1p(-_BETS) - _BETS
-_SHARES = 1 / ((np.arange(40) + 1) * (np.arange(40) + 2))  # Of the risk; they sum to less than 1.
+_SHARES = 1 / ((np.arange(40) + 1) * (np.arange(40) + 2))  # Each bet's share of the risk. They sum to less than 1.
 _ROUNDING = 1e-9
 
 
@@ -59,8 +59,9 @@ class ConfidenceSequence:
             return self._low, self._high
         mean_square = self._squares / max(self.count, 1)
 
-        def margin(reach: float) -> float:
-            scale = max(reach, 0.01 * (self._high - self._low)) + self.rounding
+        def margin(distance: float) -> float:
+            """`distance` is how far a sample can lie from the centre, on the side that would mislead."""
+            scale = max(distance, 0.01 * (self._high - self._low)) + self.rounding
             return float(np.min((scale * self._thresholds / count + _PENALTIES * mean_square / scale) / _BETS))
 
         return (

@@ -9,7 +9,7 @@ def minimum_mean_cycle(weights: Floats) -> list[int]:
     """The nodes, in order, of a cycle of least mean weight in a complete graph of two or more nodes. No loops."""
     nodes = len(weights)
     arriving = np.where(np.eye(nodes, dtype=bool), np.inf, weights.T)
-    lightest = np.zeros((nodes + 1, nodes))  # Of a walk with that many edges that ends at that node.
+    lightest = np.zeros((nodes + 1, nodes))  # The least weight of a walk, by its number of edges and its last node.
     previous = np.zeros((nodes + 1, nodes), dtype=int)
     for edges in range(1, nodes + 1):
         extended = arriving + lightest[edges - 1]

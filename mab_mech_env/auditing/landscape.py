@@ -17,7 +17,7 @@ from .reports import AuditReport, CampaignReport
 _LEAST_SAMPLES = 8
 _LINE_POINTS, _FINE_SIDE, _COARSE_SIDE = 101, 41, 15
 _CHEAP = 5e3  # Nominal nanoseconds for an estimate, up to which a map is drawn finely.
-_CHEAP_SUM = 2e5  # The same for an exact one.
+_CHEAP_SUM = 2e5  # Nominal nanoseconds for an exact sum, up to which a map is drawn finely.
 
 
 class Slice(NamedTuple):
@@ -57,8 +57,8 @@ def _slices(report: AuditReport, estimator: Estimator, rng: np.random.Generator)
     if samples < _LEAST_SAMPLES and not estimator.is_noiseless:
         return []
     sample, slices = [] if estimator.is_noiseless else list(estimator.sample(samples, rng)), []
-    reach = 2 * np.maximum(report.values, report.best_bids)  # Values may lie far below max_bid.
-    tops = np.where(reach > 0, np.minimum(reach, max_bid), max_bid)
+    twice = 2 * np.maximum(report.values, report.best_bids)  # Values may lie far below max_bid.
+    tops = np.where(twice > 0, np.minimum(twice, max_bid), max_bid)
     for items in groups:
         levels = [np.linspace(0, tops[item], side) for item in items]
         bids = np.tile(report.best_bids, (side ** len(items), 1))

@@ -9,12 +9,16 @@ from .._base.quasi_random import space_filling
 from ..core import budgets
 from .estimator import Estimator
 
+# Factors on the values for the first lies, and on the best bids for a climb. Both are densest near 1.
 _SHADES = np.array([0, 0.1, 0.25, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1.02, 1.05, 1.1, 1.25, 1.5, 2, 4])
 NUDGES = np.array([0.6, 0.8, 0.88, 0.93, 0.96, 0.985, 1.015, 1.04, 1.07, 1.13, 1.25, 1.6])
-_BESIDE = np.array([1 - 1e-6, 1 + 1e-6])
-_GRID, _DIRECTIONS = 41, 12
+_BESIDE = np.array([1 - 1e-6, 1 + 1e-6])  # Just below and just above a tie, beyond the rounding of float32.
+_GRID = 41  # Bids for one item, from 0 to max_bid in steps of 2.5%.
+_DIRECTIONS = 12  # Random moves of many items at once, in each sweep.
+_LEADERS = 6  # Lies that pair items up are tried among this many, since the pairs grow as the square.
 _MOVED_ITEMS = 64  # Moved singly, or more where that is cheap. Those with the most value at stake come first.
-_CANDIDATES_EACH, _MOST_CELLS = 200, 16_000_000
+_CANDIDATES_EACH = 200  # About as many bids are tried for each item that is moved.
+_MOST_CELLS = 16_000_000  # Keeps the first list of candidates within 128 MB.
 
 
 class Lies:
@@ -45,7 +49,7 @@ class Lies:
 
     def simple(self) -> Floats:
         """The truth first; then shading, and levelling, swapping and dropping among the leading items."""
-        values, leaders = self._values, self.moved[:6]
+        values, leaders = self._values, self.moved[:_LEADERS]
         levels = np.array([values.min(), values.mean(), values.max(), self._max_bid])
         groups = [values, np.outer(_SHADES, values), np.outer(levels, np.ones(len(values)))]
         for item in leaders:
@@ -57,13 +61,14 @@ class Lies:
         return self.within_bounds(*groups, *self._own_ties(values, leaders))
 
     def structured(self) -> Floats:
-        """Those, each item moved alone, and bids just beside a tie with a rival or the reserve."""
+        """The simple lies, each item moved alone, and bids just beside a tie with a rival or the reserve."""
         grid = np.linspace(0, self._max_bid, _GRID)
         alone = [_moved(self._values, item, np.append(_SHADES * self._values[item], grid)) for item in self.moved]
         ties = self._rival_ties(self._values, self.moved)
         # A rule that picks one item is won by that item's bid, with the others out of its way.
         lone_ties = [
-            bids * (np.arange(len(self._values)) == item) for item, bids in zip(self.moved[:6], ties, strict=False)
+            bids * (np.arange(len(self._values)) == item)
+            for item, bids in zip(self.moved[:_LEADERS], ties, strict=False)
         ]
         return self.within_bounds(self.simple(), *alone, *ties, *lone_ties, *self._own_ties(self._values, self.moved))
 
@@ -91,7 +96,7 @@ class Lies:
             tops = np.sort(scores)[-3:]
             weighed = items[weights[items] > 0]
             groups += [_moved(bids, item, np.outer(tops / weights[item], _BESIDE).ravel()) for item in weighed]
-            for item in items[:6]:  # Every item that outranks this one steps down to just below it.
+            for item in items[:_LEADERS]:  # Every item that outranks this one steps down to just below it.
                 with np.errstate(divide="ignore", invalid="ignore"):
                     groups.append(np.where(scores > scores[item], scores[item] / weights * _BESIDE[0], bids)[None])
         return groups

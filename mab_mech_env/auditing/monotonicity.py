@@ -70,12 +70,20 @@ def check_monotonicity(
 
     Args:
         rule: a rule; or a whole mechanism or a domain, whose resampling then counts as part of the allocation.
-        exact: False samples even where `expected` could compute.
-        ex_post: search over fixed click tables too, instead of averaging over clicks.
-        click_table: (ads, horizon) the one table to check on.
+        market: for a rule or a mechanism.
+        advertiser: its number. Default: 0.
+        seed: the same seed gives the same report. Default: 0.
+        confidence: the chance that the interval holds. Default: 0.95.
+        max_episodes: bounds search and verification together. By default it follows from the rule's cost.
+        exact: False samples even where `expected` could compute. Default: True.
+        ex_post: search over fixed click tables too, instead of averaging over clicks. Default: False.
+        click_table: (ads, horizon) the one table to check on. Default: none.
     """
-    domain, rng, risk = as_domain(with_payment(rule, "none"), market), generator(seed), risk_of(confidence)
-    agent, (_, budget) = domain.spec.checked_agent(advertiser), check_limits(None, max_episodes)
+    domain = as_domain(with_payment(rule, "none"), market)
+    agent = domain.spec.checked_agent(advertiser)
+    rng = generator(seed)
+    risk = risk_of(confidence)
+    _, budget = check_limits(None, max_episodes)
     exact, ex_post = checks.flag("exact", exact), checks.flag("ex_post", ex_post)
     advise(domain.spec)
     table, spent = click_table, 0
@@ -146,7 +154,7 @@ def _computed(estimator: Estimator, cycle: Floats) -> Evidence | None:
 def _sampled(
     estimator: Estimator, cycle: Floats, risk: float, budget: int | None, rng: np.random.Generator
 ) -> Evidence:
-    """The same from fresh paired samples."""
+    """Minus the cycle's weight, from fresh paired samples."""
     differences, bounds, cost = -steps(cycle), estimator.spec.bounds, estimator.spec.cost
 
     def draw(count: int) -> Floats:

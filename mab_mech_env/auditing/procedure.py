@@ -40,7 +40,7 @@ _TRUTHFUL_SHARE = 10  # Playing the truth may take one part in this many of a us
 _GLANCE_SHARE, _LEAST_FOR_A_GLANCE = 10, 100  # A first look takes one part in ten of those episodes, if they are 100.
 _SELDOM = 0.15  # An agent that wins in a smaller share of auctions may win only when a rival is resampled.
 _NEGLIGIBLE = 0.01  # A lie estimated below this share of the target is no better than the truth.
-_ELSEWHERE_SHARE = 0.3  # Of what a user's budget leaves.
+_ELSEWHERE_SHARE = 0.3  # Looking at other values may take this share of what a user's budget leaves.
 
 
 class Suspicion(NamedTuple):

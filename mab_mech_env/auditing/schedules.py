@@ -11,7 +11,8 @@ from .lies import NUDGES, Lies
 
 _FACTORS = np.array([0, 0.5, 0.8, 0.9, 0.97, 1.03, 1.1, 1.25, 1.6, 2.5, np.inf])
 _FACTORS_ALONE = np.array([0, 0.8, 1.25, np.inf])
-_ITEMS_ALONE, _SHORT = 8, 8
+_ITEMS_ALONE = 8  # Each is moved in every stretch, so fewer are moved than in a single auction.
+_SHORT = 8  # In a campaign of up to this many auctions, each is a stretch of its own.
 
 
 class Schedules(Lies):
@@ -25,8 +26,8 @@ class Schedules(Lies):
         super().__init__(estimator, values)
         self._auctions = auctions = estimator.spec.auctions
         self._shape = (auctions, len(values) // auctions)
-        stakes = (values * self._hints.sizes[self._own])[: self._shape[1]]
-        self._leaders = np.argsort(-stakes, kind="stable")[:_ITEMS_ALONE]
+        worths = (values * self._hints.sizes[self._own])[: self._shape[1]]
+        self._leaders = np.argsort(-worths, kind="stable")[:_ITEMS_ALONE]
         doubling = 2 ** np.arange(auctions.bit_length())
         self._edges = np.unique([0, *(range(auctions) if auctions <= _SHORT else doubling), auctions - 1, auctions])
         self._moves = [self._cells(*ends, item) for ends in itertools.pairwise(self._edges) for item in self._leaders]
@@ -36,8 +37,8 @@ class Schedules(Lies):
     def spread(self, count: int, rng: np.random.Generator) -> Floats:
         """One random set of bids up to some auction, and the truth or another set after it."""
         count, items = count // 4, self._shape[1]
-        reach = np.minimum(2 * self._values[:items], self._max_bid)
-        early, late = np.split(space_filling(count, 2 * items, rng) * np.tile(reach, 2), 2, axis=1)
+        highest = np.minimum(2 * self._values[:items], self._max_bid)
+        early, late = np.split(space_filling(count, 2 * items, rng) * np.tile(highest, 2), 2, axis=1)
         late[::2] = self._values[:items]
         is_early = np.arange(self._auctions) < rng.choice(self._edges[1:], (count, 1))
         return np.where(is_early[:, :, None], early[:, None], late[:, None]).reshape(count, -1)

@@ -25,7 +25,7 @@ _EXACT_TRIES, _EXACT_SPARE = 8, 1000  # An exact plan: episodes for each first c
 # Exact climbs.
 _EXACT_STEPS = (1, 1, 0.3, 0.1, 0.02)  # The sizes of the nudges, from coarse to fine.
 _EXACT_SWEEPS = 30  # At each size. They nearly always stop sooner, for lack of progress.
-_EXACT_PROGRESS = 1e-3  # Of the target: a sweep that adds less ends that size.
+_EXACT_PROGRESS = 1e-3  # A sweep that adds less than this share of the target ends that size.
 _RESTARTS = 4  # From other good candidates, since the gain may have several peaks.
 
 # Sampled climbs.
@@ -33,7 +33,7 @@ _SAMPLED_SWEEPS = 2
 _PASSES_PER_PLAN = 6  # The first sample is small enough for the plan to try the first list this many times.
 _FIRST_CHECK, _LATER_CHECK = 20, 2  # Fresh auctions that measure a climb's result, for each one that it climbed on.
 _CHECK_SHARE = 10  # Measuring may take one part in this many of the episodes left.
-_LEAST_GROWTH, _MOST_GROWTH = 1.5, 16  # Of the sample, from one climb to the next.
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 16  # How many times larger each climb's sample is than the last.
 _LEAST_FORECAST_GROWTH = 3
 _SAFETY = 1.3  # Aim this much finer than needed, as the shortfall is itself an estimate.
 _LARGEST_SHORTFALL = 1e6  # Keeps a forecast finite when the target is 0.
@@ -41,10 +41,10 @@ _COST_EXPONENT = 1.5  # Most candidates leave a race early, so the sample can gr
 _HOPELESS = 50  # A search that needs this many budgets stops early,
 _FAIR_TRY = 1 / 8  # once it has spent this share of its own.
 _POLISHING_PLANS = 4  # When the verdict is safe, a better lie is worth at most this many plans.
-_CLOSE_ENOUGH = 0.03  # Of a gain that is beyond doubt.
-_FINEST_GATE = 1 / 50  # Of max_gain: the finest resolution that is sought for a gain near it.
+_CLOSE_ENOUGH = 0.03  # Once a lie is beyond doubt, a better one by this share may be missed.
+_FINEST_GATE = 1 / 50  # A gain near max_gain is resolved to this share of it, and no finer.
 _NEAR_LIES = 40  # About this many candidates lie near the truth, and so stay in a race to its end.
-_ALIKE = 0.04  # Of the values: bids that differ by less are near repeats.
+_ALIKE = 0.04  # Bids that differ by less than this share of the values are near repeats.
 
 # Locating M_δ's jumps.
 JUMP_PRECISION = 8

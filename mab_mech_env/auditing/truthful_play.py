@@ -14,9 +14,9 @@ from .auctions import Block
 from .estimator import Estimator
 from .intervals import ConfidenceSequence
 
-_ROUNDING = 1e-12  # Of the most that the agent's items can be worth.
-_PILOT = 200
-_LOSERS_SHARE = 0.01  # Of a typical sale: the least rare effect, as for the tolerance.
+_ROUNDING = 1e-12  # Money below this share of the most that the agent's items can be worth is rounding.
+_PILOT = 200  # Payments that only centre the interval.
+_LOSERS_SHARE = 0.01  # An agent that never wins has this share of a typical sale as its rare effect.
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,22 @@ class PaymentChecks:
 
 
 class TruthfulPlay(NamedTuple):
+    """Means per auction.
+
+    Attributes:
+        value, total_value: what the agent's amounts are worth, and what everyone's are.
+        win: the value of a typical auction that brings the agent any.
+        rare_effect: the most that one rare auction, unseen in a sample, is likely to hide.
+        bids_in_vain: whether bids of 0 would have won it as much, in every auction sampled.
+    """
+
     utility: float
-    value: float  # Of the agent's amounts.
-    total_value: float  # Of everyone's.
-    win: float  # The value of a typical auction that brings the agent any.
-    rare_effect: float  # The most that one rare auction, unseen in a sample, is likely to hide.
+    value: float
+    total_value: float
+    win: float
+    rare_effect: float
     checks: PaymentChecks
-    bids_in_vain: bool  # Whether bids of 0 would have won it as much, in every auction sampled.
+    bids_in_vain: bool
 
 
 def truthful_episodes(estimator: Estimator, drawn: bool) -> int:
@@ -67,73 +76,102 @@ def play_truthfully(
     estimator: Estimator, own_values: Floats | Prior, episodes: int, risk: float, rng: np.random.Generator
 ) -> TruthfulPlay:
     """Own values are given, or are drawn from a prior in each auction."""
-    spec, agent, own, smoothed = estimator.spec, estimator.agent, estimator.items, estimator.smoothed
-    prior = own_values if isinstance(own_values, Prior) else None
+    own, prior = estimator.items, own_values if isinstance(own_values, Prior) else None
     top_values = own_values.highest[own] if isinstance(own_values, Prior) else own_values
-    top_bids = estimator.with_own(top_values, estimator.rivals.top_bids)
-    low, high = spec.bounds.smoothed_payment(agent, top_bids)
-    if (heaviest := estimator.heaviest_weight) > 1:
-        low, high = heaviest * min(low, 0), heaviest * max(high, 0)
-    mean_payment, totals, realized = _MeanPayment(low, high, risk), np.zeros(3), _Realized()
-    wins, smoothed_payments, sales = _Typical(), _Typical(), _Typical()
-    bids_in_vain = estimator.domain.has_cheap_means
-    while mean_payment.count < episodes:
-        count = min(episodes - mean_payment.count, estimator.batch)
-        block = estimator.block(count, rng, rng.random((spec.coins, count)).T)
+    tally = _Tally(estimator, top_values, risk)
+    while tally.payment.count < episodes:
+        count = min(episodes - tally.payment.count, estimator.batch)
+        coins = rng.random((estimator.spec.coins, count)).T
+        block = estimator.block(count, rng, coins)
         values = prior.draw(rng, len(block), own) if prior else top_values
         block.auctions.bids[:, own] = block.values[:, own] = values
-        amounts, payments = estimator.domain.mean_share(*block.auctions, agent)
-        mean_payment.add(block.weights * payments)
-        everyones_amounts = estimator.domain.mean_amounts(*block.auctions)
-        value, total_value = value_of(values, amounts), value_of(block.values, everyones_amounts)
-        bids_in_vain = bids_in_vain and _wins_no_more_than_zeros(estimator, block, everyones_amounts)
-        utilities = QUASI_LINEAR(value, payments)
-        if not estimator.utility.linear:
-            utilities = smoothed.utility(values, *block.auctions, agent)
-        totals += np.array([utilities, value, total_value]) @ block.weights
-        smoothed_payments.add(block.weights, payments)
-        if estimator.utility.linear:
-            wins.add(block.weights, value)
-        # Every branch is run, so that no rebate is too rare to see.
-        for weight, run in smoothed.weighted_runs(*block.auctions, agent, rng):
-            won = value_of(values, run.amounts[:, own])
-            realized.add(weight * block.weights, won, run.payments[:, agent])
-            sales.add(block.weights, value_of(block.values, run.amounts))
-            if not estimator.utility.linear:
-                wins.add(block.weights, won)
+        tally.add(block, values, rng)
     estimator.spend(episodes)
 
-    utility, own_value, everyones = (totals / episodes).tolist()
-    one_unit = float(np.max(top_values * np.minimum(1, spec.bounds.amounts[own])))
-    rare_effect = max(wins.size, _LOSERS_SHARE * sales.size or one_unit)
-    if spec.bounds.is_opaque:  # Of such a payment, only its samples and its declared range are known.
-        least, most = spec.bounds.payments.payment_range(agent)
-        beyond_bids = most - float(spec.bounds.realized_worth(np.full(len(own), spec.max_bid), own))
-        rare_effect = max(rare_effect, smoothed_payments.size, -least, beyond_bids)
-    low, high = mean_payment.interval()
+    utility, value, total_value = (tally.totals / episodes).tolist()
+    payment_interval = tally.payment.interval()
     if not prior and (means := estimator.exact.everyones(top_values[None])):
-        worths, paid = (
-            estimator.with_own(top_values, estimator.rivals.usual_values) * means.amounts[0],
-            means.payments[0, agent],
-        )
-        own_value, everyones = float(worths[own].sum()), float(worths.sum())
-        utility = float(estimator.utility(worths[own].sum(), paid))
-        if spec.deterministic:
-            low = high = mean_payment.mean
-    rounding = _ROUNDING * float(spec.bounds.realized_worth(top_values, own))
-    checks = PaymentChecks(
-        individually_rational=realized.least_utility >= -rounding,
-        least_utility=_unless_rounding(realized.least_utility, rounding),
-        no_positive_transfers=high >= -rounding,
-        mean_payment=_unless_rounding(mean_payment.mean, rounding),
-        mean_payment_low=low,
-        mean_payment_high=high,
-        payment_std=realized.payment_std(),
-        rebate_chance=realized.rebates / realized.weight,
-        largest_rebate=abs(realized.least_payment),
+        worths = estimator.with_own(top_values, estimator.rivals.usual_values) * means.amounts[0]
+        value, total_value = float(worths[own].sum()), float(worths.sum())
+        utility = float(estimator.utility(worths[own].sum(), means.payments[0, estimator.agent]))
+        if estimator.spec.deterministic:
+            payment_interval = (tally.payment.mean, tally.payment.mean)
+    return TruthfulPlay(
+        utility=_unless_rounding(utility, _ROUNDING * value),
+        value=value,
+        total_value=total_value,
+        win=tally.wins.size,
+        rare_effect=tally.rare_effect(),
+        checks=tally.checks(*payment_interval),
+        bids_in_vain=tally.bids_in_vain,
     )
-    utility = _unless_rounding(utility, _ROUNDING * own_value)
-    return TruthfulPlay(utility, own_value, everyones, wins.size, rare_effect, checks, bids_in_vain)
+
+
+class _Tally:
+    """What the truthful auctions have shown so far. `top_values` are the highest own values that can occur."""
+
+    def __init__(self, estimator: Estimator, top_values: Floats, risk: float) -> None:
+        self._estimator, self._top_values = estimator, top_values
+        top_bids = estimator.with_own(top_values, estimator.rivals.top_bids)
+        low, high = estimator.spec.bounds.smoothed_payment(estimator.agent, top_bids)
+        if (heaviest := estimator.heaviest_weight) > 1:  # Samples are weighted payments.
+            low, high = heaviest * min(low, 0), heaviest * max(high, 0)
+        self.payment = _MeanPayment(low, high, risk)
+        self.totals = np.zeros(3)  # The agent's utility, its value, and everyone's value.
+        self.wins, self._payment_sizes, self._sales = _Typical(), _Typical(), _Typical()
+        self._realized = _Realized()
+        self.bids_in_vain = estimator.domain.has_cheap_means  # Otherwise it is not worth finding out.
+
+    def add(self, block: Block, values: Floats, rng: np.random.Generator) -> None:
+        estimator, agent, weights = self._estimator, self._estimator.agent, block.weights
+        is_linear = estimator.utility.linear
+        amounts, payments = estimator.domain.mean_share(*block.auctions, agent)
+        everyones_amounts = estimator.domain.mean_amounts(*block.auctions)
+        value = value_of(values, amounts)
+        self.payment.add(weights * payments)
+        self._payment_sizes.add(weights, payments)
+        self.bids_in_vain = self.bids_in_vain and _wins_no_more_than_zeros(estimator, block, everyones_amounts)
+        if is_linear:
+            utilities = QUASI_LINEAR(value, payments)
+            self.wins.add(weights, value)
+        else:
+            utilities = estimator.smoothed.utility(values, *block.auctions, agent)
+        self.totals += np.array([utilities, value, value_of(block.values, everyones_amounts)]) @ weights
+
+        # Every branch is run, so that no rebate is too rare to see.
+        for chance, run in estimator.smoothed.weighted_runs(*block.auctions, agent, rng):
+            won = value_of(values, run.amounts[:, estimator.items])
+            self._realized.add(chance * weights, won, run.payments[:, agent])
+            self._sales.add(weights, value_of(block.values, run.amounts))
+            if not is_linear:
+                self.wins.add(weights, won)
+
+    def rare_effect(self) -> float:
+        """A typical win; or for an agent without one, a share of a typical sale; or failing that, one unit's value."""
+        spec, own = self._estimator.spec, self._estimator.items
+        one_unit = float(np.max(self._top_values * np.minimum(1, spec.bounds.amounts[own])))
+        effect = max(self.wins.size, _LOSERS_SHARE * self._sales.size or one_unit)
+        if not spec.bounds.is_opaque:
+            return effect
+        # A user's payment may rarely do anything within its declared range.
+        least, most = spec.bounds.payments.payment_range(self._estimator.agent)
+        beyond_bids = most - float(spec.bounds.realized_worth(np.full(len(own), spec.max_bid), own))
+        return max(effect, self._payment_sizes.size, -least, beyond_bids)
+
+    def checks(self, payment_low: float, payment_high: float) -> PaymentChecks:
+        realized, bounds = self._realized, self._estimator.spec.bounds
+        rounding = _ROUNDING * float(bounds.realized_worth(self._top_values, self._estimator.items))
+        return PaymentChecks(
+            individually_rational=realized.least_utility >= -rounding,
+            least_utility=_unless_rounding(realized.least_utility, rounding),
+            no_positive_transfers=payment_high >= -rounding,
+            mean_payment=_unless_rounding(self.payment.mean, rounding),
+            mean_payment_low=payment_low,
+            mean_payment_high=payment_high,
+            payment_std=realized.payment_std(),
+            rebate_chance=realized.rebates / realized.weight,
+            largest_rebate=abs(realized.least_payment),
+        )
 
 
 def _wins_no_more_than_zeros(estimator: Estimator, block: Block, amounts: Floats) -> bool:

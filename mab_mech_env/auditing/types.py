@@ -11,8 +11,9 @@ from .estimator import Estimator
 from .lies import Lies
 from .search import JUMP_PRECISION, planned_episodes
 
-_OWN_LIES, _SHORTLIST = 40, 3
-_STEPS = 0.2 * 0.6 ** np.arange(10)  # Of a climb, as fractions of the scale of the bids.
+_OWN_LIES = 40  # Simple lies that each type adds to the shared table.
+_SHORTLIST = 3  # Each type's best lies, which are measured a second time.
+_STEPS = 0.2 * 0.6 ** np.arange(10)  # A climb's steps, as fractions of the scale of the bids.
 _TRIES_PER_STEP = 4
 
 

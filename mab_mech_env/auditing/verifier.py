@@ -18,7 +18,7 @@ VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
 """From best to worst."""
 
 _PRECISION = 0.02  # A proven gain is sampled on until it is known this well, relatively, if that is cheap.
-_ROUNDING = 1e-6  # Of the money at stake: what a mechanism that computes in float32 may be off by.
+_ROUNDING = 1e-6  # A mechanism that computes in float32 may be off by this share of the money.
 _LARGEST_FORECAST = 10**15
 
 

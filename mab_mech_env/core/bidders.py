@@ -57,7 +57,7 @@ class Bidder(ABC):
         return self
 
     def as_rival(self) -> "Bidder":
-        """The same bidder, for a place in which it observes less."""
+        """This bidder for a rival's place, in which it observes less."""
         return self
 
     def trained_under(self, settings: Mapping[str, Any]) -> "Bidder":

@@ -199,11 +199,11 @@ class Domain(ABC):
     # Related domains.
 
     def with_clones(self, agents: Sequence[int], accounts: int) -> "Domain":
-        """Those agents' items listed again until each has that many accounts. New items and agents come last."""
+        """With the agents' items listed again until each has that many accounts. New items and agents come last."""
         raise InputError(f"clones need a mechanism that can run on a larger market, and {self.spec.label.rule} cannot")
 
     def with_memory(self) -> "Domain":
-        """The same mechanism, whose state holds what it has learned in earlier auctions."""
+        """This mechanism, with a state that holds what it has learned in earlier auctions."""
         raise InputError(f"memory is for ad auctions with a ranking rule, and {self.spec.label.rule} keeps no counts")
 
     def on_table(self, table: ArrayLike) -> "Domain":

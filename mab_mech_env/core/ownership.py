@@ -20,7 +20,7 @@ class Words(NamedTuple):
     agent: str = "agent"
     item: str = "item"
     amounts: str = "amounts"
-    value: str = "value"  # Of all that an agent gets.
+    value: str = "value"  # The worth of all that an agent gets.
     rule: str = "mechanism"
 
 

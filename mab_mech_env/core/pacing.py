@@ -14,9 +14,9 @@ from .._base.arrays import Floats
 from .._base.errors import InputError
 from .bidders import Bidder, Layout
 
-_STEP = 0.3  # Of a correction, in logs. It shrinks each time the corrections change direction, as in Kesten's rule.
+_STEP = 0.3  # A correction's size, in logs. It shrinks each time they change direction, as in Kesten's rule.
 _MOST_EXCESS = 4  # One freak auction should not end all bidding.
-_SLACK = 0.05  # Of the budget: how far ahead of an even pace still counts as on it.
+_SLACK = 0.05  # Being ahead of an even pace by this share of the budget still counts as on it.
 _LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-4, 1e2
 _UNDERSPENT = -1.0  # The excess of spending nothing.
 _FAR_TOO_MUCH = 1e6  # Stands for something over nothing.
@@ -25,7 +25,7 @@ _FAR_TOO_MUCH = 1e6  # Stands for something over nothing.
 class _Seen(NamedTuple):
     """The end of a campaign's observation, unsquashed. A campaign without a budget or a target has None for it."""
 
-    last_value: Floats  # Of the last auction, in the unit of `last_payment`.
+    last_value: Floats  # What the last auction was worth, in the unit of `last_payment`.
     last_payment: Floats
     time: Floats  # The share of the auctions that is left.
     money: Floats | None  # The share of the budget that is left.

@@ -26,7 +26,7 @@ class Cost(NamedTuple):
 
     draw: float  # One row of noise.
     run: float  # One row of `run`.
-    paired_run: float  # The same without `rng`.
+    paired_run: float  # One row of `run` without `rng`.
     estimate: float  # One row of a smoothed estimate.
     call: float  # Each batch of such estimates, whatever its size.
 

@@ -23,7 +23,7 @@ from ..learning.monitoring import Checkpoint
 from ..learning.probing import ProbeOptions, ProbeReport, policy_bytes, probe_config, train_and_judge
 from .jobs.job import Job
 
-_TRAINING_SHARE = 0.95  # Of a probe's time, roughly. Judging takes the rest.
+_TRAINING_SHARE = 0.95  # Training takes about this share of a probe's time, and judging the rest.
 
 
 @dataclass(frozen=True, kw_only=True)

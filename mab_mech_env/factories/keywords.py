@@ -60,17 +60,17 @@ class TermsKeywords(TypedDict, total=False):
 
 
 class BidderKeywords(GameKeywords, OneBidderKeywords, total=False):
-    """Those of Bidder-v0."""
+    """Bidder-v0's keywords."""
 
 
 class CampaignKeywords(BidderKeywords, TermsKeywords, total=False):
-    """Those of Campaign-v0, which has them all."""
+    """Campaign-v0's keywords, which are all that there are."""
 
     rival_budgets: Annotated[Money | Mapping[int, float], About(None, "the rivals' budgets: one for all, or one each.")]
 
 
 class ParallelKeywords(GameKeywords, TermsKeywords, total=False):
-    """Those of a game in which every advertiser acts."""
+    """The keywords of a game in which every advertiser acts."""
 
 
 def defaults_of(keywords: type) -> dict[str, Any]:

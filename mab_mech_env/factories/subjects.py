@@ -134,7 +134,7 @@ def recorded_mechanism(domain: Domain) -> dict[str, Any]:
 
 
 def plain_keyword(value: Any) -> Any:
-    """The same keyword in JSON's own types, where it has such a form."""
+    """A keyword's value in JSON's own types, where it has such a form."""
     if isinstance(value, Market):
         return value.to_dict()
     if isinstance(value, np.ndarray | np.generic):

@@ -58,7 +58,7 @@ def _kinds(table: Table, columns: list[Array]) -> Ints:
 
 
 def _segments(table: Table) -> list[Array]:
-    """Those that split anything."""
+    """The segment columns that split anything."""
     return [texts for texts in map(table.texts, table.having("segment")) if len(set(texts)) > 1]
 
 

@@ -24,7 +24,7 @@ class Normaliser(NamedTuple):
 
 
 def normaliser_of(model: Any) -> Normaliser | None:
-    """Of the environment that an SB3 model is attached to, as it stands now."""
+    """The normaliser of the environment that an SB3 model is attached to, as it stands now."""
     wrapper = _wrapper_of(model)
     if wrapper is None or not wrapper.norm_obs:
         return None
