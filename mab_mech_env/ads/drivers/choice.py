@@ -1,5 +1,6 @@
 """Which driver plays which rule."""
 
+from dataclasses import replace
 from functools import partial
 
 from ..._base.errors import InputError
@@ -19,6 +20,7 @@ from .base import Driver
 from .blocks import IndexBlockDriver, ScoreBlockDriver
 from .elimination import EliminationDriver
 from .indexing import IndexDriver
+from .memory import MemoryDriver
 from .rounds import SequentialDriver
 from .shortlisting import ShortlistDriver
 from .subsampling import SubSampleDriver
@@ -48,3 +50,27 @@ def driver_for(rule: Rule, setting: Setting, *, priced: bool) -> Driver:
     if isinstance(rule, SequentialRule):
         return SequentialDriver(rule, setting)
     raise InputError(f"rule {rule} must be a subclass of TwoPhaseRule, ScoreRule or SequentialRule")
+
+
+def memory_driver_for(rule: Rule, setting: Setting, *, priced: bool) -> Driver:
+    """The driver of a rule that keeps its counts from one auction to the next. Refuses a rule that cannot."""
+    if not isinstance(rule, ScoreRule | IndexRule):
+        raise InputError(
+            f"memory needs a ranking rule (a score rule such as bayes, or ucb1, thompson or epsilon-greedy), and "
+            f"rule {rule} is not one"
+        )
+    if setting.holdout:
+        raise InputError("payment myerson cannot replay a rule whose counts came from earlier bids; use no memory")
+    if isinstance(rule, ScoreRule):
+        later_setting = replace(setting, updates=rule.count_updates(setting.horizon, setting.n_ads))
+        return MemoryDriver(
+            first=ScoreBlockDriver(rule, setting, priced=priced),
+            later=ScoreBlockDriver(rule, later_setting, priced=priced, explores=False),
+        )
+    if 0 < rule.opening(setting.horizon, setting.n_ads) < setting.n_ads:
+        raise InputError(f"with memory, rule {rule} needs a horizon of at least one round for each ad")
+    later_setting = replace(setting, updates=min(rule.updates or setting.horizon, setting.horizon))
+    return MemoryDriver(
+        first=IndexBlockDriver(rule, setting, priced=priced),
+        later=IndexBlockDriver(rule, later_setting, priced=priced, explores=False),
+    )

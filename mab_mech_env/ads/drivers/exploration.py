@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ..._base.streams import new_keys
 from ..clicks import ClickSource
-from ..exact.enumeration import explorations
+from ..enumeration import explorations
 from ..positions import over_slots
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting

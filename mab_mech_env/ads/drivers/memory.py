@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.arrays import Bools, Floats
+from ..._base.arrays import Array, Bools, Floats
 from ..._base.streams import new_keys
 from ..clicks import ClickSource
 from ..outcome import Sales
@@ -36,6 +36,9 @@ class MemoryDriver(Driver):
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
         return self._played(bids, noise, lambda driver, bids, noise: driver.average(bids, noise))
+
+    def estimates(self, clicks: Array, exposure: Array, source: ClickSource) -> Floats:
+        return self._later.estimates(clicks, exposure, source)
 
     def row_cost(self) -> float:
         return self._later.row_cost()

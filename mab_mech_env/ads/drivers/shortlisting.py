@@ -8,7 +8,7 @@ from ..._base.arrays import Floats
 from ...core.m_delta import shrink_factor
 from ...core.ownership import Ownership
 from ..clicks import ClickRates, ClickSource
-from ..exact.enumeration import clicks_law, compositions
+from ..enumeration import clicks_law, compositions
 from ..rules.shortlist import Shortlist
 from ..rules.shortlist.entries import entries_cost, entries_of
 from ..rules.shortlist.ray import FACTORS, ray_cost, tables_along_ray

@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.arrays import Array, Floats, Ints, frozen
 from ...core.ownership import Ownership
 from ..clicks import ClickSource
-from ..exact.enumeration import check_size
+from ..enumeration import check_size
 from ..rules.base import Rule
 from ..rules.subsample import SubSample
 from ..setting import Setting

@@ -13,7 +13,7 @@ from ..._base.errors import InputError, NotExactError
 from ..._base.rows import RowWatch, spread_out
 from ..._base.streams import binomial_quantile, uniform_at
 from ..clicks import ClickSource
-from ..exact.enumeration import clicks_law, compositions
+from ..enumeration import clicks_law, compositions
 from ..rules.separable import Separable
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting, setting_of_rows

@@ -10,10 +10,10 @@ from ..._base.errors import NotExactError
 from ..clicks import ClickRates, ClickSource
 from ..drivers.base import from_sales
 from ..drivers.blocks import ScoreBlockDriver
+from ..enumeration import MAX_OUTCOME_CELLS, check_size
 from ..outcome import Outcome, Sales
 from ..payments.base import AnalysedPayment
 from ..ranking import place
-from .enumeration import MAX_OUTCOME_CELLS, check_size
 
 _TERMS_PER_CELL, _TERMS_PER_STEP = 30, 5000  # What merging the states costs, and what NumPy's calls do.
 

@@ -11,10 +11,10 @@ from ...core.ownership import Ownership
 from ..clicks import ClickSource
 from ..drivers.base import Driver
 from ..drivers.blocks import ScoreBlockDriver
+from ..enumeration import ACCURACY, check_size
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
 from ..payments.ranked import RankedPrice
-from .enumeration import ACCURACY, check_size
 from .independent import Contest, Entrant, Rival
 from .weight_laws import Atoms, weight_laws
 

@@ -15,11 +15,11 @@ from ..drivers.base import Allocation, Driver, Part, Replayable
 from ..drivers.blocks import ScoreBlockDriver
 from ..drivers.shortlisting import ShortlistDriver
 from ..drivers.two_phase import TwoPhaseDriver
+from ..enumeration import ACCURACY, MAX_OUTCOME_CELLS, check_size
 from ..outcome import Outcome
 from ..payments.pricing import Pricing
 from . import quadrature, shortlists
 from .blocks import BlockSum
-from .enumeration import ACCURACY, MAX_OUTCOME_CELLS, check_size
 from .score_sums import ScoreSums
 from .winning import win_chances
 

@@ -12,8 +12,8 @@ from ..._base.arrays import Floats, Ints, rows_per_chunk
 from ..._base.errors import NotExactError
 from ..clicks import ClickRates, ClickSource
 from ..drivers.blocks import ScoreBlockDriver
+from ..enumeration import check_size
 from ..ranking import TIE
-from .enumeration import check_size
 
 _TAIL = 1e-13  # Counts rarer than this are left out.
 _MOST_CELLS, _TRIALS = 4e6, 4096

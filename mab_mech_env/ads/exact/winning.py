@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._base.arrays import Array, Bools, Floats, Ints, chunks
 from ..._base.errors import NotExactError
+from ..enumeration import check_size
 from ..ranking import TIE
-from .enumeration import check_size
 
 _TERMS_PER_PAIR = 1000  # What comparing two ads costs, however few the outcomes.
 

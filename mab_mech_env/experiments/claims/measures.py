@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.arrays import Floats
-from ...ads.exact.enumeration import ACCURACY
+from ...ads.enumeration import ACCURACY
 from ...ads.market import Market
 from ...ads.mechanism import Mechanism, make_mechanism
 from ...ads.rules.base import Rule

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._base.arrays import Floats, Ints
-from ..._base.errors import NotExactError
-from ..clicks import ClickSource
+from .._base.arrays import Floats, Ints
+from .._base.errors import NotExactError
+from .clicks import ClickSource
 
 ACCURACY = 1e-6
 """The error of a sum, as a share of the click value."""
