@@ -145,15 +145,6 @@ def best_placement(worths: Floats, places: Floats) -> Floats:
     return np.asarray(ranked @ places[: ranked.shape[-1]])
 
 
-def first_price_gain(worths: Worths) -> Range:
-    """The truth earns nothing, and a lie (value − bid) on each unit."""
-    return -worths.overstated, worths.understated
-
-
-def unpaid_gain(worths: Worths) -> Range:
-    return -worths.value, worths.value
-
-
 def bounded_payment_gain(worths: Worths, payments: Range) -> Range:
     """Where nothing is known of the payment but its range."""
     span = worths.realized + payments[1] - payments[0]

@@ -103,10 +103,6 @@ def mean_share(bids: Floats, kept: Floats, resampled: Floats, delta: float) -> t
     return kept - delta * lost, (1 - delta) * np.sum(bids * lost, axis=1)
 
 
-def payment_range(most_declared: float, delta: float) -> Range:
-    return most_declared * (1 - 1 / delta), most_declared
-
-
 def smoothed_payment_range(worths: Worths) -> Range:
     """With both cases weighed, the payment is (1−δ)·b·(kept − resampled amounts), and 1/δ is gone."""
     return -worths.bid, worths.bid

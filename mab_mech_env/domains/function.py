@@ -14,16 +14,19 @@ from ..core import budgets, m_delta
 from ..core.bounds import Bounds
 from ..core.domain import AuctionResult, Branch, Domain, Hints, Means, OwnMeans, State, varying
 from ..core.ownership import Ownership, Words, checked_names, checked_owners
+from ..core.payments import Implicit
 from ..core.spec import Cost, Label, Spec
 from .blueprint import Blueprint
 from .calling import Caller
-from .payments import PAYMENTS, Implicit, OwnPrices
+from .payments import PAYMENTS, FunctionPricing
 from .sampling import DeterministicSampler, RandomSampler
 from .user_function import Outputs, UserFunction, signature_of
 
 _WORDS = Words()
-_LARGEST = 1e15
-_FLOAT_ERROR = 1e-12
+_LARGEST = 1e15  # The highest bid or amount. Their products, and the squares of those, stay far from overflow.
+_FLOAT_ERROR = 1e-12  # A deterministic function's means are its outputs, so their only error is rounding.
+_DRAW_COST = 50  # Nominal nanoseconds for a row's key and coins.
+_CALL_COST = 1e5  # Nominal nanoseconds for each batch, whatever its size.
 
 
 class CallNoise(NamedTuple):
@@ -41,26 +44,35 @@ class FunctionDomain(Domain):
     """What `make_domain` returns. With `payment` None the function sets its own prices."""
 
     def __init__(self, blueprint: Blueprint, name: str, payment: str | None, delta: float, workers: int = 1) -> None:
-        self.blueprint, self._payment_name, self._workers = blueprint, payment, workers
+        self.blueprint = blueprint
+        self._payment_name = payment
+        self._workers = workers
+
         max_bid = checks.number("max_bid", blueprint.max_bid, high=_LARGEST, above=True)
         values = checks.vector("values", blueprint.values, high=max_bid, limit="max_bid", per="item")
         owners = np.arange(len(values)) if blueprint.owners is None else blueprint.owners
         ownership = Ownership(frozen(checked_owners(owners, len(values), _WORDS)))
         max_amounts = _max_amounts(blueprint.max_amount, len(values))
-        low, high = _payment_bounds(blueprint, payment, ownership.per_agent(max_bid * max_amounts[None])[0])
-        kind = OwnPrices if payment is None else PAYMENTS[checks.choice("payment", payment, PAYMENTS)]
-        self._payment = kind(ownership, low, high, m_delta.check_delta(delta))
-        self._resamples = kind is Implicit
 
-        batched, payers = checks.flag("batched", blueprint.batched), ownership.n_agents if payment is None else 0
+        most_bid = ownership.per_agent(max_bid * max_amounts[None])[0]
+        low, high = _payment_bounds(blueprint, payment, most_bid)
+        sets_prices = payment is None
+        payment = "own" if payment is None else checks.choice("payment", payment, PAYMENTS)
+        delta = m_delta.check_delta(delta)
+        self._pricing = FunctionPricing(None if sets_prices else PAYMENTS[payment](delta), ownership, low, high)
+        self._resamples = isinstance(self._pricing.payment, Implicit)
+
+        batched = checks.flag("batched", blueprint.batched)
         is_random = _takes_rng(blueprint.function, name)
+        payers = ownership.n_agents if sets_prices else 0  # How many payments the function returns.
         function = UserFunction(blueprint.function, name, is_random, batched, len(values), payers)
         row_cost = blueprint.row_cost or budgets.function_cost(batched, len(values))
         caller = Caller(function, row_cost, checks.integer("workers", workers, 1))
-        least, most = Outputs(np.zeros(len(values)), low[:payers]), Outputs(max_amounts, high[:payers])
-        self._sampler = (RandomSampler if is_random else DeterministicSampler)(function, caller, max_bid, least, most)
+        least = Outputs(np.zeros(len(values)), low[:payers])
+        most = Outputs(max_amounts, high[:payers])
+        sampler = RandomSampler if is_random else DeterministicSampler
+        self._sampler = sampler(function, caller, max_bid, least, most)
 
-        places = np.ones(1) if blueprint.exclusive else None
         self.spec = Spec(
             values=frozen(values),
             ownership=ownership,
@@ -68,14 +80,22 @@ class FunctionDomain(Domain):
             item_names=checked_names("item", blueprint.item_names, len(values)),
             agent_names=checked_names("agent", blueprint.agent_names, ownership.n_agents),
             words=_WORDS,
-            label=Label(name, kind.name, self._payment.delta, self._resamples),
-            bounds=Bounds(ownership, max_amounts, max_amounts, places, self._payment, not payers, bool(payers)),
+            label=Label(name, payment, delta, self._resamples),
+            bounds=Bounds(
+                ownership,
+                amounts=max_amounts,
+                smoothed_amounts=max_amounts,
+                places=np.ones(1) if blueprint.exclusive else None,
+                payments=self._pricing,
+                within_bids=not sets_prices,
+                is_opaque=sets_prices,
+            ),
             cost=Cost(
-                draw=50,
+                draw=_DRAW_COST,
                 run=row_cost,
                 paired_run=row_cost,
                 estimate=2 * row_cost if self._resamples else row_cost,
-                call=1e5,
+                call=_CALL_COST,
             ),
             amount_type=np.float64,
             deterministic=not is_random and not self._resamples,
@@ -99,7 +119,7 @@ class FunctionDomain(Domain):
         return FunctionDomain(self.blueprint, label.rule, self._payment_name, label.delta, workers)
 
     def with_blueprint(self, blueprint: Blueprint) -> "FunctionDomain":
-        """The same name and payment around another function or other items."""
+        """This domain's name and payment, around another function or other items."""
         return FunctionDomain(blueprint, self.spec.label.rule, self._payment_name, self.spec.label.delta, self._workers)
 
     def with_clones(self, agents: Sequence[int], accounts: int) -> "FunctionDomain":
@@ -111,28 +131,33 @@ class FunctionDomain(Domain):
         return self.with_blueprint(self.blueprint.source.with_clones(agents, accounts))
 
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> CallNoise:
-        return CallNoise(new_keys(rng, batch), rng.random((self.spec.n_agents, batch)).T if coins is None else coins)
+        keys = new_keys(rng, batch)
+        if coins is None:
+            coins = rng.random((self.spec.n_agents, batch)).T
+        return CallNoise(keys, coins)
 
     def run(
         self, bids: Floats, noise: CallNoise, state: State, rng: np.random.Generator | None = None
     ) -> tuple[AuctionResult, State]:
         call = functools.partial(self._sampler.outputs, keys=noise.keys)
-        return self._payment.settle(call, bids, noise.coins), state
+        return self._pricing.settle(call, bids, noise.coins), state
 
     def branches(self, noise: CallNoise, agent: int) -> Sequence[Branch]:
         if not self._resamples:
             return [Branch(1.0, noise)]
-        cases = m_delta.branch_coins(noise.coins, agent, self._payment.delta)
+        cases = m_delta.branch_coins(noise.coins, agent, self.spec.label.delta)
         return [Branch(weight, CallNoise(noise.keys, coins)) for weight, coins in cases]
 
     def resampling_chances(self, agent: int) -> Floats:
-        return np.where(np.arange(self.spec.coins) == agent, 0.0, self._payment.delta if self._resamples else 0.0)
+        chances = np.full(self.spec.coins, self.spec.label.delta if self._resamples else 0.0)
+        chances[agent] = 0
+        return chances
 
     def means(self, bids: Floats, *, cheaply: bool) -> Means:
         if self._resamples or not isinstance(self._sampler, DeterministicSampler):
             cause = "runs under M_δ" if self._resamples else "is random"
             raise NotExactError(f"function {self.spec.label.rule} {cause}, so it has no exact mean; use simulate")
-        result = self._payment.settle(self._sampler.confirmed, bids, np.zeros((len(bids), self.spec.n_agents)))
+        result = self._pricing.settle(self._sampler.confirmed, bids, np.zeros((len(bids), self.spec.n_agents)))
         return Means(result.amounts, result.impressions, result.payments, _FLOAT_ERROR)
 
     def own_means(self, bids: Floats, agents: Sequence[int]) -> OwnMeans:
@@ -143,7 +168,7 @@ class FunctionDomain(Domain):
             result = self.run(rows, unused, {})[0]
             return result.amounts[:, own], result.payments[:, agents].sum(axis=1)
 
-        self.means(bids[None], cheaply=True)
+        self.means(bids[None], cheaply=True)  # Raises if the function has no exact mean.
         return OwnMeans(varying(share, bids, own), self.spec.cost.run, _FLOAT_ERROR)
 
     def hints(self) -> Hints:

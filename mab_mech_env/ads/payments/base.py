@@ -10,6 +10,7 @@ from ..._base.arrays import Bools, Floats
 from ..._base.errors import InputError
 from ..._base.plugins import Named
 from ...core.bounds import Range, Worths
+from ...core.payments import AmountPayment
 from ..outcome import Outcome, Replay
 from ..rules.base import Rule
 from ..setting import Setting
@@ -90,6 +91,17 @@ class AnalysedPayment(Payment):
     def mean_perturbation(self) -> tuple[float, float] | None:
         """The (uniform, factor) at which `smoothed` is exact for a rule that is affine in the bids, if there is one."""
         return None
+
+
+class ClickPayment(AmountPayment, AnalysedPayment):
+    """A payment of `core.payments` in an ad auction, where the amounts are clicks."""
+
+    @vetted()
+    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
+        return self.owed(outcome.bids, outcome.clicks, outcome.resampled, setting.per_advertiser)
+
+    def bounds(self, setting: Setting) -> tuple[float, float]:
+        return self.owed_range(setting.horizon * setting.max_bid * setting.n_slots)
 
 
 def own_share(payment: Payment, outcome: Outcome, replay: Replay) -> tuple[Floats, Floats]:

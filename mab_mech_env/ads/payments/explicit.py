@@ -1,13 +1,11 @@
 """Payments that leave the bids alone."""
 
-import numpy as np
-
 from ..._base.arrays import Floats
-from ...core.bounds import Range, Worths, first_price_gain, unpaid_gain
-from ..outcome import Outcome, Replay
-from ..setting import Setting
+from ...core import payments
+from ...core.bounds import Range, Worths
+from ..outcome import Replay
 from ..vetting import vetted
-from .base import AnalysedPayment, Perturbation, own_share
+from .base import AnalysedPayment, ClickPayment, Perturbation, own_share
 
 
 class ExplicitPayment(AnalysedPayment):
@@ -27,23 +25,9 @@ class ExplicitPayment(AnalysedPayment):
         return 0.5, 1.0
 
 
-class FirstPrice(ExplicitPayment):
+class FirstPrice(payments.FirstPrice, ClickPayment, ExplicitPayment):
     """Each click costs the advertiser's own bid."""
 
-    @vetted()
-    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
-        return setting.per_advertiser(outcome.bids * outcome.clicks)
 
-    def gain_range(self, worths: Worths) -> Range:
-        return first_price_gain(worths)
-
-
-class NoPayment(ExplicitPayment):
+class NoPayment(payments.NoPayment, ClickPayment, ExplicitPayment):
     """Nobody pays."""
-
-    @vetted()
-    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
-        return np.zeros(outcome.resampled.shape)
-
-    def gain_range(self, worths: Worths) -> Range:
-        return unpaid_gain(worths)

@@ -1,32 +1,20 @@
 from ..._base.arrays import Bools, Floats
-from ...core import m_delta
+from ...core import m_delta, payments
 from ...core.bounds import Range, Worths
-from ..outcome import Outcome, Replay
-from ..setting import Setting
+from ..outcome import Replay
 from ..vetting import vetted
-from .base import AnalysedPayment, Perturbation
+from .base import ClickPayment, Perturbation
 
 
-class Implicit(AnalysedPayment):
+class Implicit(payments.Implicit, ClickPayment):
     """M_δ: shrink an advertiser's bids with probability δ; charge its bids per click, or pay a rebate if shrunk."""
 
     runs_per_estimate = 2
     is_m_delta = True
 
-    def __init__(self, delta: float) -> None:
-        self.delta = delta
-
     @vetted()
     def perturb(self, uniforms: Floats) -> tuple[Floats, Bools]:
         return m_delta.resample(uniforms, self.delta)
-
-    @vetted()
-    def charge(self, outcome: Outcome, setting: Setting) -> Floats:
-        declared = setting.per_advertiser(outcome.bids * outcome.clicks)
-        return m_delta.implicit_payment(declared, outcome.resampled, self.delta)
-
-    def bounds(self, setting: Setting) -> tuple[float, float]:
-        return m_delta.payment_range(setting.horizon * setting.max_bid * setting.n_slots, self.delta)
 
     @vetted()
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
@@ -34,9 +22,6 @@ class Implicit(AnalysedPayment):
         outcome = replay.expected(1.0)
         resampled = replay.shrunk_clicks(outcome, self.delta)
         return m_delta.mean_share(outcome.bids[:, replay.ads], outcome.clicks[:, replay.ads], resampled, self.delta)
-
-    def gain_range(self, worths: Worths) -> Range:
-        return m_delta.gain_range(worths, self.delta)
 
     def smoothed_range(self, worths: Worths) -> Range:
         return m_delta.smoothed_payment_range(worths)
