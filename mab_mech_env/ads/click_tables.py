@@ -9,7 +9,8 @@ from .._base.errors import InputError
 from .market import Market
 from .positions import require_one_slot
 
-_MOST_TABLES, _MOST_CELLS = 64, 10**7
+_MOST_TABLES = 64
+_MOST_CELLS = 10**7
 
 
 def telling_tables(market: Market, advertiser: int, rng: np.random.Generator) -> list[Array]:

@@ -155,7 +155,8 @@ class ClickTable(ClickSource):
     """
 
     def __init__(self, table: Bools, clicks_before: Ints, ads: Ints | None = None) -> None:
-        self._table, self._clicks_before = table, clicks_before
+        self._table = table
+        self._clicks_before = clicks_before
         self._ads = np.arange(len(table))[None] if ads is None else ads
         self._patterns: dict[tuple[int, int, int], tuple[Bools, Ints]] = {}
 

@@ -47,7 +47,8 @@ def clicks_law(counts: Ints, chances: Floats) -> Floats:
 
 def _convolve(draws: Iterable[tuple[int, Floats, Ints]], ads: int, limit: float) -> tuple[Ints, Ints, Floats]:
     """Add up independent multinomials (trials, chances, each cell's step in clicks and impressions)."""
-    states, probabilities = np.zeros((1, 2 * ads), dtype=np.int64), np.ones(1)
+    states = np.zeros((1, 2 * ads), dtype=np.int64)
+    probabilities = np.ones(1)
     for trials, chances, steps in draws:
         possible = chances > 0
         counts = compositions(trials, int(possible.sum()), limit / len(states))

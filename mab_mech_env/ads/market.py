@@ -105,7 +105,9 @@ class Market:
     def with_clones(self, advertisers: Sequence[int], accounts: int) -> "Market":
         """Those advertisers' ads listed again, until each has that many accounts. The new ones come last."""
         ads: list[Ints] = [np.arange(self.n_ads)]
-        owners, names, ad_names = [self.owners], list(self.advertiser_names), list(self.ad_names)
+        owners = [self.owners]
+        names = list(self.advertiser_names)
+        ad_names = list(self.ad_names)
         for account in range(2, accounts + 1):
             for advertiser in advertisers:
                 ads.append(self.ads_of(advertiser))

@@ -104,10 +104,13 @@ def _ad_label(index: int, name: object) -> str:
 def _explain(error: ValidationError, data: dict[str, Any]) -> str:
     problem = first_problem(error)
     key, *inner = problem["loc"]
-    place, known = "", _MarketFile.model_fields
+    place = ""
+    known = _MarketFile.model_fields
     if key == "ads" and len(inner) > 1:
         index = int(inner[0])
-        place, key, known = f"{_ad_label(index, data['ads'][index].get('name'))}: ", inner[1], _Ad.model_fields
+        place = f"{_ad_label(index, data['ads'][index].get('name'))}: "
+        key = inner[1]
+        known = _Ad.model_fields
     if problem["type"] == "extra_forbidden" and place and key in _MarketFile.model_fields:
         return f"{place}the key {key!r} belongs above the first [[ads]]"
     if key == "ads" and not place and problem["type"] != "missing":

@@ -42,7 +42,9 @@ class Mechanism:
 
     def setting_for(self, market: Market, *, remembers: bool = False) -> Setting:
         """What the rule and the payment may know of the market. Refuses a horizon that is too short for either."""
-        horizon, ads, holdout = market.horizon, market.n_ads, 0
+        horizon = market.horizon
+        ads = market.n_ads
+        holdout = 0
         explore = self.rule.rounds_of_exploration(horizon, ads)
         if isinstance(self.payment, AnalysedPayment):
             holdout = self.payment.rounds_held_out(horizon, explore, ads)

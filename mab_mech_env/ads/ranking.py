@@ -13,7 +13,8 @@ def rank(bids: Floats, weights: Floats, reserve: float) -> Floats:
 
     Returns (batch, ads) chances of 0 or 1.
     """
-    ads, scores = bids.shape[1], bids * weights
+    ads = bids.shape[1]
+    scores = bids * weights
     if reserve:
         scores = np.where(bids < reserve, -1.0, scores)
     top = scores.max(axis=1, keepdims=True)

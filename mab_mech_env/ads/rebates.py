@@ -25,13 +25,17 @@ def rebated_clicks(driver: Replayable, bids: Floats, noise: RuleNoise, allocatio
 
 def _mean_exposure(driver: Replayable, bids: Floats, noise: RuleNoise) -> Floats:
     """(batch, ads) in one later round, over stratified t."""
-    means, streams, replays = np.empty(bids.shape), Stream.REBATES.of(noise.keys), replays_per_advertiser(driver)
-    advertisers, strata = np.arange(driver.setting.n_advertisers), np.arange(_STRATA)[:, None, None]
+    means = np.empty(bids.shape)
+    streams = Stream.REBATES.of(noise.keys)
+    replays = replays_per_advertiser(driver)
+    advertisers = np.arange(driver.setting.n_advertisers)
+    strata = np.arange(_STRATA)[:, None, None]
     for rows in chunks(len(bids), replays * bids.shape[1]):
         keys = subkey(streams[rows, None], advertisers * _STRATA + strata)  # (strata, rows, advertisers)
         factors = (strata + uniform_at(keys, np.zeros(1, dtype=int))) / _STRATA
         if driver.is_affine:  # The mean of its replays is one replay at the mean factor.
-            factors, keys = factors.mean(axis=0), keys[0]
+            factors = factors.mean(axis=0)
+            keys = keys[0]
         repeated = np.tile(np.arange(rows.start, rows.stop), replays)
         each_replay = (part.reshape(len(repeated), -1) for part in (factors, keys))
         exposures = driver.exposures(bids[repeated], noise.take(repeated), *each_replay)

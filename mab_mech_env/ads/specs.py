@@ -23,9 +23,11 @@ _MANY_UPDATES = 50_000
 
 
 def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: Pricing, highest_ctrs: Floats) -> Spec:
-    ownership, analysed = Ownership(market.owners), pricing.analysed
+    ownership = Ownership(market.owners)
+    analysed = pricing.analysed
     rounds = np.full(market.n_ads, float(market.horizon))
-    within_bids, positions = analysed is not None and analysed.within_bids, driver.setting.positions
+    within_bids = analysed is not None and analysed.within_bids
+    positions = driver.setting.positions
     return Spec(
         values=market.values,
         ownership=ownership,
@@ -46,8 +48,10 @@ def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: 
 
 
 def _cost(driver: Driver, pricing: Pricing) -> Cost:
-    setting, averaged = driver.setting, driver.row_cost()
-    cells, run = setting.n_ads * setting.n_slots, averaged
+    setting = driver.setting
+    averaged = driver.row_cost()
+    cells = setting.n_ads * setting.n_slots
+    run = averaged
     if setting.holdout and isinstance(driver, Replayable):
         run += replays_per_advertiser(driver) * driver.exposures_cost()
     is_compiled = isinstance(driver, BlockDriver | MemoryDriver)
@@ -62,7 +66,8 @@ def _cost(driver: Driver, pricing: Pricing) -> Cost:
 
 
 def _advice(driver: Driver) -> str | None:
-    rule, setting = driver.rule, driver.setting
+    rule = driver.rule
+    setting = driver.setting
     while isinstance(rule, SubSample):
         rule = rule.inner
     updates = rule.count_updates(setting.horizon - setting.explore, setting.n_ads)

@@ -76,7 +76,8 @@ class Bounds:
 
         Where the smoothed bounds are the lower, amounts are sums of chances at one unit. Freedman's inequality applies.
         """
-        mean, unit = float(self.worth(prices, items)), float(prices.max())
+        mean = float(self.worth(prices, items))
+        unit = float(prices.max())
         likely = mean + math.sqrt(2 * _SURPRISE * unit * mean) + _SURPRISE * unit
         return min(likely, float(self.realized_worth(prices, items)))
 
@@ -97,7 +98,8 @@ class Bounds:
 
     def utility(self, agent: int, values: Floats | None, bids: Floats, utility: Utility) -> Range:
         """Of every smoothed estimate of the agent's utility. The arguments are those of `gain`."""
-        worths, own = self._worths(agent, values, bids), self.ownership.items[agent]
+        worths = self._worths(agent, values, bids)
+        own = self.ownership.items[agent]
         if utility.linear:
             least, most = self.payments.smoothed_payment_range(worths, agent)
             return -most, worths.realized - least
@@ -117,7 +119,8 @@ class Bounds:
         return np.asarray(np.minimum(total, self.accounts * best_placement(worths, places)))
 
     def _worths(self, agent: int, values: Floats | None, bids: Floats) -> Worths:
-        own, others = self.ownership.items[agent], np.flatnonzero(self.ownership.owners != agent)
+        own = self.ownership.items[agent]
+        others = np.flatnonzero(self.ownership.owners != agent)
         own_bids = bids[..., own]
         if values is None:
             values = understated = overstated = own_bids

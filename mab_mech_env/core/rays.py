@@ -34,19 +34,19 @@ def mean_along_ray(
     lefts, rights = np.zeros((2, batch, _MOST_SPLITS + 1, prices.shape[1]))
 
     def record(rows: Ints, pieces: Ints | int, start: Floats, width: Floats, left: Floats, right: Floats) -> None:
-        starts[rows, pieces], widths[rows, pieces], lefts[rows, pieces], rights[rows, pieces] = (
-            start,
-            width,
-            left,
-            right,
-        )
+        starts[rows, pieces] = start
+        widths[rows, pieces] = width
+        lefts[rows, pieces] = left
+        rights[rows, pieces] = right
         errors[rows, pieces] = width * np.sum(prices[rows] * abs(right - left), axis=1)
 
     record(rows, 0, np.zeros(batch), np.ones(batch), amounts_at(rows, np.full(batch, _NEAR_ZERO)), at_one)
-    used, unsure = 1, rows
+    used = 1
+    unsure = rows
     while used <= _MOST_SPLITS and (unsure := unsure[errors[unsure, :used].max(axis=1) > precision]).size >= fewest:
         worst = errors[unsure, :used].argmax(axis=1)
-        start, half = starts[unsure, worst], widths[unsure, worst] / 2
+        start = starts[unsure, worst]
+        half = widths[unsure, worst] / 2
         middle = amounts_at(unsure, start + half)
         record(unsure, used, start + half, half, middle, rights[unsure, worst])
         record(unsure, worst, start, half, lefts[unsure, worst], middle)
@@ -59,7 +59,8 @@ def mean_along_ray(
     chances = (widths + np.divide(errors, total, out=widths.copy(), where=total > 0)) / 2
     ends = np.cumsum(chances, axis=1)
     piece = np.argmax(ends > uniforms[:, None] * ends[:, -1:], axis=1)
-    chance, width = chances[rows, piece], widths[rows, piece]
+    chance = chances[rows, piece]
+    width = widths[rows, piece]
     along = np.clip(1 - (ends[rows, piece] - uniforms) / chance, 0, 1)[:, None]
     on_line = (1 - along) * lefts[rows, piece] + along * rights[rows, piece]
     error = amounts_at(rows, starts[rows, piece] + along[:, 0] * width) - on_line

@@ -21,11 +21,14 @@ def assignment(*, values: ArrayLike = _VALUES, max_bid: float = 1.0, allocation:
     agent, good = np.indices(table.shape).reshape(2, -1)
     conflicts = (agent[:, None] == agent) | (good[:, None] == good)
     if checks.choice("allocation", allocation, ALLOCATIONS) == "greedy":
-        allocate, cost = partial(greedily, conflicts), 40 * table.size * min(table.shape)
+        allocate = partial(greedily, conflicts)
+        cost = 40 * table.size * min(table.shape)
     elif (matchings := maximal_packings(conflicts, _MOST_LISTED)) is not None:
-        allocate, cost = partial(best_of, matchings), 25 * table.size + 2 * len(matchings)
+        allocate = partial(best_of, matchings)
+        cost = 25 * table.size + 2 * len(matchings)
     else:
-        allocate, cost = partial(_solved, table.shape), 3000 + 50 * table.size
+        allocate = partial(_solved, table.shape)
+        cost = 3000 + 50 * table.size
     return Blueprint(
         function=allocate,
         values=table.ravel(),

@@ -30,7 +30,9 @@ class Caller:
     """The clock decides who makes a call, but never what the function is given."""
 
     def __init__(self, function: UserFunction, row_cost: float, workers: int) -> None:
-        self._function, self._row_cost, self._workers = function, row_cost, workers
+        self._function = function
+        self._row_cost = row_cost
+        self._workers = workers
         self._seconds_per_row: float | None = None
         self._overrun = 0.0
 
@@ -70,7 +72,9 @@ class Caller:
         return [at for begin, end in stretches for at in range(begin, end, _ROWS_PER_BATCHED_CALL)]
 
     def _timed(self, results: Iterable[Outputs], workers: int) -> list[Outputs]:
-        parts, rows, began = [], 0, time.perf_counter()
+        parts = []
+        rows = 0
+        began = time.perf_counter()
         for part in results:
             parts.append(part)
             rows += len(part.amounts)

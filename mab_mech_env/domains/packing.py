@@ -38,7 +38,8 @@ def best_of(packings: Floats, bids: Floats) -> Floats:
 
 def greedily(conflicts: Bools, bids: Floats) -> Floats:
     """Grant the highest bid that conflicts with nothing granted, until none is left. It is not cyclically monotone."""
-    rows, granted = np.arange(len(bids)), np.zeros(bids.shape)
+    rows = np.arange(len(bids))
+    granted = np.zeros(bids.shape)
     waiting = np.ones(bids.shape, dtype=bool)
     while waiting.any():
         best = np.where(waiting, bids, -1).argmax(axis=1)

@@ -7,7 +7,9 @@ from .._base import checks
 from .._base.arrays import Floats
 from .blueprint import Blueprint
 
-_VALUES, _OWNERS, _RATES = (0.9, 0.4, 0.6, 0.3), (0, 0, 1, 2), (0.3, 0.5, 0.5, 0.4)
+_VALUES = (0.9, 0.4, 0.6, 0.3)
+_OWNERS = (0, 0, 1, 2)
+_RATES = (0.3, 0.5, 0.5, 0.4)
 _USUAL_RATE = 0.5
 
 
@@ -24,7 +26,8 @@ def routing(
     An item is a flow, which offers a packet in each tick with the chance in `rates`. Its value is per packet sent
     before time runs out.
     """
-    flows, ticks = len(checks.vector("values", values, per="flow")), checks.integer("ticks", ticks, 1, 10_000)
+    flows = len(checks.vector("values", values, per="flow"))
+    ticks = checks.integer("ticks", ticks, 1, 10_000)
     if owners is None and values is _VALUES:
         owners = _OWNERS
     if rates is None:

@@ -16,7 +16,9 @@ from .user_function import Outputs, UserFunction
 ROUNDING = 1e-6
 """Of a bound: what a function that computes in float32 may be off by."""
 
-_CHECK_EVERY, _MOST_REPEATS, _PAIRING_TRIALS = 16, 8, 64
+_CHECK_EVERY = 16
+_MOST_REPEATS = 8
+_PAIRING_TRIALS = 64
 _WATCHED_ROWS = 20_000
 _CLEARLY = 1e-3  # Of a bound: more than rounding in a batch of another size can explain.
 
@@ -25,8 +27,12 @@ class Sampler(ABC):
     """`low` and `high` bound each column of the outputs."""
 
     def __init__(self, function: UserFunction, caller: Caller, max_bid: float, low: Outputs, high: Outputs) -> None:
-        self._function, self._caller, self._max_bid = function, caller, max_bid
-        self._low, self._high, self._rows_stand_alone = low, high, False
+        self._function = function
+        self._caller = caller
+        self._max_bid = max_bid
+        self._low = low
+        self._high = high
+        self._rows_stand_alone = False
         self._sizes = Outputs(*(np.maximum(abs(one), abs(other)) for one, other in zip(low, high, strict=True)))
 
     @abstractmethod

@@ -35,9 +35,11 @@ def scheduling(
     first = last - length[job] + 1
     conflicts = (job[:, None] == job) | ((first[:, None] <= last) & (first <= last[:, None]))
     if checks.choice("allocation", allocation, ALLOCATIONS) == "greedy":
-        allocate, cost = partial(greedily, conflicts), 40 * len(job) * jobs
+        allocate = partial(greedily, conflicts)
+        cost = 40 * len(job) * jobs
     elif (schedules := maximal_packings(conflicts, _MOST_SCHEDULES)) is not None:
-        allocate, cost = partial(best_of, schedules), 25 * len(job) + 2 * len(schedules)
+        allocate = partial(best_of, schedules)
+        cost = 25 * len(job) + 2 * len(schedules)
     else:
         raise InputError(f"scheduling compares every schedule, and these jobs have more than {_MOST_SCHEDULES:,}")
     return Blueprint(

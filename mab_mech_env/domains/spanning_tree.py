@@ -11,7 +11,8 @@ from .._base.errors import InputError
 from .blueprint import Blueprint
 
 _EDGES = ((0, 1), (1, 2), (2, 3), (3, 0), (0, 2))
-_COSTS, _OWNERS = (0.3, 0.7, 0.5, 0.4, 0.6), (0, 0, 1, 1, 2)
+_COSTS = (0.3, 0.7, 0.5, 0.4, 0.6)
+_OWNERS = (0, 0, 1, 1, 2)
 _MOST_SETS = 20_000
 
 

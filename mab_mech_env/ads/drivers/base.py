@@ -52,7 +52,8 @@ class RuleNoise:
         return RuleNoise(self.source.take(rows), *arrays)
 
     def split(self, pieces: int) -> list["RuleNoise"]:
-        size, absent = len(self.keys) // pieces, [None] * pieces
+        size = len(self.keys) // pieces
+        absent = [None] * pieces
         parts = (absent if array is None else split_rows(array, pieces) for array in self._arrays())
         sources = [self.source] * pieces
         if len(self.source.rates) > 1:
@@ -104,7 +105,8 @@ class Driver(ABC):
     """Whether a row's luck depends on which other rows run with it."""
 
     def __init__(self, rule: Rule, setting: Setting) -> None:
-        self.rule, self.setting = rule, setting
+        self.rule = rule
+        self.setting = setting
 
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
         return RuleNoise(source, new_keys(rng, batch))

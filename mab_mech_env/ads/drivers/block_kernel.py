@@ -41,7 +41,8 @@ class Counts(NamedTuple):
 
 @functools.cache
 def block_kernel(index: Index | None) -> Kernel:
-    has_index, weigh = index is not None, index or _given
+    has_index = index is not None
+    weigh = index or _given
 
     def play(
         bids: Floats,
@@ -57,18 +58,29 @@ def block_kernel(index: Index | None) -> Kernel:
         sales: Any,
     ) -> None:
         """Adds blocks `first` to `last` − 1 to `counts` and `sales`; if `averaged`, their mean clicks to `sales`."""
-        (batch, ads), slots = bids.shape, len(terms.positions)
-        owners, positions, reserve = terms.owners, terms.positions, terms.reserve
+        batch, ads = bids.shape
+        slots = len(terms.positions)
+        owners = terms.owners
+        positions = terms.positions
+        reserve = terms.reserve
         sold_impressions, sold_clicks, free_clicks, gsp, vcg, placed = sales
-        scores, bonuses, taken = np.zeros(ads), np.zeros(ads), np.zeros(ads, dtype=np.int64)
+        scores = np.zeros(ads)
+        bonuses = np.zeros(ads)
+        taken = np.zeros(ads, dtype=np.int64)
         depth = 2 * slots if gsp.size else slots
-        order, ranked = np.zeros(depth, dtype=np.int64), np.zeros(depth)
+        order = np.zeros(depth, dtype=np.int64)
+        ranked = np.zeros(depth)
         for row in range(batch):
-            bid, clicks, exposure, weights = bids[row], counts.clicks[row], counts.exposure[row], counts.weights[row]
-            showings, draws = counts.showings[row], subkey(keys[row], ads)
+            bid = bids[row]
+            clicks = counts.clicks[row]
+            exposure = counts.exposure[row]
+            weights = counts.weights[row]
+            showings = counts.showings[row]
+            draws = subkey(keys[row], ads)
             end = _first_round(terms, first)
             for block in range(first, last):
-                start, end = end, _first_round(terms, block + 1)
+                start = end
+                end = _first_round(terms, block + 1)
                 if start == end:
                     continue
                 coin = uniform_at(draws, block) if terms.epsilon and block >= 0 else 1.0
@@ -143,7 +155,8 @@ def _rank(scores: Floats, owners: Ints, slots: int, taken: Ints, order: Ints, ra
         ad = order[place] = _best(scores)
         if ad < 0:
             continue
-        ranked[place], scores[ad] = scores[ad], _OUT
+        ranked[place] = scores[ad]
+        scores[ad] = _OUT
         taken[owners[ad]] += 1
         if taken[owners[ad]] == slots and place < len(order) - 1:
             for other in range(len(scores)):
@@ -172,7 +185,9 @@ def _prices(
     Each rival below sets the least bid that stays ahead of it. GSP charges the first of these for every click. VCG
     charges the k-th for the clicks that falling behind the k-th rival would lose.
     """
-    positions, owners, place = terms.positions, terms.owners, slot
+    positions = terms.positions
+    owners = terms.owners
+    place = slot
     first = total = 0.0
     for lower in range(slot, len(positions)):
         place += 1

@@ -20,7 +20,8 @@ from .block_kernel import Counts, Terms, block_kernel, empty_sales
 from .exploration import Exploration
 from .weighing import Weigher
 
-_SLOT_COST, _CELL_COST = 130, 8  # Nominal nanoseconds: a slot in a block, and an ad's record for a slot.
+_SLOT_COST = 130
+_CELL_COST = 8  # Nominal nanoseconds: a slot in a block, and an ad's record for a slot.
 
 
 class BlockDriver(Driver):
@@ -64,7 +65,8 @@ class BlockDriver(Driver):
         )
 
     def _cost(self, index_cost: float) -> float:
-        ads, slots = self.setting.n_ads, self.setting.n_slots
+        ads = self.setting.n_ads
+        slots = self.setting.n_slots
         block = ads * (index_cost + slots * (2 if self._priced else 1)) + _SLOT_COST * slots
         return self.setting.updates * block + _CELL_COST * ads * slots + 100
 
@@ -74,13 +76,15 @@ class _Auctions:
 
     def __init__(self, bids: Floats, noise: RuleNoise, terms: Terms, index: Index | None, *, priced: bool) -> None:
         batch, ads = bids.shape
-        self._kernel, self._priced = block_kernel(index), priced
+        self._kernel = block_kernel(index)
+        self._priced = priced
         self._given = (np.array(bids, order="C"), noise.keys.copy(), *noise.source.for_kernel(batch), terms)
         self._sales = empty_sales(batch, ads, len(terms.positions), priced=priced)
         clicks, showings = np.zeros((2, batch, ads), dtype=np.int64)
         self.counts = Counts(clicks, np.zeros((batch, ads)), showings, np.zeros((batch, ads)))
         if noise.clicks is not None:
-            self.counts.clicks[:], self.counts.exposure[:] = noise.clicks, noise.impressions
+            self.counts.clicks[:] = noise.clicks
+            self.counts.exposure[:] = noise.impressions
 
     def play(self, first: int, last: int, *, averaged: bool) -> None:
         self._kernel(*self._given, first, last, averaged, self.counts, tuple(self._sales))
@@ -126,7 +130,9 @@ class ScoreBlockDriver(BlockDriver, Replayable):
 
     def __init__(self, rule: ScoreRule, setting: Setting, *, priced: bool, explores: bool = True) -> None:
         super().__init__(rule, setting, priced=priced)
-        self.exploration, self.weigh, self._explores = Exploration(rule, setting), Weigher(rule, setting), explores
+        self.exploration = Exploration(rule, setting)
+        self.weigh = Weigher(rule, setting)
+        self._explores = explores
         self._terms = self._terms_from(setting.horizon - setting.later_rounds if explores else 0)
         self.rows_share_noise = self.weigh.is_random and (setting.updates > 1 or not explores)
 
@@ -191,7 +197,8 @@ class ScoreBlockDriver(BlockDriver, Replayable):
 
     def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation:
         if self._explores and self._terms.start:
-            clicks, impressions = noise.free_clicks, noise.free_impressions
+            clicks = noise.free_clicks
+            impressions = noise.free_impressions
             if averaged:
                 clicks, impressions = self.exploration.mean_of_every_slot(noise.source)
             sales = sales._replace(

@@ -50,8 +50,11 @@ def _newcb(
     batch, ads = bids.shape
     for row in range(batch):
         picks = subkey(keys[row], ads)
-        lower, upper = state.lower[row], state.upper[row]
-        hits, stand_ins, active = state.hits[row], state.stand_ins[row], state.active[row]
+        lower = state.lower[row]
+        upper = state.upper[row]
+        hits = state.hits[row]
+        stand_ins = state.stand_ins[row]
+        active = state.active[row]
         survivors = np.flatnonzero(active)
         left = len(survivors)
         for t in range(first, last):
@@ -71,13 +74,15 @@ def _newcb(
                 continue
 
             hits[ad] += clicked
-            rate, radius = hits[ad] / (turn + 1), math.sqrt(spread / (turn + 1))
+            rate = hits[ad] / (turn + 1)
+            radius = math.sqrt(spread / (turn + 1))
             low, high = max(lower[ad], rate - radius), min(upper[ad], rate + radius)
             if low >= high:
                 low = high = (lower[ad] + upper[ad]) / 2
             if low == lower[ad] and high == upper[ad]:
                 continue
-            lower[ad], upper[ad] = low, high
+            lower[ad] = low
+            upper[ad] = high
 
             bar = 0.0
             for other in range(ads):

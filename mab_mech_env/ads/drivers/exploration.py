@@ -20,7 +20,8 @@ class Exploration:
     """
 
     def __init__(self, rule: TwoPhaseRule, setting: Setting) -> None:
-        self._setting, self.in_turns = setting, rule.exploration == "round-robin"
+        self._setting = setting
+        self.in_turns = rule.exploration == "round-robin"
         self.share = 1 / (setting.n_ads if self.in_turns else setting.n_ads + rule.dummy_ads)
         self._held_turns = setting.holdout // setting.n_ads
 
@@ -35,17 +36,23 @@ class Exploration:
 
     def of_every_slot(self, source: ClickSource, batch: int, rng: np.random.Generator, *, pooled: bool) -> RuleNoise:
         """The rule is to see the top slot's counts; or if `pooled`, all the clicks and the exposure."""
-        noise, positions = self.of_top_slot(source, batch, rng), self._setting.positions
+        noise = self.of_top_slot(source, batch, rng)
+        positions = self._setting.positions
         impressions = np.stack([np.roll(noise.impressions, slot, axis=1) for slot in range(len(positions))], axis=2)
-        chances, clicks = source.rates[:, :, None] * positions, np.zeros_like(impressions)
+        chances = source.rates[:, :, None] * positions
+        clicks = np.zeros_like(impressions)
         if self._setting.explore:
-            clicks[:, :, 0], clicks[:, :, 1:] = noise.clicks, rng.binomial(impressions[:, :, 1:], chances[:, :, 1:])
+            clicks[:, :, 0] = noise.clicks
+            clicks[:, :, 1:] = rng.binomial(impressions[:, :, 1:], chances[:, :, 1:])
         if pooled and len(positions) > 1:
-            noise.clicks, noise.impressions = over_slots(clicks), impressions @ positions
+            noise.clicks = over_slots(clicks)
+            noise.impressions = impressions @ positions
         if self._held_turns:
             held_out = rng.binomial(self._held_turns, chances, size=clicks.shape)
-            clicks, noise.held_out = clicks + held_out, over_slots(held_out)
-        noise.free_clicks, noise.free_impressions = clicks, impressions + self._held_turns
+            clicks = clicks + held_out
+            noise.held_out = over_slots(held_out)
+        noise.free_clicks = clicks
+        noise.free_impressions = impressions + self._held_turns
         return noise
 
     def support(self, source: ClickSource, limit: float) -> Support:
@@ -63,6 +70,8 @@ class Exploration:
 
     def mean_of_every_slot(self, source: ClickSource) -> tuple[Floats, Floats]:
         """The same as (rows, ads, slots), with the holdout."""
-        (clicks, impressions), positions = self.mean_of_top_slot(source), self._setting.positions
-        clicks, impressions = clicks + self._held_turns * source.rates, impressions + self._held_turns
+        clicks, impressions = self.mean_of_top_slot(source)
+        positions = self._setting.positions
+        clicks = clicks + self._held_turns * source.rates
+        impressions = impressions + self._held_turns
         return clicks[:, :, None] * positions, impressions[:, :, None] * np.ones_like(positions)

@@ -57,7 +57,8 @@ def _kernel_for(index: Index) -> Kernel:
                     pick = chosen[row]
                     shown = impressions[row, pick] + 1
                     hits = clicks[row, pick] + is_clicked(keys[row], rates, table, table_rows, row, pick, shown - 1, t)
-                    clicks[row, pick], impressions[row, pick] = hits, shown
+                    clicks[row, pick] = hits
+                    impressions[row, pick] = shown
                     weight, bonus = index(hits, shown, parameter, keys[row])
                     scores[row, pick] = bids[row, pick] * weight + bonus
 
@@ -67,11 +68,13 @@ def _kernel_for(index: Index) -> Kernel:
 
 def _best(scores: Floats, row: int) -> int:
     """The first ad whose score in that row ties with the highest."""
-    ads, top = scores.shape[1], scores[row, 0]
+    ads = scores.shape[1]
+    top = scores[row, 0]
     for ad in range(1, ads):
         top = max(top, scores[row, ad])
     top *= 1 - TIE
-    first, behind = 0, True
+    first = 0
+    behind = True
     for ad in range(ads):  # Without branches, which the processor could not predict.
         behind &= bool(scores[row, ad] < top)
         first += behind

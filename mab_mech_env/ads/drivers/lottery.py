@@ -15,7 +15,8 @@ class SlotLottery:
     """A table is (batch, ads, slots): the chance that a later round shows each ad in each slot."""
 
     def __init__(self, setting: Setting, exploration: Exploration, *, never_skips: bool) -> None:
-        self._setting, self._exploration = setting, exploration
+        self._setting = setting
+        self._exploration = exploration
         self._sharers = setting.n_ads - 1 if never_skips else setting.n_ads
 
     def table(self, chances: Floats) -> Floats:

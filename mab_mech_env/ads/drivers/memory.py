@@ -21,7 +21,8 @@ class MemoryDriver(Driver):
 
     def __init__(self, first: BlockDriver, later: BlockDriver) -> None:
         super().__init__(later.rule, later.setting)
-        self._first, self._later = first, later
+        self._first = first
+        self._later = later
         self.rows_share_noise = later.rows_share_noise
 
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
@@ -68,5 +69,6 @@ def _interleaved(firsts: Any, laters: Any, is_later: Bools) -> list[Any]:
     for first, later in zip(firsts, laters, strict=True):
         joined.append(None if first is None else np.empty((len(is_later), *first.shape[1:]), dtype=first.dtype))
         if first is not None:
-            joined[-1][~is_later], joined[-1][is_later] = first, later
+            joined[-1][~is_later] = first
+            joined[-1][is_later] = later
     return joined

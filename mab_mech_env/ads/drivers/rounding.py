@@ -30,25 +30,32 @@ def _round(tables: Floats, keys: Array) -> None:
     whole. That changes no mean, and no node's sum except at a path's ends, which have no other fraction to round.
     """
     batch, ads, slots = tables.shape
-    path, places = np.zeros(2 * slots + 2, dtype=np.int64), np.full(ads + slots, -1)
+    path = np.zeros(2 * slots + 2, dtype=np.int64)
+    places = np.full(ads + slots, -1)
     firsts = np.zeros(slots, dtype=np.int64)  # Before these, each slot's entries are whole.
     for row in range(batch):
-        table, steps = tables[row], 0
+        table = tables[row]
+        steps = 0
         firsts[:] = 0
         for slot in range(slots):
             while _onward(table, firsts, ads + slot, -1) >= 0:
-                path[0], length, from_an_end = ads + slot, 1, False
+                path[0] = ads + slot
+                length = 1
+                from_an_end = False
                 places[path[0]] = 0
                 while True:
                     node = _onward(table, firsts, path[length - 1], path[length - 2] if length > 1 else -1)
                     if node < 0 and not from_an_end:  # Turn back, to find the path's other end.
                         places[path[:length]] = -1
-                        path[0], length, from_an_end = path[length - 1], 1, True
+                        path[0] = path[length - 1]
+                        length = 1
+                        from_an_end = True
                         places[path[0]] = 0
                     elif node < 0 or places[node] >= 0:
                         break
                     else:
-                        path[length], places[node] = node, length
+                        path[length] = node
+                        places[node] = length
                         length += 1
                 path[length] = node
                 nodes = path[:length] if node < 0 else path[places[node] : length + 1]
@@ -76,7 +83,9 @@ def _onward(table: Floats, firsts: Ints, node: int, previous: int) -> int:
 
 
 def _shift(table: Floats, nodes: Ints, uniform: float) -> None:
-    ads, up, down = len(table), 1.0, 1.0
+    ads = len(table)
+    up = 1.0
+    down = 1.0
     for edge in range(len(nodes) - 1):
         entry = table[min(nodes[edge], nodes[edge + 1]), max(nodes[edge], nodes[edge + 1]) - ads]
         up, down = (min(up, entry), min(down, 1 - entry)) if edge % 2 else (min(up, 1 - entry), min(down, entry))

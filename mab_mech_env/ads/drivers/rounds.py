@@ -15,7 +15,8 @@ from ..rules.sequential import SequentialRule
 from ..setting import Setting, setting_of_rows
 from .base import Allocation, Driver, RuleNoise, from_sales
 
-_TRIAL_ROUNDS, _TRIALS = 200, 12  # Together about half a second for a simple rule.
+_TRIAL_ROUNDS = 200
+_TRIALS = 12  # Together about half a second for a simple rule.
 _checked: WeakValueDictionary[tuple[int, int], SequentialRule] = WeakValueDictionary()
 
 
@@ -70,19 +71,23 @@ class SequentialDriver(Driver):
             selected = self._checked_ads(self.rule.select(state, t), len(bids), t)
             clicked = np.empty((len(bids), slots), dtype=bool)
             for slot, chosen in enumerate(selected.reshape(clicked.shape).T):
-                ads, shown = np.maximum(chosen, 0), chosen >= 0
+                ads = np.maximum(chosen, 0)
+                shown = chosen >= 0
                 cells = row_starts + ads
                 before = impressions[slot][cells]
                 # Each ad has its own clicks in each slot, in a fixed order.
                 hits = shown & noise.source.clicked(noise.keys, ads, before * slots + slot, t, setting.positions[slot])
-                impressions[slot][cells], clicked[:, slot] = before + shown, hits
+                impressions[slot][cells] = before + shown
+                clicked[:, slot] = hits
                 clicks[slot][cells] += hits
             self.rule.observe(state, selected, clicked.reshape(selected.shape))
         return clicks.T.reshape(*bids.shape, slots), impressions.T.reshape(*bids.shape, slots)
 
     def _checked_ads(self, result: Any, batch: int, t: int) -> Ints:
-        selected, who = np.asarray(result), f"rule {self.rule}: select()"
-        ads, slots = self.setting.n_ads, self.setting.n_slots
+        selected = np.asarray(result)
+        who = f"rule {self.rule}: select()"
+        ads = self.setting.n_ads
+        slots = self.setting.n_slots
         if selected.shape != (batch, slots) and (slots > 1 or selected.shape != (batch,)):
             wanted = f"(batch,) = {(batch,)}" if slots == 1 else f"(batch, slots) = {(batch, slots)}"
             raise InputError(f"{who} returned shape {selected.shape}, but must return {wanted}")

@@ -36,14 +36,16 @@ class ShortlistDriver(TwoPhaseDriver):
         if self._exploration.in_turns or not isinstance(source, ClickRates):
             return super().support(source, limit)
         counts = compositions(self.setting.explore, self.setting.n_ads + 1, limit)
-        chances, clicks = clicks_law(counts, source.rates * self._exploration.share), counts[:, :-1]
+        chances = clicks_law(counts, source.rates * self._exploration.share)
+        clicks = counts[:, :-1]
         return Support(RuleNoise(source, np.zeros(len(counts), dtype=np.uint64), clicks, clicks), lambda bids: chances)
 
     def clicks_along_ray(
         self, bids: Floats, noise: RuleNoise, advertiser: int, delta: float, gammas: Floats
     ) -> tuple[Floats, Floats]:
         """(batch, own ads) expected clicks at those bids, and a smoothed estimate of them if its bids shrink."""
-        own, sharpness = self._ads_of[advertiser], self.rule.sharpness
+        own = self._ads_of[advertiser]
+        sharpness = self.rule.sharpness
         factors = np.column_stack([np.tile(FACTORS, (len(bids), 1)), shrink_factor(gammas, delta)])
         shrunk_bids = (factors[:, :, None] * bids[:, None, own]).reshape(-1, len(own))
         own_clicks = np.repeat(noise.clicks[:, own], factors.shape[1], axis=0)

@@ -23,7 +23,8 @@ class SubSampleDriver(Driver):
 
     def __init__(self, rule: SubSample, setting: Setting, driver_for: Callable[[Rule, Setting], Driver]) -> None:
         super().__init__(rule, setting)
-        self._driver_for, self._ownership = driver_for, Ownership(setting.owners)
+        self._driver_for = driver_for
+        self._ownership = Ownership(setting.owners)
         self._on_equal_quality = self._inner_on(np.full(setting.n_advertisers, setting.quality.flat[0]))
         self.rows_share_noise = self._on_equal_quality.rows_share_noise
 
@@ -62,7 +63,8 @@ class SubSampleDriver(Driver):
 
     def _inner_on(self, quality: Floats) -> Driver:
         """Each chosen ad is its own owner."""
-        horizon, count = self.setting.horizon, self.setting.n_advertisers
+        horizon = self.setting.horizon
+        count = self.setting.n_advertisers
         explore = self.rule.inner.rounds_of_exploration(horizon, count)
         updates = self.rule.inner.count_updates(horizon - explore, count)
         owners = frozen(np.arange(count))

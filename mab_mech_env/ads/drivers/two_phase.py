@@ -64,7 +64,8 @@ class TwoPhaseDriver(Replayable):
 
     def averaged(self, chances: Floats, noise: RuleNoise) -> Allocation:
         """The expected counts if the later rounds have those probabilities."""
-        explore, horizon = self.setting.explore, self.setting.horizon
+        explore = self.setting.explore
+        horizon = self.setting.horizon
         if self._by_slot:
             return self._lottery.average(self._lottery.table(chances), noise)
         clicks, impressions = self._exploration.mean_of_top_slot(noise.source)
@@ -160,7 +161,8 @@ class ThinningDriver(TwoPhaseDriver):
         if len(stretches) > 1 or not as_shipped:
             raise NotExactError(f"rule {self.rule} is exact only as shipped and on constant click rates; use simulate")
         counts = compositions(self.setting.explore, self.setting.n_ads + 1, limit)
-        kept, rates = counts[:, :-1], stretches[0][1]
+        kept = counts[:, :-1]
+        rates = stretches[0][1]
 
         def probabilities(bids: Floats) -> Floats:
             return clicks_law(counts, bids * rates * self._exploration.share)

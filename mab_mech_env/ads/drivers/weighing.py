@@ -20,7 +20,8 @@ class Weigher:
     """The rule gets copies, and what it returns is checked."""
 
     def __init__(self, rule: ScoreRule, setting: Setting) -> None:
-        self._rule, self._setting = rule, setting
+        self._rule = rule
+        self._setting = setting
         self.is_random = "rng" in inspect.signature(rule.weights).parameters
         self._who = f"rule {rule}: weights()"
         self._rows = None if is_vetted(rule.weights) else RowWatch(self._who, is_random=self.is_random)

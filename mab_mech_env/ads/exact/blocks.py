@@ -15,7 +15,8 @@ from ..outcome import Outcome, Sales
 from ..payments.base import AnalysedPayment
 from ..ranking import place
 
-_TERMS_PER_CELL, _TERMS_PER_STEP = 30, 5000  # What merging the states costs, and what NumPy's calls do.
+_TERMS_PER_CELL = 30
+_TERMS_PER_STEP = 5000  # What merging the states costs, and what NumPy's calls do.
 
 
 class _States(NamedTuple):
@@ -30,8 +31,12 @@ class BlockSum:
     """Raises `NotExactError` where it does not apply, or past `limit` terms."""
 
     def __init__(self, driver: ScoreBlockDriver, payment: AnalysedPayment, source: ClickSource, limit: float) -> None:
-        self._driver, self._payment, self._source, self._left = driver, payment, source, limit
-        self._setting, (self._delta, shrinks) = driver.setting, payment.perturbation()
+        self._driver = driver
+        self._payment = payment
+        self._source = source
+        self._left = limit
+        self._setting = driver.setting
+        self._delta, shrinks = payment.perturbation()
         if shrinks or not isinstance(source, ClickRates):
             raise NotExactError(
                 f"on several slots or with updates, rule {driver.rule} has no exact sum under payment implicit or on "
@@ -42,9 +47,11 @@ class BlockSum:
 
     def means(self, bids: Floats) -> tuple[Floats, Floats, Floats]:
         """(ads,) clicks and impressions, and (advertisers,) payments. The payment may zero each advertiser's bids."""
-        setting, agents = self._setting, self._setting.n_advertisers
+        setting = self._setting
+        agents = self._setting.n_advertisers
         self._spend(_TERMS_PER_STEP * 2.0 ** min(agents, 64) if self._delta else 0)
-        (clicks, impressions), payments = np.zeros((2, setting.n_ads)), np.zeros(agents)
+        clicks, impressions = np.zeros((2, setting.n_ads))
+        payments = np.zeros(agents)
         for flags in itertools.product([False, True] if self._delta else [False], repeat=agents):
             zeroed = np.array(flags)
             outcome = self._mean_outcome(bids, zeroed)
@@ -55,7 +62,8 @@ class BlockSum:
         return clicks, impressions, payments
 
     def _mean_outcome(self, bids: Floats, zeroed: Bools) -> Outcome:
-        setting, states = self._setting, self._explored
+        setting = self._setting
+        states = self._explored
         modified = bids * (1 - zeroed[setting.owners])
         fractions = modified / setting.max_bid
         free_clicks, free_impressions = self._driver.exploration.mean_of_every_slot(self._source)
@@ -77,8 +85,10 @@ class BlockSum:
 
     def _along_rays(self, bids: Floats, weights: Floats, chances: Floats) -> Floats:
         """(ads,) the mean exposure when each ad's owner scales its bids by a uniform t. It is a step function of t."""
-        setting, means = self._setting, np.zeros(len(bids))
-        reserve, slots = self._driver.rule.reserve / setting.max_bid, setting.n_slots
+        setting = self._setting
+        means = np.zeros(len(bids))
+        reserve = self._driver.rule.reserve / setting.max_bid
+        slots = setting.n_slots
         for agent in range(setting.n_advertisers):
             own = setting.owners == agent
             steps = int(own.sum()) * (slots + 1) + 1
@@ -97,7 +107,8 @@ class BlockSum:
         return means
 
     def _after_exploring(self) -> _States:
-        setting, ads = self._setting, self._setting.n_ads
+        setting = self._setting
+        ads = self._setting.n_ads
         states = _States(np.zeros((1, ads), dtype=np.int64), np.zeros((1, ads)), np.ones(1))
         if not (self._driver.learns and setting.explore):
             return states
@@ -118,7 +129,8 @@ class BlockSum:
         """When each state shows its (states, slots) ads for that many rounds."""
         from scipy.stats import binom
 
-        ads, origins = self._setting.n_ads, np.arange(len(placed))
+        ads = self._setting.n_ads
+        origins = np.arange(len(placed))
         clicks, exposure, chances = states
         cells = len(placed) * ads * float(rounds + 1) ** min(self._setting.n_slots, 16)
         check_size(cells, MAX_OUTCOME_CELLS)
@@ -128,8 +140,10 @@ class BlockSum:
             rates = position * (shown @ self._source.rates[0])
             masses = chances[:, None] * binom.pmf(np.arange(rounds + 1), rounds, rates[:, None])
             rows, hits = masses.nonzero()
-            clicks, chances = clicks[rows] + hits[:, None] * shown[rows], masses[rows, hits]
-            exposure, origins = exposure[rows] + rounds * position * shown[rows], origins[rows]
+            clicks = clicks[rows] + hits[:, None] * shown[rows]
+            chances = masses[rows, hits]
+            exposure = exposure[rows] + rounds * position * shown[rows]
+            origins = origins[rows]
         _, firsts, kinds = np.unique(np.hstack([clicks, exposure]), axis=0, return_index=True, return_inverse=True)
         return _States(clicks[firsts], exposure[firsts], np.bincount(kinds.ravel(), chances))
 

@@ -19,7 +19,10 @@ class Entrant:
     """One advertiser's atoms at (rows, all ads) bids. Bids and the reserve are fractions of `max_bid`."""
 
     def __init__(self, atoms: Atoms, bids: Floats, reserve: float, delta: float) -> None:
-        self.atoms, self._bids, self._reserve, self._delta = atoms, bids[:, atoms.ads], reserve, delta
+        self.atoms = atoms
+        self._bids = bids[:, atoms.ads]
+        self._reserve = reserve
+        self._delta = delta
         self.scores = self._bids * atoms.weights
         self._order = ranking(self.scores)
         self.tops = top_chances(atoms.hazards * (self._bids >= reserve), self._order)
@@ -42,9 +45,12 @@ class Rival:
     """The law of a rival's best score after M_δ: points where it is kept, and ramps in u where it is resampled."""
 
     def __init__(self, entrant: Entrant, delta: float) -> None:
-        scores, masses = entrant.scores[0], (1 - delta) * entrant.tops[0]
-        heights, resampled = scores ** (1 - delta), 0.0
-        knots, kinks = [np.zeros(1)], [np.zeros(1)]
+        scores = entrant.scores[0]
+        masses = (1 - delta) * entrant.tops[0]
+        heights = scores ** (1 - delta)
+        resampled = 0.0
+        knots = [np.zeros(1)]
+        kinks = [np.zeros(1)]
         for low, high, tops in entrant.stretches() if delta else ():
             masses = masses + delta * (high - low)[0] * tops[0] * (scores == 0)
             ramp = (scores > 0) & (tops[0] > 0)
@@ -58,8 +64,10 @@ class Rival:
 
         order = np.argsort(scores, kind="stable")
         order = order[masses[order] > 0]
-        self._scores, self._heights = scores[order], heights[order]
-        self._ads, self._masses = entrant.atoms.ads[order], masses[order]
+        self._scores = scores[order]
+        self._heights = heights[order]
+        self._ads = entrant.atoms.ads[order]
+        self._masses = masses[order]
         absent = 1 - self._masses.sum() - resampled
         self._below = (absent if absent > TIE else 0.0) + np.append(0, np.cumsum(self._masses))
 
@@ -77,7 +85,8 @@ class Rival:
         """The chance of a point that loses to each of those ads at that score, or of no entry at all."""
         first = np.searchsorted(self._scores, scores * (1 - TIE))
         after = np.searchsorted(self._scores, scores / (1 - TIE), side="right")
-        beaten, tied = self._below[first], after > first
+        beaten = self._below[first]
+        tied = after > first
         if tied.any():
             points = first[tied, None] + np.arange(np.max(after - first))
             within = points < after[tied, None]
@@ -88,7 +97,8 @@ class Rival:
 
     def second_prices(self, entrant: Entrant, reserve: float) -> Floats:
         """For each atom, the mean of its price per click if it wins, and of 0 if not. There must be no ramps."""
-        scores, weights = entrant.scores, entrant.atoms.weights
+        scores = entrant.scores
+        weights = entrant.atoms.weights
         first_tied = np.searchsorted(self._scores, scores * (1 - TIE))
         first_priced = np.minimum(np.searchsorted(self._scores, reserve * weights), first_tied)
         worths = np.append(0, np.cumsum(self._masses * self._scores))
@@ -102,11 +112,13 @@ class Contest:
     """What an advertiser wins against fixed rivals."""
 
     def __init__(self, rivals: list[Rival], delta: float) -> None:
-        self.rivals, self._delta = rivals, delta
+        self.rivals = rivals
+        self._delta = delta
 
     def wins(self, entrant: Entrant) -> tuple[Floats, Floats]:
         """(rows, atoms) chances of winning at each atom: if the advertiser is kept, and if it is resampled."""
-        heights, unbeaten = entrant.scores ** (1 - self._delta), np.ones_like(entrant.scores)
+        heights = entrant.scores ** (1 - self._delta)
+        unbeaten = np.ones_like(entrant.scores)
         for rival in self.rivals:
             unbeaten *= rival.points_beaten(entrant.scores, entrant.atoms.ads) + rival.ramps(heights)
         resampled = np.zeros_like(unbeaten)

@@ -28,12 +28,15 @@ class ScoreSums:
     def __init__(self, driver: Driver, pricing: Pricing, source: ClickSource, bids: Floats) -> None:
         if not (isinstance(driver, ScoreBlockDriver) and driver.sells_once) or pricing.analysed is None:
             raise NotExactError("this sum is for a score rule on one slot, with one update and a built-in payment")
-        self._payment, self._setting, self._bids = pricing.analysed, driver.setting, bids
+        self._payment = pricing.analysed
+        self._setting = driver.setting
+        self._bids = bids
         self._delta, shrinks = self._payment.perturbation()
         if self._delta and not shrinks:
             raise NotExactError(f"this sum is not for payment {self._payment}")
         setting = driver.setting
-        self._atoms, self._ads = weight_laws(driver, source), Ownership(setting.owners).items
+        self._atoms = weight_laws(driver, source)
+        self._ads = Ownership(setting.owners).items
         self._reserve = driver.rule.reserve / setting.max_bid
         self._explored = source.total_in_turns(setting.explore)[0]
         self._later_clicks = source.total(setting.explore, setting.horizon)[0]
@@ -41,7 +44,8 @@ class ScoreSums:
     def own_means(self, agent: int, limit: float) -> OwnMeans:
         """As a function of the advertiser's own bids, which is quick once its rivals are set up."""
         check_size(self._terms(), limit)
-        contest, atoms = self._contest(agent), self._atoms.of(self._ads[agent])
+        contest = self._contest(agent)
+        atoms = self._atoms.of(self._ads[agent])
         stretches = len(self._ads[agent]) if self._reserve and self._delta else 1
         cost = _ATOM_COST * len(atoms.ads) * (3 + len(contest.rivals)) * stretches + 20 * self._setting.n_ads
 
@@ -56,7 +60,8 @@ class ScoreSums:
     def everyones(self, limit: float) -> tuple[Floats, Floats, Floats]:
         """(ads,) clicks and impressions, and (advertisers,) payments."""
         check_size(self._terms() * len(self._ads), limit)
-        (clicks, impressions), payments = np.zeros((2, len(self._bids))), np.zeros(len(self._ads))
+        clicks, impressions = np.zeros((2, len(self._bids)))
+        payments = np.zeros(len(self._ads))
         for agent, own in enumerate(self._ads):
             means = self._means(agent, self._atoms.of(own), self._contest(agent), self._bids[None, own])
             clicks[own], impressions[own], payments[agent] = (mean[0] for mean in means)
@@ -64,7 +69,8 @@ class ScoreSums:
 
     def _terms(self) -> float:
         """Of setting up one advertiser's contest."""
-        rivals, atoms = len(self._ads) if self._delta else 1, len(self._atoms.ads)
+        rivals = len(self._ads) if self._delta else 1
+        atoms = len(self._atoms.ads)
         stretches = max(map(len, self._ads)) if self._reserve and self._delta else 1
         return rivals * (_TERMS_PER_RIVAL + atoms * stretches * (1 + rivals / 20))
 
@@ -84,10 +90,13 @@ class ScoreSums:
 
     def _means(self, agent: int, atoms: Atoms, contest: Contest, candidates: Floats) -> tuple[Floats, Floats, Floats]:
         """For each row of own bids: own clicks, own impressions, and the payment."""
-        setting, own, delta = self._setting, self._ads[agent], self._delta
+        setting = self._setting
+        own = self._ads[agent]
+        delta = self._delta
         bids = np.tile(self._bids, (len(candidates), 1))
         bids[:, own] = candidates
-        entrant, firsts = Entrant(atoms, bids / setting.max_bid, self._reserve, delta), np.searchsorted(atoms.ads, own)
+        entrant = Entrant(atoms, bids / setting.max_bid, self._reserve, delta)
+        firsts = np.searchsorted(atoms.ads, own)
         kept, resampled = (np.add.reduceat(chances, firsts, axis=1) for chances in contest.wins(entrant))
         if isinstance(self._payment, RankedPrice):
             prices = entrant.tops * contest.rivals[0].second_prices(entrant, self._reserve)
@@ -102,7 +111,8 @@ class ScoreSums:
 
     def _charge(self, agent: int, bids: Floats, wins: Floats, *, resampled: bool) -> Floats:
         """A payment that is linear in the advertiser's own clicks can be charged on their means."""
-        own, clicks = self._ads[agent], np.zeros_like(bids)
+        own = self._ads[agent]
+        clicks = np.zeros_like(bids)
         clicks[:, own] = self._explored[own] + self._later_clicks[own] * wins
         flags = np.full((len(bids), len(self._ads)), resampled)
         outcome = Outcome(bids, bids, flags, clicks, clicks, clicks, None, None)

@@ -74,8 +74,13 @@ class _Sum:
                 f"rule {part.driver.rule} learns round by round or in blocks, so its outcomes cannot be enumerated; "
                 "use simulate"
             )
-        self.driver, self.rule, self.setting = part.driver, part.driver.rule, part.driver.setting
-        self.source, self.payment, self.bids, self.limit = part.source, pricing.analysed, bids, limit
+        self.driver = part.driver
+        self.rule = part.driver.rule
+        self.setting = part.driver.setting
+        self.source = part.source
+        self.payment = pricing.analysed
+        self.bids = bids
+        self.limit = limit
         self.delta, self.shrinks = self.payment.perturbation()
         self.support = self.driver.support(self.source, min(limit, MAX_OUTCOME_CELLS) / len(bids))
         self.outcomes = len(self.support.noise.keys)
@@ -109,7 +114,9 @@ class _Sum:
 
     def _with_rebates(self, factors: Floats, weights: Floats) -> _Means:
         """For `myerson`, whose rebates follow from scaling one advertiser's bids at a time."""
-        owners, ads, width = self.setting.owners, len(self.bids), self.outcomes * len(self.bids)
+        owners = self.setting.owners
+        ads = len(self.bids)
+        width = self.outcomes * len(self.bids)
         points = self.setting.n_advertisers * len(factors)
         check_size(points * width, self.limit)
         scaled = np.zeros(ads)
@@ -119,12 +126,14 @@ class _Sum:
             clicks = np.einsum("ro,roa->ra", probabilities, allocation.clicks.reshape(len(nodes), self.outcomes, ads))
             scaled += np.sum(weights[nodes] * (agents == owners) * clicks, axis=0)
         allocation, probabilities = self._given(self.bids[None])
-        clicks, impressions = probabilities @ allocation.clicks, probabilities @ allocation.impressions
+        clicks = probabilities @ allocation.clicks
+        impressions = probabilities @ allocation.impressions
         return self._rebated(clicks, impressions, allocation.explore_clicks, scaled)
 
     def _rebated(self, clicks: Floats, impressions: Floats, explored: Floats, scaled: Floats) -> _Means:
         """From (1, ads) means. `scaled` has each ad's clicks when its owner's bids are scaled by a uniform factor."""
-        bids, flags = self.bids[None], np.zeros((1, self.setting.n_advertisers), dtype=bool)
+        bids = self.bids[None]
+        flags = np.zeros((1, self.setting.n_advertisers), dtype=bool)
         outcome = Outcome(
             bids, bids, flags, clicks, impressions, explored, None, None, rebated_clicks=scaled - explored
         )
@@ -133,7 +142,9 @@ class _Sum:
     def _shortlisted(self, cells: int) -> _Means:
         """For `shortlist`, with a grid of that many cells for each advertiser's factor."""
         assert isinstance(self.driver, ShortlistDriver)
-        setting, noise, fractions = self.setting, self.support.noise, self.bids / self.setting.max_bid
+        setting = self.setting
+        noise = self.support.noise
+        fractions = self.bids / self.setting.max_bid
         check_size(self.outcomes * shortlists.terms(setting, cells), self.limit)
         tables = np.zeros((2, setting.n_ads, setting.n_slots))
         for chance, clicks in zip(self.support.probabilities(fractions[None])[0], noise.clicks, strict=True):
@@ -152,8 +163,10 @@ class _Sum:
 
     def _over_grid(self, factors: Floats, weights: Floats) -> _Means:
         """Each advertiser is kept, or has one of `factors` with these conditional weights."""
-        factors, weights = np.append(1, factors), np.append(1 - self.delta, self.delta * weights)
-        agents, width = self.setting.n_advertisers, self.outcomes * len(self.bids)
+        factors = np.append(1, factors)
+        weights = np.append(1 - self.delta, self.delta * weights)
+        agents = self.setting.n_advertisers
+        width = self.outcomes * len(self.bids)
         points = len(factors) ** agents
         check_size(points * width, self.limit)
         totals = _Means(np.zeros_like(self.bids), np.zeros_like(self.bids), np.zeros(agents))
@@ -208,7 +221,9 @@ class _Sum:
 
     def _scaled_alone(self, factor: float) -> Floats:
         """(2, ads) clicks and impressions, with that factor on each ad's owner and the mean one on its rivals."""
-        owners, ads, rivals_factor = self.setting.owners, len(self.bids), mean_factor(self.delta)
+        owners = self.setting.owners
+        ads = len(self.bids)
+        rivals_factor = mean_factor(self.delta)
         if isinstance(self.driver, TwoPhaseDriver) and self.driver.is_separable:
             fractions = self.bids[None] / self.setting.max_bid
             return np.vstack(
@@ -224,7 +239,8 @@ class _Sum:
         return means
 
     def _ranked(self, reserve: float) -> _Means:
-        setting, noise = self.setting, self.support.noise
+        setting = self.setting
+        noise = self.support.noise
         fractions = self.bids / setting.max_bid
         mass = self.support.probabilities(fractions[None])[0]
         explored = np.array([mass @ noise.clicks, mass @ noise.impressions])

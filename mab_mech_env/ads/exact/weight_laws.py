@@ -16,7 +16,8 @@ from ..enumeration import check_size
 from ..ranking import TIE
 
 _TAIL = 1e-13  # Counts rarer than this are left out.
-_MOST_CELLS, _TRIALS = 4e6, 4096
+_MOST_CELLS = 4e6
+_TRIALS = 4096
 
 
 class Atoms(NamedTuple):
@@ -69,7 +70,8 @@ def _check_independent(
     driver: ScoreBlockDriver, source: ClickSource, counts: Ints, chances: Floats, table: Floats
 ) -> None:
     """Each ad must keep the table's weights, beside likely counts of the others and beside unlikely ones."""
-    rng, ads = np.random.default_rng(0), counts.shape[1]
+    rng = np.random.default_rng(0)
+    ads = counts.shape[1]
     shape = (min(_TRIALS, 4 * rows_per_chunk(ads), 4 * counts.size**2), ads)
     levels = np.sum(chances > 0, axis=0)
     likely = rng.binomial(driver.setting.explore // ads, source.rates[0], shape) - counts[0]

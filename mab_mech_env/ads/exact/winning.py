@@ -59,7 +59,10 @@ def _refuse_chains_of_ties(scores: Floats) -> None:
 
 class _Contest:
     def __init__(self, scores: Floats, entries: Floats, owners: Ints, delta: float) -> None:
-        self.scores, self.entries, self.owners, self.delta = scores, entries, owners, delta
+        self.scores = scores
+        self.entries = entries
+        self.owners = owners
+        self.delta = delta
         self.groups = [np.flatnonzero(owners == owner) for owner in range(owners.max() + 1)]
 
     def chance(self, ad: int, factors: Floats) -> Floats:

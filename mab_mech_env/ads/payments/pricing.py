@@ -24,7 +24,8 @@ class Pricing:
     """`analysed` is the payment itself if it is a built-in one that no subclass has changed, and else None."""
 
     def __init__(self, payment: Payment, setting: Setting) -> None:
-        self.payment, self._setting = payment, setting
+        self.payment = payment
+        self._setting = setting
         unchanged = all(map(is_vetted, (payment.charge, payment.perturb, payment.smoothed)))
         self.analysed = payment if isinstance(payment, AnalysedPayment) and unchanged else None
         self._perturb_rows = RowWatch(f"payment {payment}: perturb()")
@@ -77,7 +78,8 @@ class Pricing:
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
         if self.analysed:
             return self.payment.smoothed(replay)
-        who, batch = f"payment {self.payment}: smoothed()", len(replay.uniforms)
+        who = f"payment {self.payment}: smoothed()"
+        batch = len(replay.uniforms)
         clicks, payments = returned.pair(who, self.payment.smoothed(replay))
         clicks = returned.finite(who, clicks, (batch, len(replay.ads)))
         payments = returned.finite(who, payments, (batch,))

@@ -50,9 +50,11 @@ def make_rule(rule: str | Rule | type[Rule], /, **options: Any) -> Rule:
         return rule
     if isinstance(rule, str):
         name, written = parse_spec(rule)
-        factory, options = rule_class(name), written | options
+        factory = rule_class(name)
+        options = written | options
     elif isinstance(rule, type) and issubclass(rule, Rule):
-        name, factory = rule.__name__, rule
+        name = rule.__name__
+        factory = rule
     else:
         raise checks.refuse("rule", rule, "a rule's name, 'module:Class' or a rule object")
     # Every score rule takes `updates`, even if its own constructor does not.

@@ -50,7 +50,8 @@ def inclusion_chances(log_weights: Floats, slots: int) -> Floats:
     That is w_j · e_(l−1)(w without j) ÷ e_l(w), for the elementary symmetric polynomials e.
     """
     logs = np.ascontiguousarray(log_weights.T)
-    before, after = _symmetric_sums(logs, slots), _symmetric_sums(logs[::-1], slots)[:, ::-1]
+    before = _symmetric_sums(logs, slots)
+    after = _symmetric_sums(logs[::-1], slots)[:, ::-1]
     chances = np.zeros((slots, *logs.shape))
     for size in range(1, slots + 1):
         for earlier in range(size):  # How many of the set's other ads come before j.

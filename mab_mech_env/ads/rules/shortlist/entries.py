@@ -87,11 +87,16 @@ def _fill_entries(
     slots: int,
 ) -> None:
     most = bids.shape[1]
-    logs, rises, included, gains = np.empty(most), np.empty(most), np.empty(most), np.empty(most)
-    before, after = np.empty((most + 1, slots + 1)), np.empty((most + 1, slots + 1))
+    logs = np.empty(most)
+    rises = np.empty(most)
+    included = np.empty(most)
+    gains = np.empty(most)
+    before = np.empty((most + 1, slots + 1))
+    after = np.empty((most + 1, slots + 1))
     for row in range(len(bids)):
         for owner in range(len(layout.starts) - 1):
-            start, end = layout.starts[owner], layout.starts[owner + 1]
+            start = layout.starts[owner]
+            end = layout.starts[owner + 1]
             places = layout.places[end - 1] + 1
             k = (end - start) // places - 1
             own = layout.ads[start : start + k]
@@ -110,7 +115,8 @@ def _fill_entries(
             # Steps 2 and 3: the score of each place, and the entries for it.
             shrink = 1 / k + (1 - 1 / k) * math.exp(-c)
             included[:k] = 0
-            ceiling, handed_in = math.inf, 0.0
+            ceiling = math.inf
+            handed_in = 0.0
             for place in range(places):
                 first = start + place * (k + 1)
                 log_ratio = before[k, place + 1] - before[k, place] + math.log((place + 1) / (k - place))
@@ -120,15 +126,18 @@ def _fill_entries(
                     gains[j] = max(0.0, _inclusion(logs, j, k, place + 1, before, after) - included[j])
                     all_gains += gains[j]
                 for j in range(k):
-                    rise, fewer = rises[j], included[j]
+                    rise = rises[j]
+                    fewer = included[j]
                     included[j] += gains[j] / max(1.0, all_gains)  # They sum to 1, but for rounding in huge logs.
                     added = (1 + rise) * (included[j] - fewer) / ((1 + rise * included[j]) * (1 + rise * fewer))
                     lift = math.log((1 + rise * included[j]) / (1 + rise * fewer)) / c
                     scores[row, first + j] = _rounded(min(score + lift, ceiling), slots)
                     chances[row, first + j] = shrink * added
                     total += shrink * added
-                scores[row, first + k], chances[row, first + k] = _rounded(score, slots), total
-                ceiling, handed_in = score, max(handed_in, total)
+                scores[row, first + k] = _rounded(score, slots)
+                chances[row, first + k] = total
+                ceiling = score
+                handed_in = max(handed_in, total)
 
             # Step 4: blanks bring every place up to the same chance.
             for blank in range(start + k, end, k + 1):
@@ -148,7 +157,8 @@ def _symmetric_sums(logs: Floats, k: int, most: int, before: Floats, after: Floa
 
 
 def _log_sum(one: float, other: float) -> float:
-    high, low = max(one, other), min(one, other)
+    high = max(one, other)
+    low = min(one, other)
     return high if low == -math.inf else high + math.log(1 + math.exp(low - high))
 
 

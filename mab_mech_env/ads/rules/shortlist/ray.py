@@ -71,18 +71,23 @@ def _fill_tables(
 ) -> None:
     slots = tables.shape[3]
     tree = np.empty((2 * (len(layout.starts) - 1), slots))
-    steps, laws = np.empty(len(layout.ads) + 1), np.empty((len(layout.ads) + 1, slots))
-    score_lines, chance_lines = np.empty(_PIECES + 1), np.empty(_PIECES + 1)
+    steps = np.empty(len(layout.ads) + 1)
+    laws = np.empty((len(layout.ads) + 1, slots))
+    score_lines = np.empty(_PIECES + 1)
+    chance_lines = np.empty(_PIECES + 1)
     for row in range(len(tables)):
         _list_steps(scores[row], chances[row], order[row], layout, advertiser, tree, steps, laws)
         piece = min(int(gammas[row] * _PIECES), _PIECES - 1)
         along = gammas[row] * _PIECES - piece
         for entry in range(len(own.ads)):
-            ad, place = own.ads[entry], own.places[entry]
+            ad = own.ads[entry]
+            place = own.places[entry]
             if ad == BLANK:
                 continue
-            score, chance = own_scores[row, :, entry], own_chances[row, :, entry]
-            kept, shrunk = tables[row, 0, ad, place:], tables[row, 1, ad, place:]
+            score = own_scores[row, :, entry]
+            chance = own_chances[row, :, entry]
+            kept = tables[row, 0, ad, place:]
+            shrunk = tables[row, 1, ad, place:]
             _add_point(kept, score[-2], chance[-2], steps, laws)
 
             _draw_lines(score, weights, score_lines)

@@ -53,7 +53,8 @@ def _fill_table(
     table: Floats,
 ) -> None:
     """Row 1 of `laws` is the tree's root, and the children of a node are twice it and the next. Row 0 is scratch."""
-    advertisers, slots = len(layout.starts) - 1, table.shape[2]
+    advertisers = len(layout.starts) - 1
+    slots = table.shape[2]
     laws = np.empty((2 * advertisers, slots))  # The chance of each count below `slots`.
     is_out = np.empty(advertisers, dtype=np.bool_)  # Its rivals have filled the slots above all its later entries.
     for row in range(len(table)):
@@ -62,7 +63,8 @@ def _fill_table(
         laws[:, 0] = 1
         passed = 0
         for entry in own_order[row]:
-            ad, score = layout.ads[entry], own_scores[row, entry]
+            ad = layout.ads[entry]
+            score = own_scores[row, entry]
             if ad == BLANK or is_out[layout.owners[entry]]:
                 continue
 
@@ -88,7 +90,8 @@ def _fill_table(
 
 def count_entry(laws: Floats, layout: Layout, entry: int, chance: float) -> None:
     """With that chance, the entry's owner has one more entry above the sweep. Updates its leaf and the nodes above."""
-    node, place = len(laws) // 2 + layout.owners[entry], layout.places[entry]
+    node = len(laws) // 2 + layout.owners[entry]
+    place = layout.places[entry]
     laws[node, place] = max(0.0, laws[node, place] - chance)
     if place + 1 < laws.shape[1]:
         laws[node, place + 1] += chance
