@@ -15,7 +15,7 @@ from ..core.domain import AuctionResult, Branch, Domain, Hints, IntegratedShare,
 from ..core.priors import Prior
 from . import smoothing
 from .auctioneer import Auctioneer, AuctionNoise
-from .click_tables import telling_tables
+from .click_tables import tables_to_try
 from .clicks import ClickRates, ClickSource, click_source
 from .drivers.base import Replayable
 from .drivers.memory import MemoryDriver
@@ -56,6 +56,7 @@ class AdAuction(Domain):
         self.pricing = self._auctioneer.pricing
         self._source = click_source(market, click_table)
 
+        highest_ctrs: Floats
         if click_table is not None:
             highest_ctrs = np.ones(market.n_ads)
         elif ctr_prior is not None:
@@ -178,7 +179,7 @@ class AdAuction(Domain):
         return AdAuction(self.mechanism, self.market, click_table=table)
 
     def tables(self, agent: int, rng: np.random.Generator) -> Sequence[Array]:
-        return telling_tables(self.market, agent, rng)
+        return tables_to_try(self.market, agent, rng)
 
 
 class RememberingAuction(AdAuction):

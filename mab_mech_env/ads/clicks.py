@@ -18,8 +18,9 @@ from .positions import require_one_slot
 Randomness: TypeAlias = np.random.Generator | Array
 """A generator, or (batch,) keys where two runs must stay paired."""
 
-_FEW_ADS = 12
-_WORTH_TABLES = 2048
+# `small_multinomial` builds a table for each cell, which pays only with few cells and many samples.
+_MOST_TABLED_ADS = 12
+_LEAST_TABLED_BATCH = 2048
 
 
 class ClickSource(ABC):
@@ -34,7 +35,7 @@ class ClickSource(ABC):
 
     @abstractmethod
     def stretches(self, start: int, stop: int, step: int = 1) -> Iterator[tuple[int, Floats]]:
-        """Those rounds in groups with equal click rates, as (how many, (rows, ads) rates)."""
+        """The rounds of that range in groups with equal click rates, as (how many, (rows, ads) rates)."""
 
     @abstractmethod
     def clicked(self, keys: Array, ads: Ints, impressions: Ints, t: int, position: float) -> Bools:
@@ -42,7 +43,7 @@ class ClickSource(ABC):
 
     @abstractmethod
     def smoothed(self, clicks: Ints, exposure: Array) -> Floats:
-        """A quieter estimate of the same expected clicks."""
+        """An unbiased estimate of the expected clicks, with no more noise than the realised ones have."""
 
     @abstractmethod
     def for_kernel(self, batch: int) -> tuple[Floats, Ints, Ints]:
@@ -63,7 +64,7 @@ class ClickSource(ABC):
 
     @abstractmethod
     def take_turns(self, rounds: int, batch: int, rng: np.random.Generator) -> Ints:
-        """(batch, ads) realised clicks of the same."""
+        """(batch, ads) realised clicks when round t shows ad t mod ads."""
 
     def explore(self, share: float, rounds: int, batch: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """(clicks, impressions) when each of the first rounds shows each ad with chance `share`."""
@@ -121,7 +122,7 @@ class ClickRates(ClickSource):
     def explore(self, share: float, rounds: int, batch: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
         ads = self._rates.shape[1]
         cells = share * np.hstack([self._rates, 1 - self._rates, np.zeros((len(self._rates), 1))])
-        if len(cells) == 1 and 0 < rounds <= MOST_TRIALS and ads <= _FEW_ADS and batch >= _WORTH_TABLES:
+        if len(cells) == 1 and 0 < rounds <= MOST_TRIALS and ads <= _MOST_TABLED_ADS and batch >= _LEAST_TABLED_BATCH:
             return _by_ad(small_multinomial(rounds, cells[0], batch, rng), ads)
         return _by_ad(_multinomial(rng, rounds, cells, batch), ads)
 

@@ -13,7 +13,7 @@ from .clicks import ClickSource
 ACCURACY = 1e-6
 """The error of a sum, as a share of the click value."""
 
-MAX_OUTCOME_CELLS = 4e6  # What is held in memory at once.
+MAX_OUTCOME_CELLS = 4e6  # The most outcomes × ads that are held in memory at once.
 
 
 def check_size(terms: float, limit: float) -> None:

@@ -103,7 +103,7 @@ class Market:
         return Market(**(fields | changes))
 
     def with_clones(self, advertisers: Sequence[int], accounts: int) -> "Market":
-        """Those advertisers' ads listed again, until each has that many accounts. The new ones come last."""
+        """A market with the advertisers' ads listed again, until each has that many accounts. New ads come last."""
         ads: list[Ints] = [np.arange(self.n_ads)]
         owners = [self.owners]
         names = list(self.advertiser_names)

@@ -48,9 +48,17 @@ class Mechanism:
         explore = self.rule.rounds_of_exploration(horizon, ads)
         if isinstance(self.payment, AnalysedPayment):
             holdout = self.payment.rounds_held_out(horizon, explore, ads)
-        public = (horizon, market.owners, explore, market.max_bid, market.quality)
-        updates = self.rule.count_updates(horizon - explore - holdout, ads)
-        return Setting(*public, positions=market.positions[:ads], updates=updates, holdout=holdout, remembers=remembers)
+        return Setting(
+            horizon,
+            market.owners,
+            explore,
+            market.max_bid,
+            market.quality,
+            positions=market.positions[:ads],
+            updates=self.rule.count_updates(horizon - explore - holdout, ads),
+            holdout=holdout,
+            remembers=remembers,
+        )
 
     @property
     def label(self) -> Label:

@@ -41,7 +41,7 @@ class Outcome:
         explore_clicks: the part of `clicks` that came from a two-phase rule's exploration, or from a holdout.
         weights: a score rule's last weights, else None.
         winner: (batch,) the ad that a score rule last put in the top slot, or -1 if none competed; else None.
-        sales: the same counts by slot, with their prices.
+        sales: the clicks and impressions by slot, with their prices.
         rebated_clicks: under `myerson`, those for which it gives the bid back.
     """
 
@@ -61,7 +61,7 @@ class Outcome:
         return iter((self.bids, self.modified_bids, self.resampled, *counts, self.weights, self.winner))
 
     def copy_of(self, rows: Rows) -> "Outcome":
-        """Those auctions, in new arrays. An array with one row holds for all auctions, and is repeated."""
+        """Some of the auctions, in new arrays. An array with one row holds for all auctions, and is repeated."""
 
         def copied(array: Array | None) -> Any:
             if array is None:

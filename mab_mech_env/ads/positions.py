@@ -19,13 +19,15 @@ def checked_positions(positions: ArrayLike | None) -> Floats:
         raise checks.refuse("positions", positions, "a list with one number per slot, such as [1, 0.6, 0.4]")
     if not factors.size:
         raise InputError("positions is empty, but a market needs at least one slot; [1] is a single one")
-    if (bad := np.flatnonzero(~np.isfinite(factors) | (factors <= 0))).size:
+    bad = np.flatnonzero(~np.isfinite(factors) | (factors <= 0))
+    if bad.size:
         raise checks.refuse(f"positions[{bad[0]}]", factors[bad[0]], "a finite number above 0")
     if factors[0] != 1:
         raise InputError(
             f"positions must start at 1, as each is a slot's click rate over the top slot's, got {factors[0]}"
         )
-    if (rises := np.flatnonzero(np.diff(factors) > 0)).size:
+    rises = np.flatnonzero(np.diff(factors) > 0)
+    if rises.size:
         above, below = factors[rises[0] : rises[0] + 2]
         raise InputError(f"positions must not rise down the page, but {above} is followed by {below}")
     return frozen(factors)

@@ -26,7 +26,7 @@ def rank(bids: Floats, weights: Floats, reserve: float) -> Floats:
 
 
 def place(bids: Floats, weights: Floats, reserve: float, slots: int) -> Floats:
-    """The same for each slot in turn, among the ads that are left, as (batch, ads, slots) chances."""
+    """(batch, ads, slots) chances of 0 or 1: each slot in turn goes to the winner of `rank` among the ads left."""
     places = np.empty((*bids.shape, slots), order="F")
     for slot in range(slots):
         # A negative bid is below any reserve, and a reserve of 0 would not be looked at.

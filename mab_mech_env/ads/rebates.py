@@ -6,7 +6,7 @@ from .._base.arrays import Floats, chunks
 from .._base.streams import subkey, uniform_at
 from .drivers.base import Allocation, Replayable, RuleNoise, Stream
 
-_STRATA = 16
+_STRATA = 16  # Equal parts of t's range, with one replay in each. More give a steadier rebate, and cost more.
 
 
 def replays_per_advertiser(driver: Replayable) -> int:

@@ -48,7 +48,7 @@ class Setting:
 
     @cached_property
     def later_rounds(self) -> int:
-        """Those after the exploration and the holdout."""
+        """The number of rounds after the exploration and the holdout."""
         return self.horizon - self.explore - self.holdout
 
     def per_advertiser(self, amounts: Floats) -> Floats:

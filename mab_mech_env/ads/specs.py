@@ -19,15 +19,13 @@ from .rules.sequential import SequentialRule
 from .rules.subsample import SubSample
 
 _DRAW_COST = 130  # Nominal nanoseconds for each ad's share of a multinomial.
-_MANY_UPDATES = 50_000
+_MANY_UPDATES = 50_000  # From this many rankings in an auction, the user is told how to make it quicker.
 
 
 def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: Pricing, highest_ctrs: Floats) -> Spec:
     ownership = Ownership(market.owners)
     analysed = pricing.analysed
     rounds = np.full(market.n_ads, float(market.horizon))
-    within_bids = analysed is not None and analysed.within_bids
-    positions = driver.setting.positions
     return Spec(
         values=market.values,
         ownership=ownership,
@@ -36,7 +34,15 @@ def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: 
         agent_names=market.advertiser_names,
         words=AD_WORDS,
         label=mechanism.label,
-        bounds=Bounds(ownership, rounds, rounds * highest_ctrs, positions, pricing, within_bids, not analysed),
+        bounds=Bounds(
+            ownership,
+            amounts=rounds,
+            smoothed_amounts=rounds * highest_ctrs,
+            places=driver.setting.positions,
+            payments=pricing,
+            within_bids=analysed is not None and analysed.within_bids,
+            is_opaque=analysed is None,
+        ),
         cost=_cost(driver, pricing),
         amount_type=np.int64,
         deterministic=False,

@@ -12,7 +12,7 @@ from .utility import QUASI_LINEAR, Utility, of_money
 
 Range: TypeAlias = tuple[float, float]
 
-_SURPRISE = 20 * math.log(10)
+_LOG_RISK = 20 * math.log(10)  # −ln of the chance, 10⁻²⁰, that `likely_worth` is exceeded.
 
 
 class Worths(NamedTuple):
@@ -30,13 +30,13 @@ class PaymentRanges(Protocol):
     """What a way of charging can do to one agent."""
 
     def payment_range(self, agent: int) -> Range:
-        """Of its payment in any run."""
+        """The range of its payment in any run."""
 
     def smoothed_payment_range(self, worths: Worths, agent: int) -> Range:
-        """Of a smoothed estimate of its payment."""
+        """The range of a smoothed estimate of its payment."""
 
     def gain_range(self, worths: Worths, agent: int) -> Range:
-        """Of a smoothed estimate of its utility at a lie, less the same at the truth."""
+        """The range of a smoothed estimate of its utility at a lie, less that at the truth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Bounds:
 
     Attributes:
         amounts: (items,) the most that each item gets in any run.
-        smoothed_amounts: (items,) the same in a smoothed estimate, which may have averaged some chance away.
+        smoothed_amounts: (items,) the most in a smoothed estimate, which may have averaged some chance away.
         places: None, or the (places,) falling factors of the only places that the items share. At any time an item
             holds at most one, and its smoothed amount is then that factor times its bound.
         within_bids: whether an agent never pays more than its amounts are worth at its bids.
@@ -64,12 +64,12 @@ class Bounds:
 
     def worth(self, prices: Floats, items: Ints) -> Floats:
         """For each row of (..., those items) prices, the most that their smoothed amounts can be worth."""
-        return self._together(np.maximum(prices, 0) * self.smoothed_amounts[items], self.places)
+        return self._total(np.maximum(prices, 0) * self.smoothed_amounts[items], self.places)
 
     def realized_worth(self, prices: Floats, items: Ints) -> Floats:
-        """The same in a single run, where luck can make any place as good as the first."""
+        """The most that the items' amounts can be worth in a single run, where luck can make any place the best."""
         places = None if self.places is None else np.ones_like(self.places)
-        return self._together(np.maximum(prices, 0) * self.amounts[items], places)
+        return self._total(np.maximum(prices, 0) * self.amounts[items], places)
 
     def likely_worth(self, prices: Floats, items: Ints) -> float:
         """What a single run exceeds with a chance below 10⁻²⁰, which no interval could tell from never.
@@ -78,11 +78,11 @@ class Bounds:
         """
         mean = float(self.worth(prices, items))
         unit = float(prices.max())
-        likely = mean + math.sqrt(2 * _SURPRISE * unit * mean) + _SURPRISE * unit
+        likely = mean + math.sqrt(2 * _LOG_RISK * unit * mean) + _LOG_RISK * unit
         return min(likely, float(self.realized_worth(prices, items)))
 
     def gain(self, agent: int, values: Floats | None, bids: Floats, utility: Utility = QUASI_LINEAR) -> Range:
-        """Of every paired sample of the agent's gain over the truth.
+        """The range of every paired sample of the agent's gain over the truth.
 
         Args:
             values, bids: own values and everyone's bids, a row for each case that can occur. With `values` None,
@@ -93,11 +93,12 @@ class Bounds:
         truthful_bids = np.array(bids, ndmin=2)
         if values is not None:
             truthful_bids[:, self.ownership.items[agent]] = values
-        lying, truthful = (self.utility(agent, values, one, utility) for one in (bids, truthful_bids))
-        return lying[0] - truthful[1], lying[1] - truthful[0]
+        least_lying, most_lying = self.utility(agent, values, bids, utility)
+        least_truthful, most_truthful = self.utility(agent, values, truthful_bids, utility)
+        return least_lying - most_truthful, most_lying - least_truthful
 
     def utility(self, agent: int, values: Floats | None, bids: Floats, utility: Utility) -> Range:
-        """Of every smoothed estimate of the agent's utility. The arguments are those of `gain`."""
+        """The range of every smoothed estimate of the agent's utility. The arguments are those of `gain`."""
         worths = self._worths(agent, values, bids)
         own = self.ownership.items[agent]
         if utility.linear:
@@ -105,14 +106,16 @@ class Bounds:
             return -most, worths.realized - least
         least, most = self.payments.payment_range(agent)
         if self.within_bids:
-            most = float(self.realized_worth(bids[..., own] - (0 if values is None else values), own).max())
+            overstated = bids[..., own] - (0 if values is None else values)
+            most = float(self.realized_worth(overstated, own).max())  # The most that it can lose, net.
         return of_money(utility, -most), of_money(utility, worths.realized - least)
 
     def smoothed_payment(self, agent: int, bids: Floats) -> Range:
-        """Of every smoothed estimate of the agent's payment, given everyone's highest bids."""
+        """The range of every smoothed estimate of the agent's payment, given everyone's highest bids."""
         return self.payments.smoothed_payment_range(self._worths(agent, None, bids), agent)
 
-    def _together(self, worths: Floats, places: Floats | None) -> Floats:
+    def _total(self, worths: Floats, places: Floats | None) -> Floats:
+        """The most that items with those (..., items) worths are worth together, if they share the places."""
         total = worths.sum(axis=-1)
         if places is None:
             return np.asarray(total)
@@ -149,6 +152,6 @@ def best_placement(worths: Floats, places: Floats) -> Floats:
 
 
 def bounded_payment_gain(worths: Worths, payments: Range) -> Range:
-    """Where nothing is known of the payment but its range."""
+    """The range of a gain, where nothing is known of the payment but its range."""
     span = worths.realized + payments[1] - payments[0]
     return -span, span

@@ -103,13 +103,17 @@ def mean_share(bids: Floats, kept: Floats, resampled: Floats, delta: float) -> t
     return kept - delta * lost, (1 - delta) * np.sum(bids * lost, axis=1)
 
 
+def payment_range(most_declared: float, delta: float) -> Range:
+    return most_declared * (1 - 1 / delta), most_declared
+
+
 def smoothed_payment_range(worths: Worths) -> Range:
     """With both cases weighed, the payment is (1−δ)·b·(kept − resampled amounts), and 1/δ is gone."""
     return -worths.bid, worths.bid
 
 
 def gain_range(worths: Worths, delta: float) -> Range:
-    """The gain is then (1−δ)(v−b)·kept(b) + (δv + (1−δ)b)·resampled(b) − v·resampled(v)."""
+    """With both cases weighed, the gain is (1−δ)(v−b)·kept(b) + (δv + (1−δ)b)·resampled(b) − v·resampled(v)."""
     return (
         -(1 - delta) * worths.overstated - worths.value,
         (1 - delta) * (worths.understated + worths.bid) + delta * worths.value,

@@ -37,7 +37,7 @@ class Implicit(AmountPayment):
         return m_delta.implicit_payment(per_agent(bids * amounts), resampled, self.delta)
 
     def owed_range(self, most_declared: float) -> Range:
-        return most_declared * (1 - 1 / self.delta), most_declared
+        return m_delta.payment_range(most_declared, self.delta)
 
     def gain_range(self, worths: Worths) -> Range:
         return m_delta.gain_range(worths, self.delta)

@@ -19,10 +19,10 @@ from .user_function import Outputs, UserFunction
 
 Where: TypeAlias = Literal["here", "threads", "processes"]
 
-_ROWS_PER_BATCHED_CALL = 4096
+_ROWS_PER_BATCHED_CALL = 4096  # Fixed, since a batched function's random numbers depend on where a call begins.
 _SECONDS_PER_PIECE = 0.25  # Short pieces share out evenly among workers, and show a slow function early.
-_FAR_SLOWER = 10  # Times the assumed cost. A function that is slower still gets a warning.
-_WORTH_A_WARNING = 3.0  # Seconds beyond that.
+_FAR_SLOWER = 10  # A function may take this many times its assumed cost without a warning.
+_WORTH_A_WARNING = 3.0  # The seconds that a function may spend beyond `_FAR_SLOWER`, before the warning.
 _WORTH_SHARING = 0.05  # Seconds of work, below which workers would only add delay.
 
 
@@ -62,7 +62,9 @@ class Caller:
             starts = [at for at in self._batch_starts(keys) if at >= start]
         else:
             each_worker = -(-len(keys) // self._workers)
-            starts = list(range(start, len(keys), max(1, min(each_worker, int(_SECONDS_PER_PIECE / self._seconds(1))))))
+            in_time = int(_SECONDS_PER_PIECE / self._seconds(1))
+            size = max(1, min(each_worker, in_time))
+            starts = list(range(start, len(keys), size))
         return list(itertools.starmap(slice, itertools.pairwise([*starts, len(keys)])))
 
     def _batch_starts(self, keys: Array) -> list[int]:

@@ -180,7 +180,8 @@ class FunctionDomain(Domain):
 
 def _takes_rng(function: Callable[..., Any], name: str) -> bool:
     """Also refuses a function that cannot be called with the bids alone, or with them and `rng`."""
-    if (signature := signature_of(function)) is None:
+    signature = signature_of(function)
+    if signature is None:
         return False
     takes_rng = "rng" in signature.parameters
     try:

@@ -31,6 +31,7 @@ class FunctionPricing:
 
     def settle(self, call: Callable[[Floats], Outputs], bids: Floats, coins: Floats) -> AuctionResult:
         """One auction in each row."""
+        modified: Floats
         if isinstance(self.payment, Implicit):
             factors, resampled = m_delta.resample(coins, self.payment.delta)
             modified = bids * factors[:, self.ownership.owners]

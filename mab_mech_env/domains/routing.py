@@ -10,7 +10,7 @@ from .blueprint import Blueprint
 _VALUES = (0.9, 0.4, 0.6, 0.3)
 _OWNERS = (0, 0, 1, 2)
 _RATES = (0.3, 0.5, 0.5, 0.4)
-_USUAL_RATE = 0.5
+_USUAL_RATE = 0.5  # For the user's own flows, if no rates are given.
 
 
 def routing(

@@ -14,13 +14,15 @@ from .calling import Caller, Where
 from .user_function import Outputs, UserFunction
 
 ROUNDING = 1e-6
-"""Of a bound: what a function that computes in float32 may be off by."""
+"""The share of a bound by which a function that computes in float32 may be off."""
 
-_CHECK_EVERY = 16
-_MOST_REPEATS = 8
-_PAIRING_TRIALS = 64
-_WATCHED_ROWS = 20_000
-_CLEARLY = 1e-3  # Of a bound: more than rounding in a batch of another size can explain.
+_BEYOND_ROUNDING = 1e-3  # A share of a bound that rounding in a batch of another size cannot explain.
+
+# Repeated calls show whether a function keeps to its signature. They cost the user's time, so they are few.
+_CHECK_EVERY = 16  # A deterministic function is asked again about one bid in this many.
+_MOST_REPEATS = 8  # The most extra calls for one bid.
+_PAIRING_TRIALS = 64  # The rows that a random function first plays twice, on equal seeds.
+_WATCHED_ROWS = 20_000  # After this many real rows, a random function's calls are no longer repeated.
 
 
 class Sampler(ABC):
@@ -49,7 +51,7 @@ class Sampler(ABC):
         rng = np.random.default_rng(0)
 
         def play(rows: Ints) -> Floats:
-            """As shares of the bounds."""
+            """The outputs, as shares of their bounds."""
             outputs = self._checked(spread_out(bids, rows), new_keys(rng, len(rows)), "here")
             return np.asarray(np.hstack(outputs) / np.maximum(np.hstack(self._sizes), 1e-300))
 
@@ -88,7 +90,7 @@ class Sampler(ABC):
 class RandomSampler(Sampler):
     """For a function that takes `rng`."""
 
-    _has_strayed = False
+    _has_ignored_keys = False
     _rows = 0
 
     def outputs(self, bids: Floats, keys: Array) -> Outputs:
@@ -96,18 +98,17 @@ class RandomSampler(Sampler):
         where: Where = "threads" if self._caller.has_workers and not self._passes_trial else "processes"
         outputs = self._call(bids, keys, where)
         # Randomness of its own may show too seldom for the first trial, so a few real calls are repeated as well.
-        if not self._has_strayed and self._rows < _WATCHED_ROWS and len(bids) >= _CHECK_EVERY:
+        if not self._has_ignored_keys and self._rows < _WATCHED_ROWS and len(bids) >= _CHECK_EVERY:
             again = slice(None) if self._function.batched else slice(0, None, _CHECK_EVERY // 2)
-            self._has_strayed = bool(
-                self._differing(outputs.take(again), self._call(bids[again], keys[again], where)).any()
-            )
+            repeated = self._call(bids[again], keys[again], where)
+            self._has_ignored_keys = bool(self._differing(outputs.take(again), repeated).any())
             self._rows += len(bids)
         return outputs
 
     @property
     def follows_keys(self) -> bool:
         """Whether equally seeded generators have given equal outputs."""
-        return self._passes_trial and not self._has_strayed
+        return self._passes_trial and not self._has_ignored_keys
 
     @cached_property
     def _passes_trial(self) -> bool:
@@ -130,7 +131,8 @@ class DeterministicSampler(Sampler):
         due = np.arange(-self._calls % _CHECK_EVERY, len(distinct), _CHECK_EVERY)
         self._calls += len(distinct)
         spared = np.zeros(min(len(bids) - len(distinct), _MOST_REPEATS), dtype=int)
-        if (again := np.concatenate([due, spared])).size:
+        again = np.concatenate([due, spared])
+        if again.size:
             self._check_repeats(distinct[again], outputs.take(again))
         return outputs.take(positions)
 
@@ -157,7 +159,8 @@ class DeterministicSampler(Sampler):
         if differing.any() and self._function.batched:
             # In a batch of another size, rounding may differ and tip a tie. In the same batch it may not.
             differing = self._differing(second, self._call(bids, keys))
-            if not differing.any() and np.sum(self._differing(first, second, _CLEARLY)) > max(2, len(bids) / 2):
+            far_apart = np.sum(self._differing(first, second, _BEYOND_ROUNDING))
+            if not differing.any() and far_apart > max(2, len(bids) / 2):
                 raise rows_affect_each_other(self._function)
         if differing.any():
             raise InputError(

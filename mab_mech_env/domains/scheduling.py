@@ -10,7 +10,7 @@ from .packing import ALLOCATIONS, best_of, checked_table, greedily, maximal_pack
 
 _VALUES = ((0.9, 0.8, 0.6, 0.3), (0.0, 0.85, 0.4, 0.2), (0.7, 0.5, 0.3, 0.1))
 _LENGTHS = (1, 2, 1)
-_MOST_SCHEDULES = 20_000
+_MOST_SCHEDULES = 20_000  # Every auction compares them all.
 
 
 def scheduling(

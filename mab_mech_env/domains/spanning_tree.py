@@ -13,7 +13,7 @@ from .blueprint import Blueprint
 _EDGES = ((0, 1), (1, 2), (2, 3), (3, 0), (0, 2))
 _COSTS = (0.3, 0.7, 0.5, 0.4, 0.6)
 _OWNERS = (0, 0, 1, 1, 2)
-_MOST_SETS = 20_000
+_MOST_SETS = 20_000  # Each set of edges takes a determinant, and every auction compares all the trees.
 
 
 def spanning_tree(

@@ -120,7 +120,7 @@ class Driver(ABC):
         """Paired, unbiased estimates of the expected counts. No ad or slot has more than the horizon."""
 
     def sales_of_one_slot(self, bids: Floats, allocation: Allocation) -> Sales:
-        """For an allocation that has none. These bids are in money."""
+        """The `Sales` of an allocation that has none. Here the bids are in money."""
         counts = (allocation.impressions, allocation.clicks, allocation.explore_clicks)
         return Sales(*(np.broadcast_to(count, bids.shape)[:, :, None] for count in counts))
 
@@ -129,7 +129,7 @@ class Driver(ABC):
         return 40 + 12 * self.setting.n_ads
 
     def call_cost(self) -> float:
-        """The same for each call, whatever its size."""
+        """Nominal nanoseconds for each call of `average`, whatever its size."""
         return 4e4
 
     def parts(self, source: ClickSource, limit: float) -> Iterator[Part]:
@@ -138,10 +138,10 @@ class Driver(ABC):
 
 
 class Replayable(Driver):
-    """With one update, it can say what a later round would have shown at other bids."""
+    """A driver that, with one update, can say what a later round would have shown at other bids."""
 
     is_affine = False
-    """Whether that is affine in the bids, and in the exploration's counts."""
+    """Whether what it shows is affine in the bids, and in the exploration's counts."""
 
     def degree(self) -> float | None:
         """Expected clicks as a function of the bids: a polynomial's degree, inf if just smooth, None if it may jump."""

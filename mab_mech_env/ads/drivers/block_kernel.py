@@ -17,14 +17,14 @@ _OUT = -1.0  # The score of an ad that does not compete, or is ranked already.
 
 
 class Terms(NamedTuple):
-    """What is the same for every auction. The opening's rounds count as the blocks −opening … −1."""
+    """What every auction of a batch has in common. The opening's rounds count as the blocks −opening … −1."""
 
     owners: Ints
     positions: Floats
     reserve: float  # As a fraction of max_bid, like the bids.
     max_bid: float
     start: int  # The first round of block 0.
-    rounds: int  # Those from there on.
+    rounds: int  # How many follow the opening.
     blocks: int
     epsilon: float
     parameter: Any  # The index's.
@@ -36,7 +36,7 @@ class Counts(NamedTuple):
     clicks: Ints
     exposure: Floats
     showings: Ints  # The blocks in which each ad was shown.
-    weights: Floats  # Of the latest block. The kernel sets them if it has an index.
+    weights: Floats  # The latest block's. The kernel sets them if it has an index.
 
 
 @functools.cache

@@ -20,8 +20,8 @@ from .block_kernel import Counts, Terms, block_kernel, empty_sales
 from .exploration import Exploration
 from .weighing import Weigher
 
-_SLOT_COST = 130
-_CELL_COST = 8  # Nominal nanoseconds: a slot in a block, and an ad's record for a slot.
+_SLOT_COST = 130  # Nominal nanoseconds for a slot in a block.
+_CELL_COST = 8  # Nominal nanoseconds for an ad's record for a slot.
 
 
 class BlockDriver(Driver):
@@ -59,9 +59,16 @@ class BlockDriver(Driver):
 
     def _terms_from(self, start: int, epsilon: float = 0.0, parameter: Any = 0.0) -> Terms:
         setting = self.setting
-        public = (setting.owners.astype(np.int64), setting.positions.copy(), self.rule.reserve / setting.max_bid)
         return Terms(
-            *public, float(setting.max_bid), start, setting.horizon - start, setting.updates, epsilon, parameter
+            owners=setting.owners.astype(np.int64),
+            positions=setting.positions.copy(),
+            reserve=self.rule.reserve / setting.max_bid,
+            max_bid=float(setting.max_bid),
+            start=start,
+            rounds=setting.horizon - start,
+            blocks=setting.updates,
+            epsilon=epsilon,
+            parameter=parameter,
         )
 
     def _cost(self, index_cost: float) -> float:

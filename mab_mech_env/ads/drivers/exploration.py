@@ -69,7 +69,7 @@ class Exploration:
         return clicks, np.full((1, self._setting.n_ads), self.share * explore)
 
     def mean_of_every_slot(self, source: ClickSource) -> tuple[Floats, Floats]:
-        """The same as (rows, ads, slots), with the holdout."""
+        """(rows, ads, slots) expected clicks and impressions, with the holdout."""
         clicks, impressions = self.mean_of_top_slot(source)
         positions = self._setting.positions
         clicks = clicks + self._held_turns * source.rates

@@ -50,7 +50,7 @@ def _kernel_for(index: Index) -> Kernel:
                 if epsilon and t >= ads:
                     for row in rows:
                         coin = uniform_at(subkey(keys[row], ads), t)
-                        if coin < epsilon:  # Given that, it is uniform there.
+                        if coin < epsilon:  # Given that it is below epsilon, the coin is uniform there.
                             chosen[row] = min(int(coin / epsilon * ads), ads - 1)
 
                 for row in rows:

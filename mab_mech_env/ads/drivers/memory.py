@@ -67,8 +67,11 @@ def _interleaved(firsts: Any, laters: Any, is_later: Bools) -> list[Any]:
     """Each pair of arrays as one. Either may have a single row for all, or both be None."""
     joined: list[Any] = []
     for first, later in zip(firsts, laters, strict=True):
-        joined.append(None if first is None else np.empty((len(is_later), *first.shape[1:]), dtype=first.dtype))
-        if first is not None:
-            joined[-1][~is_later] = first
-            joined[-1][is_later] = later
+        if first is None:
+            joined.append(None)
+            continue
+        both = np.empty((len(is_later), *first.shape[1:]), dtype=first.dtype)
+        both[~is_later] = first
+        both[is_later] = later
+        joined.append(both)
     return joined

@@ -15,8 +15,10 @@ from ..rules.sequential import SequentialRule
 from ..setting import Setting, setting_of_rows
 from .base import Allocation, Driver, RuleNoise, from_sales
 
+# The check that rows do not affect each other takes about half a second for a simple rule, at these sizes.
 _TRIAL_ROUNDS = 200
-_TRIALS = 12  # Together about half a second for a simple rule.
+_TRIALS = 12
+
 _checked: WeakValueDictionary[tuple[int, int], SequentialRule] = WeakValueDictionary()
 
 

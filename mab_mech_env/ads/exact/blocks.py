@@ -15,8 +15,8 @@ from ..outcome import Outcome, Sales
 from ..payments.base import AnalysedPayment
 from ..ranking import place
 
-_TERMS_PER_CELL = 30
-_TERMS_PER_STEP = 5000  # What merging the states costs, and what NumPy's calls do.
+_TERMS_PER_CELL = 30  # What merging the states costs.
+_TERMS_PER_STEP = 5000  # What NumPy's calls cost, however few the states.
 
 
 class _States(NamedTuple):
@@ -34,7 +34,7 @@ class BlockSum:
         self._driver = driver
         self._payment = payment
         self._source = source
-        self._left = limit
+        self._terms_left = limit
         self._setting = driver.setting
         self._delta, shrinks = payment.perturbation()
         if shrinks or not isinstance(source, ClickRates):
@@ -72,7 +72,8 @@ class BlockSum:
             weights = self._driver.weigh(states.clicks, states.exposure, self._source, None)
             sold = self._driver.mean_block(np.broadcast_to(fractions, weights.shape), weights, self._source, block)
             for name, total in totals.items():
-                if (amounts := getattr(sold, name)) is not None:
+                amounts = getattr(sold, name)
+                if amounts is not None:
                     totals[name] = total + np.tensordot(states.chances, amounts, 1)[None]
             if self._driver.learns and block + 1 < setting.updates:
                 assert sold.placed is not None
@@ -126,7 +127,7 @@ class BlockSum:
         return states
 
     def _after(self, states: _States, placed: Ints, rounds: int) -> _States:
-        """When each state shows its (states, slots) ads for that many rounds."""
+        """The states that follow when each shows its (states, slots) ads for that many rounds."""
         from scipy.stats import binom
 
         ads = self._setting.n_ads
@@ -148,5 +149,5 @@ class BlockSum:
         return _States(clicks[firsts], exposure[firsts], np.bincount(kinds.ravel(), chances))
 
     def _spend(self, terms: float) -> None:
-        check_size(terms, self._left)
-        self._left -= terms
+        check_size(terms, self._terms_left)
+        self._terms_left -= terms

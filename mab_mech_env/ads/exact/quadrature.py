@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.arrays import Floats
 from ...core.m_delta import shrink_factor
 
-_REACH = 2.75  # Tanh-sinh nodes beyond this carry less than 1e-10 of the weight.
+_LAST_POSITION = 2.75  # Tanh-sinh nodes beyond this carry less than 1e-10 of the weight.
 
 
 def for_polynomial(degree: int, delta: float) -> tuple[Floats, Floats]:
@@ -18,8 +18,8 @@ def for_polynomial(degree: int, delta: float) -> tuple[Floats, Floats]:
 
 def for_smooth(step: float, delta: float) -> tuple[Floats, Floats]:
     """Tanh-sinh in γ. It crowds towards 0, where a rule such as `proportional` changes at every scale."""
-    reach = int(_REACH / step)
-    positions = step * np.arange(-reach, reach + 1)
+    steps = int(_LAST_POSITION / step)
+    positions = step * np.arange(-steps, steps + 1)
     gamma = 1 / (1 + np.exp(-np.pi * np.sinh(positions)))
     weights = np.cosh(positions) * gamma * (1 - gamma)
     return shrink_factor(gamma, delta), weights / weights.sum()

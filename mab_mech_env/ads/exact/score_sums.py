@@ -68,7 +68,7 @@ class ScoreSums:
         return clicks, impressions, payments
 
     def _terms(self) -> float:
-        """Of setting up one advertiser's contest."""
+        """What it costs to set up one advertiser's contest, in terms of a sum."""
         rivals = len(self._ads) if self._delta else 1
         atoms = len(self._atoms.ads)
         stretches = max(map(len, self._ads)) if self._reserve and self._delta else 1

@@ -1,6 +1,6 @@
 """The mean table of `shortlist` when bids shrink at random, as under M_δ and in the rebate of `myerson`.
 
-The table jumps wherever two entries change order, so general quadrature would be quietly wrong. But an advertiser's
+The table jumps wherever two entries change order, so general quadrature would be wrong. But an advertiser's
 scores rise steadily with its own factor, and advertisers are independent. So each rival has a distribution of scores
 to beat, and only the advertiser's own factor is left to integrate over, between the points where that has a step.
 """
@@ -37,7 +37,7 @@ class _Ray(NamedTuple):
     chance_so_far: Floats  # The integral of `chances` over γ.
 
     def chance_above(self, scores: Floats, owner: int, delta: float) -> Floats:
-        """That it is handed in above each score of that other advertiser, if its owner is resampled with chance δ."""
+        """The chance that it is handed in above each score of the rival `owner`, under M_δ."""
         if self.owner < owner:  # It wins a tie.
             scores = np.nextafter(scores, -np.inf)
         shrunk = self.chance_so_far[-1] - np.interp(scores, self.scores, self.chance_so_far)

@@ -23,10 +23,16 @@ from .blocks import BlockSum
 from .score_sums import ScoreSums
 from .winning import win_chances
 
+# The most terms in a sum: for each bid of a search, when asked for cheaply, and at all.
 SEARCH_TERMS = 3e4  # A millisecond or two.
 CHEAP_TERMS = 3e6  # A small fraction of a second.
 MAX_TERMS = 2e8  # A few seconds.
-# Each grid contains the last, so a jump makes the two differ by about the finer one's error, and cannot cancel.
+_QUICK_TERMS = CHEAP_TERMS / 10  # Up to here, enumeration goes before the sum that assumes independent weights.
+
+_LEAST_SHARE = 1e-4  # An ad or advertiser with less of the total is held to the accuracy of this share.
+
+# The steps of ever finer quadrature grids. Each grid contains the last, so a jump makes the two differ by about the
+# finer one's error, and cannot cancel.
 _STEPS = tuple(0.36 / 2**halvings for halvings in range(8))
 
 
@@ -57,7 +63,7 @@ def _of_part(part: Part, pricing: Pricing, bids: Floats, limit: float) -> _Means
         if not part.driver.sells_once:
             return _Means(*BlockSum(part.driver, pricing.analysed, part.source, limit).means(bids))
         with contextlib.suppress(NotExactError):
-            return _Sum(part, pricing, bids, min(limit, CHEAP_TERMS / 10)).means()
+            return _Sum(part, pricing, bids, min(limit, _QUICK_TERMS)).means()
         with contextlib.suppress(NotExactError):
             return _Means(*ScoreSums(part.driver, pricing, part.source, bids).everyones(limit))
     return _Sum(part, pricing, bids, limit).means()
@@ -192,12 +198,8 @@ class _Sum:
         for means in on_finer_grids:
             if previous is not None:
                 declared = np.bincount(self.setting.owners, self.bids * means.clicks)
-                # Both tests are relative, with a floor for an ad or advertiser that gets next to nothing.
-                pairs = (
-                    (means.impressions, previous.impressions, means.impressions),
-                    (means.payments, previous.payments, declared),
-                )
-                if all(np.all(abs(new - old) <= ACCURACY / 4 * (size + 1e-4 * size.sum())) for new, old, size in pairs):
+                impressions_agree = _agree(means.impressions, previous.impressions, means.impressions)
+                if impressions_agree and _agree(means.payments, previous.payments, declared):
                     return means
             previous = means
         raise NotExactError(
@@ -248,3 +250,8 @@ class _Sum:
         later = np.array([later_clicks, np.full(setting.n_ads, setting.horizon - setting.explore)])
         wins = win_chances(fractions, noise.weights, reserve / setting.max_bid, setting.owners, self.delta, self.limit)
         return self._from_branches(*(explored + later * (mass @ chances) for chances in wins))
+
+
+def _agree(new: Floats, old: Floats, sizes: Floats) -> bool:
+    """Whether each pair differs by well under `ACCURACY`, relative to its size."""
+    return bool(np.all(abs(new - old) <= ACCURACY / 4 * (sizes + _LEAST_SHARE * sizes.sum())))

@@ -12,12 +12,11 @@ from ..._base.arrays import Floats, Ints, rows_per_chunk
 from ..._base.errors import NotExactError
 from ..clicks import ClickRates, ClickSource
 from ..drivers.blocks import ScoreBlockDriver
-from ..enumeration import check_size
+from ..enumeration import MAX_OUTCOME_CELLS, check_size
 from ..ranking import TIE
 
 _TAIL = 1e-13  # Counts rarer than this are left out.
-_MOST_CELLS = 4e6
-_TRIALS = 4096
+_TRIALS = 4096  # The most rows of likely counts, and of unlikely ones, on which independence is checked.
 
 
 class Atoms(NamedTuple):
@@ -61,7 +60,7 @@ def _binomials(turns: int, rates: Floats) -> tuple[Ints, Floats]:
     least = binom.ppf(_TAIL, turns, rates).astype(np.int64)
     most = turns - binom.ppf(_TAIL, turns, 1 - rates).astype(np.int64)
     levels = int(np.max(most - least)) + 1
-    check_size(levels * len(rates), _MOST_CELLS)
+    check_size(levels * len(rates), MAX_OUTCOME_CELLS)
     counts = least + np.arange(levels)[:, None]
     return np.minimum(counts, most), np.where(counts <= most, binom.pmf(counts, turns, rates), 0)
 

@@ -1,6 +1,6 @@
 """Who wins a score rule under M_δ, exactly.
 
-The winner jumps with χ, so general quadrature would be quietly wrong. But in γ = χ^(1−δ), the chance that no rival
+The winner jumps with χ, so general quadrature would be wrong. But in γ = χ^(1−δ), the chance that no rival
 beats an ad is a polynomial between known breakpoints, and Gauss-Legendre is exact on each piece.
 """
 
@@ -26,7 +26,8 @@ def win_chances(
     _refuse_chains_of_ties(scores)
     # Without a reserve, χ never changes which of an advertiser's ads leads.
     live = np.flatnonzero(bids >= reserve if reserve else _ever_leads(scores, owners))
-    if not (ads := len(live)):
+    ads = len(live)
+    if not ads:
         return kept, resampled
     owners = np.unique(owners[live], return_inverse=True)[1]
     same_owner = int(np.sum(np.bincount(owners) ** 2))
@@ -87,7 +88,7 @@ class _Contest:
         return chance
 
     def mean_chance(self, ad: int) -> Floats:
-        """(outcomes,) the same, averaged over the χ of a resampled owner."""
+        """(outcomes,) the chance that `ad` wins, averaged over the χ of its resampled owner."""
         ratios = self.scores / self.scores[:, [ad]]
         breaks = [np.zeros((len(ratios), 1)), ratios]  # The ad's own ratio supplies 1, or NaN, which becomes 1.
         if self.entries.any():

@@ -16,6 +16,8 @@ from ..rules.base import Rule
 from ..setting import Setting
 from ..vetting import is_vetted, vetted
 
+_ROUNDING = 1e-9  # How far rounding may put a payment outside its bounds, as a share of their size.
+
 
 class Payment(Named, ABC):
     """What advertisers pay. Subclasses define `charge`, and may override the other three methods."""
@@ -39,7 +41,7 @@ class Payment(Named, ABC):
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
         """Unbiased estimates of one advertiser's (batch, own ads) clicks and (batch,) payment.
 
-        The default is the realised outcome. If `charge` is linear in the clicks, `replay.expected()` is far quieter.
+        The default is the realised outcome. If `charge` is linear in the clicks, `replay.expected()` has less noise.
         """
         return own_share(self, replay.realized(), replay)
 
@@ -67,10 +69,10 @@ class AnalysedPayment(Payment):
     """Whether an advertiser never pays more than its clicks are worth at its bids."""
 
     reads_prices: ClassVar[bool] = False
-    """Whether `charge` needs those of `Sales`."""
+    """Whether `charge` needs the prices in `Sales`."""
 
     def rounds_held_out(self, horizon: int, explore: int, ads: int) -> int:
-        """How many after the exploration it keeps from the rule. Refuses a horizon that is too short."""
+        """How many rounds after the exploration it keeps from the rule. Refuses a horizon that is too short."""
         return 0
 
     def fitted(self, rule: Rule) -> Payment:
@@ -79,11 +81,11 @@ class AnalysedPayment(Payment):
 
     @abstractmethod
     def gain_range(self, worths: Worths) -> Range:
-        """Of one sample of smoothed utility at a lie, less the same at the truth."""
+        """The range of one sample of smoothed utility at a lie, less that at the truth."""
 
     @abstractmethod
     def smoothed_range(self, worths: Worths) -> Range:
-        """Of one sample of the smoothed payment."""
+        """The range of one sample of the smoothed payment."""
 
     @abstractmethod
     def perturbation(self) -> Perturbation: ...
@@ -128,7 +130,7 @@ def checked_bounds(payment: Payment, setting: Setting) -> Range:
 
 def check_within(who: str, payments: Floats, bounds: Range) -> None:
     low, high = bounds
-    slack = 1e-9 * max(abs(low), abs(high))
+    slack = _ROUNDING * max(abs(low), abs(high))
     for payment in (payments.min(), payments.max()):
         if not low - slack <= payment <= high + slack:
             raise InputError(f"{who} returned {payment:g}, outside its bounds() of [{low:g}, {high:g}]")

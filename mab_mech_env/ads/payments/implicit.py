@@ -18,7 +18,7 @@ class Implicit(payments.Implicit, ClickPayment):
 
     @vetted()
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:
-        """Run both cases and weigh them."""
+        """Run the advertiser kept and resampled, and weigh the two cases."""
         outcome = replay.expected(1.0)
         resampled = replay.shrunk_clicks(outcome, self.delta)
         return m_delta.mean_share(outcome.bids[:, replay.ads], outcome.clicks[:, replay.ads], resampled, self.delta)

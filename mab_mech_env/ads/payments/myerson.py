@@ -39,7 +39,7 @@ class Myerson(AnalysedPayment):
 
     def bounds(self, setting: Setting) -> tuple[float, float]:
         most = setting.later_rounds * setting.max_bid
-        highest_rate = 1 / setting.positions[-1]  # Of an ad that is clicked every time in the last slot.
+        highest_rate = 1 / setting.positions[-1]  # The estimate for an ad that is always clicked in the last slot.
         return float(-most * setting.positions.sum() * highest_rate), most * setting.n_slots
 
     @vetted()

@@ -16,7 +16,8 @@ from ..setting import Setting
 from ..vetting import is_vetted
 from .base import AnalysedPayment, Payment, check_within, checked_bounds, checked_charge
 
-KEYED_CLICKS_COST = 1500  # Nominal nanoseconds for each ad.
+KEYED_CLICKS_COST = 1500  # Nominal nanoseconds to draw one ad's clicks from a key.
+# Rising distances from an end of [0, 1]: from 2⁻⁵⁰, which a float can still take from 1, up to ½.
 _FROM_THE_END = 0.5 ** np.arange(50, 0.9, -0.5)
 
 
@@ -49,16 +50,21 @@ class Pricing:
 
     @cached_property
     def resampling_chance(self) -> float:
-        """Roughly, for a user's payment; negative if the highest coins resample, and not the lowest.
+        """The chance that an advertiser is resampled; negative if the highest coins resample, and not the lowest.
 
-        It looks in from both ends of the unit interval, where a chance too tiny for any sample to meet would lie.
+        For a user's payment it is measured roughly, from both ends of the unit interval inwards, since a chance too
+        tiny for any sample to meet would lie at an end.
         """
         if self.analysed:
             return self.analysed.perturbation().chance
         for side, coins in ((1, _FROM_THE_END), (-1, 1 - _FROM_THE_END)):
             factors, flags = self.perturb(np.repeat(coins[:, None], self._setting.n_advertisers, axis=1))
-            if (resampled := np.any(flags | (factors != 1), axis=1))[0]:
-                return side * (1.0 if resampled.all() else float(_FROM_THE_END[resampled.argmin()]))
+            resampled = np.any(flags | (factors != 1), axis=1)
+            if resampled.all():
+                return float(side)
+            if resampled[0]:
+                first_kept = resampled.argmin()
+                return side * float(_FROM_THE_END[first_kept])
         return 0.0
 
     def charge(self, outcome: Outcome) -> Floats:
@@ -72,7 +78,7 @@ class Pricing:
         return checked_charge(self.payment, outcome, self._setting)
 
     def check_smoothed_rows(self, batch: int, replay_of: Callable[[Ints], Replay]) -> None:
-        """For a user's payment. `replay_of` makes the replay of some of a batch's auctions."""
+        """Refuses a user's `smoothed` whose rows affect each other. `replay_of` replays some of a batch's rows."""
         self._smoothed_rows.before(batch, lambda rows: np.column_stack(self.payment.smoothed(replay_of(rows))))
 
     def smoothed(self, replay: Replay) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ class Rule(Named, ABC):
     """In what sense the rule is cyclically monotone. Documentation only: no verdict reads it."""
 
     guarantee_on_several_slots: ClassVar[str | None] = None
-    """Where it differs from that."""
+    """The guarantee on several slots, where it differs from that on one."""
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in vars(self).items() if not name.startswith("_"))

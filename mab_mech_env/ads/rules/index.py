@@ -25,7 +25,7 @@ class IndexRule(CompiledRule):
     """
 
     index_is_random: ClassVar[bool] = False
-    """If so, every ad's index is drawn anew at each update, from its key. If not, the ads first take one turn each."""
+    """Whether every ad's index is drawn anew at each update, from its key. If not, the ads first take one turn each."""
 
     epsilon: float = 0.0
     """The chance that an update shows a random rotation of the ads instead."""
@@ -42,11 +42,11 @@ class IndexRule(CompiledRule):
         """The index function, and the parameter to call it with: a float, or a tuple of them."""
 
     def estimates(self, clicks: Array, exposure: Array) -> Floats:
-        """Of the click rates, as a bidder is shown them."""
+        """The rule's estimates of the click rates, as a bidder is shown them."""
         return observed_rates(clicks, exposure)
 
     def opening(self, horizon: int, ads: int) -> int:
-        """The rounds of that first turn."""
+        """The number of rounds in which the ads first take one turn each."""
         return 0 if self.index_is_random else min(ads, horizon)
 
     def count_updates(self, rounds: int, ads: int) -> int:

@@ -9,6 +9,8 @@ from ..setting import Setting
 from ..vetting import Fact, vetted
 from .two_phase import TwoPhaseRule
 
+_LEAST_SHARPNESS = 1e-90  # It is cubed and divided by, so it must not underflow.
+
 
 class ThinnedSoftmax(TwoPhaseRule):
     """Explore, keep each click with probability its bid, then follow a softmax of the kept clicks.
@@ -70,4 +72,4 @@ def _symmetric_sums(logs: Floats, most: int) -> Floats:
 
 def correction_share(explore: int, sharpness: float) -> float:
     """α: the weight of the quadratic term, which makes the potential convex."""
-    return 1 / (1 + 16 / (explore * max(sharpness, 1e-90) ** 3))
+    return 1 / (1 + 16 / (explore * max(sharpness, _LEAST_SHARPNESS) ** 3))

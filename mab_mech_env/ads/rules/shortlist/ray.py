@@ -20,7 +20,8 @@ FACTORS = (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
 """Chebyshev's points from 0 to 1, at which the entries are computed."""
 
 _PIECES = 32  # Straight lines of equal length in γ. The correction's variance falls with their square.
-_LINES_COST = 3  # In computations of the entries.
+_LINES_COST = 3  # What drawing and adding the lines costs, in computations of the entries.
+_TIE_LIFT = 2.0**-50  # Far less than the relative gap between two rounded scores.
 
 
 def ray_cost(own: Setting, everyone: Setting) -> float:
@@ -124,8 +125,8 @@ def _list_steps(
     listed = 0
     for entry in order:
         if layout.owners[entry] != advertiser:
-            # A rival that wins ties is lifted, by far less than the gap between two rounded scores.
-            steps[listed] = scores[entry] * (1 + 2.0**-50 * (layout.owners[entry] < advertiser))
+            # A rival that wins ties is lifted just above them.
+            steps[listed] = scores[entry] * (1 + _TIE_LIFT * (layout.owners[entry] < advertiser))
             count_entry(tree, layout, entry, chances[entry])
             listed += 1
             for count in range(laws.shape[1]):
