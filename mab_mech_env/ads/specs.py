@@ -14,9 +14,9 @@ from .mechanism import Mechanism
 from .payments.pricing import KEYED_CLICKS_COST, Pricing
 from .rebates import replays_per_advertiser
 from .rules.index import CompiledRule, IndexRule
+from .rules.registry import SubSample
 from .rules.score import ScoreRule
 from .rules.sequential import SequentialRule
-from .rules.subsample import SubSample
 
 _DRAW_COST = 130  # Nominal nanoseconds for each ad's share of a multinomial.
 _MANY_UPDATES = 50_000  # From this many rankings in an auction, the user is told how to make it quicker.

@@ -8,10 +8,10 @@ from ..positions import require_one_slot
 from ..rules.base import Rule
 from ..rules.index import IndexRule
 from ..rules.newcb import NewCB
+from ..rules.registry import SubSample
 from ..rules.score import ScoreRule
 from ..rules.sequential import SequentialRule
 from ..rules.shortlist import Shortlist
-from ..rules.subsample import SubSample
 from ..rules.thinned_softmax import ThinnedSoftmax
 from ..rules.two_phase import TwoPhaseRule
 from ..setting import Setting

@@ -11,7 +11,7 @@ from ...core.ownership import Ownership
 from ..clicks import ClickSource
 from ..enumeration import check_size
 from ..rules.base import Rule
-from ..rules.subsample import SubSample
+from ..rules.registry import SubSample
 from ..setting import Setting
 from .base import Allocation, Driver, Part, RuleNoise
 

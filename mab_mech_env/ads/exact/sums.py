@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Floats, chunks
+from ..._base.arrays import Array, Floats, chunks
 from ..._base.errors import NotExactError
 from ...core.m_delta import mean_factor, mean_resampled_factor
 from ..clicks import ClickSource
@@ -252,6 +252,6 @@ class _Sum:
         return self._from_branches(*(explored + later * (mass @ chances) for chances in wins))
 
 
-def _agree(new: Floats, old: Floats, sizes: Floats) -> bool:
+def _agree(new: Floats, old: Floats, sizes: Array) -> bool:
     """Whether each pair differs by well under `ACCURACY`, relative to its size."""
     return bool(np.all(abs(new - old) <= ACCURACY / 4 * (sizes + _LEAST_SHARE * sizes.sum())))

@@ -1,42 +1,69 @@
-"""The built-in rules by name. A new rule is one file and one line here."""
+"""The built-in rules by name. A new rule is one file, and an entry in `RULES`.
 
-import importlib
+`SubSample` is defined here because it is both in the registry and a user of it.
+"""
+
 from typing import Any
 
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._base.plugins import construct, load_object, option_names, parse_spec
+from .all import All
+from .all_dummy import AllDummy
 from .base import Rule
+from .bayes import Bayes
+from .epsilon_greedy import EpsilonGreedy
+from .greedy import Greedy
+from .highest_bid import HighestBid
+from .linear import Linear
+from .newcb import NewCB
+from .oracle import Oracle
+from .proportional import Proportional
+from .quality_score import QualityScore
+from .random import Random
 from .score import ScoreRule
+from .shortlist import Shortlist
+from .thinned_softmax import ThinnedSoftmax
+from .thompson import Thompson
+from .ucb1 import Ucb1
 
-RULES = {
-    "random": "random:Random",
-    "all": "all:All",
-    "all-dummy": "all_dummy:AllDummy",
-    "shortlist": "shortlist:Shortlist",
-    "thinned-softmax": "thinned_softmax:ThinnedSoftmax",
-    "linear": "linear:Linear",
-    "subsample": "subsample:SubSample",
-    "oracle": "oracle:Oracle",
-    "highest-bid": "highest_bid:HighestBid",
-    "quality-score": "quality_score:QualityScore",
-    "proportional": "proportional:Proportional",
-    "greedy": "greedy:Greedy",
-    "bayes": "bayes:Bayes",
-    "epsilon-greedy": "epsilon_greedy:EpsilonGreedy",
-    "ucb1": "ucb1:Ucb1",
-    "thompson": "thompson:Thompson",
-    "newcb": "newcb:NewCB",
+
+class SubSample(Rule):
+    """Choose one ad per advertiser uniformly, and run the rule `inner` on those alone."""
+
+    guarantee = "as its inner rule is with one ad each"
+    guarantee_on_several_slots = "needs one slot"
+
+    def __init__(self, *, inner: str | Rule = "newcb") -> None:
+        self.inner = make_rule(inner)
+
+
+RULES: dict[str, type[Rule]] = {
+    "random": Random,
+    "all": All,
+    "all-dummy": AllDummy,
+    "shortlist": Shortlist,
+    "thinned-softmax": ThinnedSoftmax,
+    "linear": Linear,
+    "subsample": SubSample,
+    "oracle": Oracle,
+    "highest-bid": HighestBid,
+    "quality-score": QualityScore,
+    "proportional": Proportional,
+    "greedy": Greedy,
+    "bayes": Bayes,
+    "epsilon-greedy": EpsilonGreedy,
+    "ucb1": Ucb1,
+    "thompson": Thompson,
+    "newcb": NewCB,
 }
 
 
 def rule_class(name: str) -> type[Rule]:
     """The class that a built-in name, `module:Class` or `file.py:Class` stands for."""
-    if ":" in name:
-        found = load_object(name)
-    else:
-        module, _, class_name = RULES[checks.choice("rule", name, RULES)].partition(":")
-        found = getattr(importlib.import_module(f".{module}", __package__), class_name)
+    if ":" not in name:
+        return RULES[checks.choice("rule", name, RULES)]
+    found = load_object(name)
     if not (isinstance(found, type) and issubclass(found, Rule)):
         raise InputError(f"rule {name} must be a subclass of TwoPhaseRule, ScoreRule or SequentialRule")
     return found
