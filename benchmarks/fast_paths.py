@@ -56,7 +56,7 @@ def not_exact(*arguments: object) -> None:
 PATHS: dict[str, tuple[Callable[[], Work], Callable[[], contextlib.AbstractContextManager]]] = {
     "tables for small multinomials, in `simulate`": (
         lambda: partial(mme.simulate, "all", "demo", episodes=100_000),
-        partial(patch.object, clicks, "_WORTH_TABLES", np.inf),
+        partial(patch.object, clicks, "_LEAST_TABLED_BATCH", np.inf),
     ),
     "noise drawn ahead, in a single environment": (single_steps, partial(patch.object, prefetch, "_MOST_CELLS", 1)),
     "the one-slot kernel, in `simulate` of `ucb1`": (

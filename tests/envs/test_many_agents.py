@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mab_mech_env as mme
-from mab_mech_env.ads import auction
+from mab_mech_env.ads import smoothing
 from mab_mech_env.ads.drivers.two_phase import TwoPhaseDriver
 
 
@@ -28,7 +28,7 @@ def rewards(**keywords):
 def test_one_pass_agrees_with_a_pass_for_each(monkeypatch, rule, payment, reward, positions):
     keywords = {"market": market(36, positions), "rule": rule, "payment": payment, "reward": reward, "delta": 0.4}
     together = rewards(**keywords)
-    monkeypatch.setattr(auction, "has_one_pass", lambda auction: False)
+    monkeypatch.setattr(smoothing, "mean_shares", lambda *arguments: None)
     assert together == pytest.approx(rewards(**keywords), rel=1e-8, abs=1e-12)
     assert reward == "smoothed" or together[::4] == [0] * 3
 
