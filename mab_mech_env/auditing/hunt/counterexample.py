@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,13 +24,19 @@ from ..options import AuditOptions
 from ..procedure import Audit, Suspicion
 from ..reports import AuditReport
 from ..verifier import Verdict, risk_of
-from .grounds import Anywhere, MarketFamily, Near
-from .scout import Candidate, Scout
+from .families import Case, MarketFamily, MarketsInRanges, NearbyMarkets
+from .market_search import Candidate, MarketSearch
 
-_MARKETS, _CLIMBED, _STEPS, _FINALISTS = 160, 4, 32, 2
-_SCOUTING_SHARE = 0.7  # Of a budget that the user sets.
-_NEGLIGIBLE = 1e-5  # A share that rounding could explain.
-_DEFAULT_RANGES = {"ads": (2, 5), "horizon": (2, 1000), "ctrs": (0, 1), "one_ad_each": False}
+_SCREENED_MARKETS = 160
+_MOST_DRAWN_MARKETS = 10 * _SCREENED_MARKETS  # The mechanism may refuse most.
+_CLIMBED_CANDIDATES = 4
+_CLIMBING_STEPS = 32
+_AUDITED_CANDIDATES = 2  # The shrunk market, and then the original. They share the risk.
+_SEARCH_SHARE = 0.7  # The part of the user's max_episodes that the search may spend. The rest is for the audits.
+_NEGLIGIBLE_SHARE = 1e-5  # A gain, over the best welfare, that rounding could explain.
+_MAX_BID_OVER_RESERVE = 3  # Values must be able to meet a reserve.
+_AMPLE_HORIZON = 10**9  # So long that a rule will not refuse it as shorter than its exploration.
+_DEFAULT_RANGES: dict[str, Any] = {"ads": (2, 5), "horizon": (2, 1000), "ctrs": (0, 1), "one_ad_each": False}
 
 
 class NoMarketFitsError(InputError):
@@ -59,15 +65,18 @@ class Counterexample(Tabular):
     _headline = ("verdict", "share", "ads", "horizon", "markets")
 
     def to_row(self) -> Row:
-        found = {"ads": self.market and self.market.n_ads, "horizon": self.market and self.market.horizon}
-        found |= {name: getattr(self.audit, name, None) for name in ("advertiser", "gain", "gain_low", "gain_high")}
-        return scalars({name: one for name, one in vars(self).items() if name not in ("market", "audit")} | found)
+        row = {name: value for name, value in vars(self).items() if name not in ("market", "audit")}
+        row["ads"] = self.market and self.market.n_ads
+        row["horizon"] = self.market and self.market.horizon
+        for name in ("advertiser", "gain", "gain_low", "gain_high"):
+            row[name] = getattr(self.audit, name, None)
+        return scalars(row)
 
     def to_dict(self) -> dict[str, Any]:
-        """As JSON has it."""
-        return vars(self) | {
-            name: part and part.to_dict() for name, part in (("market", self.market), ("audit", self.audit))
-        }
+        """The result as plain data for JSON."""
+        market = self.market and self.market.to_dict()
+        audit = self.audit and self.audit.to_dict()
+        return vars(self) | {"market": market, "audit": audit}
 
 
 def find_counterexample(
@@ -87,41 +96,41 @@ def find_counterexample(
 
     Args:
         mechanism: a mechanism; a rule to run under M_δ; or a function with a `market` parameter, bare or as a domain.
-        ads, horizon, ctrs: the least and the most of each.
-        one_ad_each: only markets in which every advertiser has one ad.
-        positions: of every market; by default one slot, or those of `near`.
-        near: instead of the first four, this market with values and click rates up to 1.5 times higher or lower.
-        confidence: the chance that the whole hunt accuses no truthful mechanism.
-        max_episodes: bounds the whole hunt.
+        ads: the least and the most ads, or one number for both. Default: (2, 5).
+        horizon: the least and the most rounds, or one number. Default: (2, 1000).
+        ctrs: the lowest and the highest click rate, or one number. Default: (0, 1).
+        one_ad_each: only markets in which every advertiser has one ad. Default: False.
+        positions: the slots of every market. Default: one slot, or those of `near`.
+        near: a market to search around, with values and click rates up to 1.5 times higher or lower. It takes the
+            place of `ads`, `horizon`, `ctrs` and `one_ad_each`. Default: None.
+        seed: the same seed gives the same result. Default: 0.
+        confidence: the chance that the whole hunt accuses no truthful mechanism. Default: 0.95.
+        max_episodes: bounds the whole hunt. By default the bound follows from the mechanism's cost.
     """
     options = AuditOptions(confidence=confidence, max_episodes=max_episodes)
-    domain_on, (scouting_rng, verifying_rng) = on_any_market(mechanism), generator(seed).spawn(2)
+    domain_on = on_any_market(mechanism)
+    search_rng, audit_rng = generator(seed).spawn(2)
     ranges = {"ads": ads, "horizon": horizon, "ctrs": ctrs, "one_ad_each": one_ad_each}
-    limit = max_episodes and int(_SCOUTING_SHARE * max_episodes)
-    scout = Scout(domain_on, _grounds(domain_on, ranges, positions, near), limit, scouting_rng)
-    leads, screened, finished = _scouted(scout)
+    family = _market_family(domain_on, ranges, positions, near)
+    search_episodes = None if max_episodes is None else int(_SEARCH_SHARE * max_episodes)
+    search = MarketSearch(domain_on, family, search_episodes, search_rng)
+    candidates, screened, is_finished = _run_search(search)
 
-    episodes, risk = scout.episodes, risk_of(confidence) / _FINALISTS
-    for lead in [lead for lead in leads if lead.share > _NEGLIGIBLE][:_FINALISTS]:
-        market, liar, bids = lead.case
-        cheater = make_cheater(Scenario.plain(domain_on(market), liar), options)
-        left = budgets.HUNT_AUDIT.episodes(cheater.lying.cost) if max_episodes is None else int(max_episodes) - episodes
-        if left < 1:
-            finished = False
+    episodes = search.episodes
+    risk = risk_of(confidence) / _AUDITED_CANDIDATES
+    for candidate in candidates[:_AUDITED_CANDIDATES]:
+        episodes_left = None if max_episodes is None else int(max_episodes) - episodes
+        if episodes_left is not None and episodes_left < 1:
+            is_finished = False
             break
-        suspicion = Suspicion(market.values[market.ads_of(liar)], bids)
-        report = Audit(cheater, replace(options, max_episodes=left), risk, verifying_rng, suspicion).run()
+        market = candidate.case.market
+        report = _audit(domain_on(market), candidate.case, options, episodes_left, risk, audit_rng)
         episodes += report.episodes
         if report.verdict == "manipulable":
             share = report.gain / market.best_welfare
-            slots = f", {count(len(market.positions), 'slot')}" if len(market.positions) > 1 else ""
-            reason = (
-                f"Lying pays in a market of {count(market.n_ads, 'ad')}{slots} and {count(market.horizon, 'round')}: "
-                f"{report.advertiser_name} gains {amount(report.gain)} per auction, {share:.2%} of the best welfare."
-            )
             return Counterexample(
                 verdict="manipulable",
-                reason=reason,
+                reason=_reason_found(market, report, share),
                 market=market,
                 audit=report,
                 share=share,
@@ -129,14 +138,12 @@ def find_counterexample(
                 markets=screened,
                 episodes=episodes,
             )
-        finished &= max_episodes is None or report.verdict != "inconclusive"
+        if max_episodes is not None and report.verdict == "inconclusive":
+            is_finished = False
 
-    reason = f"No lie was found in {count(screened, 'market')}. That is not a proof: a hunt can miss a slight gain."
-    if not finished:
-        reason = f"The budget cut the hunt short after {count(screened, 'market')}; give a larger max_episodes."
     return Counterexample(
-        verdict="no-gain-found" if finished else "inconclusive",
-        reason=reason,
+        verdict="no-gain-found" if is_finished else "inconclusive",
+        reason=_reason_not_found(screened, is_finished),
         market=None,
         audit=None,
         share=0.0,
@@ -151,43 +158,86 @@ def check_hunt(
 ) -> None:
     """Refuse at once what `find_counterexample` would refuse."""
     AuditOptions(max_episodes=max_episodes)
-    _grounds(on_any_market(mechanism), ranges, positions, near)
+    _market_family(on_any_market(mechanism), ranges, positions, near)
 
 
-def _grounds(
+def _market_family(
     domain_on: Callable[[Market], Domain], ranges: dict[str, Any], positions: ArrayLike | None, near: MarketLike | None
 ) -> MarketFamily:
     if near is not None:
-        if given := [name for name, one in ranges.items() if not np.array_equal(one, _DEFAULT_RANGES[name])]:  # type: ignore[arg-type]
-            raise InputError(f"near takes its ads, owners, horizon and click rates from the market, so not {given[0]}")
+        for name, given in ranges.items():
+            if not np.array_equal(given, _DEFAULT_RANGES[name]):
+                raise InputError(f"near takes its ads, owners, horizon and click rates from the market, so not {name}")
         market = load_market(near)
-        return Near(market if positions is None else market.replace(positions=positions))
-    reserve, sample = 0.0, load_market("demo").replace(horizon=10**9, positions=positions)
-    with contextlib.suppress(InputError):
-        reserve = domain_on(sample).hints().reserve
-    max_bid = max(1.0, float(np.ceil(3 * reserve)))  # Values must be able to meet a reserve.
-    return Anywhere(**ranges, max_bid=max_bid, positions=sample.positions)
+        return NearbyMarkets(market if positions is None else market.replace(positions=positions))
+
+    trial_market = load_market("demo").replace(horizon=_AMPLE_HORIZON, positions=positions)
+    try:
+        reserve = domain_on(trial_market).hints().reserve
+    except InputError:
+        reserve = 0.0
+    max_bid = max(1.0, float(np.ceil(_MAX_BID_OVER_RESERVE * reserve)))
+    return MarketsInRanges(**ranges, max_bid=max_bid, positions=trial_market.positions)
 
 
-def _scouted(scout: Scout) -> tuple[list[Candidate], int, bool]:
-    """The leads, best first; how many markets were screened; and whether the plan was finished."""
-    leads: list[Candidate] = []
-    screened, finished = 0, False
+class _SearchOutcome(NamedTuple):
+    candidates: list[Candidate]  # In the order in which to audit them. No share among them is negligible.
+    screened: int  # Markets.
+    is_finished: bool  # False if the budget ran out while screening or climbing.
+
+
+def _run_search(search: MarketSearch) -> _SearchOutcome:
+    """Screen many markets, climb from the best few, and shrink the best of all."""
+    candidates: list[Candidate] = []
+    screened = 0
+    is_finished = False
     with contextlib.suppress(OutOfEpisodes):
-        for _ in range(10 * _MARKETS):  # The mechanism may refuse most.
-            if screened < _MARKETS and (lead := scout.screen()):
-                leads, screened = [*leads, lead], screened + 1
-        if scout.refusal and not screened:
-            raise NoMarketFitsError(f"the mechanism refuses every market of the hunt: {scout.refusal}")
-        leads = _best_first(leads)[:_CLIMBED]
-        for at, lead in enumerate(leads):
-            leads[at] = scout.climb(lead, _STEPS)
-        finished = True
-    leads = _best_first(leads)
-    if leads and leads[0].share > _NEGLIGIBLE:
-        leads.insert(0, scout.shrink(leads[0]))  # If the simpler market fails its audit, the original is next.
-    return leads, screened, finished
+        for _ in range(_MOST_DRAWN_MARKETS):
+            if candidate := search.screen():
+                candidates.append(candidate)
+                screened += 1
+            if screened == _SCREENED_MARKETS:
+                break
+        if search.refusal and not screened:
+            raise NoMarketFitsError(f"the mechanism refuses every market of the hunt: {search.refusal}")
+        candidates = _best_first(candidates)[:_CLIMBED_CANDIDATES]
+        for index, candidate in enumerate(candidates):  # In place, so that running out keeps the climbs so far.
+            candidates[index] = search.climb(candidate, _CLIMBING_STEPS)
+        is_finished = True
+
+    candidates = _best_first(candidates)
+    if candidates and candidates[0].share > _NEGLIGIBLE_SHARE:
+        # If the simpler market fails its audit, the original is next.
+        candidates.insert(0, search.shrink(candidates[0]))
+    promising = [candidate for candidate in candidates if candidate.share > _NEGLIGIBLE_SHARE]
+    return _SearchOutcome(promising, screened, is_finished)
 
 
-def _best_first(leads: list[Candidate]) -> list[Candidate]:
-    return sorted(leads, key=lambda lead: -lead.share)
+def _best_first(candidates: list[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: -candidate.share)
+
+
+def _audit(
+    domain: Domain, case: Case, options: AuditOptions, max_episodes: int | None, risk: float, rng: np.random.Generator
+) -> AuditReport:
+    """An audit of the case's liar that starts from its lie."""
+    market, liar, bids = case
+    cheater = make_cheater(Scenario.plain(domain, liar), options)
+    if max_episodes is None:
+        max_episodes = budgets.HUNT_AUDIT.episodes(cheater.lying.cost)
+    suspicion = Suspicion(market.values[market.ads_of(liar)], bids)
+    return Audit(cheater, replace(options, max_episodes=max_episodes), risk, rng, suspicion).run()
+
+
+def _reason_found(market: Market, report: AuditReport, share: float) -> str:
+    slots = f", {count(len(market.positions), 'slot')}" if len(market.positions) > 1 else ""
+    return (
+        f"Lying pays in a market of {count(market.n_ads, 'ad')}{slots} and {count(market.horizon, 'round')}: "
+        f"{report.advertiser_name} gains {amount(report.gain)} per auction, {share:.2%} of the best welfare."
+    )
+
+
+def _reason_not_found(screened: int, is_finished: bool) -> str:
+    if is_finished:
+        return f"No lie was found in {count(screened, 'market')}. That is not a proof: a hunt can miss a slight gain."
+    return f"The budget cut the hunt short after {count(screened, 'market')}; give a larger max_episodes."
