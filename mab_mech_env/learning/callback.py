@@ -1,12 +1,12 @@
 """An SB3 callback. Importing this module loads PyTorch."""
 
-from typing import Any
+from typing import Unpack
 
 from .._base import checks
 from .._base.errors import InputError, require
 from .._base.limits import EPISODE_LIMIT, checked_count
 from ..envs.config import Config, make_config
-from ..factories.keywords import check_keywords
+from ..factories.keywords import CampaignKeywords, check_keywords, spelled_out
 from ..factories.subjects import changed_keywords, with_payment
 from .monitoring import Checkpoint, checkpoint
 
@@ -18,16 +18,30 @@ from stable_baselines3.common.callbacks import BaseCallback  # noqa: E402
 class GainCallback(BaseCallback):
     """Logs `bidder/gain`, in money over truthful bidding, and `bidder/bid_error` while a model trains.
 
-    Args:
-        every: the least steps between measurements. There is one more at the start and at the end.
-        episodes: held-out episodes for each; by default as many as take about a tenth of a second.
-        env_keywords: changes to the environment that the model trains in, for measuring.
-
     Attributes:
         history: a (steps, gain, bid_error) record for each measurement.
     """
 
-    def __init__(self, *, every: int = 50_000, episodes: int | None = None, seed: int = 0, **env_keywords: Any) -> None:
+    @spelled_out(auctions=None)
+    def __init__(
+        self,
+        *,
+        every: int = 50_000,
+        episodes: int | None = None,
+        seed: int = 0,
+        **env_keywords: Unpack[CampaignKeywords],
+    ) -> None:
+        """The keywords change the environment that the model trains in, for measuring only.
+
+        One that is not given keeps its value from training. The defaults listed for them apply where the model trains
+        in another package's environment.
+
+        Args:
+            every: the least steps between measurements. There is one more at the start and at the end.
+                Default: 50,000.
+            episodes: held-out episodes for each measurement; by default as many as take about a tenth of a second.
+            seed: fixes the held-out episodes, which are the same at each measurement. Default: 0.
+        """
         super().__init__()
         self.history: list[Checkpoint] = []
         self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
@@ -66,8 +80,7 @@ class GainCallback(BaseCallback):
         return make_config(changed_keywords(kept, self._changes))
 
     def _measure(self) -> None:
-        self.history.append(
-            latest := checkpoint(self.model, self.model.num_timesteps, self._config, self._seed, self._episodes)
-        )
+        latest = checkpoint(self.model, self.model.num_timesteps, self._config, self._seed, self._episodes)
+        self.history.append(latest)
         self.logger.record("bidder/gain", latest.gain)
         self.logger.record("bidder/bid_error", latest.bid_error)

@@ -17,11 +17,13 @@ class Checkpoint(NamedTuple):
 
 
 def checkpoint(model: Any, steps: int, config: Config, seed: int, episodes: int | None = None) -> Checkpoint:
-    """The same seed gives the same auctions at each checkpoint, so the curve shows learning rather than luck."""
+    """Estimate the model's gain. One seed gives one set of auctions, so a curve shows learning rather than luck."""
     evaluation = PolicyEvaluation(as_bidder(model), config, np.random.default_rng(seed))
-    left = episodes = episodes or budgets.CHECKPOINT.episodes(evaluation.source().cost)
-    total = 0.0
-    while left:
-        gains = evaluation.gains(left)
-        total, left = total + float(gains.sum()), left - len(gains)
-    return Checkpoint(int(steps), total / episodes, evaluation.bid_error)
+    episodes = episodes or budgets.CHECKPOINT.episodes(evaluation.source().cost)
+    played = 0
+    total_gain = 0.0
+    while played < episodes:
+        gains = evaluation.gains(episodes - played)
+        total_gain += float(gains.sum())
+        played += len(gains)
+    return Checkpoint(int(steps), total_gain / episodes, evaluation.bid_error)

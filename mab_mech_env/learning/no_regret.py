@@ -8,8 +8,9 @@ from ..core.bidders import NoRegret
 from ..envs.config import Config
 from ..envs.games import started
 
-STEPS = 425_984
-_MOST_ENVIRONMENTS, _LEAST_UPDATES = 1024, 256
+STEPS = 425_984  # The default, which is as long as PPO's.
+_MOST_ENVIRONMENTS = 1024
+_LEAST_UPDATES = 256  # A short run gets fewer environments, so that it still makes this many updates.
 
 
 class NoRegretLearner:
@@ -17,14 +18,14 @@ class NoRegretLearner:
 
     def __init__(self, config: Config, steps: int, rng: np.random.Generator) -> None:
         self.model, self.steps = NoRegret(), 0
-        self._goal, self._rng, (self._agent,) = steps, rng, config.scenario.players
+        self._total_steps, self._rng, (self._agent,) = steps, rng, config.scenario.players
         length = config.scenario.campaign.auctions if config.scenario.campaign else 1
         batch = int(np.clip(steps // (_LEAST_UPDATES * length), 1, _MOST_ENVIRONMENTS))
         self._game = started(replace(config, symmetric=False), batch, rng)
 
     @property
     def progress(self) -> float:
-        return min(1.0, self.steps / self._goal) if self._goal else 1.0
+        return min(1.0, self.steps / self._total_steps) if self._total_steps else 1.0
 
     def advance(self) -> None:
         game = self._game

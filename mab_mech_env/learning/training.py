@@ -17,7 +17,15 @@ from . import no_regret
 
 
 class Recipe(NamedTuple):
-    """An algorithm's settings for a one-step episode."""
+    """An algorithm's settings for a one-step episode.
+
+    Attributes:
+        class_name: the algorithm's class in SB3.
+        environments: the most that run side by side.
+        steps: how long it trains by default, unless the simulator is slow.
+        learning_rate: the rate at the start. It falls linearly to 0.
+        keywords: further keywords for the class.
+    """
 
     class_name: str
     environments: int
@@ -28,22 +36,22 @@ class Recipe(NamedTuple):
 
 ALGORITHMS = {
     "ppo": Recipe(
-        "PPO",
-        1024,
-        425_984,
-        3e-3,
-        {
+        class_name="PPO",
+        environments=1024,
+        steps=425_984,
+        learning_rate=3e-3,
+        keywords={
             "n_steps": 8,
             "n_epochs": 4,
             "policy_kwargs": {"net_arch": {"pi": [64, 64, 64], "vf": [32, 32]}, "log_std_init": -1.0},
         },
     ),
     "a2c": Recipe(
-        "A2C",
-        512,
-        1_048_576,
-        6e-3,
-        {
+        class_name="A2C",
+        environments=512,
+        steps=1_048_576,
+        learning_rate=6e-3,
+        keywords={
             "n_steps": 1,
             "normalize_advantage": True,
             "use_rms_prop": False,
@@ -51,47 +59,70 @@ ALGORITHMS = {
         },
     ),
     "sac": Recipe(
-        "SAC",
-        64,
-        196_608,
-        5e-3,
-        {"batch_size": 512, "learning_starts": 2048, "ent_coef": 0.003, "policy_kwargs": {"net_arch": [64, 64]}},
+        class_name="SAC",
+        environments=64,
+        steps=196_608,
+        learning_rate=5e-3,
+        keywords={
+            "batch_size": 512,
+            "learning_starts": 2048,
+            "ent_coef": 0.003,
+            "policy_kwargs": {"net_arch": [64, 64]},
+        },
     ),
 }
 
 NO_REGRET = "no-regret"
 
-# Long turns would each end near a best response to the others, and best responses can circle for ever.
-_SHORT_TURNS = {"n_steps": 2, "n_epochs": 3}
-_TURN_LEARNING_RATE = 6e-3  # PPO's, which then makes fewer updates.
+_STEPS_PER_ENVIRONMENT = 512  # A short run gets fewer environments, so that it still makes many updates.
+_FEWEST_ENVIRONMENTS = 8
+_LEAST_MINIBATCH = 64
+_STAGE_STEPS = 8  # For each environment. It is one of PPO's rollouts outside a campaign.
 
+# PPO in a campaign.
 _LONGEST_ROLLOUT = 64
+_MINIBATCHES = 8  # In a rollout.
+
+# Self-play. Long turns would each end near a best response to the others, and best responses can circle for ever.
+_TURN_STEPS = 2  # For each environment.
+_TURN_EPOCHS = 3
+_TURN_LEARNING_RATE = 6e-3  # For PPO, which makes fewer updates in turns.
+
+# One network for many items.
 _MANY_ITEMS = 12  # Beyond this, PPO and A2C share one network among the items.
 _SHARED_ITEM_COST = 600  # Nominal nanoseconds of training, for each item in a step.
+_SHARED_LOG_STD = -1.5  # The logarithm of the exploration noise at the start.
 
 
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
-    cost, kind, scale = config.spec.cost.paired, config.reward.kind, config.keywords.get("reward_scale")
-    samples = 1 if kind == "realized" else budgets.REWARD_SAMPLES.episodes(cost)
-    reward = Reward(kind, scale or 1.0, samples, alone=not _needs_the_run(config))
+    cost = config.spec.cost.paired
+    given_scale = config.keywords.get("reward_scale")
+    samples = 1 if config.reward.kind == "realized" else budgets.REWARD_SAMPLES.episodes(cost)
+    reward = Reward(config.reward.kind, given_scale or 1.0, samples, alone=not _needs_the_run(config))
     config = replace(config, symmetric=True, reward=reward, render_mode=None)
-    if scale:
+    if given_scale:
         return config
-    game = started(config, budgets.REWARD_PILOT.episodes(cost), rng)
+    size = _typical_reward(config, budgets.REWARD_PILOT.episodes(cost), rng)
+    return replace(config, reward=reward._replace(scale=1 / size if size else 1.0))
+
+
+def _typical_reward(config: Config, episodes: int, rng: np.random.Generator) -> float:
+    """The root mean square of the first reward, under random bids."""
+    game = started(config, episodes, rng)
     (agent,) = config.scenario.players
     bids = rng.random((game.batch, game.sizes[agent])) * config.spec.max_bid
-    spread = float(np.sqrt(np.mean(game.play([bids])[0].reward ** 2)))
-    return replace(config, reward=config.reward._replace(scale=1 / spread if spread else 1.0))
+    (step,) = game.play([bids])
+    return float(np.sqrt(np.mean(step.reward**2)))
 
 
 def step_cost(config: Config) -> float:
-    """Nominal nanoseconds: a paired reward, and perhaps the auction itself."""
-    if config.scenario.campaign and config.scenario.campaign.limits(
-        config.scenario.players
-    ):  # It takes only the realised reward.
-        return config.spec.cost.draw + config.spec.cost.run
-    return config.spec.cost.paired + (config.spec.cost.estimate if _needs_the_run(config) else 0)
+    """The nominal nanoseconds of a training step: a paired reward, and perhaps the auction itself."""
+    cost = config.spec.cost
+    campaign = config.scenario.campaign
+    if campaign and campaign.limits(config.scenario.players):  # A budget or a target allows only the realised reward.
+        return cost.draw + cost.run
+    return cost.paired + (cost.estimate if _needs_the_run(config) else 0)
 
 
 def _needs_the_run(config: Config) -> bool:
@@ -104,14 +135,56 @@ def _needs_the_run(config: Config) -> bool:
 
 
 def default_steps(config: Config, algo: str) -> int:
-    """The recipe's, or fewer where the simulator is slow."""
+    """The steps of the algorithm's recipe, or fewer where the simulator is slow."""
     items = _most_own_items(config)
-    cost = step_cost(config) + (items * _SHARED_ITEM_COST if items > _MANY_ITEMS else 0)
-    return min(no_regret.STEPS if algo == NO_REGRET else ALGORITHMS[algo].steps, budgets.TRAINING.episodes(cost))
+    cost = step_cost(config)
+    if items > _MANY_ITEMS:
+        cost += items * _SHARED_ITEM_COST
+    wanted = no_regret.STEPS if algo == NO_REGRET else ALGORITHMS[algo].steps
+    return min(wanted, budgets.TRAINING.episodes(cost))
 
 
 def _most_own_items(config: Config) -> int:
     return max(len(config.spec.items_of(player)) for player in config.scenario.players)
+
+
+def _fitted_recipe(config: Config, algo: str, steps: int, *, takes_turns: bool) -> Recipe:
+    """The algorithm's recipe, fitted to the length of the run, to a campaign, and to taking turns."""
+    recipe = ALGORITHMS[algo]
+    keywords = copy.deepcopy(recipe.keywords)  # SB3 writes to policy_kwargs.
+    learning_rate = recipe.learning_rate
+    power_of_two = 2 ** int(np.log2(max(steps / _STEPS_PER_ENVIRONMENT, 1)))
+    environments = int(np.clip(power_of_two, _FEWEST_ENVIRONMENTS, recipe.environments))
+
+    if algo == "ppo":
+        keywords["batch_size"] = max(environments, _LEAST_MINIBATCH)
+        if campaign := config.scenario.campaign:  # A rollout should see what early bids earn later.
+            rollout = int(np.clip(campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
+            environments = _MINIBATCHES * max(1, environments // rollout)
+            keywords["n_steps"] = rollout
+            keywords["batch_size"] = environments * rollout // _MINIBATCHES
+        if takes_turns:  # A2C and SAC update after every step as it is.
+            keywords["n_steps"] = _TURN_STEPS
+            keywords["n_epochs"] = _TURN_EPOCHS
+            keywords["batch_size"] = environments
+            learning_rate = _TURN_LEARNING_RATE
+    return recipe._replace(environments=environments, steps=steps, learning_rate=learning_rate, keywords=keywords)
+
+
+def _policy_keywords(config: Config, algo: str, recipe: Recipe) -> dict[str, Any]:
+    """The keywords that choose the network, and those of the recipe that must change with it."""
+    from torch.nn import ReLU
+
+    from .shared_policy import SharedPolicy
+
+    if algo in ("ppo", "a2c") and _most_own_items(config) > _MANY_ITEMS:
+        keywords = {"policy": SharedPolicy, "policy_kwargs": {"log_std_init": _SHARED_LOG_STD}}
+        if algo == "ppo":  # Its ratio multiplies over the items, and would overflow in a second pass on the data.
+            return keywords | {"n_steps": 1, "n_epochs": 1, "batch_size": recipe.environments}
+        return keywords
+    if algo == "ppo":  # The best lies lie along ties, which are straight edges that ReLU learns far sooner.
+        return {"policy": "MlpPolicy", "policy_kwargs": recipe.keywords["policy_kwargs"] | {"activation_fn": ReLU}}
+    return {"policy": "MlpPolicy"}
 
 
 class Learner:
@@ -123,41 +196,19 @@ class Learner:
         baselines = require("stable_baselines3", "train")
         from stable_baselines3.common.logger import Logger
         from stable_baselines3.common.vec_env import VecNormalize
-        from torch.nn import ReLU
 
         from ..envs.sb3_vec_env import BatchVecEnv
-        from .shared_policy import SharedPolicy
 
-        recipe = ALGORITHMS[algo]
-        keywords = copy.deepcopy(recipe.keywords)  # SB3 writes to policy_kwargs.
-        learning_rate = recipe.learning_rate
-        # A short run gets smaller batches, so that it still makes many updates.
-        environments = int(np.clip(2 ** int(np.log2(max(steps / 512, 1))), 8, recipe.environments))
-        if "n_epochs" in keywords:
-            keywords["batch_size"] = max(environments, 64)
-        if config.scenario.campaign and algo == "ppo":  # A rollout should see what early bids earn later.
-            keywords["n_steps"] = int(np.clip(config.scenario.campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
-            environments = 8 * max(1, environments // keywords["n_steps"])
-            keywords["batch_size"] = environments * keywords["n_steps"] // 8
-        if takes_turns:
-            keywords |= {name: min(most, keywords[name]) for name, most in _SHORT_TURNS.items() if name in keywords}
-            if algo == "ppo":
-                learning_rate, keywords["batch_size"] = _TURN_LEARNING_RATE, environments
-        self._goal, self._stage = steps, environments * (_SHORT_TURNS["n_steps"] if takes_turns else 8)
-        policy: Any = "MlpPolicy"
-        if algo == "ppo":  # The best lies lie along ties, which are straight edges that ReLU learns far sooner.
-            keywords["policy_kwargs"]["activation_fn"] = ReLU
-        if "n_steps" in keywords and _most_own_items(config) > _MANY_ITEMS:
-            policy, keywords["policy_kwargs"] = SharedPolicy, {"log_std_init": -1.5}
-            if algo == "ppo":  # Its ratio multiplies over the items, and would overflow in a second pass on the data.
-                keywords |= {"n_steps": 1, "n_epochs": 1, "batch_size": environments}
-        env: Any = BatchVecEnv(config, environments)
+        recipe = _fitted_recipe(config, algo, steps, takes_turns=takes_turns)
+        keywords = recipe.keywords | _policy_keywords(config, algo, recipe)
+        self._total_steps = steps
+        self._stage_steps = recipe.environments * (_TURN_STEPS if takes_turns else _STAGE_STEPS)
+        env: Any = BatchVecEnv(config, recipe.environments)
         if config.scenario.campaign:  # At real click rates, an account's figures are tiny fractions of their range.
             env = VecNormalize(env, norm_reward=False)
         self.model = getattr(baselines, recipe.class_name)(
-            policy,
-            env,
-            learning_rate=learning_rate,
+            env=env,
+            learning_rate=recipe.learning_rate,
             gamma=1.0 if config.scenario.campaign else 0.0,
             seed=int(rng.integers(2**31)),
             device="cpu",
@@ -171,14 +222,14 @@ class Learner:
 
     @property
     def progress(self) -> float:
-        return min(1.0, self.steps / self._goal) if self._goal else 1.0
+        return min(1.0, self.steps / self._total_steps) if self._total_steps else 1.0
 
     def advance(self) -> None:
         """Train for one stage. SB3's own schedules span one call of `learn`, so the rate is lowered here."""
         from stable_baselines3.common.utils import FloatSchedule
 
         self.model.lr_schedule = FloatSchedule(self.model.learning_rate * (1 - self.progress))
-        self.model.learn(self._stage, reset_num_timesteps=False, log_interval=None)
+        self.model.learn(self._stage_steps, reset_num_timesteps=False, log_interval=None)
 
 
 AnyLearner: TypeAlias = Learner | no_regret.NoRegretLearner
@@ -193,6 +244,7 @@ def make_learner(
 
 
 def isolated(algo: str) -> contextlib.AbstractContextManager[None]:
+    """A context for training that leaves the global generators and PyTorch's threads as they were."""
     return contextlib.nullcontext() if algo == NO_REGRET else _isolated_torch()
 
 
