@@ -43,10 +43,12 @@ class Moments:
         self.unit = unit  # Squares of money itself could underflow.
 
     def add(self, samples: Array, where: Bools | bool = True) -> None:
-        scaled, included = samples / self.unit, np.broadcast_to(where, samples.shape)
+        scaled = samples / self.unit
+        included = np.broadcast_to(where, samples.shape)
         count = included.sum(axis=0)
         mean = np.sum(scaled * included, axis=0) / np.maximum(count, 1)
-        shift, weight = mean - self.mean, count / np.maximum(self.count + count, 1)
+        shift = mean - self.mean
+        weight = count / np.maximum(self.count + count, 1)
         self.squares += np.sum((scaled - mean) ** 2 * included, axis=0) + shift**2 * self.count * weight
         self.mean += shift * weight
         self.count += count
@@ -61,7 +63,8 @@ class Moments:
 
     def estimates(self, supported: Bools) -> list[SampleMean]:
         estimates = [SampleMean(None, None)] * len(self.count)
-        means, errors = self.means().tolist(), self.errors().tolist()
+        means = self.means().tolist()
+        errors = self.errors().tolist()
         for column in np.flatnonzero(self.count):
             estimates[column] = SampleMean(means[column], errors[column] if supported[column] else None)
         return estimates
@@ -73,7 +76,8 @@ class Tally:
     def __init__(self, advertisers: int, max_bid: float) -> None:
         columns = advertisers + 1
         self.resampled = np.zeros(advertisers)
-        self._clicks, self._rebated = Moments(columns), Moments(columns)
+        self._clicks = Moments(columns)
+        self._rebated = Moments(columns)
         self._values, self._payments, self._utilities, self._rebates = (Moments(columns, max_bid) for _ in range(4))
         self._clicked, self._settled, self._turnover = np.zeros((3, columns))
 
@@ -93,7 +97,8 @@ class Tally:
 
     def accounts(self, delta: float, may_rebate: bool) -> list[Account]:
         """What the payment can do, seen or not: resample with chance `delta` (0 if never), and pay rebates."""
-        auctions, rebates = self._clicks.count, self._rebates.count
+        auctions = self._clicks.count
+        rebates = self._rebates.count
         clicked = self._clicked >= MIN_EVENTS
         settled = self._settled >= MIN_EVENTS if delta else clicked
         if delta:

@@ -10,7 +10,7 @@ from ..core import budgets
 from ..core.domain import Domain
 from .accounts import MIN_EVENTS, Account, Moments, SampleMean
 
-_SETTLED = 0.05  # The largest standard error, as a share of the mean, that needs no second look.
+_PRECISE_ENOUGH = 0.05  # The largest standard error, as a share of the mean, that needs no second look.
 
 
 def with_smoothed_payments(
@@ -30,7 +30,7 @@ def with_smoothed_payments(
 
 
 def _is_precise(estimate: SampleMean) -> bool:
-    return _error(estimate) <= _SETTLED * abs(estimate.mean or 0)
+    return _error(estimate) <= _PRECISE_ENOUGH * abs(estimate.mean or 0)
 
 
 def _error(estimate: SampleMean) -> float:
@@ -55,13 +55,15 @@ def _smoothed(
     episodes = min(episodes, max(budgets.SMOOTHED_PAYMENTS.episodes(cost), int(episodes * spec.cost.run / cost)))
     if episodes < MIN_EVENTS:
         return None
-    moments, paying = Moments(spec.n_agents + 1, spec.max_bid), np.zeros(spec.n_agents + 1)
+    moments = Moments(spec.n_agents + 1, spec.max_bid)
+    paying = np.zeros(spec.n_agents + 1)
     for rows in chunks(episodes, spec.n_items):
         batch = rows.stop - rows.start
         state = domain.start(batch, rng)
         auctions = (np.tile(bids, (batch, 1)), domain.draw(batch, rng, state), state)
         payments = [domain.mean_share(*auctions, agent)[1] for agent in range(spec.n_agents)]
-        moments.add(samples := np.column_stack([*payments, np.sum(payments, axis=0)]))
+        samples = np.column_stack([*payments, np.sum(payments, axis=0)])
+        moments.add(samples)
         paying += np.count_nonzero(samples, axis=0)
     return moments.estimates((paying >= MIN_EVENTS) | (is_clicked & (paying == 0)))
 

@@ -87,8 +87,12 @@ def summarize(
         advance: is told each number of auctions that has been run.
     """
     domain = as_domain(mechanism, market)
-    spec, label = domain.spec, domain.spec.label
-    bids, rng, cost, resamples = spec.checked_bids(bids), generator(seed), _episode_cost(spec), _may_resample(domain)
+    spec = domain.spec
+    label = domain.spec.label
+    bids = spec.checked_bids(bids)
+    rng = generator(seed)
+    cost = _episode_cost(spec)
+    resamples = _may_resample(domain)
     episodes = planned_episodes(domain, episodes)
     block = max(1, min(_CELLS_PER_BLOCK // spec.n_items, int(max(_TIME_PER_BLOCK, 5 * spec.cost.call) / cost)))
     tally = Tally(spec.n_agents, spec.max_bid)
@@ -143,7 +147,8 @@ def _may_resample(domain: Domain) -> bool:
 def _notes(accounts: list[Account], total: Account, episodes: int, resamples: bool, spec: Spec) -> tuple[str, ...]:
     if episodes < MIN_EVENTS:
         return (f"{count(episodes, 'auction')} cannot give standard errors; use more episodes.",)
-    notes, words = [], spec.words
+    notes = []
+    words = spec.words
     if idle := [name for name, account in zip(spec.agent_names, accounts, strict=True) if account.clicks.mean == 0]:
         names = ", ".join(idle[:_MOST_NAMED]) + (", …" if len(idle) > _MOST_NAMED else "")
         notes.append(

@@ -47,7 +47,8 @@ def _monotone(rng: np.random.Generator) -> Claim:
 
 
 def _welfare(rng: np.random.Generator) -> Claim:
-    rule, later = alone("all,explore=100"), DEMO.horizon - 100
+    rule = alone("all,explore=100")
+    later = DEMO.horizon - 100
 
     def gain(market: Market) -> float:
         return (welfare(rule, market) - welfare(alone("random"), market)) / later
@@ -114,8 +115,11 @@ _PROOF_RULE = "all,explore=1"
 
 
 def _potential() -> Claim:
-    market, own = _PROOF_MARKET, _PROOF_MARKET.owners == 0
-    ads, bids, ctrs = market.n_ads, market.values[own], market.ctrs[own]
+    market = _PROOF_MARKET
+    own = _PROOF_MARKET.owners == 0
+    ads = market.n_ads
+    bids = market.values[own]
+    ctrs = market.ctrs[own]
     clicks = outcomes(alone(_PROOF_RULE), market, [bids])[0][0] - ctrs / ads
     alpha = 1 / (ads - len(bids))
     beta = 1 / ads - alpha * (market.values[~own] @ market.ctrs[~own] - len(bids)) / ads
@@ -143,7 +147,8 @@ def _potential() -> Claim:
 
 
 def _hessian() -> Claim:
-    market, own = _PROOF_MARKET, _PROOF_MARKET.owners == 0
+    market = _PROOF_MARKET
+    own = _PROOF_MARKET.owners == 0
     others = int(np.sum(~own))
     rho = np.sqrt(market.n_ads / others) / market.ctrs[own]
 

@@ -38,7 +38,8 @@ def _one_good_ad(rng: np.random.Generator, owners: list[int]) -> Market:
 
 
 def _truthful(rng: np.random.Generator) -> Claim:
-    market, checks = random_market(rng, [0, 0, 0, 1, 2], 1000), []
+    market = random_market(rng, [0, 0, 0, 1, 2], 1000)
+    checks = []
     centre = rng.uniform(0.1, 0.9, 3)
     types = np.vstack([rng.random((30, 3)), centre + rng.uniform(-0.02, 0.02, (10, 3))])
     for delta in DELTAS:
@@ -72,13 +73,18 @@ def _beats_random(rng: np.random.Generator) -> Claim:
 
 def _single_agent(rng: np.random.Generator) -> Claim:
     ads = 8
-    delta, leads, printed, exact, gaps = 2 / (ads + 2), [], [], [], []
+    delta = 2 / (ads + 2)
+    leads = []
+    printed = []
+    exact = []
+    gaps = []
 
     def needed(ads: int, epsilon: float, horizon: int) -> float:
         return 1 + (ads + 1) / (ads * epsilon) + (ads + 1) / (epsilon * (horizon - 1))
 
     for market in (_one_good_ad(rng, [0] * ads) for _ in range(200)):
-        horizon, uniform = market.horizon, welfare(alone("random"), market)
+        horizon = market.horizon
+        uniform = welfare(alone("random"), market)
         leads.append(welfare(make_mechanism("all-dummy", delta=delta), market) - uniform)
         gaps.append(abs(welfare(alone(BEST_SUBSAMPLE), market) - uniform))
         printed.append(skew(market) > needed(ads, _epsilon(market), horizon))
@@ -113,7 +119,8 @@ def _without_rival(market: Market) -> Market:
 def _subsample_bound() -> Claim:
     market = _without_rival(_SKEWED)
     per_round = welfare(alone(BEST_SUBSAMPLE), market) / market.horizon
-    mean, own = moments(market)[0], len(market.ads_of(0))
+    mean = moments(market)[0]
+    own = len(market.ads_of(0))
     what = "skewed market, rival's value 0: best SubSample's welfare a round"
     return Claim(
         "subsample-bound",
@@ -127,7 +134,8 @@ def _subsample_bound() -> Claim:
 
 
 def _needed_skew(market: Market, stretch: float) -> float:
-    ads, own = market.n_ads, len(market.ads_of(0))
+    ads = market.n_ads
+    own = len(market.ads_of(0))
     return 1 + ads * (ads - own) / (own * _epsilon(market)) * stretch
 
 

@@ -79,7 +79,8 @@ def _no_skips() -> Claim:
 def _deterministic() -> Claim:
     checks = []
     for floor in (1, 1000, 10**6):
-        market, bids = _ONE_ROUND.replace(max_bid=8 * floor), 8 * floor * _CROSSING_BIDS
+        market = _ONE_ROUND.replace(max_bid=8 * floor)
+        bids = 8 * floor * _CROSSING_BIDS
         cycle = least_two_cycle(alone("highest-bid,reserve=0.5"), market, bids, _FIRST_AD_CLICKS)
         checks.append(Comparison(f"highest-bid with a reserve, all bids above {floor:,}: 2-cycle", cycle, "<", 0))
     return Claim(
@@ -92,7 +93,8 @@ def _deterministic() -> Claim:
 
 
 def _large_bids() -> Claim:
-    rule, grid = _PostedPrice(), bid_grid(2, 9)
+    rule = _PostedPrice()
+    grid = bid_grid(2, 9)
     skipped = grid[outcomes(alone(rule), _ONE_ROUND, grid)[0].sum(axis=1) == 0]
 
     def spread_above(supremum: float) -> float:
@@ -137,7 +139,8 @@ def _randomised() -> Claim:
 
 
 def _with_skips() -> Claim:
-    bids, mechanism = bid_grid(2, 3), make_mechanism("linear")
+    bids = bid_grid(2, 3)
+    mechanism = make_mechanism("linear")
     gain = np.max([best_gain(mechanism, _ONE_AGENT, bids, table) for table in click_tables(_ONE_AGENT)])
     least_shown = outcomes(alone("linear"), _ONE_ROUND, bids)[0].sum(axis=1).min()
     return Claim(

@@ -63,7 +63,9 @@ def _payment_identity(rng: np.random.Generator) -> Claim:
 
 
 def _single_parameter(rng: np.random.Generator) -> Claim:
-    bid, threshold, delta = 0.8, 0.4, 0.5
+    bid = 0.8
+    threshold = 0.4
+    delta = 0.5
     runs = [transform(lambda bids: [bids[0] >= threshold], [bid], delta=delta, seed=rng) for _ in range(40_000)]
     allocation = 1 - delta * (threshold / bid) ** (1 - delta)
     # Myerson's payment: bid × allocation, less the integral of the allocation from the threshold to the bid.
@@ -87,7 +89,8 @@ def _single_call(rng: np.random.Generator) -> Claim:
         calls.append(rng.random(bids.shape))  # An outcome that no second call could reproduce.
         return calls[-1]
 
-    bids, delta = np.array([[0.9, 0.7], [0.5, 0.6]]), 0.3
+    bids = np.array([[0.9, 0.7], [0.5, 0.6]])
+    delta = 0.3
     runs = [transform(allocate, bids, delta=delta, seed=rng) for _ in range(1000)]
     misses = [
         run.payments - np.sum(bids * run.outcome, axis=1) * np.where(run.resampled, 1 - 1 / delta, 1) for run in runs

@@ -75,8 +75,10 @@ def outcomes(
     mechanism: Mechanism, market: Market, own_bids: ArrayLike, table: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """Advertiser 0's expected (rows, own ads) clicks and (rows,) payment at each row of bids. Rivals are truthful."""
-    own, bids = market.ads_of(0), market.values.copy()
-    clicks, payments = [], []
+    own = market.ads_of(0)
+    bids = market.values.copy()
+    clicks = []
+    payments = []
     for row in np.asarray(own_bids):
         bids[own] = row
         exact = expected(mechanism, market, bids, click_table=table)

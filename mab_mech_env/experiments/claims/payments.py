@@ -19,8 +19,10 @@ def claims(rng: np.random.Generator) -> Iterator[Claim]:
 
 
 def _no_positive_transfers() -> Claim:
-    bids, tables = bid_grid(2, 3), list(click_tables(TWO_ROUNDS))
-    linear, exploring = make_mechanism("linear"), make_mechanism("all", explore=1)
+    bids = bid_grid(2, 3)
+    tables = list(click_tables(TWO_ROUNDS))
+    linear = make_mechanism("linear")
+    exploring = make_mechanism("all", explore=1)
     ex_post = np.min([outcomes(linear, TWO_ROUNDS, bids, table)[1] for table in tables])
     # Click rates of one half make all tables equally likely.
     averaged = np.mean([outcomes(exploring, TWO_ROUNDS, bids, table)[1] for table in tables], axis=0).min()
@@ -47,7 +49,8 @@ def _rebate_bound(rng: np.random.Generator) -> Claim:
     def highest_bid_wins(bids: Floats) -> Floats:
         return np.asarray(np.eye(len(bids))[np.argmax(bids)])
 
-    bids, delta = np.array([0.5, 1.0]), 0.5
+    bids = np.array([0.5, 1.0])
+    delta = 0.5
     runs = [transform(highest_bid_wins, bids, delta=delta, seed=rng) for _ in range(2000)]
     rebates = -np.array([run.payments for run in runs])
     over_realised = np.max(rebates - bids * [run.outcome for run in runs] * (1 / delta - 1))

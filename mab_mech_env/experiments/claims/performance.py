@@ -35,7 +35,8 @@ def _allocation_unchanged(rng: np.random.Generator) -> Claim:
         """Any change of any bid changes this, so it is the worst case."""
         return np.asarray(bids / bids.sum())
 
-    bids, delta = np.array([0.9, 0.5, 0.7]), 0.1
+    bids = np.array([0.9, 0.5, 0.7])
+    delta = 0.1
     same = [np.array_equal(transform(shares, bids, delta=delta, seed=rng).outcome, shares(bids)) for _ in range(20_000)]
     return Claim(
         "allocation-unchanged",

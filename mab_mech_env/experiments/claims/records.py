@@ -26,7 +26,8 @@ class Comparison:
 
     @property
     def holds(self) -> bool:
-        gap, slack = self.value - self.reference, self.tolerance
+        gap = self.value - self.reference
+        slack = self.tolerance
         met = {"=": abs(gap) <= slack, "<": gap < -slack, ">": gap > slack, "<=": gap <= slack, ">=": gap >= -slack}
         return math.isfinite(gap + slack) and bool(met[self.relation])
 

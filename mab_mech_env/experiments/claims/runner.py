@@ -24,8 +24,8 @@ def reproduce(*, seed: int = 0, progress: Callable[[str], object] | None = None)
     """Check each result of the paper numerically, and compute welfare against δ, the horizon and the skew.
 
     Args:
-        seed: fixes the random markets and the sampled auctions.
-        progress: called with one line before each topic.
+        seed: fixes the random markets and the sampled auctions. Default: 0.
+        progress: called with one line before each topic. Default: nothing is.
     """
     seed = checks.integer("seed", seed)
     *topic_rngs, curve_rng = np.random.default_rng(seed).spawn(len(_TOPICS) + 1)

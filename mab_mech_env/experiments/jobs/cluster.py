@@ -16,7 +16,10 @@ from ..._base.errors import InputError, require
 from .job import Job, JobResult, Order, run_on_worker
 from .local import Finished
 
-_CONNECT_SECONDS, _SILENT_SECONDS, _WORKERLESS_SECONDS, _POLL_SECONDS = 3, 10, 30, 0.1
+_CONNECT_SECONDS = 3  # The wait for a connection to open or close.
+_SILENT_SECONDS = 10  # The wait for the scheduler to say how many workers it has.
+_WORKERLESS_SECONDS = 30  # The wait for a worker to join, or for a finished result to arrive.
+_POLL_SECONDS = 0.1
 _RESUME = "finished cells are kept, so run the sweep again, with --resume for rules of your own"
 
 
@@ -48,7 +51,9 @@ def run_on_cluster(jobs: Mapping[int, Job], client: Any) -> Finished:
 
     Only one job per worker is under way, so that none is blamed for a death while it waits its turn.
     """
-    waiting, running, staffed = deque(jobs), dict[Any, int](), time.monotonic()
+    waiting = deque(jobs)
+    running = dict[Any, int]()
+    staffed = time.monotonic()
     while waiting or running:
         if workers := _count_workers(client):
             staffed = time.monotonic()

@@ -52,7 +52,10 @@ class Run:
         resume: bool,
         is_gate: bool = False,
     ) -> None:
-        self.jobs, self._store, self._report, self._is_gate = jobs, store, report, is_gate
+        self.jobs = jobs
+        self._store = store
+        self._report = report
+        self._is_gate = is_gate
         self._runs_users_code = any(job.runs_users_code for job in jobs)
         self.results: dict[int, JobResult] = {}
         if store and self._runs_users_code and (is_gate or not resume):
@@ -105,7 +108,8 @@ class Run:
         return True
 
     def _keep(self, number: int, result: JobResult) -> None:
-        job, self.results[number] = self.jobs[number], result
+        job = self.jobs[number]
+        self.results[number] = result
         if self._store and result.error is None:
             try:
                 self._store.save(job, result)

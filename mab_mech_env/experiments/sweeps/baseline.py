@@ -19,7 +19,7 @@ COMPARED = {
 
 
 class Baseline(NamedTuple):
-    """Without a payment, it takes the suite's first."""
+    """The mechanism to compare with. Without a payment, it takes the suite's first."""
 
     rule: Any
     payment: Any = None
@@ -29,11 +29,9 @@ class Baseline(NamedTuple):
     def of(cls, given: Any) -> "Baseline":
         """From a mechanism, a rule, or text such as "greedy" or "greedy with gsp"."""
         if isinstance(given, Mechanism):
-            return (
-                cls(str(given.rule), str(given.payment), given.delta)
-                if _is_as_named(given)
-                else cls(given.rule, given.payment)
-            )
+            if _is_as_named(given):
+                return cls(str(given.rule), str(given.payment), given.delta)
+            return cls(given.rule, given.payment)
         if isinstance(given, str):
             rule, joined, payment = given.rpartition(" with ")
             return cls(rule.strip(), payment.strip()) if joined else cls(given)
@@ -57,14 +55,19 @@ def _described(mechanism: Mechanism) -> list[tuple[type, str]]:
 
 
 def compare(rows: Sequence[dict[str, Any]], baseline: tuple[str, str, float | None]) -> None:
-    """Give each row its differences from the row of that rule, payment and δ on the same market, and seed if it can."""
-    own: dict[tuple[str, int], dict[int, dict[str, Any]]] = {}
+    """Give each row its differences from the baseline's row on the same market, with the same seed if there is one.
+
+    `baseline` is a rule, a payment and a δ.
+    """
+    baseline_rows: dict[tuple[str, int], dict[int, dict[str, Any]]] = {}  # By market and horizon, and then by seed.
     for row in rows:
         row["baseline"] = (row["rule"], row["payment"], row["delta"]) == baseline
         if row["baseline"]:
-            own.setdefault((row["market"], row["horizon"]), {})[row["seed"]] = row
+            by_seed = baseline_rows.setdefault((row["market"], row["horizon"]), {})
+            by_seed[row["seed"]] = row
     for row in rows:
-        by_seed = own.get((row["market"], row["horizon"]), {})
+        by_seed = baseline_rows.get((row["market"], row["horizon"]), {})
         base = by_seed.get(row["seed"]) or next(iter(by_seed.values()), {})
         for column, change in COMPARED.items():
-            row[change] = None if None in (row[column], base.get(column)) else row[column] - base[column]
+            is_known = row[column] is not None and base.get(column) is not None
+            row[change] = row[column] - base[column] if is_known else None

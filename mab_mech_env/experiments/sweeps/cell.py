@@ -30,7 +30,10 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Cell(Job):
-    """`rule` and `payment` are labels. A domain with its own items has no `market`, and a label for those."""
+    """One row's job. `rule` and `payment` are labels.
+
+    A domain with its own items has no `market`, and `market_label` then names those items.
+    """
 
     kind: ClassVar[str]
 
@@ -73,7 +76,7 @@ class Cell(Job):
 
 @dataclass(frozen=True, kw_only=True)
 class RuleCell(Cell):
-    """Its auction is made when it is measured, since a suite may have very many."""
+    """A cell of an ad rule. Its auction is made when it is measured, since a suite may have very many."""
 
     kind = "rule"
 

@@ -16,7 +16,7 @@ from ...factories.subjects import on_any_market, takes_a_market
 
 
 def has_own_items(given: Any) -> bool:
-    """If not, it runs on the suite's markets. So does a ready domain with a parameter named market."""
+    """Whether an entry of `domains` says what it sells. If not, or if it takes a market, it runs on the suite's."""
     if isinstance(given, str):
         name, options = parse_spec(given)
         if ":" not in name or "values" in options:
@@ -26,11 +26,11 @@ def has_own_items(given: Any) -> bool:
 
 
 def domains_of(given: Any, market: Market | None, payments: Sequence[Any], deltas: Sequence[float]) -> list[Domain]:
-    """One for each payment and δ that it can take; or just one, if it is ready made or sets its own prices."""
+    """A domain for each payment and δ that the entry can take; just one, if it is ready made or sets its own prices."""
     name, options = parse_spec(given) if isinstance(given, str) else ("", {})
     is_ready = isinstance(load_object(name) if ":" in name else given, Domain)
     if is_ready:
-        return [_moved(make_domain(given), market)]
+        return [_on_market(make_domain(given), market)]
     if "payment" in options:
         payments = [options["payment"]]
     if "delta" in options:
@@ -39,10 +39,10 @@ def domains_of(given: Any, market: Market | None, payments: Sequence[Any], delta
         _made(given, market)  # A fault that no payment would mend is an error, and not a pair that does not fit.
         return list(_with_payments(given, market, payments, deltas))
     own_prices = _made(given, market)
-    if _answers_in_form(own_prices):
+    if _returns_expected_form(own_prices):
         return [own_prices]
-    # If no form fits, its cell will fail and say why.
-    return list(filter(_answers_in_form, _with_payments(given, market, payments, deltas))) or [own_prices]
+    fitting = list(filter(_returns_expected_form, _with_payments(given, market, payments, deltas)))
+    return fitting or [own_prices]  # If no form fits, its cell will fail and say why.
 
 
 def _with_payments(
@@ -55,15 +55,15 @@ def _with_payments(
 
 
 def _made(given: Any, market: Market | None, **keywords: Any) -> Domain:
-    return _moved(make_domain(given, market=market, **keywords), market)
+    return _on_market(make_domain(given, market=market, **keywords), market)
 
 
-def _moved(domain: Domain, market: Market | None) -> Domain:
-    """A function of the market gives clicks, so its bounds must follow the horizon."""
+def _on_market(domain: Domain, market: Market | None) -> Domain:
+    """The domain, moved to the market if it takes one. It then gives clicks, so its bounds must follow the horizon."""
     return on_any_market(domain)(market) if market and takes_a_market(domain) else domain
 
 
-def _answers_in_form(domain: Domain) -> bool:
+def _returns_expected_form(domain: Domain) -> bool:
     """Whether the function returns what this payment expects: amounts alone, or amounts and its own prices."""
     rng = np.random.default_rng(0)
     try:

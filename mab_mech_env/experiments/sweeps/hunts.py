@@ -13,28 +13,29 @@ from ..jobs.job import Job, JobResult
 from .cell import Cell, mechanism_title
 from .measures import HUNTS_SHARE, pays_somewhere
 
-Hunted: TypeAlias = tuple[str, str, float | None, tuple[float, ...]]
-"""A rule, a payment, a δ and positions."""
+HuntKey: TypeAlias = tuple[str, str, float | None, tuple[float, ...]]
+"""A rule, a payment, a δ and positions. Cells that agree on these share one hunt."""
 
 
-def hunted_for(cell: Cell) -> Hunted:
+def hunt_key(cell: Cell) -> HuntKey:
     positions = cell.market.positions.tolist() if cell.market else []
     return cell.rule, cell.payment, cell.delta, tuple(positions)
 
 
 @dataclass(frozen=True)
 class Hunt(Job):
-    """For the mechanism and the positions of `cell`. A rule that fits no small market is hunted near the cell's."""
+    """A hunt with the mechanism and the positions of `cell`, or near its market if no small market fits the rule."""
 
     cell: Cell
 
     def __str__(self) -> str:
-        slots = np.array(hunted_for(self.cell)[-1])
+        coordinates = self.coordinates()
+        slots = np.array(coordinates["positions"])
         place = f" on positions {written_positions(slots)}" if len(slots) > 1 else ""
-        return f"a hunt for {mechanism_title(self.coordinates())}{place}"
+        return f"a hunt for {mechanism_title(coordinates)}{place}"
 
     def coordinates(self) -> dict[str, Any]:
-        rule, payment, delta, positions = hunted_for(self.cell)
+        rule, payment, delta, positions = hunt_key(self.cell)
         return {"rule": rule, "payment": payment, "delta": delta, "positions": list(positions), "kind": self.cell.kind}
 
     def settings(self) -> dict[str, Any]:
@@ -44,7 +45,9 @@ class Hunt(Job):
         return self.cell.unstored_settings()
 
     def measure(self) -> dict[str, Any]:
-        mechanism, market, limits = self.cell.on_any_market(), self.cell.market, _limits(self.cell)
+        mechanism = self.cell.on_any_market()
+        market = self.cell.market
+        limits = _limits(self.cell)
         assert mechanism is not None
         assert market is not None
         try:
@@ -59,15 +62,15 @@ def _limits(cell: Cell) -> dict[str, Any]:
     return {"confidence": 1 - HUNTS_SHARE * cell.effort.risk, "max_episodes": cell.effort.max_episodes}
 
 
-def plan_hunts(cells: Sequence[Cell]) -> dict[Hunted, Hunt]:
-    hunts: dict[Hunted, Hunt] = {}
+def plan_hunts(cells: Sequence[Cell]) -> dict[HuntKey, Hunt]:
+    hunts: dict[HuntKey, Hunt] = {}
     for cell in cells:
         if cell.market and cell.on_any_market():
-            hunts.setdefault(hunted_for(cell), Hunt(cell, runs_users_code=cell.runs_users_code))
+            hunts.setdefault(hunt_key(cell), Hunt(cell, runs_users_code=cell.runs_users_code))
     return hunts
 
 
-def anywhere(hunt: JobResult, measured: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def hunt_columns(hunt: JobResult, measured: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """The columns `anywhere` and `worst_share`. A lie that one of the mechanism's cells has shown counts too."""
     verdict = "manipulable" if any(map(pays_somewhere, measured)) else hunt.measured.get("verdict", "error")
     shares = [hunt.measured.get("share", 0.0), *(cell.get("known_share") or 0.0 for cell in measured)]

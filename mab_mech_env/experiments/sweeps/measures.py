@@ -21,19 +21,38 @@ from ...learning.training import ALGORITHMS
 from ..summary import summarize
 
 COLUMNS = (
-    *("verdict", "gain", "gain_low", "gain_high", "regret_share", "advertiser", "tolerance"),
-    *("monotonicity", "regret_floor", "known_share", "fault", "welfare", "welfare_share", "welfare_share_se"),
-    *("revenue", "revenue_low", "revenue_high", "payment_std", "episodes", "reason"),
+    "verdict",
+    "gain",
+    "gain_low",
+    "gain_high",
+    "regret_share",
+    "advertiser",
+    "tolerance",
+    "monotonicity",
+    "regret_floor",
+    "known_share",
+    "fault",
+    "welfare",
+    "welfare_share",
+    "welfare_share_se",
+    "revenue",
+    "revenue_low",
+    "revenue_high",
+    "payment_std",
+    "episodes",
+    "reason",
 )
 LEARNER_COLUMNS = tuple(f"{algo}_{part}" for algo in ALGORITHMS for part in ("share", "gain", "gain_low", "gain_high"))
 
-
+# How a cell's risk is divided. The shares add up to 1.
+_AUDITS_SHARE = 1 / 2
+_CYCLES_SHARE = 1 / 4
+_LEARNERS_SHARE = 1 / 8
 HUNTS_SHARE = 1 / 8
-"""Of a cell's risk."""
 
 
 class Effort(NamedTuple):
-    """`risk` is the chance that any of a cell's intervals fails."""
+    """How closely a cell is measured. `risk` is the chance that any of a cell's intervals fails."""
 
     risk: float
     max_episodes: int | None
@@ -42,21 +61,21 @@ class Effort(NamedTuple):
 
 
 def measure(domain: Domain, market: Market | None, seed: int, effort: Effort) -> dict[str, Any]:
-    """Half of the risk goes to the audits, a quarter to the cycles, and an eighth each to any learners and hunt.
+    """A cell's columns. The verdict and the gain are those of the advertiser whose audit came out worst.
 
     Shares are of the best welfare on `market`. Without one that is not known, and they are of the truthful welfare.
     """
     limits = {"seed": seed, "max_episodes": effort.max_episodes}
     reports = _audits(domain, seed, effort)
     welfare, welfare_error = _welfare(domain, seed, effort.max_episodes)
-    whole = market.best_welfare if market else welfare
+    reference_welfare = market.best_welfare if market else welfare
     worst = max(reports, key=_badness)
     measured: dict[str, Any] = {
         "verdict": worst.verdict,
         "gain": worst.gain,
         "gain_low": max(report.gain_low for report in reports),
         "gain_high": max(report.gain_high for report in reports),
-        "regret_share": max(0.0, worst.gain) / whole if whole else 0.0,
+        "regret_share": _share(max(0.0, worst.gain), reference_welfare),
         "advertiser": worst.advertiser,
         "tolerance": worst.tolerance,
         "fault": worst.fault,
@@ -68,30 +87,34 @@ def measure(domain: Domain, market: Market | None, seed: int, effort: Effort) ->
         "episodes": sum(report.episodes for report in reports),
         "reason": f"Advertiser {worst.advertiser}: {worst.reason}",
     }
-    if market and whole:
-        measured |= {"welfare_share": welfare / whole, "welfare_share_se": welfare_error and welfare_error / whole}
-    measured |= _monotonicity(domain, reports, effort.risk / 4, limits)
-    measured["known_share"] = _known_share(market, whole, reports, measured["regret_floor"])
+    if market and reference_welfare:
+        measured["welfare_share"] = welfare / reference_welfare
+        measured["welfare_share_se"] = None if welfare_error is None else welfare_error / reference_welfare
+    measured |= _monotonicity(domain, reports, _CYCLES_SHARE * effort.risk, limits)
+    measured["known_share"] = _known_share(market, reference_welfare, reports, measured["regret_floor"])
     if effort.learners and worst.verdict == "manipulable":
-        measured |= _learned(domain, worst, effort.risk / 8, limits | {"steps": effort.learner_steps})
+        measured |= _learned(domain, worst, _LEARNERS_SHARE * effort.risk, limits | {"steps": effort.learner_steps})
     return plain(measured)  # As it will be read back.
 
 
 def _audits(domain: Domain, seed: int, effort: Effort) -> list[AuditReport]:
-    """Every advertiser's. A row has one `fault`, so only the worst one's is sought."""
-    agents, risk = domain.spec.n_agents, effort.risk / 2
+    """An audit of every advertiser. A row has one `fault`, so it is sought only for the worst of them."""
+    agents = domain.spec.n_agents
+    risk = _AUDITS_SHARE * effort.risk
     options = AuditOptions(confidence=1 - risk, max_episodes=effort.max_episodes)
     reports: list[AuditReport] = []
-    worst, audits = 0, {}
+    worst = 0
     for agent in range(agents):
         scenario = Scenario.plain(domain, agent)
         rng = own_generator(entropy_of(seed), scenario)
-        audits[agent] = Audit(make_cheater(scenario, options), options, risk / agents, rng)
-        reports.append(audits[agent].verdict_alone())
-        worst = max(worst, agent, key=lambda one: _badness(reports[one]))
-        audits = {worst: audits[worst]}  # Each holds arrays the size of the market.
+        audit = Audit(make_cheater(scenario, options), options, risk / agents, rng)
+        reports.append(audit.verdict_alone())
+        if agent == 0 or _badness(reports[agent]) > _badness(reports[worst]):
+            worst = agent
+            worst_audit = audit
+        del audit  # Only the worst is kept, since each holds arrays the size of the market.
     if reports[worst].verdict == "manipulable":
-        reports[worst] = audits[worst].with_fault(reports[worst])
+        reports[worst] = worst_audit.with_fault(reports[worst])
     return reports
 
 
@@ -105,28 +128,38 @@ def pays_somewhere(measured: Mapping[str, Any]) -> bool:
     return is_accused or bool(measured.get("known_share"))
 
 
-def _known_share(market: Market | None, whole: float, reports: Sequence[AuditReport], regret_floor: float) -> float:
-    """The largest gain verified at any own values: over the best welfare at those values, or else over `whole`."""
-    shares = [regret_floor / whole if whole else 0.0]
-    lies = [one for report in reports for one in (report, report.elsewhere) if one and one.verdict == "manipulable"]
-    for lie in lies:
-        if market:
-            values = market.values.copy()
-            values[market.ads_of(lie.members[0])] = lie.values
-            whole = market.replace(values=values).best_welfare
-        shares.append(lie.gain / whole if whole else 0.0)
+def _known_share(market: Market | None, welfare: float, reports: Sequence[AuditReport], regret_floor: float) -> float:
+    """The largest gain verified at any own values, over the best welfare at those values or else over `welfare`."""
+    shares = [_share(regret_floor, welfare)]
+    for report in reports:
+        for lie in (report, report.elsewhere):
+            if lie and lie.verdict == "manipulable":
+                shares.append(_share(lie.gain, _best_welfare_at(lie, market) if market else welfare))
     return max(shares)
+
+
+def _best_welfare_at(lie: AuditReport, market: Market) -> float:
+    """The market's best welfare when the liar has the values at which it lies."""
+    values = market.values.copy()
+    values[market.ads_of(lie.members[0])] = lie.values
+    return market.replace(values=values).best_welfare
+
+
+def _share(gain: float, welfare: float) -> float:
+    return gain / welfare if welfare else 0.0
 
 
 def _monotonicity(
     domain: Domain, reports: Sequence[AuditReport], risk: float, limits: dict[str, Any]
 ) -> dict[str, Any]:
-    """The search for the fault has checked one advertiser already. One violation settles the question."""
-    cycles = [report.cycle for report in reports if report.cycle]
-    for agent in (report.members[0] for report in reports if not report.cycle):
-        if all(cycle.verdict != "violated" for cycle in cycles):
-            confidence = 1 - risk / len(reports)
-            cycles.append(check_monotonicity(domain, advertiser=agent, confidence=confidence, **limits))
+    """The columns `monotonicity` and `regret_floor`, from a search for negative cycles for each advertiser."""
+    cycles = [report.cycle for report in reports if report.cycle]  # The search for the fault has checked these.
+    unchecked = [report.members[0] for report in reports if not report.cycle]
+    confidence = 1 - risk / len(reports)
+    for agent in unchecked:
+        if any(cycle.verdict == "violated" for cycle in cycles):  # One violation settles the question.
+            break
+        cycles.append(check_monotonicity(domain, advertiser=agent, confidence=confidence, **limits))
     worst = max(cycles, key=lambda cycle: (cycle.regret_floor, not cycle.settled))
     # A lie under M_δ implies a negative cycle, so a search that found none has cleared nothing.
     missed = worst.verdict != "violated" and any(report.fault in ("rule", "both") for report in reports)
@@ -137,7 +170,7 @@ def _monotonicity(
 
 
 def _welfare(domain: Domain, seed: int, max_episodes: int | None) -> tuple[float, float | None]:
-    """At truthful bids, with its standard error if the sample can tell it."""
+    """The welfare at truthful bids, with its standard error if the sample can tell it."""
     values = domain.spec.values
     try:
         return float(values @ domain.means(values[None], cheaply=True).amounts[0]), 0.0
@@ -150,7 +183,8 @@ def _welfare(domain: Domain, seed: int, max_episodes: int | None) -> tuple[float
 def _learned(domain: Domain, worst: AuditReport, risk: float, limits: dict[str, Any]) -> dict[str, Any]:
     """Each learner faces the question that the worst audit did: the same advertiser, at the market's values."""
     game: dict[str, Any] = {"domain": domain, "advertiser": worst.advertiser, "values": "market"}
-    confidence, measured = 1 - risk / len(ALGORITHMS), {}
+    confidence = 1 - risk / len(ALGORITHMS)
+    measured = {}
     for algo in ALGORITHMS:
         report = probe(algo=algo, confidence=confidence, **game, **limits)
         measured[f"{algo}_share"] = report.gain / worst.gain

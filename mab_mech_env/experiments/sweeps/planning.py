@@ -28,12 +28,15 @@ from .suite import Grid, Suite
 
 Made = TypeVar("Made")
 
-_CELL_BYTES = 4000
+_CELL_BYTES = 4000  # The memory that a cell is taken to need, so that too large a suite is refused.
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`left_out` gives the reason for each rule and payment, or rule and market, that do not fit together."""
+    """A suite's cells.
+
+    `left_out` gives the reason for each rule and payment, or rule and market, that do not fit together.
+    """
 
     cells: tuple[Cell, ...]
     left_out: tuple[str, ...]
@@ -56,7 +59,8 @@ class _Labelled(Generic[Made]):
         if identity not in self._labels:
             name, made = (make or self._make)(item)
             numbered = itertools.chain([name], (f"{name} #{number}" for number in itertools.count(2)))
-            self._labels[identity] = label = next(label for label in numbered if label not in self.made)
+            label = next(label for label in numbered if label not in self.made)
+            self._labels[identity] = label
             self.made[label] = made
         return self._labels[identity]
 
@@ -69,31 +73,47 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
     effort = Effort(0.0, suite.max_episodes, learners, suite.learner_steps if learners else None)
     with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it loads.
         planner = _Planner(suite, effort, progress)
-        cells = {tuple(cell.coordinates().values()): cell for grid in suite.all_grids for cell in planner.cells(grid)}
-        own = [cell for grid in _baseline_grids(suite) for cell in planner.cells(grid)]
-        cells |= {tuple(cell.coordinates().values()): cell for cell in own}
-    if suite.baseline and not own:
-        raise InputError(f"the baseline fits none of the suite's markets: {list(planner.left_out)[-1]}")
-    baseline = (own[0].rule, own[0].payment, own[0].delta) if own else None
+        grid_cells = [cell for grid in suite.all_grids for cell in planner.cells(grid)]
+        baseline_cells = [cell for grid in _baseline_grids(suite) for cell in planner.cells(grid)]
+    cells = _distinct([*grid_cells, *baseline_cells])
     left_out = tuple(planner.left_out)
+    if suite.baseline and not baseline_cells:
+        raise InputError(f"the baseline fits none of the suite's markets: {left_out[-1]}")
     if not cells:
         raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules or domains'}")
     for ceiling in suite.ceilings:
         checks.choice("ceiling", ceiling, planner.rules.made)
-    present = {cell.rule for cell in cells.values()}
-    absent = {rule: [why for why, rules in planner.left_out.items() if rule in rules] for rule in planner.rules.made}
-    absent = {rule: reasons for rule, reasons in absent.items() if rule not in present}
-    # Sharing the risk among the next power of two lets most cells be reused when one more rule enters.
-    effort = effort._replace(risk=risk_of(suite.confidence) / 2 ** (len(cells) - 1).bit_length())
-    planned = tuple(replace(cell, effort=effort) for cell in cells.values())
-    return Plan(planned, left_out, absent, planner.markets.made, planner.items, baseline)
+
+    effort = effort._replace(risk=_risk_per_cell(suite.confidence, len(cells)))
+    baseline = baseline_cells[0] if baseline_cells else None
+    return Plan(
+        cells=tuple(replace(cell, effort=effort) for cell in cells),
+        left_out=left_out,
+        absent=planner.absent_rules(cells),
+        markets=planner.markets.made,
+        items=planner.items,
+        baseline=None if baseline is None else (baseline.rule, baseline.payment, baseline.delta),
+    )
+
+
+def _distinct(cells: Iterable[Cell]) -> list[Cell]:
+    """One cell for each set of coordinates: the last that has them, in the place of the first."""
+    by_coordinates = {tuple(cell.coordinates().values()): cell for cell in cells}
+    return list(by_coordinates.values())
+
+
+def _risk_per_cell(confidence: float, cells: int) -> float:
+    """Sharing the risk among the next power of two lets most cells be reused when one more rule enters."""
+    next_power_of_two = 1 << (cells - 1).bit_length()
+    return risk_of(confidence) / next_power_of_two
 
 
 def _baseline_grids(suite: Suite) -> list[Grid]:
     """The baseline runs on every market, with one δ."""
     if suite.baseline is None:
         return []
-    main, (rule, payment, delta) = suite.all_grids[0], suite.baseline
+    main = suite.all_grids[0]
+    rule, payment, delta = suite.baseline
     if delta is None:
         delta = DEFAULT_DELTA if DEFAULT_DELTA in main.deltas else main.deltas[0]
     axes = {
@@ -110,12 +130,16 @@ def _part(given: object, built: object) -> Part:
 
 
 class _Planner:
+    """Makes the cells of one grid after another, and records what does not fit."""
+
     def __init__(self, suite: Suite, effort: Effort, progress: Callable[[str], object]) -> None:
-        self._effort, self._progress = effort, progress
-        self._deltas = list(
-            dict.fromkeys(delta for grid in (*suite.all_grids, *_baseline_grids(suite)) for delta in grid.deltas)
-        )
-        self.rules, self.payments, self.markets = _Labelled(self._rule), _Labelled(self._payment), _Labelled(self._load)
+        self._effort = effort
+        self._progress = progress
+        grids = [*suite.all_grids, *_baseline_grids(suite)]
+        self._deltas = list(dict.fromkeys(delta for grid in grids for delta in grid.deltas))
+        self.rules = _Labelled(self._rule)
+        self.payments = _Labelled(self._payment)
+        self.markets = _Labelled(self._market)
         self.items: dict[str, Any] = {}
         self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.
 
@@ -132,10 +156,11 @@ class _Planner:
         part = at(DEFAULT_DELTA)
         if isinstance(payment, str) and "delta" in option_names(type(part.built)):
             return part.label, {delta: (delta, at(delta)) for delta in self._deltas}
-        own = getattr(part.built, "delta", None)
-        return part.label, dict.fromkeys(self._deltas, (float(own) if isinstance(own, float) else None, part))
+        stated = getattr(part.built, "delta", None)
+        own_delta = float(stated) if isinstance(stated, float) else None
+        return part.label, dict.fromkeys(self._deltas, (own_delta, part))
 
-    def _load(self, market: Any) -> tuple[str, Market]:
+    def _market(self, market: Any) -> tuple[str, Market]:
         loaded, notes = load_market_with_notes(market)
         for line in notes:
             self._progress(line)
@@ -145,7 +170,17 @@ class _Planner:
         for cell in (*self._rule_cells(grid), *self._domain_cells(grid)):
             yield from (replace(cell, seed=seed) for seed in grid.seeds)
 
+    def absent_rules(self, cells: Iterable[Cell]) -> dict[str, list[str]]:
+        """The rules that have none of these cells, each with the reasons why."""
+        present = {cell.rule for cell in cells}
+        return {
+            rule: [reason for reason, rules in self.left_out.items() if rule in rules]
+            for rule in self.rules.made
+            if rule not in present
+        }
+
     def _places(self, grid: Grid) -> list[tuple[str, Market]]:
+        """Each of the grid's markets at each of its horizons, with the market's label."""
         places = []
         for label in map(self.markets.label, grid.markets):
             market = self.markets.made[label]
@@ -156,7 +191,8 @@ class _Planner:
         if not grid.rules:
             return
         places = self._places(grid)
-        rules, payments = list(map(self.rules.label, grid.rules)), list(map(self.payments.label, grid.payments))
+        rules = list(map(self.rules.label, grid.rules))
+        payments = list(map(self.payments.label, grid.payments))
         for (label, market), rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
             delta, payment_part = self.payments.made[payment][asked]
             rule_part = self.rules.made[rule]

@@ -42,7 +42,8 @@ def _checked_confidence(confidence: Any) -> float:
     return float(confidence)
 
 
-_LISTED, _NOT_EMPTY = BeforeValidator(_as_list), Field(min_length=1)
+_LISTED = BeforeValidator(_as_list)
+_NOT_EMPTY = Field(min_length=1)
 
 
 class Grid(BaseModel):
@@ -108,8 +109,9 @@ class Suite(Grid):
         main = Grid.model_construct(**{axis: getattr(self, axis) for axis in Grid.model_fields})
         grids = [main]
         for given in (grid.given() for grid in self.grids):
-            has_own_mechanisms = "rules" in given or "domains" in given  # The two are one axis.
-            grids.append(main.model_copy(update={"rules": (), "domains": ()} | given if has_own_mechanisms else given))
+            if "rules" in given or "domains" in given:  # The two are one axis, so stating either replaces both.
+                given = {"rules": (), "domains": ()} | given
+            grids.append(main.model_copy(update=given))
         return grids
 
     def changed(self, *, rules: Any = None, domains: Any = None, **changes: Any) -> "Suite":
@@ -117,8 +119,9 @@ class Suite(Grid):
         given = Suite.of({key: value for key, value in changes.items() if value is not None}).given()
         axes = {key: value for key, value in given.items() if key in Grid.model_fields}
         others = [grid.model_copy(update=axes) for grid in self.all_grids[1:]]
-        added = {"rules": rules, "domains": domains}
-        given |= {axis: (*getattr(self, axis), *_as_list(more)) for axis, more in added.items() if more is not None}
+        for axis, added in (("rules", rules), ("domains", domains)):
+            if added is not None:
+                given[axis] = (*getattr(self, axis), *_as_list(added))
         return self.model_copy(update=given | {"grids": others})
 
 
