@@ -22,7 +22,8 @@ from .figures import COLOURS, label, new_figure
 from .pages import render_page
 from .schedule_figure import schedule_figure
 
-DETAILED_AGENTS, _DRAWN_ITEMS = 6, 4
+DETAILED_AGENTS = 6
+_DRAWN_ITEMS = 4
 
 
 def detailed(reports: Sequence[Judgement]) -> list[int]:
@@ -118,10 +119,10 @@ def _draw_line(ax: Axes, cut: Slice, report: AuditReport) -> None:
 
 def _draw_map(ax: Axes, cut: Slice, report: AuditReport) -> None:
     # Losses dwarf gains, so the colours are logarithmic beyond the tolerance.
-    reach = max(float(abs(cut.gains).max()), 10 * report.tolerance) or 1.0
-    norm = SymLogNorm(max(report.tolerance, 1e-4 * reach), vmin=-reach, vmax=reach)
+    largest = max(float(abs(cut.gains).max()), 10 * report.tolerance) or 1.0
+    norm = SymLogNorm(max(report.tolerance, 1e-4 * largest), vmin=-largest, vmax=largest)
     mesh = ax.pcolormesh(*cut.levels, cut.gains.T, cmap="RdBu_r", norm=norm)
-    decades = 10.0 ** np.arange(np.ceil(np.log10(norm.linthresh)), np.log10(reach))
+    decades = 10.0 ** np.arange(np.ceil(np.log10(norm.linthresh)), np.log10(largest))
     ticks = [*-decades[::-1], 0, *decades]
     bar = ax.figure.colorbar(mesh, ax=ax, ticks=ticks, format=FuncFormatter(lambda value, _: amount(value)))
     bar.set_label("gain over the truth")

@@ -33,7 +33,9 @@ def catalogue() -> dict[str, list[dict[str, Any]]]:
 
 
 def catalogue_tables(records: dict[str, list[dict[str, Any]]]) -> list[Table]:
-    rules, payments, presets = records["rules"], records["payments"], records["presets"]
+    rules = records["rules"]
+    payments = records["payments"]
+    presets = records["presets"]
     sizes = ("name", "ads", "advertisers", "slots", "horizon", "summary")
     return [
         Table(["rule", "what it does"], [[rule["name"], rule["summary"]] for rule in rules]),

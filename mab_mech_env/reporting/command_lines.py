@@ -14,9 +14,11 @@ def audit_line(settings: Mapping[str, Any]) -> str:
     for name, setting in settings.items():
         flag = f"--{name.replace('_', '-')}"
         if name == "exact":
-            flag, setting = "--no-exact", not setting
+            flag = "--no-exact"
+            setting = not setting
         if name == "memory" and setting is False:  # A policy's stored settings may have it.
-            flag, setting = "--no-memory", True
+            flag = "--no-memory"
+            setting = True
         if setting is True:
             words.append(flag)
         elif setting is not None and setting is not False:

@@ -52,7 +52,9 @@ class Counterexamples:
         return row["rule"], row["payment"], row["delta"], *positions
 
     def _add_hunted(self, hunt: Row) -> None:
-        anchor, market, report = self._next_anchor(), load_market(hunt["market"]), audit_from_dict(hunt["audit"])
+        anchor = self._next_anchor()
+        market = load_market(hunt["market"])
+        report = audit_from_dict(hunt["audit"])
         file = f"{anchor}.toml"
         self.files[file] = market_text(market)
         flags = {"market": file, hunt["kind"]: hunt["rule"]} | {key: hunt[key] for key in ("payment", "delta")}

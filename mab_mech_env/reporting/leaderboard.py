@@ -22,7 +22,7 @@ _MECHANISM = ("market", "horizon", "rule", "payment", "delta", "seed")
 class _Plot(NamedTuple):
     description: str
     draw: Callable[..., Axes]
-    drawn: Callable[[Sequence[Row]], list[Row]]  # Of one market's rows.
+    drawn: Callable[[Sequence[Row]], list[Row]]  # Picks, from one market's rows, those that the figure draws.
     columns: tuple[str, ...]
 
 
@@ -56,7 +56,8 @@ def leaderboard_names(file_format: str, hunts: int) -> list[str]:
 
 def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
     """From what benchmark.json holds. A figure has a panel for each market and horizon."""
-    rows, places = document["results"], ranked(document["results"])
+    rows = document["results"]
+    places = ranked(document["results"])
     examples = Counterexamples(document)
     files: Files = {"benchmark.csv": as_csv(rows), "benchmark.html": _page(document, examples)}
     for name, plot in _PLOTS.items():
@@ -79,7 +80,8 @@ def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Pla
 
 
 def _page(document: Mapping[str, Any], examples: Counterexamples) -> str:
-    rows, places = document["results"], ranked(document["results"])
+    rows = document["results"]
+    places = ranked(document["results"])
     tables = Tables(document, examples.link)
     sections = [
         {

@@ -39,6 +39,12 @@ def plot_frontier(
 
     A mechanism is drawn at its regret here, and half-filled at the largest share that a lie gains anywhere, if that
     is more. Only one without any known lie is drawn at 0. The frontier goes by the larger of the two, ceilings aside.
+
+    Args:
+        rows: what `benchmark` returns, or the command's JSON.
+        market: the label of the market to draw. Default: any.
+        horizon: the horizon to draw. Default: any.
+        ax: the axes to draw on. Default: those of a new figure.
     """
     rows = benchmark_rows_in(rows)
     place, points = _chosen(rows, market, horizon)
@@ -46,7 +52,8 @@ def plot_frontier(
     worse_elsewhere = [row for row in points if _worst_regret(row) > 1.01 * _regret(row)]
     colours = _colours(rows)
     for row in worse_elsewhere:
-        ends, colour = [_regret(row), _worst_regret(row)], colours[row["rule"]]
+        ends = [_regret(row), _worst_regret(row)]
+        colour = colours[row["rule"]]
         ax.plot(ends, [row["welfare_share"]] * 2, color=colour, linestyle=":", linewidth=1)
     marks = [_Mark(row, _regret(row), _fill(row)) for row in points]
     marks += [_Mark(row, _worst_regret(row), "left") for row in worse_elsewhere]
@@ -69,10 +76,18 @@ def plot_frontier(
 def plot_revenue(
     rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Welfare against revenue, with its interval, on the first market and horizon that match."""
+    """Welfare against revenue, with its interval, on the first market and horizon that match.
+
+    Args:
+        rows: what `benchmark` returns, or the command's JSON.
+        market: the label of the market to draw. Default: any.
+        horizon: the horizon to draw. Default: any.
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     rows = benchmark_rows_in(rows)
     place, points = _chosen(rows, market, horizon)
-    ax, colours = _axes(ax, place), _colours(rows)
+    ax = _axes(ax, place)
+    colours = _colours(rows)
     for row in points:
         ax.plot([row["revenue_low"], row["revenue_high"]], [row["welfare_share"]] * 2, color=colours[row["rule"]])
     _legend(ax, _draw(ax, rows, [_Mark(row, row["revenue"], _fill(row)) for row in points]))
@@ -83,11 +98,14 @@ def plot_revenue(
 
 def _draw(ax: Axes, rows: Sequence[Row], marks: Sequence[_Mark]) -> list[Any]:
     """Draw each mark at its row's welfare. Returns the legend's keys."""
-    colours, markers, points = _colours(rows), _markers(rows), [mark.row for mark in marks]
+    colours = _colours(rows)
+    markers = _markers(rows)
+    points = [mark.row for mark in marks]
     for row, across, fill in reversed(marks):  # The best on top.
         style = {"marker": markers[row["payment"]], "color": colours[row["rule"]], "fillstyle": fill}
         ax.plot(across, row["welfare_share"], linestyle="", markersize=8, markeredgewidth=1.3, **style)
-    titles, grey = {row["rule"]: rule_title(row) for row in points}, {"color": "#555555", "linestyle": ""}
+    titles = {row["rule"]: rule_title(row) for row in points}
+    grey = {"color": "#555555", "linestyle": ""}
     keys = [(titles[rule], {"color": colours[rule], "linewidth": 5}) for rule in _drawn(colours, points, "rule")]
     keys += [(payment, grey | {"marker": markers[payment]}) for payment in _drawn(markers, points, "payment")]
     fills = {mark.fill for mark in marks}
@@ -103,16 +121,26 @@ def _fill(row: Row) -> str:
 def plot_delta_tradeoff(
     rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Welfare against the spread of payments as δ varies, on the first market and horizon that match."""
+    """Welfare against the spread of payments as δ varies, on the first market and horizon that match.
+
+    Args:
+        rows: what `benchmark` returns, or the command's JSON.
+        market: the label of the market to draw. Default: any.
+        horizon: the horizon to draw. Default: any.
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     rows = benchmark_rows_in(rows)
     place, points = _chosen(rows, market, horizon)
-    ax, colours, markers = _axes(ax, place), _colours(rows), _markers(rows)
+    ax = _axes(ax, place)
+    colours = _colours(rows)
+    markers = _markers(rows)
     lines = delta_lines(points)
     deltas = sorted({row["delta"] for line in lines for row in line})
     sizes = {delta: 3.5 + 6.5 * index / max(1, len(deltas) - 1) for index, delta in enumerate(deltas)}
     keys: list[tuple[str, dict[str, Any]]] = []
     for line in lines:
-        rule, payment = line[0]["rule"], line[0]["payment"]
+        rule = line[0]["rule"]
+        payment = line[0]["payment"]
         style = {"color": colours[rule], "marker": markers[payment]}
         ax.plot([row["payment_std"] for row in line], [row["welfare_share"] for row in line], color=colours[rule])
         for row in line:
@@ -138,7 +166,7 @@ def drawable(rows: Iterable[Row]) -> list[Row]:
 
 
 def delta_lines(points: Iterable[Row]) -> list[list[Row]]:
-    """Of one market's rows, those of each rule and payment that ran at several δ, in the order of δ."""
+    """For each rule and payment that ran at several δ on one market, its rows in the order of δ."""
     lines: dict[tuple[str, str], list[Row]] = {}
     for row in drawable(points):
         if row["delta"] is not None:
@@ -205,6 +233,7 @@ def _drawn(names: Iterable[str], points: Sequence[Row], column: str) -> list[str
 
 
 def _legend(ax: Axes, keys: Sequence[tuple[str, Any]]) -> None:
-    handles, labels = [Line2D([], [], **style) for _, style in keys], [label(name) for name, _ in keys]
+    handles = [Line2D([], [], **style) for _, style in keys]
+    labels = [label(name) for name, _ in keys]
     size = "small" if len(keys) <= 20 else "x-small"
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=size)

@@ -23,7 +23,8 @@ def place_title(place: Place) -> str:
 
 
 def headline(document: Mapping[str, Any]) -> str:
-    suite, confidence = document["suite"], document["settings"]["confidence"]
+    suite = document["suite"]
+    confidence = document["settings"]["confidence"]
     return (
         f"Suite {suite['name']}, revision {suite['revision']}. Regret is the worst advertiser's gain from the best lie "
         f"found, in money per auction. All intervals hold together with {confidence * 100:g}% confidence."
@@ -34,13 +35,14 @@ class Tables:
     """`link` gives the address of a row's counterexample, if it has one."""
 
     def __init__(self, document: Mapping[str, Any], link: Callable[[Row], str | None] = lambda row: None) -> None:
-        self._link, rows = link, document["results"]
+        self._link = link
+        rows = document["results"]
         self._random = {name: random_share(market) for name, market in document["markets"].items()}
         self._has_baseline = any("baseline" in row for row in rows)
         self._algos = [algo for algo in ALGORITHMS if f"{algo}_share" in rows[0]]
 
     def shortlist(self, rows: Sequence[Row]) -> Table:
-        """Of one market's ranked rows, the unbeaten ones, after the baseline."""
+        """The baseline, and then the unbeaten ones among one market's ranked rows."""
         best = unbeaten(rows)
         own = [row for row in rows if row.get("baseline")]
         listed = [*own, *(row for row in best if row not in own)]

@@ -16,7 +16,10 @@ Records: TypeAlias = Iterable[Any] | Mapping[str, Any]
 
 
 def records_in(given: Any, key: str, needs: str, source: str) -> list[Any]:
-    """Those under `key` in a whole document, or else the ones given. Each `needs` a field, which `source` gives."""
+    """The records under `key` in a whole document, or else the ones given.
+
+    Each must have the field `needs`. If one does not, the error names `source` as what gives the right kind.
+    """
     whole = given.get(key) if isinstance(given, Mapping) else getattr(given, key, None)
     found = given if whole is None else whole
     records = [found] if isinstance(found, Mapping) or not isinstance(found, Iterable) else list(found)
@@ -37,7 +40,8 @@ def reports_in(given: Records | Judgement, needs: str, source: str) -> list[Any]
 
 
 def _stand_in(record: Mapping[str, Any]) -> SimpleNamespace:
-    advertiser, auctions = record["advertiser"], record["auctions"]
+    advertiser = record["advertiser"]
+    auctions = record["auctions"]
     fields: dict[str, Any] = {"unit": "auction" if auctions is None else "campaign"}
     fields["members"] = advertiser if isinstance(advertiser, list) else [advertiser]
     fields["curve"] = [Checkpoint(**point) for point in record.get("curve", ())]

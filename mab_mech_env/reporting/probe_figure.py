@@ -16,7 +16,8 @@ from .figures import COLOURS, PAYS_ELSEWHERE, VERDICT_COLOURS, NotebookFigure, l
 from .loaded import Records, reports_in
 from .run_names import delta_used, run_names
 
-_PER_ROW, _MOST_PANELS = 4, 12
+_PER_ROW = 4
+_MOST_PANELS = 12
 
 
 def _names(reports: Sequence[Judgement]) -> list[str]:
@@ -38,7 +39,12 @@ def _panel(ax: Axes | None) -> Axes:
 
 
 def plot_bids(report: ProbeReport | Records, *, ax: Axes | None = None) -> Axes:
-    """The trained bidder's bid against its value, for each own ad or item. Of several, it draws the first."""
+    """The trained bidder's bid against its value, for each own ad or item.
+
+    Args:
+        report: a report of `probe`, or the command's JSON. Given several, it draws the first.
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     drawn = reports_in(report, "curve", "probe")[0]
     if not hasattr(drawn, "bids"):
         raise InputError("this result was stored without a sample of bids; probe.csv beside it has one")
@@ -46,10 +52,13 @@ def plot_bids(report: ProbeReport | Records, *, ax: Axes | None = None) -> Axes:
 
 
 def _plot_bids(report: ProbeReport, ax: Axes | None) -> Axes:
-    ax, is_ads = _panel(ax), "market" in report.settings
-    sold, item = report.settings["market" if is_ads else "domain"], "ad" if is_ads else "item"
+    ax = _panel(ax)
+    is_ads = "market" in report.settings
+    sold = report.settings["market" if is_ads else "domain"]
+    item = "ad" if is_ads else "item"
     owned = zip(sold[f"{item}_names"], sold["owners"], strict=True)
-    names, top = [name for name, owner in owned if owner in report.members], sold["max_bid"]
+    names = [name for name, owner in owned if owner in report.members]
+    top = sold["max_bid"]
     dots = [
         ax.scatter(values, bids, s=7, alpha=0.6, linewidths=0, color=colour)
         for values, bids, colour in zip(report.values.T[:SHOWN_ITEMS], report.bids.T, COLOURS, strict=False)
@@ -75,8 +84,14 @@ def _plot_bids(report: ProbeReport, ax: Axes | None) -> Axes:
 
 
 def plot_gains(reports: Records | Judgement, *, ax: Axes | None = None) -> Axes:
-    """Each gain over truthful bidding with its interval, for the reports of `probe`, `audit` or `evaluate_bidder`."""
-    ax, reports = _panel(ax), reports_in(reports, "advertiser_name", "probe, audit or evaluate_bidder")
+    """Each gain over truthful bidding, with its interval.
+
+    Args:
+        reports: one or several from `probe`, `audit` or `evaluate_bidder`, or a command's JSON.
+        ax: the axes to draw on. Default: those of a new figure.
+    """
+    ax = _panel(ax)
+    reports = reports_in(reports, "advertiser_name", "probe, audit or evaluate_bidder")
     for row, report in enumerate(reports):
         verdict = report.verdict
         if verdict == "no-gain-found" and getattr(report, "elsewhere", None):
@@ -94,9 +109,17 @@ def plot_gains(reports: Records | Judgement, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_learning(reports: Records | ProbeReport, *, ax: Axes | None = None) -> Axes:
-    """Estimated gain during training. Runs that differ only in their seeds are a mean, in a band that holds all."""
+    """Estimated gain during training. Runs that differ only in their seeds are a mean, in a band that holds all.
+
+    Args:
+        reports: one or several from `probe`, or the command's JSON.
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     reports = reports_in(reports, "curve", "probe")
-    ax, lines, names, curves = _panel(ax), [], [], []
+    ax = _panel(ax)
+    lines = []
+    names = []
+    curves = []
     for (name, runs), colour in zip(_by_seeds(reports).items(), itertools.cycle(COLOURS), strict=False):
         steps = np.array([point.steps for point in runs[0].curve])
         gains = np.array([np.interp(steps, *np.array(run.curve).T[:2]) for run in runs])
@@ -116,13 +139,16 @@ def plot_learning(reports: Records | ProbeReport, *, ax: Axes | None = None) -> 
 
 
 def probe_figure(reports: Sequence[ProbeReport]) -> Figure:
-    """Of several seeds, the first one's bids are drawn."""
+    """The learned bids, the gains and the learning curves. Bids are drawn for each run's first seed."""
     groups = dict(itertools.islice(_by_seeds(reports).items(), _MOST_PANELS))
     reports = [report for runs in groups.values() for report in runs]
-    rows, columns, lower = -(-len(groups) // _PER_ROW), min(len(groups), _PER_ROW), max(3.2, 0.8 + 0.2 * len(reports))
+    rows = -(-len(groups) // _PER_ROW)
+    columns = min(len(groups), _PER_ROW)
+    lower = max(3.2, 0.8 + 0.2 * len(reports))
     figure = Figure(figsize=(12, 3 * rows + lower), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, lower])
-    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
+    top = figure.add_subfigure(grid[0])
+    bottom = figure.add_subfigure(grid[1])
     for at, (name, runs) in enumerate(groups.items(), start=1):
         plot_bids(runs[0], ax=top.add_subplot(rows, columns, at)).set(title=label(name, 34), box_aspect=0.9)
     plot_gains(reports, ax=bottom.add_subplot(1, 2, 1)).set_title("Held-out gain")

@@ -16,7 +16,8 @@ def schedule_figure(report: CampaignReport, shown: Sequence[int], names: Sequenc
     assert report.estimates is not None
     assert report.truthful_estimates is not None
     figure, ((bids, estimates),) = new_figure(1, 2, width=5.4, height=3.8)
-    edges, truth = np.arange(report.auctions + 1) + 0.5, np.tile(report.values, (report.auctions, 1))
+    edges = np.arange(report.auctions + 1) + 0.5
+    truth = np.tile(report.values, (report.auctions, 1))
     for ad, colour in zip(shown, COLOURS, strict=False):
         for style, schedule, estimate in (
             ("-", report.best_bids, report.estimates),

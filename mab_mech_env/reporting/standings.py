@@ -14,7 +14,7 @@ Row: TypeAlias = Mapping[str, Any]
 Place: TypeAlias = tuple[str, int | None]  # A market and its horizon, or the label of a domain's own items and None.
 
 _ORDER = (*VERDICTS, "error")
-_BEYOND_RANDOM = 0.01  # Of the best welfare: the least that counts as better.
+_BEYOND_RANDOM = 0.01  # The least share of the best welfare that counts as better than random.
 
 
 def is_gameable(row: Row) -> bool:
@@ -64,8 +64,10 @@ def unless_rounding(row: Row, key: str) -> float:
 
 
 def unbeaten(rows: Sequence[Row]) -> list[Row]:
-    """Those of one market's rows that no other equals or betters on welfare, revenue, regret and spread, and betters on
-    one. Being clean counts as a part of regret. A ceiling cannot be chosen, and an unsettled regret beats nothing."""
+    """The rows of one market that no other row dominates on welfare, revenue, regret and spread.
+
+    Being clean counts as a part of regret. A ceiling cannot be chosen, and an unsettled regret beats nothing.
+    """
     rows = [row for row in rows if not row["ceiling"] and welfare_of(row) is not None]
     merits = np.array([_merits(row) for row in rows])
     is_settled = np.array([row["verdict"] != "inconclusive" for row in rows])

@@ -27,7 +27,13 @@ _CAPTION = "Means per auction, ±1 standard error. Hollow: too few events for an
 
 
 def plot_totals(summaries: Sequence[Summary], measure: str = "value", *, ax: Axes | None = None) -> Axes:
-    """One row per rule. `measure` is "value" (welfare), "payment", "utility", "rebate_chance" or "rebate_size"."""
+    """A measure of the whole market, with one row per rule.
+
+    Args:
+        summaries: one for each rule, all on the same market.
+        measure: "value" (welfare), "payment", "utility", "rebate_chance" or "rebate_size". Default: "value".
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     title, _ = _TITLES[checks.choice("measure", measure, _TITLES)]
     ax = ax or new_figure(1, 1, width=6, height=1.2 + 0.3 * len(summaries))[1][0][0]
     for index, summary in enumerate(summaries):
@@ -42,7 +48,14 @@ def plot_totals(summaries: Sequence[Summary], measure: str = "value", *, ax: Axe
 def plot_advertisers(
     summaries: Sequence[Summary], measure: str = "utility", *, advertiser: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """One row per advertiser, with a mark for each rule. The measures are those of `plot_totals`."""
+    """One row per advertiser, with a mark for each rule.
+
+    Args:
+        summaries: one for each rule, all on the same market.
+        measure: "value", "payment", "utility", "rebate_chance" or "rebate_size". Default: "utility".
+        advertiser: the only one to draw. Default: all, or if they are too many, those with the most click value.
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     _, title = _TITLES[checks.choice("measure", measure, _TITLES)]
     if measure == "value":
         title = summaries[0].words.value
@@ -112,7 +125,8 @@ def _height(advertisers: int, rules: int) -> float:
 def _draw(
     ax: Axes, index: int, rows: Sequence[float], estimates: Sequence[SampleMean], name: str | None = None
 ) -> None:
-    colour, marker = COLOURS[index % len(COLOURS)], _MARKERS[index % len(_MARKERS)]
+    colour = COLOURS[index % len(COLOURS)]
+    marker = _MARKERS[index % len(_MARKERS)]
     ax.plot([], [], marker, color=colour, label=name)
     for row, (mean, error) in zip(rows, estimates, strict=True):
         if mean is not None:

@@ -19,49 +19,59 @@ from ..learning.joint_training import SelfPlayReport
 from .run_names import run_names
 from .tables import Table
 
-_MOST_ITEMS, _MOST_LISTED = 12, 8
-_EXTRA_COLUMNS = {
-    "bid_error": "bid error",
-    "mean_gain": "mean gain",
-    "deviation_gain": "left to gain",
-    "resolution": "resolution",
-    "fault": "fault",
-    "elsewhere": "gain at other values",
-    "wins": "the truth wins",
-}
+_MOST_ITEMS = 12  # In a table or a list of values.
+_MOST_STRETCHES = 12  # Each stretch of a schedule takes a column.
+_MOST_CYCLE_ITEMS = 6  # Each item of a cycle takes a column.
+_MOST_MOVES = 4  # Bids named in one sentence.
+_MOST_LISTED = 8  # With more reports than this, those that found no gain share one sentence.
 
 
 def verdict_table(reports: Sequence[Judgement], words: Words) -> Table:
-    extras = [name for name in _EXTRA_COLUMNS if any(_extra(report, name) is not None for report in reports)]
+    """A row for each report. An optional column is shown only if some report fills it."""
     learners = _differing_learners(reports)
+    optional = [_optional_cells(report) for report in reports]
+    titles = dict.fromkeys(title for cells in optional for title in cells)
+    shown = [title for title in titles if any(cells[title] is not None for cells in optional)]
     columns = [words.rule, words.agent, *learners, "verdict", "gain", "low", "high", "tolerance", "truthful utility"]
     rows = [
         [
-            *(report.rule, report.advertiser_name),
+            report.rule,
+            report.advertiser_name,
             *(str(getattr(report, name)) for name in learners),
             report.verdict,
-            *(report.gain, report.gain_low, report.gain_high, report.tolerance, report.truthful_utility),
-            *(_extra(report, name) for name in extras),
+            report.gain,
+            report.gain_low,
+            report.gain_high,
+            report.tolerance,
+            report.truthful_utility,
+            *(cells[title] for title in shown),
         ]
-        for report in reports
+        for report, cells in zip(reports, optional, strict=True)
     ]
-    return Table(columns + [_EXTRA_COLUMNS[name] for name in extras], rows)
+    return Table(columns + shown, rows)
+
+
+def _optional_cells(report: Judgement) -> dict[str, object]:
+    """By each column's title, what only some kinds of report have to say. None leaves a cell empty."""
+    elsewhere = getattr(report, "elsewhere", None)
+    return {
+        "bid error": getattr(report, "bid_error", None),
+        "mean gain": getattr(report, "mean_gain", None),
+        "left to gain": getattr(report, "deviation_gain", None),
+        "resolution": getattr(report, "resolution", None) or None,
+        "fault": getattr(report, "fault", None),
+        "gain at other values": None if elsewhere is None else elsewhere.gain,
+        "the truth wins": "nothing" if _wins_nothing(report) else None,
+    }
 
 
 def _differing_learners(reports: Sequence[Judgement]) -> list[str]:
+    """Which of the fields `algo` and `seed` tell these reports apart."""
     return [name for name in ("algo", "seed") if len({getattr(report, name, None) for report in reports}) > 1]
 
 
-def _extra(report: Judgement, name: str) -> object:
-    found = getattr(report, name, None)
-    if name == "wins":
-        return "nothing" if _wins_nothing(report) else None
-    if name == "resolution":
-        return found or None
-    return found.gain if isinstance(found, AuditReport) else found
-
-
 def lies_elsewhere(reports: Sequence[Judgement]) -> list[AuditReport]:
+    """The audits that verified a lie at other values than those asked about."""
     return [report.elsewhere for report in reports if isinstance(report, AuditReport) and report.elsewhere]
 
 
@@ -74,7 +84,8 @@ def why_not_truthful(report: Judgement) -> str | None:
 
 def elsewhere_sentence(found: AuditReport, domain: Domain) -> str:
     values = ", ".join(f"{value:.3g}" for value in found.values[:_MOST_ITEMS])
-    values += ", …" if len(found.values) > _MOST_ITEMS else ""
+    if len(found.values) > _MOST_ITEMS:
+        values += ", …"
     return (
         f"{found.rule}, {found.advertiser_name}: lying does pay at other values. With values {values} it gains "
         f"{amount(found.gain)} per {found.unit}, and at least {amount(found.gain_low)}: {_moves(found, domain)}."
@@ -82,7 +93,7 @@ def elsewhere_sentence(found: AuditReport, domain: Domain) -> str:
 
 
 def caption(reports: Sequence[Judgement], labels: Sequence[Label]) -> str:
-    payment = " and ".join(dict.fromkeys(map(_payment, labels)))
+    payment = " and ".join(dict.fromkeys(map(_payment_phrase, labels)))
     unit = "utility" if getattr(reports[0], "risk_aversion", 0) else "money"
     return (
         f"Gain over truthful bidding, in {unit} per {reports[0].unit}, under {payment}. "
@@ -90,7 +101,7 @@ def caption(reports: Sequence[Judgement], labels: Sequence[Label]) -> str:
     )
 
 
-def _payment(label: Label) -> str:
+def _payment_phrase(label: Label) -> str:
     payment = "its own payments" if label.payment == "own" else f"payment {label.payment}"
     return f"{payment} (delta {label.delta:g})" if label.uses_delta else payment
 
@@ -100,11 +111,14 @@ def _wins_nothing(report: Judgement) -> bool:
 
 
 def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
-    """One for each report. Of many agents, those with no gain are counted rather than listed."""
+    """A sentence for each report. Among many agents, those with no gain are counted rather than listed."""
     one_agent = len({tuple(report.members) for report in reports}) == 1
-    lines, unlisted, learners = [], [], _differing_learners(reports)
+    lists_all = one_agent or len(reports) <= _MOST_LISTED
+    learners = _differing_learners(reports)
+    lines = []
+    unlisted = []
     for report in reports:
-        if one_agent or len(reports) <= _MOST_LISTED or report.verdict != "no-gain-found":
+        if lists_all or report.verdict != "no-gain-found":
             who = report.rule if one_agent else f"{report.rule}, {report.advertiser_name}"
             who += "".join(f", {name} {getattr(report, name)}" for name in learners)
             lines.append(" ".join([f"{who}:", report.reason, *report.notes]))
@@ -120,11 +134,11 @@ def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
 def search_sentence(report: AuditReport) -> str:
     search = report.search
     drawn = f"for the worst of {search['types']} drawn values, " if search["types"] > 1 else ""
+    exactness = "The gain is computed exactly." if report.exact else "No sample of the search counts towards the gain."
     return (
         f"Searched {drawn}{search['structured_lies']:,} typical lies, such as shading, and "
         f"{search['space_filling_points']} evenly spread bids, then climbed from the best: {search['episodes']:,} of "
-        f"{count(report.episodes, 'episode')}. "
-        + ("The gain is computed exactly." if report.exact else "No sample of the search counts towards the gain.")
+        f"{count(report.episodes, 'episode')}. {exactness}"
     )
 
 
@@ -138,7 +152,7 @@ def effort_sentence(reports: Sequence[AuditReport]) -> str:
     )
 
 
-def _bid(bid: float) -> str:
+def _bid_text(bid: float) -> str:
     return f"{bid:.7g}"  # Enough digits to tell a bid from the tie that it lies beside.
 
 
@@ -149,9 +163,14 @@ def own_items(report: AuditReport, domain: Domain) -> tuple[Domain, Ints]:
 
 
 def lie_items(report: AuditReport, domain: Domain, own: Ints, most: int = _MOST_ITEMS) -> list[int]:
-    """Positions among the agent's own items: all, or of many those that the lie moves most."""
+    """Indices into `own` of the items to show: all, or the `most` that the lie moves most."""
     moved = abs(np.atleast_2d(report.best_bids) - report.values).sum(axis=0) * domain.hints().sizes[own]
-    return sorted(np.argsort(-moved, kind="stable")[:most].tolist())
+    return _largest(moved, most)
+
+
+def _largest(sizes: Floats, most: int) -> list[int]:
+    """The indices of the `most` largest sizes, in rising order. The earlier one wins a tie."""
+    return sorted(np.argsort(-sizes, kind="stable")[:most].tolist())
 
 
 def lie_table(report: AuditReport, domain: Domain) -> Table:
@@ -161,12 +180,14 @@ def lie_table(report: AuditReport, domain: Domain) -> Table:
     columns: dict[str, Sequence[object]] = {domain.spec.words.item: [domain.spec.item_names[item] for item in items]}
     if isinstance(domain, AdAuction):
         columns["click rate"] = domain.market.ctrs[items].tolist()
-    columns["value"] = list(map(_bid, report.values[shown]))
+    columns["value"] = list(map(_bid_text, report.values[shown]))
     if has_schedule(report):
-        for first, last in _stretches(report.best_bids)[:_MOST_ITEMS]:
-            columns[f"bid in {_auctions(first, last)}"] = [f"{bid:.4g}" for bid in report.best_bids[first, shown]]
+        for first, last in _stretches(report.best_bids)[:_MOST_STRETCHES]:
+            columns[f"bid in {_auctions_phrase(first, last)}"] = [
+                f"{bid:.4g}" for bid in report.best_bids[first, shown]
+            ]
     else:
-        columns["best bid found"] = list(map(_bid, report.first_bids[shown]))
+        columns["best bid found"] = list(map(_bid_text, report.first_bids[shown]))
     return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
@@ -176,23 +197,26 @@ def has_schedule(report: Judgement) -> TypeGuard[CampaignReport]:
 
 def _stretches(schedule: Floats) -> list[tuple[int, int]]:
     """The first and the last auction of each run of equal bids."""
-    firsts = [0, *(np.flatnonzero(np.any(schedule[1:] != schedule[:-1], axis=1)) + 1).tolist()]
+    differs_from_previous = np.any(schedule[1:] != schedule[:-1], axis=1)
+    firsts = [0, *(np.flatnonzero(differs_from_previous) + 1).tolist()]
     return [(first, after - 1) for first, after in itertools.pairwise([*firsts, len(schedule)])]
 
 
-def _auctions(first: int, last: int) -> str:
+def _auctions_phrase(first: int, last: int) -> str:
     return f"auction {first + 1}" if first == last else f"auctions {first + 1} to {last + 1}"
 
 
 def _schedule_moves(report: CampaignReport, domain: Domain, own: Ints) -> str:
-    (at,) = lie_items(report, domain, own, 1)
-    bids = report.best_bids[:, [at]]
-    steps = [f"{bids[first, 0]:.4g} in {_auctions(first, last)}" for first, last in _stretches(bids)]
-    moves = (
-        f"on {domain.spec.item_names[own[at]]} (value {_bid(report.values[at])}) the schedule bids {', '.join(steps)}"
-    )
-    more = int(np.any(report.best_bids != report.values, axis=0).sum()) - 1
-    return f"{moves}; and it moves {count(more, f'more {domain.spec.words.item}')}" if more > 0 else moves
+    """What a schedule bids over time on the item that it moves most."""
+    (index,) = lie_items(report, domain, own, most=1)
+    name = domain.spec.item_names[own[index]]
+    bids = report.best_bids[:, [index]]
+    steps = [f"{bids[first, 0]:.4g} in {_auctions_phrase(first, last)}" for first, last in _stretches(bids)]
+    moves = f"on {name} (value {_bid_text(report.values[index])}) the schedule bids {', '.join(steps)}"
+    others = int(np.any(report.best_bids != report.values, axis=0).sum()) - 1
+    if others > 0:
+        moves += f"; and it moves {count(others, f'more {domain.spec.words.item}')}"
+    return moves
 
 
 def lie_sentence(report: AuditReport, domain: Domain) -> str:
@@ -200,22 +224,27 @@ def lie_sentence(report: AuditReport, domain: Domain) -> str:
 
 
 def _moves(report: AuditReport, domain: Domain) -> str:
+    """A clause that says how the report's lie differs from the truth."""
     domain, own = own_items(report, domain)
     if has_schedule(report):
         return _schedule_moves(report, domain, own)
-    spec, moved = domain.spec, report.first_bids != report.values
-    names = [spec.item_names[item] for item in own]
-    shown = [at for at in lie_items(report, domain, own) if moved[at]][:4]
-    moves = [f"{_bid(report.first_bids[at])} on {names[at]} (value {_bid(report.values[at])})" for at in shown]
-    if more := int(moved.sum()) - len(shown):
-        moves.append(f"and moves {count(more, f'more {spec.words.item}')}")
+    is_moved = report.first_bids != report.values
+    shown = [index for index in lie_items(report, domain, own) if is_moved[index]][:_MOST_MOVES]
+    moves = []
+    for index in shown:
+        name = domain.spec.item_names[own[index]]
+        moves.append(f"{_bid_text(report.first_bids[index])} on {name} (value {_bid_text(report.values[index])})")
+    if others := int(is_moved.sum()) - len(shown):
+        moves.append(f"and moves {count(others, f'more {domain.spec.words.item}')}")
     return f"the lie bids {', '.join(moves)}" if moves else "every account bids its values"
 
 
 def counterexample_table(market: Market, report: AuditReport) -> Table:
-    """The market's ads, or of many the liar's first, with the lie."""
-    lie = dict(zip(market.ads_of(report.members[0]).tolist(), map(_bid, report.best_bids), strict=True))
-    shown = sorted(sorted(range(market.n_ads), key=lambda ad: ad not in lie)[:_MOST_ITEMS])
+    """The market's ads, with the lie. If there are too many to show, the liar's are kept first."""
+    own = market.ads_of(report.members[0]).tolist()
+    lie = {ad: _bid_text(bid) for ad, bid in zip(own, report.best_bids, strict=True)}
+    others = [ad for ad in range(market.n_ads) if ad not in lie]
+    shown = sorted([*own, *others][:_MOST_ITEMS])
     rows = [
         [
             market.ad_names[ad],
@@ -230,10 +259,12 @@ def counterexample_table(market: Market, report: AuditReport) -> Table:
 
 
 def cycle_table(report: AuditReport, domain: Domain) -> Table:
+    """The bids at each step of the report's cycle, on the items that it moves most."""
     assert report.cycle is not None
-    own, bids = own_items(report, domain)[1], report.cycle.bids
-    shown = np.sort(np.argsort(-np.ptp(bids, axis=0) * domain.hints().sizes[own], kind="stable")[:6])
-    rows = [[step, *map(_bid, row[shown])] for step, row in enumerate(bids, start=1)]
+    _, own = own_items(report, domain)
+    bids = report.cycle.bids
+    shown = _largest(np.ptp(bids, axis=0) * domain.hints().sizes[own], _MOST_CYCLE_ITEMS)
+    rows = [[step, *map(_bid_text, row[shown])] for step, row in enumerate(bids, start=1)]
     return Table(["step", *(domain.spec.item_names[item] for item in own[shown])], rows)
 
 
@@ -241,24 +272,29 @@ def checks_table(reports: Sequence[AuditReport], words: Words) -> Table:
     columns = [words.rule, words.agent, "individually rational", "no positive transfers", "mean payment", "payment sd"]
     rows = [
         [
-            *(report.rule, report.advertiser_name),
-            *("holds" if holds else "FAILS" for holds in (checks.individually_rational, checks.no_positive_transfers)),
-            *(checks.mean_payment, checks.payment_std, checks.rebate_chance, checks.largest_rebate),
+            report.rule,
+            report.advertiser_name,
+            "holds" if report.checks.individually_rational else "FAILS",
+            "holds" if report.checks.no_positive_transfers else "FAILS",
+            report.checks.mean_payment,
+            report.checks.payment_std,
+            report.checks.rebate_chance,
+            report.checks.largest_rebate,
         ]
         for report in reports
-        for checks in [report.checks]
     ]
     return Table([*columns, "rebate chance", "largest rebate"], rows)
 
 
 def self_play_table(reports: Sequence[SelfPlayReport], words: Words) -> Table:
     names = run_names([report.seats[0] for report in reports])
-    rows = [
-        [name]
-        + [
-            f"{amount(estimate.mean)} ± {amount(float(f'{estimate.standard_error:.2g}'))}"
-            for estimate in (report.welfare, report.truthful_welfare, report.revenue, report.truthful_revenue)
-        ]
-        for name, report in zip(names, reports, strict=True)
-    ]
+    rows = []
+    for name, report in zip(names, reports, strict=True):
+        estimates = (report.welfare, report.truthful_welfare, report.revenue, report.truthful_revenue)
+        rows.append([name, *(_with_error(estimate.mean, estimate.standard_error) for estimate in estimates)])
     return Table([words.rule, "welfare", "if truthful", "revenue", "if truthful"], rows)
+
+
+def _with_error(mean: float, standard_error: float) -> str:
+    two_digits = float(f"{standard_error:.2g}")
+    return f"{amount(mean)} ± {amount(two_digits)}"

@@ -19,7 +19,13 @@ _SWEEPS = {
 
 
 def plot_welfare(curves: Records | Reproduction, sweep: str, *, ax: Axes | None = None) -> Axes:
-    """Each mechanism's share of the best welfare along the sweep "delta", "horizon" or "skew" of `reproduce`."""
+    """Each mechanism's share of the best welfare along one sweep of `reproduce`.
+
+    Args:
+        curves: what `reproduce` returns, its curves, or the command's JSON.
+        sweep: "delta", "horizon" or "skew".
+        ax: the axes to draw on. Default: those of a new figure.
+    """
     axis, title = _SWEEPS[checks.choice("sweep", sweep, _SWEEPS)]
     ax = ax or new_figure(1, 1, width=6.4, height=4.6)[1][0][0]
     records = records_in(curves, "curves", "share_se", "reproduce")
