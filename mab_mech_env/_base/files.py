@@ -90,12 +90,16 @@ def to_json(data: object) -> str:
 
 
 def plain(data: Mapping[str, Any]) -> dict[str, Any]:
-    """The same data in JSON's own types."""
+    """The data as it would be read back from JSON."""
     return dict(json.loads(to_json(data)))
 
 
 def load_result(path: PathLike) -> dict[str, Any]:
-    """Read a JSON result that any command of this package wrote. A newer format is refused."""
+    """Read a JSON result that any command of this package wrote. A newer format is refused.
+
+    Args:
+        path: the JSON file, such as an audit.json or a benchmark.json.
+    """
     try:
         data = json.loads(Path(path).read_bytes())
     except OSError as error:

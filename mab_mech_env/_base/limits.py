@@ -19,7 +19,9 @@ MAX_ROWS = 2 * 10**6
 MAX_ADS = 10**6
 
 # A request must stay below these.
-CELL_LIMIT, ENVIRONMENT_LIMIT, EPISODE_LIMIT = 20 * 10**6, 10**8, 10**12
+CELL_LIMIT = 20 * 10**6
+ENVIRONMENT_LIMIT = 10**8
+EPISODE_LIMIT = 10**12
 
 _ENVIRONMENT_BYTES = 64  # For each item, at least.
 
@@ -30,7 +32,8 @@ def checked_count(name: str, value: Any, limit: int, *, low: int = 1, bytes_each
     if count >= limit:
         raise InputError(f"{name} must stay below the limit of {limit:,}, got {count:,}")
     if bytes_each and count * bytes_each > (memory := _memory()):
-        needed, allowed = humanize.naturalsize(count * bytes_each), humanize.naturalsize(memory)
+        needed = humanize.naturalsize(count * bytes_each)
+        allowed = humanize.naturalsize(memory)
         raise InputError(f"{name} = {count:,} would need {needed}, and this process can have {allowed} of memory")
     return count
 

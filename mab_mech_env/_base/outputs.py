@@ -37,7 +37,8 @@ class OutputFolder:
     """
 
     def __init__(self, out: PathLike, command: str, names: Iterable[str] = (), inputs: Iterable[object] = ()) -> None:
-        self.path, self.command = Path(out), command
+        self.path = Path(out)
+        self.command = command
         self._result = f"{command}.json"
         self._names = [self._result, *names]
         self._inputs = [one for one in inputs if isinstance(one, str | os.PathLike) and os.path.exists(one)]  # noqa: PTH110

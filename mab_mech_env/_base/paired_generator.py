@@ -15,7 +15,8 @@ _LEAST_SHAPE = 0.1  # Below this, a Gamma could underflow to 0.
 def _shared_by_key(name: str, size_position: int) -> Any:
     def draw(self: "_PairedGenerator", *arguments: Any, **keywords: Any) -> Any:
         plain = getattr(np.random.Generator, name)
-        parameters, options = arguments[:size_position], dict(keywords)
+        parameters = arguments[:size_position]
+        options = dict(keywords)
         size = arguments[size_position] if len(arguments) == size_position + 1 else options.pop("size", None)
         shape = () if size is None else tuple(np.atleast_1d(size))
         alike = not any(np.ndim(parameter) for parameter in (*parameters, *options.values()))
@@ -55,7 +56,8 @@ def generator_for(keys: Array) -> np.random.Generator:
     if len(distinct) == len(keys):
         return np.random.default_rng(keys[0])
     paired = _PairedGenerator(np.random.PCG64(keys[0]))
-    paired.groups, paired.distinct = groups, len(distinct)
+    paired.groups = groups
+    paired.distinct = len(distinct)
     return paired
 
 
@@ -111,7 +113,8 @@ def _fill_with_gammas(shapes: Floats, keys: Array, draw: int) -> None:
     for row in range(len(keys)):
         stream = subkey(keys[row], -2 - draw)  # Counted from the end, where no other stream lies.
         for cell in range(shapes.shape[1]):
-            key, shape = subkey(stream, cell), shapes[row, cell]
+            key = subkey(stream, cell)
+            shape = shapes[row, cell]
             if shape >= 1:
                 shapes[row, cell] = gamma_at(key, shape)
             else:
@@ -120,6 +123,9 @@ def _fill_with_gammas(shapes: Floats, keys: Array, draw: int) -> None:
 
 def keyed_generator_for(keys: Array) -> np.random.Generator:
     """`generator_for`, with Betas, Gammas and normals that stay paired whatever their parameters."""
-    keyed, (distinct, groups) = _KeyedGenerator(np.random.PCG64(keys[0])), np.unique(keys, return_inverse=True)
-    keyed.keys, keyed.groups, keyed.distinct = keys.copy(), groups, len(distinct)
+    keyed = _KeyedGenerator(np.random.PCG64(keys[0]))
+    distinct, groups = np.unique(keys, return_inverse=True)
+    keyed.keys = keys.copy()
+    keyed.groups = groups
+    keyed.distinct = len(distinct)
     return keyed

@@ -12,7 +12,8 @@ class Prefetcher(Generic[Item]):
     """Hands out, one at a time, what `make(count)` makes many of at once. An item holds `cells` numbers."""
 
     def __init__(self, make: Callable[[int], Sequence[Item]], cells: int) -> None:
-        self._make, self._most = make, _MOST_CELLS // cells
+        self._make = make
+        self._most = _MOST_CELLS // cells
         self._size = 0
         self._ready: list[Item] = []
 

@@ -58,7 +58,8 @@ def progress_bar(doing: str | None, total: int) -> Iterator[Callable[[int], None
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
-    console, said_at = Console(stderr=True), time.monotonic()
+    console = Console(stderr=True)
+    said_at = time.monotonic()
     columns: tuple[Any, ...] = (*Progress.get_default_columns(), "left, after", TimeElapsedColumn())
     is_drawn = doing is not None and console.is_terminal
     bar = Progress(*columns, console=console, transient=True, speed_estimate_period=math.inf)

@@ -39,7 +39,7 @@ class Tabular(ABC):
 
 
 def scalars(fields: Mapping[str, Any]) -> Row:
-    """Those of the fields that fit in a cell."""
+    """The fields whose values fit in one cell of a table."""
     plain = {name: one.item() if isinstance(one, np.generic) else one for name, one in fields.items()}
     return {name: one for name, one in plain.items() if one is None or isinstance(one, str | int | float)}
 

@@ -24,7 +24,7 @@ def shaped(who: str, result: Any, shape: tuple[int, ...], what: str = "") -> Arr
 
 
 def finite(who: str, result: Any, shape: tuple[int, ...], what: str = "") -> Floats:
-    """The same as new floats, without NaN or infinity."""
+    """A new array of floats with that shape, without NaN or infinity."""
     array = shaped(who, result, shape, what).astype(float)
     if not np.isfinite(array).all():
         place = f" in its {what}" if what else ""
@@ -33,7 +33,7 @@ def finite(who: str, result: Any, shape: tuple[int, ...], what: str = "") -> Flo
 
 
 def non_negative(who: str, result: Any, shape: tuple[int, ...], slack: float = 0.0) -> Floats:
-    """The same, at least 0. What lies within `slack` below that is rounding, and becomes 0."""
+    """Finite floats with that shape, at least 0. What lies within `slack` below 0 is rounding, and becomes 0."""
     array = finite(who, result, shape)
     lowest = array.min()
     if lowest < -slack:

@@ -12,10 +12,10 @@ Play: TypeAlias = Callable[[Ints], Any]
 """Runs the code on a batch made of those rows of its input, with fresh random numbers. Gives (rows, …) results."""
 
 _BATCH = 256  # Half of a trial's rows repeat the one under test, and the others are its company.
-_ROWS_TRIED = 4  # Of code that repeats itself.
+_ROWS_TRIED = 4  # How many rows are tested, where the code gives the same results each time.
 _FAR_TOO_MUCH = 8  # Standard errors, or times a variance: chance alone all but never gets there.
 _MOSTLY = 0.7  # Chance alone puts that share of 24 results in a given tenth once in 10¹¹ tries.
-_CLEARLY = 1e-3  # Of the largest result: more than rounding in a batch of another size can explain.
+_CLEARLY = 1e-3  # A share of the largest result: more than rounding in a batch of another size can explain.
 
 
 class SharedRowsError(InputError):
@@ -39,7 +39,8 @@ def check_rows(who: str, play: Play, batch: int, *, is_random: bool, trials: int
     repeats = still_repeats()
     if repeats:
         step = len(company) // _ROWS_TRIED
-        tested_rows, trials = np.unique(company[::-step]), 1
+        tested_rows = np.unique(company[::-step])
+        trials = 1
     else:
         tested_rows = company[-1:]
 
@@ -59,7 +60,8 @@ def _results_of_row(play: Play, row: int, company: Ints, trials: int) -> tuple[F
     copies = np.full(len(company), row)
     start = len(company) // 2  # Neither first nor last, so that using `bids[0]` for all rows shows.
     crowd = np.insert(company, start, copies)
-    large, small = [], []
+    large = []
+    small = []
     for _ in range(trials):
         large.append(_flat(play(crowd))[start : start + len(copies)])
         small.append(_flat(play(copies[:2])))
@@ -104,8 +106,11 @@ class RowWatch:
     """
 
     def __init__(self, who: str, *, is_random: bool = False, trials: int = 24) -> None:
-        self._who, self._is_random, self._trials = who, is_random, trials
-        self._calls, self._next_check = 0, 1
+        self._who = who
+        self._is_random = is_random
+        self._trials = trials
+        self._calls = 0
+        self._next_check = 1
 
     def before(self, batch: int, play: Play) -> None:
         self._calls += batch > 1
@@ -121,6 +126,6 @@ class RowWatch:
 
 
 def spread_out(bids: Floats, rows: Ints) -> Floats:
-    """Those rows of bids, each bid lowered by a factor of its own: unlike each other, and off any tie."""
+    """The rows of bids with each bid lowered by its own factor, so that they differ and lie off any tie."""
     cells = rows[:, None] * bids.shape[1] + np.arange(1, bids.shape[1] + 1)
     return np.asarray(bids[rows] * (1 - 0.5 * (cells * 0.6180339887 % 1)))  # The golden ratio spreads them evenly.

@@ -11,7 +11,9 @@ import numpy as np
 from .arrays import Floats
 from .streams import subkey, uniform_at
 
-_LAYERS, _TAIL, _LAYER_AREA = 256, 3.6541528853610088, 4.92867323399e-3
+_LAYERS = 256
+_TAIL = 3.6541528853610088
+_LAYER_AREA = 4.92867323399e-3
 _LAST_LAYER = np.uint64(_LAYERS - 1)
 _FEW_HITS = 10
 
@@ -55,8 +57,10 @@ def gamma_at(key: Any, shape: float) -> float:
     mode = shape - 1 / 3
     step = 1 / math.sqrt(9 * mode)
     while True:
-        y, level = step * normal_at(key), uniform_at(key, 0)
-        root, square = 1 + y, y * y
+        y = step * normal_at(key)
+        level = uniform_at(key, 0)
+        root = 1 + y
+        square = y * y
         # The log of the chance to accept is 3·mode·(ln(1+y) − y + y²/2 − y³/3). The series' next term bounds it.
         if (1 - level) * min(1.0, root) > 0.75 * mode * square * square or (
             root > 0 and math.log(level) < 3 * mode * (math.log1p(y) - y + square / 2 - square * y / 3)
@@ -95,7 +99,9 @@ def binomial_at(key: Any, trials: int, chance: float) -> int:
 
 
 def _by_inversion(level: float, trials: int, chance: float) -> int:
-    count, mass, odds = 0, math.exp(trials * math.log1p(-chance)), chance / (1 - chance)
+    count = 0
+    mass = math.exp(trials * math.log1p(-chance))
+    odds = chance / (1 - chance)
     while level > mass > 1e-20 and count < trials:
         level -= mass
         mass *= odds * (trials - count) / (count + 1)
@@ -109,7 +115,8 @@ def _by_transformed_rejection(key: Any, sign: float, trials: int, chance: float)
     b = 1.15 + 2.53 * deviation
     a = -0.0873 + 0.0248 * b + 0.01 * chance
     while True:
-        u, v = sign * (uniform_at(key, 0) - 0.5), uniform_at(key, 1)
+        u = sign * (uniform_at(key, 0) - 0.5)
+        v = uniform_at(key, 1)
         inside = 0.5 - abs(u)
         count = np.floor((2 * a / inside + b) * u + trials * chance + 0.5)
         if inside >= 0.07 and v <= 0.92 - 4.2 / b:
@@ -123,8 +130,10 @@ def _by_transformed_rejection(key: Any, sign: float, trials: int, chance: float)
 
 def _log_mass_over_mode(count: float, trials: int, chance: float) -> float:
     """In Stirling's form, since a difference of huge log-factorials would be all rounding."""
-    mode, odds = math.floor((trials + 1) * chance), chance / (1 - chance)
-    rest, rest_at_mode = trials - count, trials - mode
+    mode = math.floor((trials + 1) * chance)
+    odds = chance / (1 - chance)
+    rest = trials - count
+    rest_at_mode = trials - mode
     return (
         (mode + 0.5) * math.log((mode + 1) / (odds * (rest_at_mode + 1)))
         + (trials + 1) * math.log1p((count - mode) / (rest + 1))

@@ -28,7 +28,8 @@ def _tables(trials: int, chance: float) -> tuple[Floats, Ints]:
 def small_multinomial(trials: int, chances: Floats, size: int, rng: np.random.Generator) -> Ints:
     """(size, cells) counts, column-major, by inverting one binomial after another. The last cell takes the rest."""
     counts = np.empty((len(chances), size), dtype=np.int64)
-    left, rest = np.full(size, trials), 1.0
+    left = np.full(size, trials)
+    rest = 1.0
     for cell, chance in enumerate(chances[:-1].tolist()):
         levels, starts = _tables(trials, chance / rest if chance < rest else 1.0)
         uniforms = rng.random(size)
@@ -38,6 +39,7 @@ def small_multinomial(trials: int, chances: Floats, size: int, rng: np.random.Ge
             found[behind] += 1
             behind = behind[levels[found[behind]] <= uniforms[behind]]
         counts[cell] = found - left * (trials + 1)
-        left, rest = left - counts[cell], rest - chance
+        left = left - counts[cell]
+        rest -= chance
     counts[-1] = left
     return counts.T

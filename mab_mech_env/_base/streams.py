@@ -13,7 +13,8 @@ Seed: TypeAlias = int | np.random.Generator | None
 
 # SplitMix64's constants.
 _STEP = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_FIRST = np.uint64(0xBF58476D1CE4E5B9)
+_SECOND = np.uint64(0x94D049BB133111EB)
 _11, _27, _30, _31 = np.uint64(11), np.uint64(27), np.uint64(30), np.uint64(31)
 
 
@@ -74,8 +75,10 @@ def binomial_quantile(uniforms: Floats, trials: Ints, chances: Floats) -> Ints:
     shape = uniforms.shape
     level, total, chance = (np.broadcast_to(array, shape).ravel() for array in (uniforms, trials, chances))
     variance = total * chance * (1 - chance)
-    normal, deviation = ndtri(level), np.sqrt(np.maximum(variance, 1))
-    square, product = normal * normal, chance * (1 - chance)
+    normal = ndtri(level)
+    deviation = np.sqrt(np.maximum(variance, 1))
+    square = normal * normal
+    product = chance * (1 - chance)
     # The Cornish-Fisher expansion. Only where it lands too near an integer does the distribution function decide.
     guess = total * chance + np.sqrt(variance) * normal + (2 + 2 * chance + (1 - 2 * chance) * square) / 6
     guess += normal * (14 * product - 2 - (1 + 2 * product) * square) / (72 * deviation)

@@ -18,7 +18,8 @@ def printable(text: object) -> str:
 
 def shortened(text: object, longest: int) -> str:
     """`printable`, cut in the middle, since the names in an account often differ only at the end."""
-    whole, tail = printable(text), (longest - 3) // 2
+    whole = printable(text)
+    tail = (longest - 3) // 2
     return whole if len(whole) <= longest else f"{whole[: longest - 3 - tail]}...{whole[-tail:]}"
 
 

@@ -48,7 +48,8 @@ def each_file_once() -> Iterator[None]:
 
 def load_file(path: Path) -> ModuleType:
     """Runs the file again, since it, its helpers or its data may have changed. Objects from earlier runs stay valid."""
-    already_run, whole_path = _files_run.get({}), path.resolve()
+    already_run = _files_run.get({})
+    whole_path = path.resolve()
     if whole_path not in already_run:
         stem = _FILE_MODULE_PREFIX + hashlib.sha256(bytes(whole_path)).hexdigest()[:16]
         names = (f"{stem}_{number}" for number in itertools.count())
@@ -92,7 +93,8 @@ def _place_of(spec: ModuleSpec) -> str:
 
 def _users_modules() -> dict[str, Path]:
     """The loaded Python modules that lie in no library's folder, by name, with where they lie."""
-    libraries, places = _library_folders(), {}
+    libraries = _library_folders()
+    places = {}
     for name, module in sys.modules.copy().items():
         spec = getattr(module, "__spec__", None)
         if spec is None or name.partition(".")[0] in _NEVER_THE_USERS:
@@ -138,7 +140,8 @@ def pack(built: object, *, also: Iterable[str] = ()) -> Parcel | None:
 
     Where a module's data cannot be pickled, such as a lock, the other process imports the modules by itself.
     """
-    modules, libraries = _users_modules(), _library_folders()
+    modules = _users_modules()
+    libraries = _library_folders()
     folders = tuple(str(Path(folder).resolve()) for folder in sys.path if not folder.startswith(libraries))
     if content := pickled(built, by_value={*modules, *also}):
         return Parcel(content, folders, ())

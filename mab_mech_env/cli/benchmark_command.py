@@ -82,7 +82,8 @@ def _describe(document: dict[str, Any]) -> None:
     from ..reporting.standings import ranked
 
     say(headline(document))
-    tables, places = Tables(document), ranked(document["results"])
+    tables = Tables(document)
+    places = ranked(document["results"])
     for place, points in places.items():
         say()
         say(f"{place_title(place)}:")

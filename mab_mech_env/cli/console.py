@@ -18,7 +18,8 @@ from .status import Status, status_of
 if TYPE_CHECKING:
     from ..reporting.tables import Table
 
-_STDOUT, _STDERR = 1, 2
+_STDOUT = 1
+_STDERR = 2
 
 
 class _Answer:
@@ -35,7 +36,8 @@ class _Answer:
             print(text, file=self._stream, flush=True)
         except OSError as error:
             silence(self._stream)
-            self._stream, self.failure = None, None if is_closed_pipe(error) else error
+            self._stream = None
+            self.failure = None if is_closed_pipe(error) else error
 
 
 _answers: ContextVar[_Answer | None] = ContextVar("answers", default=None)

@@ -26,7 +26,9 @@ class HuntRun:
 
     def __init__(self, choice: Choice, plan: dict[str, Any], near: str | None, confidence: float, seed: int) -> None:
         self._subjects = subjects_for_any_market(choice)
-        self._seed, self._confidence, self._near = seed, confidence, near
+        self._seed = seed
+        self._confidence = confidence
+        self._near = near
         flags = {"payment": one_or_all(choice.payments), "delta": one_or_all(choice.deltas), "near": near}
         names = list(dict.fromkeys(subject.flags[choice.kind] for subject in self._subjects))
         self._settings = {choice.kind: names} | plan | flags | {"confidence": confidence}
@@ -58,7 +60,8 @@ class HuntRun:
         return "counterexample.toml" if len(self._jobs) == 1 else f"counterexample-{at + 1}.toml"
 
     def _result(self, at: int, measured: Measured) -> dict[str, Any]:
-        found, flags = measured[at], self._subjects[at].flags
+        found = measured[at]
+        flags = self._subjects[at].flags
         result = {"mechanism": flags.get("rule") or flags["domain"], "payment": self._subjects[at].label.payment}
         result |= {"delta": flags["delta"], **found, "confidence": self._confidence, "file": None, "repeat": None}
         if not found["market"] or len(measured) < len(self._jobs):  # An unfinished run writes no file.

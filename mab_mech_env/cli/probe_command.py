@@ -61,7 +61,8 @@ def run(
 
     checks.choice("format", file_format, FIGURE_FORMATS)
     seeds = [checks.integer("seed", seed) for seed in dict.fromkeys(seeds or [0])]
-    choice, where = Choice(rules, domains, payments, deltas), Where(workers)
+    choice = Choice(rules, domains, payments, deltas)
+    where = Where(workers)
     subjects = open_subjects(market, choice, _DEFAULT_RULES_WITH_MEMORY if memory else _DEFAULT_RULES)
     given: dict[str, Any] = {
         "values": values,

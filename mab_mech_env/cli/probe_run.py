@@ -42,7 +42,10 @@ class ProbeRun:
         self_play: bool,
     ) -> None:
         configs = [probe_config(keywords | {"domain": domain}) for domain in subjects.domains]
-        self._subjects, self._plans, self._seeds, self._self_play = subjects, plans, seeds, self_play
+        self._subjects = subjects
+        self._plans = plans
+        self._seeds = seeds
+        self._self_play = self_play
         self._input_files = [keywords.get(name) for name in ("values", "rival_values", "ctrs")]
         self._own_values = configs[0].scenario.values
         tables = {name: rows for name, rows in tables_in(configs[0].scenario).items() if name in keywords}
@@ -88,7 +91,8 @@ class ProbeRun:
     def _document(self, measured: Measured) -> dict[str, Any]:
         limits = {name: getattr(self._plans[0], name) for name in ("confidence", "tolerance", "max_episodes", "steps")}
         learners = {"algo": one_or_all([plan.algo for plan in self._plans]), "self_play": self._self_play}
-        is_written, results = len(measured) == len(self._jobs), []
+        is_written = len(measured) == len(self._jobs)
+        results = []
         for number, report in enumerate(_reports(measured), start=1):
             results.append(report.to_dict() | {"policy": _policy_name(report.rule, number) if is_written else None})
         games = [game_in(one) for one in measured.values() if self._self_play]

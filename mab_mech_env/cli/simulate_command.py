@@ -53,8 +53,10 @@ def run(
     if workers not in (None, 1) and not domains:
         raise InputError("here --workers shares out the calls of a function, so it needs --domain")
     subjects = open_subjects(market, Choice(rules, domains, payments, deltas))
-    spec, sold = subjects.domains[0].spec, recorded_items(subjects.domains[0])
-    bids, words = _bids(bids_text, spec, advertiser), spec.words
+    spec = subjects.domains[0].spec
+    sold = recorded_items(subjects.domains[0])
+    bids = _bids(bids_text, spec, advertiser)
+    words = spec.words
     settings = subjects.settings() | {"advertiser": advertiser, "episodes": runs, "bids": bids}
 
     with OutputFolder(out, "simulate", figure_names(file_format, "simulate"), inputs=[market]) as folder:
@@ -108,7 +110,8 @@ def _describe(summaries: "list[Summary]", shown: list[int], market: dict[str, An
 def _bids(text: str | None, spec: "Spec", agent: int | None) -> "Floats":
     from .._base import checks
 
-    own, words = None if agent is None else spec.items_of(agent), spec.words
+    own = None if agent is None else spec.items_of(agent)
+    words = spec.words
     if text is None:
         return spec.values
     try:

@@ -44,7 +44,8 @@ class GainCallback(BaseCallback):
         """
         super().__init__()
         self.history: list[Checkpoint] = []
-        self._every, self._seed = checks.integer("every", every, 1), checks.integer("seed", seed)
+        self._every = checks.integer("every", every, 1)
+        self._seed = checks.integer("seed", seed)
         self._episodes = None if episodes is None else checked_count("episodes", episodes, EPISODE_LIMIT)
         check_keywords(env_keywords)
         if "rule" in env_keywords and not env_keywords.get("rule_kwargs"):

@@ -26,9 +26,11 @@ from ..factories.policies.stored_settings import with_stored_settings
 
 _POLICY_COST = 500  # Nominal nanoseconds for a row.
 _LEAST_BATCH = 256
-_USUAL_DRAWS = 256
-_NEAR_THE_TRUTH = 0.15  # The bid error, as a share of the mean value.
-_LEFT_TO_LEARN = 0.05  # The loss to the truth, as a share of that of random bids.
+_USUAL_DRAWS = 256  # Draws from the prior, for the mean own value.
+
+# A bidder counts as having learned if it keeps within either of these.
+_NEAR_THE_TRUTH = 0.15  # Its bid error, as a share of the mean value.
+_LEFT_TO_LEARN = 0.05  # Its loss to the truth, as a share of that of random bids.
 
 
 @spelled_out(auctions=None)
@@ -91,12 +93,14 @@ def judge(
     question = replace(ask(tolerance, max_gain, value, total_value, config.scenario.utility), must_match=True)
     evidence = verify(source, question, risk, None if budget is None else budget - pilot)
 
-    verdict, needed = question.verdict(evidence), evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
+    verdict = question.verdict(evidence)
+    needed = evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
     passes_gate = question.max_gain is not None and max(evidence.high, -evidence.mean) <= question.max_gain
     would_pass = verdict == "no-gain-found" or (verdict == "inconclusive" and passes_gate)
     is_untaught = isinstance(bidder, NoRegret) and not bidder.has_learned
     is_blind = would_pass and (untrained or is_untaught or _is_blind(evaluation, evidence.mean, config, pilot, rng))
-    unit, notes = "campaign" if config.scenario.campaign else "auction", agent_notes(config.scenario.domain, value)
+    unit = "campaign" if config.scenario.campaign else "auction"
+    notes = agent_notes(config.scenario.domain, value)
     if is_untaught or is_blind:
         notes.append(UNTAUGHT_NOTE if is_untaught else BLIND_NOTE)
     return BidderReport(
@@ -145,15 +149,18 @@ class PolicyEvaluation:
         reward = Reward("realized" if self._is_limited else "smoothed", scale=1.0)
         frozen_rivals = replace(config.scenario, rivals=replace(config.scenario.rivals, learn=False))
         self._config = replace(config, scenario=frozen_rivals, reward=reward, render_mode=None)
-        self._bidder, self._rng, self._spec = bidder, rng, config.spec
+        self._bidder = bidder
+        self._rng = rng
+        self._spec = config.spec
         self._batch = max(_LEAST_BATCH, rows_per_chunk(config.spec.n_items))
         (self.agent,) = config.scenario.players
-        self.truthful_utility = self._error = 0.0
-        self._bids = 0
+        self.truthful_utility = 0.0
+        self._total_bid_error = 0.0
+        self._bid_count = 0
 
     @property
     def bid_error(self) -> float:
-        return self._error / self._bids / self._spec.max_bid
+        return self._total_bid_error / self._bid_count / self._spec.max_bid
 
     def source(self) -> SampleStream:
         costs = self._spec.cost
@@ -182,8 +189,11 @@ class PolicyEvaluation:
         return float(played[1].mean()), float(played[2].mean())
 
     def _gain_range(self) -> Range:
-        scenario, spec, agent = self._config.scenario, self._spec, self.agent
-        campaign, own = scenario.campaign, scenario.own_items
+        scenario = self._config.scenario
+        spec = self._spec
+        agent = self.agent
+        campaign = scenario.campaign
+        own = scenario.own_items
         top_values = scenario.highest_values[own]
         if campaign is None or not self._is_limited:
             either_end = np.array(
@@ -193,7 +203,8 @@ class PolicyEvaluation:
             low, high = spec.bounds.gain(agent, values, either_end, scenario.utility)
             auctions = campaign.auctions if campaign else 1
             return auctions * low, auctions * high
-        auctions, most_won = campaign.auctions, spec.bounds.likely_worth(top_values, own)
+        auctions = campaign.auctions
+        most_won = spec.bounds.likely_worth(top_values, own)
         if campaign.targets[agent]:
             return -auctions * most_won, auctions * most_won
         least, most = spec.bounds.payments.payment_range(agent)
@@ -211,7 +222,8 @@ class PolicyEvaluation:
 
     def _play(self, bidder: Bidder, batch: int, seed: Any, *, tally: bool = False) -> Floats:
         """(3, batch): each episode's return, the value of the player's amounts, and that of everyone's."""
-        game, bidder = started(self._config, batch, np.random.default_rng(seed)), bidder.restarted()
+        game = started(self._config, batch, np.random.default_rng(seed))
+        bidder = bidder.restarted()
         totals = np.zeros((3, batch))
         while (running := ~game.over()).any():
             (step,) = game.play([self._ask(bidder, game, tally=tally)], paired=bool(self._config.scenario.campaign))
@@ -223,5 +235,6 @@ class PolicyEvaluation:
         bids = game.ask(self.agent, bidder, self._rng)
         if tally:
             errors = abs(bids - game.own_values(self.agent))[~game.over()]
-            self._error, self._bids = self._error + float(errors.sum()), self._bids + errors.size
+            self._total_bid_error += float(errors.sum())
+            self._bid_count += errors.size
         return bids

@@ -135,7 +135,8 @@ def play_and_judge(
         bidders += [as_bidder(learner.model) for learner in learners]
         curves = train(learners, configs, training_rng, progress)
 
-        seats, share = [], risk / (2 * len(learners))
+        seats = []
+        share = risk / (2 * len(learners))
         for learner, bidder, config, curve in zip(learners, bidders, configs, curves, strict=True):
             report = judged(learner, config, curve, options, share, judging_rng, progress)
             budget = check_limits(None, options.max_episodes)[1]
@@ -151,7 +152,8 @@ class _Seat(Bidder):
     """A rival whose model is made later than the environments in which it bids."""
 
     def __init__(self, bidders: list[Bidder], agent: int) -> None:
-        self._bidders, self._agent = bidders, agent
+        self._bidders = bidders
+        self._agent = agent
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         return self._bidders[self._agent].act(observations, ads, rng)
@@ -181,7 +183,7 @@ def _deviation(
 def _deviation_in(
     bidder: Bidder, config: Config, tolerance: float, risk: float, budget: int | None, rng: np.random.Generator
 ) -> Evidence:
-    """Where own values tell nothing more of the rivals'."""
+    """The mean gain of best responses over the policy, where own values tell nothing more of the rivals'."""
     scenario = config.scenario
     (agent,) = scenario.players
     estimator = Estimator(scenario.domain, agent, rival_distribution(config), exact=False)

@@ -17,8 +17,11 @@ class NoRegretLearner:
     """It keeps one shading factor for a whole episode, and learns from that episode's return."""
 
     def __init__(self, config: Config, steps: int, rng: np.random.Generator) -> None:
-        self.model, self.steps = NoRegret(), 0
-        self._total_steps, self._rng, (self._agent,) = steps, rng, config.scenario.players
+        self.model = NoRegret()
+        self.steps = 0
+        self._total_steps = steps
+        self._rng = rng
+        (self._agent,) = config.scenario.players
         length = config.scenario.campaign.auctions if config.scenario.campaign else 1
         batch = int(np.clip(steps // (_LEAST_UPDATES * length), 1, _MOST_ENVIRONMENTS))
         self._game = started(replace(config, symmetric=False), batch, rng)
@@ -30,7 +33,8 @@ class NoRegretLearner:
     def advance(self) -> None:
         game = self._game
         values = game.own_values(self._agent).copy()
-        bids, returns = self.model.act(values, values.shape[1], self._rng), np.zeros(game.batch)
+        bids = self.model.act(values, values.shape[1], self._rng)
+        returns = np.zeros(game.batch)
         while (running := ~game.over()).any():
             returns += running * game.play([bids])[0].reward
             self.steps += int(running.sum())

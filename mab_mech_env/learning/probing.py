@@ -34,8 +34,12 @@ from .training import (
 Progress = Callable[[str, float], None]
 """Told what is under way, and the share of it that is done."""
 
-_CHECKPOINTS, _SHOWN_BIDS = 16, 400
-_STORED_BIDS, SHOWN_ITEMS = 100, 6  # Enough for a figure.
+_CHECKPOINTS = 16  # Points on a learning curve, after the one at the start.
+_SHOWN_BIDS = 400  # Auctions in a report's sample of bids.
+
+# The part of that sample that the JSON keeps, which is enough for a figure.
+_STORED_BIDS = 100
+SHOWN_ITEMS = 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -155,7 +159,8 @@ def train(
     learners: list[AnyLearner], configs: list[Config], rng: np.random.Generator, progress: Progress | None
 ) -> list[list[Checkpoint]]:
     """The learners take turns until all are done. Returns each one's learning curve."""
-    seed, rule = int(rng.integers(2**63)), configs[0].spec.label.rule
+    seed = int(rng.integers(2**63))
+    rule = configs[0].spec.label.rule
     curves: list[list[Checkpoint]] = [[] for _ in learners]
     while True:
         done = learners[0].progress
@@ -182,7 +187,8 @@ def judged(
     (agent,) = config.scenario.players
     if progress:
         progress(f"judging {config.spec.words.agent} {agent} against {config.spec.label.rule}", 0)
-    model, limits = learner.model, check_limits(options.tolerance, options.max_episodes)
+    model = learner.model
+    limits = check_limits(options.tolerance, options.max_episodes)
     report = judge(as_bidder(model), config, rng, options.confidence, risk, *limits, untrained=not learner.steps)
     game = started(config, _SHOWN_BIDS, rng)
     return ProbeReport(

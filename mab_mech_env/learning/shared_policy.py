@@ -29,9 +29,12 @@ class SharedPolicy(ActorCriticPolicy):
 class _Networks(nn.Module):
     def __init__(self, inputs: int, items: int) -> None:
         super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf = items, _WIDTH
-        self.actor_features, self.critic_features = _ItemFeatures(inputs, items), _ItemFeatures(inputs, items)
-        self.hidden, self.bid = nn.Linear(_WIDTH, _WIDTH), nn.Linear(_WIDTH, 1)
+        self.latent_dim_pi = items
+        self.latent_dim_vf = _WIDTH
+        self.actor_features = _ItemFeatures(inputs, items)
+        self.critic_features = _ItemFeatures(inputs, items)
+        self.hidden = nn.Linear(_WIDTH, _WIDTH)
+        self.bid = nn.Linear(_WIDTH, 1)
         nn.init.zeros_(self.bid.weight)  # It starts by bidding half of max_bid, whatever its values.
         nn.init.zeros_(self.bid.bias)
 
@@ -53,11 +56,13 @@ class _ItemFeatures(nn.Module):
 
     def __init__(self, inputs: int, items: int) -> None:
         super().__init__()
-        self.own_value, self.context = nn.Linear(1, _WIDTH), nn.Linear(inputs, _WIDTH, bias=False)
+        self.own_value = nn.Linear(1, _WIDTH)
+        self.context = nn.Linear(inputs, _WIDTH, bias=False)
         self.identity = nn.Parameter(torch.zeros(items, _WIDTH))
 
     def forward(self, observations: Tensor) -> Tensor:
         # Weights that only one item or input informs get noisy gradients, so they count for less.
-        items, inputs = len(self.identity), observations.shape[1]
+        items = len(self.identity)
+        inputs = observations.shape[1]
         context = self.context(observations)[:, None] / inputs
         return torch.relu(self.own_value(observations[:, :items, None]) + context + self.identity / items**0.5)

@@ -254,7 +254,9 @@ def _isolated_torch() -> Iterator[None]:
     require("stable_baselines3", "train")
     import torch
 
-    threads, python_state, numpy_state = torch.get_num_threads(), random.getstate(), np.random.get_state()  # noqa: NPY002
+    threads = torch.get_num_threads()
+    python_state = random.getstate()
+    numpy_state = np.random.get_state()  # noqa: NPY002
     torch.set_num_threads(1)
     try:
         with torch.random.fork_rng(devices=[]):
