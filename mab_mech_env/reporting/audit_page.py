@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._base.text import amount
 from ..ads.auction import AdAuction
@@ -20,10 +21,9 @@ from ..core.scenario import Scenario
 from . import verdicts
 from .figures import COLOURS, label, new_figure
 from .pages import render_page
-from .schedule_figure import schedule_figure
 
-DETAILED_AGENTS = 6
-_DRAWN_ITEMS = 4
+DETAILED_AGENTS = 6  # The most that get a section of their own.
+_DRAWN_ITEMS = 4  # The most in the figure of a schedule.
 
 
 def detailed(reports: Sequence[Judgement]) -> list[int]:
@@ -39,7 +39,7 @@ def _interest(report: Judgement) -> tuple[bool, bool, float, float]:
 def audit_page(
     reports: Sequence[Judgement], domains: Sequence[Domain], slices: Mapping[int, list[Slice]], command: str
 ) -> str:
-    """The domains sell the same items. `slices` has the landscape for each position in `detailed(reports)`."""
+    """The page, for domains that sell the same items. `slices` has a landscape for each of `detailed(reports)`."""
     domain = domains[0]
     audits = {at: report for at, report in enumerate(reports) if isinstance(report, AuditReport)}
     words = domain.spec.words
@@ -88,16 +88,42 @@ def _section(report: AuditReport, domain: Domain, slices: list[Slice]) -> dict[s
         "searched": verdicts.search_sentence(report),
         "lie": verdicts.lie_table(report, domain),
         "lie_elsewhere": report.elsewhere and verdicts.lie_table(report.elsewhere, domain),
-        "schedule": _schedule(report, domain) if verdicts.has_schedule(report) else None,
+        "schedule": _schedule_figure(report, domain) if verdicts.has_schedule(report) else None,
         "figure": _landscape_figure(report, domain, slices) if slices else None,
         "cycle": verdicts.cycle_table(report, domain) if violated else None,
     }
 
 
-def _schedule(report: CampaignReport, domain: Domain) -> Figure:
+def _schedule_figure(report: CampaignReport, domain: Domain) -> Figure:
+    """A campaign's best schedule against time, with the estimate that it buys."""
+    assert report.estimates is not None
+    assert report.truthful_estimates is not None
     domain, own = verdicts.own_items(report, domain)
     names = [domain.spec.item_names[item] for item in own]
-    return schedule_figure(report, verdicts.lie_items(report, domain, own, _DRAWN_ITEMS), names)
+    shown = verdicts.lie_items(report, domain, own, _DRAWN_ITEMS)
+    figure, ((bids, estimates),) = new_figure(1, 2, width=5.4, height=3.8)
+    edges = np.arange(report.auctions + 1) + 0.5
+    truth = np.tile(report.values, (report.auctions, 1))
+    for ad, colour in zip(shown, COLOURS, strict=False):
+        for style, schedule, estimate in (
+            ("-", report.best_bids, report.estimates),
+            (":", truth, report.truthful_estimates),
+        ):
+            bids.stairs(schedule[:, ad], edges, baseline=None, color=colour, linestyle=style, linewidth=1.8)
+            estimates.plot(edges[:-1] + 0.5, estimate[:, ad], color=colour, linestyle=style, marker=".")
+    bids.set(xlabel="auction", ylabel="bid per click")
+    estimates.set(xlabel="auction", ylabel="mean estimate as the auction begins")
+    for ax in (bids, estimates):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    bids.set_ylim(bottom=0)
+    later = np.concatenate([report.estimates[1:, shown], report.truthful_estimates[1:, shown]])
+    if later.size and report.estimates[0, shown].max() > 5 * later.max() > 0:  # A prior far above real click rates.
+        estimates.set_yscale("log")
+    lines = [Line2D([], [], color=colour) for colour in COLOURS[: len(shown)]]
+    lines += [Line2D([], [], color="grey"), Line2D([], [], color="grey", linestyle=":")]
+    labels = [*(label(names[ad], 24) for ad in shown), "best schedule found", "the truth"]
+    figure.legend(lines, labels, loc="outside upper left", ncols=min(len(lines), 6), frameon=False)
+    return figure
 
 
 def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) -> Figure:
@@ -105,7 +131,8 @@ def _landscape_figure(report: AuditReport, domain: Domain, slices: list[Slice]) 
     domain, own = verdicts.own_items(report, domain)
     names = [f"bid on {label(domain.spec.item_names[item], 32)}" for item in own]
     for ax, cut in zip(panels, slices, strict=True):
-        (_draw_line if len(cut.items) == 1 else _draw_map)(ax, cut, report)
+        draw = _draw_line if len(cut.items) == 1 else _draw_map
+        draw(ax, cut, report)
         ax.set(xlabel=names[cut.items[0]], ylabel=names[cut.items[1]] if len(cut.items) == 2 else "gain over the truth")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper left", ncols=3, frameon=False)
     return figure

@@ -47,7 +47,7 @@ class Counterexamples:
         return example and f"#{example.anchor}"
 
     def _key(self, row: Row) -> tuple[Any, ...]:
-        """For a hunt or a cell. A domain's own items have no positions."""
+        """The mechanism and the positions of a hunt or a cell. A domain's own items have no positions."""
         positions = row.get("positions") or self._markets.get(row["market"], {}).get("positions", ())
         return row["rule"], row["payment"], row["delta"], *positions
 

@@ -55,7 +55,7 @@ def leaderboard_names(file_format: str, hunts: int) -> list[str]:
 
 
 def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
-    """From what benchmark.json holds. A figure has a panel for each market and horizon."""
+    """The files drawn from what benchmark.json holds. A figure has a panel for each market and horizon."""
     rows = document["results"]
     places = ranked(document["results"])
     examples = Counterexamples(document)

@@ -217,7 +217,7 @@ def _axes(ax: Axes | None, place: Place) -> Axes:
 
 
 def _colours(rows: Iterable[Row]) -> dict[str, Any]:
-    """From all rows, so that a rule has one colour on every market."""
+    """Each rule's colour. Give it all rows, so that a rule has one colour on every market."""
     rules = dict.fromkeys(row["rule"] for row in rows)
     many = [colormaps["tab20"](shade) for shade in (*range(0, 20, 2), *range(1, 20, 2))]
     palette = COLOURS if len(rules) <= len(COLOURS) else [*many, "#000000", "#393b79", "#637939", "#7b4173"]

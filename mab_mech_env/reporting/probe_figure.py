@@ -1,6 +1,7 @@
 """The probe's figure: what each bidder learned to bid, what that gains, and how it got there."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -142,11 +143,11 @@ def probe_figure(reports: Sequence[ProbeReport]) -> Figure:
     """The learned bids, the gains and the learning curves. Bids are drawn for each run's first seed."""
     groups = dict(itertools.islice(_by_seeds(reports).items(), _MOST_PANELS))
     reports = [report for runs in groups.values() for report in runs]
-    rows = -(-len(groups) // _PER_ROW)
+    rows = math.ceil(len(groups) / _PER_ROW)
     columns = min(len(groups), _PER_ROW)
-    lower = max(3.2, 0.8 + 0.2 * len(reports))
-    figure = Figure(figsize=(12, 3 * rows + lower), layout="constrained")
-    grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, lower])
+    lower_height = max(3.2, 0.8 + 0.2 * len(reports))
+    figure = Figure(figsize=(12, 3 * rows + lower_height), layout="constrained")
+    grid = figure.add_gridspec(2, 1, height_ratios=[3 * rows, lower_height])
     top = figure.add_subfigure(grid[0])
     bottom = figure.add_subfigure(grid[1])
     for at, (name, runs) in enumerate(groups.items(), start=1):

@@ -14,6 +14,8 @@ Row: TypeAlias = Mapping[str, Any]
 Place: TypeAlias = tuple[str, int | None]  # A market and its horizon, or the label of a domain's own items and None.
 
 _ORDER = (*VERDICTS, "error")
+_COMPARED_DIGITS = 9
+_ROUNDING_SHARE = 1e-9  # Money below this share of a row's tolerance is taken for a rounding error.
 _BEYOND_RANDOM = 0.01  # The least share of the best welfare that counts as better than random.
 
 
@@ -47,20 +49,30 @@ def _badness(row: Row) -> tuple[int, bool, float]:
 
 
 def welfare_of(row: Row) -> float | None:
-    """As a share of the best; or in money, where the best is not known. All rows of a place have the same unit."""
+    """Welfare as a share of the best, or in money where that is not known. The rows of a place share one unit."""
     return row["welfare"] if row["horizon"] is None else row["welfare_share"]  # type: ignore[no-any-return]
 
 
 def _rank(row: Row) -> tuple[float, ...]:
     """Welfare is measured at truthful bids, so it comes after any reason to lie, here or elsewhere."""
-    fault = row["gain"] if row["verdict"] == "manipulable" else is_gameable(row) + (not is_clean(row))
-    welfare = float(f"{welfare_of(row) or 0:.9g}")
-    return row["ceiling"], _ORDER.index(row["verdict"]), fault, -welfare, row["payment_std"] or 0
+    if row["verdict"] == "manipulable":
+        incentive = row["gain"]
+    elif is_gameable(row):
+        incentive = 2
+    else:
+        incentive = 0 if is_clean(row) else 1
+    welfare = _rounded(welfare_of(row) or 0)
+    return row["ceiling"], _ORDER.index(row["verdict"]), incentive, -welfare, row["payment_std"] or 0
+
+
+def _rounded(number: float) -> float:
+    """The number to so few digits that floating-point error does not break a tie."""
+    return float(f"{number:.{_COMPARED_DIGITS}g}")
 
 
 def unless_rounding(row: Row, key: str) -> float:
-    """Rounding errors would print as 1.137e-13, and decide ties."""
-    return 0.0 if abs(row[key]) < 1e-9 * row["tolerance"] else float(row[key])
+    """The row's number, or 0 if it is a rounding error. Those would print as 1.137e-13, and decide ties."""
+    return 0.0 if abs(row[key]) < _ROUNDING_SHARE * row["tolerance"] else float(row[key])
 
 
 def unbeaten(rows: Sequence[Row]) -> list[Row]:
@@ -79,9 +91,10 @@ def unbeaten(rows: Sequence[Row]) -> list[Row]:
 
 
 def _merits(row: Row) -> list[float]:
+    """The measures on which rows are compared, each signed so that more is better."""
     regret = 0.0 if row["verdict"] == "no-gain-found" else max(0.0, row["gain"])
     money = (unless_rounding(row, "revenue"), -regret, -unless_rounding(row, "payment_std"))
-    return [float(f"{merit:.9g}") for merit in (welfare_of(row), *money, is_clean(row) - is_gameable(row))]
+    return [_rounded(merit) for merit in (welfare_of(row) or 0, *money, is_clean(row) - is_gameable(row))]
 
 
 def random_share(market: Mapping[str, Any]) -> float:

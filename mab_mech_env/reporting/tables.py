@@ -33,7 +33,7 @@ class Table(NamedTuple):
         return [any(_is_number(row[at]) for row in self.rows) for at in range(len(self.columns))]
 
     def styled(self) -> list[list[TableCell]]:
-        """For a page."""
+        """The rows as a page shows them."""
         return [[_styled(value) for value in row] for row in self.rows]
 
 
