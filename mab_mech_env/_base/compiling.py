@@ -9,7 +9,7 @@ from .source import SOURCE_DIGEST
 from .streams import subkey, uniform_at
 
 Kernel: TypeAlias = Callable[..., None]
-"""It fills arrays that it is given."""
+"""A compiled function that fills arrays that it is given."""
 
 _LONGEST_CALL = 5e7  # Nominal nanoseconds. A machine that is twenty times slower still returns within a second.
 

@@ -28,7 +28,7 @@ def note(*lines: str) -> None:
 
 
 def hold_note(line: str) -> None:
-    """It goes before the next note. A command that refuses its input drops it, so that the error stands alone."""
+    """Keep a line until the next note. A command that refuses its input drops it, so that the error stands alone."""
     _held_notes.append(line)
 
 
@@ -37,7 +37,7 @@ def drop_held_notes() -> None:
 
 
 def silence(stream: TextIO) -> None:
-    """For a closed pipe or a full disk. Python would else fail again as it exits."""
+    """Discard what is written to a broken stream, such as a closed pipe. Python would else fail again as it exits."""
     with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), stream.fileno())
 

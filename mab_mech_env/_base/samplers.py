@@ -11,11 +11,13 @@ import numpy as np
 from .arrays import Floats
 from .streams import subkey, uniform_at
 
+# The ziggurat for normal draws: its layers, where its tail begins, and the area of each layer.
 _LAYERS = 256
 _TAIL = 3.6541528853610088
 _LAYER_AREA = 4.92867323399e-3
 _LAST_LAYER = np.uint64(_LAYERS - 1)
-_FEW_HITS = 10
+
+_FEW_HITS = 10  # A binomial with a smaller mean is drawn by inversion, which takes a step for each hit.
 
 
 def _ziggurat() -> Floats:
@@ -129,7 +131,10 @@ def _by_transformed_rejection(key: Any, sign: float, trials: int, chance: float)
 
 
 def _log_mass_over_mode(count: float, trials: int, chance: float) -> float:
-    """In Stirling's form, since a difference of huge log-factorials would be all rounding."""
+    """The logarithm of a count's binomial mass over the mode's.
+
+    It is in Stirling's form, since a difference of huge log-factorials would be all rounding.
+    """
     mode = math.floor((trials + 1) * chance)
     odds = chance / (1 - chance)
     rest = trials - count

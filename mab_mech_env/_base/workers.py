@@ -32,7 +32,7 @@ def process_pool(workers: int, **options: Any) -> Any:
 
 @contextlib.contextmanager
 def deferring_interrupts() -> Iterator[None]:
-    """For starting workers. They inherit the block, so Ctrl-C cannot reach them before they have begun to ignore it."""
+    """Block Ctrl-C while workers start. They inherit the block, which covers them until they begin to ignore it."""
     if os.name != "posix":
         yield
         return

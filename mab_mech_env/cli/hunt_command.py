@@ -42,8 +42,9 @@ def run(
     ranges = {name: _ends(name, text) for name, text in (("ads", ads), ("horizon", horizon), ("ctrs", ctrs))}
     plan: dict[str, Any] = ranges | {"one_ad_each": one_ad_each, "max_episodes": max_episodes}
     plan["positions"] = options.positions_in(positions)
-    hunts = HuntRun(Choice(rules, domains, payments, deltas), plan, near, confidence, checks.integer("seed", seed))
-    verdicts = hunts.finish(out, Where(workers), resume=resume, as_json=as_json, is_gate=require_truthful)
+    choice = Choice(rules, domains, payments, deltas)
+    hunts = HuntRun(choice, plan, near, confidence, checks.integer("seed", seed), out)
+    verdicts = hunts.finish(Where(workers), resume=resume, as_json=as_json, is_gate=require_truthful)
     failures = [f"--require-truthful failed: {name} is {one}" for name, one in verdicts if one != "no-gain-found"]
     if require_truthful and failures:
         note(*failures)

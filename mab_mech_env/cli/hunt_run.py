@@ -24,7 +24,10 @@ from .subjects import Choice, one_or_all, open_market, subjects_for_any_market
 class HuntRun:
     """A hunt for each subject, with the risk shared among them. `plan` has keywords of `find_counterexample`."""
 
-    def __init__(self, choice: Choice, plan: dict[str, Any], near: str | None, confidence: float, seed: int) -> None:
+    def __init__(
+        self, choice: Choice, plan: dict[str, Any], near: str | None, confidence: float, seed: int, out: Path
+    ) -> None:
+        self._out = out
         self._subjects = subjects_for_any_market(choice)
         self._seed = seed
         self._confidence = confidence
@@ -41,10 +44,10 @@ class HuntRun:
             for subject in self._subjects
         ]
 
-    def finish(self, out: Path, where: Where, *, resume: bool, as_json: bool, is_gate: bool) -> list[tuple[str, str]]:
+    def finish(self, where: Where, *, resume: bool, as_json: bool, is_gate: bool) -> list[tuple[str, str]]:
         """Prints the answer and writes the files. Returns each subject's name and verdict."""
-        self._folder = out
-        with OutputFolder(out, "hunt", map(self._file, range(len(self._jobs))), inputs=[self._near]) as folder:
+        names = map(self._file, range(len(self._jobs)))
+        with OutputFolder(self._out, "hunt", names, inputs=[self._near]) as folder:
             run = Run(self._jobs, Store(folder), note, resume=resume, is_gate=is_gate)
             measured = answered(
                 run, "hunt", where, document=self._document, describe=None if as_json else self._describe
@@ -53,7 +56,7 @@ class HuntRun:
                 self._file(at): market_text(load_market(one["market"])) for at, one in measured.items() if one["market"]
             }
             folder.publish(self._document(measured), files)
-        note(f"wrote {', '.join(['hunt.json', *files])} to {out}")
+        note(f"wrote {', '.join(['hunt.json', *files])} to {self._out}")
         return [(self._jobs[at].name, one["verdict"]) for at, one in measured.items()]
 
     def _file(self, at: int) -> str:
@@ -68,8 +71,8 @@ class HuntRun:
             return result
         if "domain" in flags and "max_amount=" not in flags["domain"]:
             flags = flags | {"domain": f"{flags['domain']},max_amount={found['market']['horizon']}"}
-        line = {"market": self._folder / self._file(at), **flags, "advertiser": found["audit"]["advertiser"]}
-        line["out"] = self._folder  # The default folder may hold an audit of the user's own market.
+        line = {"market": self._out / self._file(at), **flags, "advertiser": found["audit"]["advertiser"]}
+        line["out"] = self._out  # The default folder may hold an audit of the user's own market.
         return result | {"file": self._file(at), "repeat": audit_line(line)}
 
     def _document(self, measured: Measured) -> dict[str, Any]:

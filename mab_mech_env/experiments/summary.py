@@ -22,9 +22,10 @@ from ..factories.subjects import Subject, as_domain
 from .accounts import MIN_EVENTS, Account, SampleMean, Tally
 from .smoothed_payments import with_smoothed_payments
 
-_TIME_PER_BLOCK = 4 * budgets.SECOND
-_CELLS_PER_BLOCK = 1 << 20
-_MOST_NAMED = 5
+_TIME_PER_BLOCK = 4 * budgets.SECOND  # Progress is reported after each block.
+_CELLS_PER_BLOCK = 1 << 20  # Auctions times items, which bounds the memory.
+_CALLS_PER_BLOCK = 5  # A block may take this many times a call's fixed cost, so that this cost does not dominate.
+_MOST_NAMED = 5  # Agents in one note.
 _SMOOTHED_NOTE = (
     "Rebates are too rarely sampled, or too large, for plain means. So payments and utilities are smoothed: they weigh "
     "each case of resampling by its chance."
@@ -94,7 +95,8 @@ def summarize(
     cost = _episode_cost(spec)
     resamples = _may_resample(domain)
     episodes = planned_episodes(domain, episodes)
-    block = max(1, min(_CELLS_PER_BLOCK // spec.n_items, int(max(_TIME_PER_BLOCK, 5 * spec.cost.call) / cost)))
+    block_time = max(_TIME_PER_BLOCK, _CALLS_PER_BLOCK * spec.cost.call)
+    block = max(1, min(_CELLS_PER_BLOCK // spec.n_items, int(block_time / cost)))
     tally = Tally(spec.n_agents, spec.max_bid)
     for done in range(0, episodes, block):
         runs = run_auctions(domain, bids, min(block, episodes - done), rng)
@@ -107,20 +109,20 @@ def summarize(
     *accounts, total = tally.accounts(label.delta if resamples else 0, may_rebate)
     notes: tuple[str, ...] = ()
     may_smooth = smooth and resamples and episodes >= MIN_EVENTS
-    if may_smooth and (settled := with_smoothed_payments(domain, bids, accounts, total, episodes, rng)):
-        *accounts, total = settled
+    if may_smooth and (smoothed := with_smoothed_payments(domain, bids, accounts, total, episodes, rng)):
+        *accounts, total = smoothed
         notes = (_SMOOTHED_NOTE,)
     return Summary(
-        label.rule,
-        label.payment,
-        label.delta,
-        episodes,
-        domain.market.best_welfare if isinstance(domain, AdAuction) else None,
-        total,
-        tuple(accounts),
-        spec.agent_names,
-        notes + _notes(accounts, total, episodes, resamples, spec),
-        spec.words,
+        rule=label.rule,
+        payment=label.payment,
+        delta=label.delta,
+        episodes=episodes,
+        best_welfare=domain.market.best_welfare if isinstance(domain, AdAuction) else None,
+        total=total,
+        advertisers=tuple(accounts),
+        names=spec.agent_names,
+        notes=notes + _notes(accounts, total, episodes, resamples, spec),
+        words=spec.words,
     )
 
 
@@ -139,7 +141,7 @@ def planned_episodes(domain: Domain, asked: int | None) -> int:
 
 
 def _may_resample(domain: Domain) -> bool:
-    """Even with a chance so tiny that no sample meets it."""
+    """Whether the mechanism can resample, even with a chance so tiny that no sample meets it."""
     rng = np.random.default_rng(0)
     return len(domain.branches(domain.draw(1, rng, domain.start(1, rng)), 0)) > 1
 

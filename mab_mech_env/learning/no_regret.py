@@ -14,7 +14,7 @@ _LEAST_UPDATES = 256  # A short run gets fewer environments, so that it still ma
 
 
 class NoRegretLearner:
-    """It keeps one shading factor for a whole episode, and learns from that episode's return."""
+    """A learner that keeps one shading factor for a whole episode, and learns from that episode's return."""
 
     def __init__(self, config: Config, steps: int, rng: np.random.Generator) -> None:
         self.model = NoRegret()

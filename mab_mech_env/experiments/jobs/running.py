@@ -20,7 +20,7 @@ from .store import Store
 
 @dataclass(frozen=True)
 class Where:
-    """On a Dask `client`, or on local `workers`: by default one per core.
+    """Where jobs run: on a Dask `client`, or on local `workers`: by default one per core.
 
     Unless it `always_sends` them, jobs that would get a single worker stay in this process.
     """

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 from ..._base.results import scalars
 from ...ads.auction import AdAuction
@@ -18,14 +18,6 @@ from .measures import Effort, measure
 
 def mechanism_title(row: Mapping[str, Any]) -> str:
     return f"{row['rule']} with {row['payment']}" + ("" if row["delta"] is None else f" (δ = {row['delta']:g})")
-
-
-class Part(NamedTuple):
-    """A rule or a payment in a suite. It is the user's unless a built-in name made it."""
-
-    label: str
-    built: Any
-    is_users: bool
 
 
 @dataclass(frozen=True, kw_only=True)

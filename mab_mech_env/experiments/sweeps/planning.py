@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from ..._base import checks
 from ..._base.errors import InputError, require
@@ -21,7 +21,7 @@ from ...core.m_delta import DEFAULT_DELTA
 from ...domains.payments import PAYMENTS as FUNCTION_PAYMENTS
 from ...factories.markets import load_market_with_notes
 from ...factories.subjects import recorded_items
-from .cell import Cell, DomainCell, Part, RuleCell
+from .cell import Cell, DomainCell, RuleCell
 from .functions import domains_of, has_own_items
 from .measures import Effort
 from .suite import Grid, Suite
@@ -44,6 +44,14 @@ class Plan:
     markets: dict[str, Market]
     items: dict[str, Any]  # What each domain that needs no market sells, by its label.
     baseline: tuple[str, str, float | None] | None  # Its rule, payment and δ.
+
+
+class _Entry(NamedTuple):
+    """A rule, a payment or a domain in a suite. It is the user's unless a built-in name made it."""
+
+    label: str
+    built: Any
+    is_users: bool
 
 
 class _Labelled(Generic[Made]):
@@ -125,8 +133,8 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
     return [grid.model_copy(update=axes) for grid in suite.all_grids]
 
 
-def _part(given: object, built: object) -> Part:
-    return Part(str(built), built, is_users=not isinstance(given, str) or names_code(given))
+def _entry(given: object, built: object) -> _Entry:
+    return _Entry(str(built), built, is_users=not isinstance(given, str) or names_code(given))
 
 
 class _Planner:
@@ -143,22 +151,22 @@ class _Planner:
         self.items: dict[str, Any] = {}
         self.left_out: dict[str, set[str]] = {}  # Each reason, with the rules that it applies to.
 
-    def _rule(self, rule: Any) -> tuple[str, Part]:
-        part = _part(rule, make_rule(rule))
-        return part.label, part
+    def _rule(self, rule: Any) -> tuple[str, _Entry]:
+        entry = _entry(rule, make_rule(rule))
+        return entry.label, entry
 
-    def _payment(self, payment: Any) -> tuple[str, dict[float, tuple[float | None, Part]]]:
+    def _payment(self, payment: Any) -> tuple[str, dict[float, tuple[float | None, _Entry]]]:
         """For each δ of the suite, the payment and the δ that it really has: None if it takes none."""
 
-        def at(delta: float) -> Part:
-            return _part(payment, make_payment(payment, delta))
+        def at(delta: float) -> _Entry:
+            return _entry(payment, make_payment(payment, delta))
 
-        part = at(DEFAULT_DELTA)
-        if isinstance(payment, str) and "delta" in option_names(type(part.built)):
-            return part.label, {delta: (delta, at(delta)) for delta in self._deltas}
-        stated = getattr(part.built, "delta", None)
+        entry = at(DEFAULT_DELTA)
+        if isinstance(payment, str) and "delta" in option_names(type(entry.built)):
+            return entry.label, {delta: (delta, at(delta)) for delta in self._deltas}
+        stated = getattr(entry.built, "delta", None)
         own_delta = float(stated) if isinstance(stated, float) else None
-        return part.label, dict.fromkeys(self._deltas, (own_delta, part))
+        return entry.label, dict.fromkeys(self._deltas, (own_delta, entry))
 
     def _market(self, market: Any) -> tuple[str, Market]:
         loaded, notes = load_market_with_notes(market)
@@ -194,8 +202,8 @@ class _Planner:
         rules = list(map(self.rules.label, grid.rules))
         payments = list(map(self.payments.label, grid.payments))
         for (label, market), rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
-            delta, payment_part = self.payments.made[payment][asked]
-            rule_part = self.rules.made[rule]
+            delta, payment_entry = self.payments.made[payment][asked]
+            rule_entry = self.rules.made[rule]
             cell = RuleCell(
                 rule=rule,
                 payment=payment,
@@ -204,9 +212,9 @@ class _Planner:
                 market=market,
                 seed=0,
                 effort=self._effort,
-                built_rule=rule_part.built,
-                built_payment=payment_part.built,
-                runs_users_code=rule_part.is_users or payment_part.is_users,
+                built_rule=rule_entry.built,
+                built_payment=payment_entry.built,
+                runs_users_code=rule_entry.is_users or payment_entry.is_users,
             )
             try:
                 cell.domain()
@@ -237,12 +245,12 @@ class _Planner:
                         runs_users_code=self.rules.made[name].is_users,
                     )
 
-    def _domain(self, given: Any) -> tuple[str, Part]:
+    def _domain(self, given: Any) -> tuple[str, _Entry]:
         if isinstance(given, Domain):
             name = given.spec.label.rule
         else:
             name = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
-        return name, _part(given, name)
+        return name, _entry(given, name)
 
     def _label_of_items(self, domain: Domain, name: str) -> str:
         """Domains that sell the same items share a label, and so are compared with each other."""

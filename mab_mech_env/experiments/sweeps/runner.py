@@ -25,7 +25,6 @@ from .planning import Plan, plan_cells
 from .suite import Suite, SuiteLike, load_suite
 
 Row: TypeAlias = dict[str, Any]
-Progress: TypeAlias = Callable[[str], object]
 
 
 def benchmark(
@@ -45,7 +44,7 @@ def benchmark(
     resume: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: Callable[[str], object] | None = None,
 ) -> list[Row]:
     """Run a suite, and return one flat dict per cell. A cell that fails has the verdict "error".
 
@@ -102,7 +101,13 @@ class Sweep:
     """A suite's cells and hunts. After `run`, `tracebacks` has one for each different error in a user's code."""
 
     def __init__(
-        self, suite: Suite, *, learners: bool, workers: int | None, scheduler: str | None, progress: Progress | None
+        self,
+        suite: Suite,
+        *,
+        learners: bool,
+        workers: int | None,
+        scheduler: str | None,
+        progress: Callable[[str], object] | None,
     ) -> None:
         if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
             raise checks.refuse("scheduler", scheduler, "an address such as tcp://127.0.0.1:8786")

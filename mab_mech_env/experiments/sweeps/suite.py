@@ -64,7 +64,7 @@ class Grid(BaseModel):
 
     @property
     def size(self) -> int:
-        """Its cells, before any are left out for not fitting."""
+        """The number of cells, before any are left out for not fitting."""
         axes = (self.payments, self.markets, self.horizons, self.deltas, self.seeds)
         return max(1, len(self.rules) + len(self.domains)) * math.prod(len(axis) for axis in axes if axis)
 
@@ -115,7 +115,7 @@ class Suite(Grid):
         return grids
 
     def changed(self, *, rules: Any = None, domains: Any = None, **changes: Any) -> "Suite":
-        """With `rules` and `domains` added to the main grid, and other keys replaced everywhere, unless None."""
+        """A copy with `rules` and `domains` added to the main grid, and other keys replaced everywhere, unless None."""
         given = Suite.of({key: value for key, value in changes.items() if value is not None}).given()
         axes = {key: value for key, value in given.items() if key in Grid.model_fields}
         others = [grid.model_copy(update=axes) for grid in self.all_grids[1:]]
@@ -126,7 +126,7 @@ class Suite(Grid):
 
 
 def load_suite(suite: SuiteLike) -> Suite:
-    """From "quick", "full", the path of a suite file, or a dict with the same keys."""
+    """A suite from "quick", "full", the path of a suite file, or a dict with the same keys."""
     if isinstance(suite, Mapping):
         check_format({"format": FORMAT, **suite}, "suite")
         return Suite.of(suite)
