@@ -36,7 +36,7 @@ RESULTS = {
     "self-play": lambda: mme.self_play(**QUICK),
     "simulate": lambda: mme.simulate("all", "retail", episodes=50),
     "expected": lambda: mme.expected("all", "retail"),
-    "import": lambda: mme.import_report(DATA / "markets" / "data" / "plain.csv"),
+    "import": lambda: mme.import_report(DATA / "importing" / "data" / "plain.csv"),
 }
 
 

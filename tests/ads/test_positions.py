@@ -10,7 +10,7 @@ import mab_mech_env as mme
 from mab_mech_env.cli import main
 
 DATA = Path(__file__).parents[1] / "data"
-REPORT = Path(__file__).parents[1] / "markets" / "data" / "google_by_device.csv"
+REPORT = Path(__file__).parents[1] / "importing" / "data" / "google_by_device.csv"
 DEMO = mme.load_market("demo")
 BAD = [
     ([1, 0.4, 0.6], "must not rise.*0.4 is followed by 0.6"),

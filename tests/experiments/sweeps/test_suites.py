@@ -15,7 +15,7 @@ from mab_mech_env.experiments.sweeps import benchmark
 from mab_mech_env.experiments.sweeps.planning import plan_cells
 from mab_mech_env.experiments.sweeps.suite import load_suite
 
-SAMPLES = Path(__file__).parents[1] / "data" / "format-1"
+SAMPLES = Path(__file__).parents[2] / "data" / "format-1"
 
 
 def plan(suite, learners=False, **changes):

@@ -15,7 +15,7 @@ import mab_mech_env as mme
 from mab_mech_env.ads.auction import AdAuction
 from mab_mech_env.auditing.karp import minimum_mean_cycle
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference-shortlist.json").read_text())
+REFERENCE = json.loads((Path(__file__).parents[2] / "data" / "reference-shortlist.json").read_text())
 # One advertiser, one ad each, owners out of order, and more slots than advertisers.
 SHAPES = [([0], 1), ([0, 0], 1), ([0, 0, 0], 3), ([0, 1, 2], 2), ([1, 0, 1], 1), ([0, 1, 0, 1], 3), ([1, 0, 0, 0], 2)]
 

@@ -62,7 +62,7 @@ def test_counterexamples_have_the_numbers_worked_out_on_paper(claims, name, valu
 
 
 def test_the_docs_name_every_claim_and_no_other(claims):
-    page = (Path(__file__).parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs" / "paper.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^\| `([a-z][a-z-]+)` \|", page, flags=re.MULTILINE)) == set(claims)
 
 

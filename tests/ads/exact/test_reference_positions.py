@@ -9,7 +9,7 @@ from support.laws import assert_mean
 
 import mab_mech_env as mme
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference-positions.json").read_text())
+REFERENCE = json.loads((Path(__file__).parents[2] / "data" / "reference-positions.json").read_text())
 RETAIL = mme.load_market("retail")
 
 

@@ -13,7 +13,7 @@ from mab_mech_env.ads.clicks import click_source
 from mab_mech_env.ads.exact.score_sums import ScoreSums
 from mab_mech_env.ads.exact.sums import _Sum
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 
 
 @pytest.mark.parametrize("payment", ["implicit", "second-price", "first-price", "none"])

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from mab_mech_env.ads.market_file import save_market
 from mab_mech_env.ads.presets import PRESETS
 from mab_mech_env.factories.markets import load_market
 
+STORED = Path(__file__).parents[1] / "importing" / "data" / "format_1.toml"
 BY_HAND = """\
 format = 1
 horizon = 1e3
@@ -44,8 +46,8 @@ def test_save_and_load_round_trip(tmp_path, market):
         assert load_market(tmp_path / name) == market
 
 
-def test_stored_format_1_file_opens(samples):
-    assert load_market(samples / "format_1.toml") == Market(
+def test_stored_format_1_file_opens():
+    assert load_market(STORED) == Market(
         values=[2, 0.9, 1.25],
         ctrs=[0.02, 0.05, 0.0125],
         owners=[1, 0, 1],
@@ -92,10 +94,10 @@ def test_error_names_file_key_and_cause(tmp_path, old, new, message):
         load_market(tmp_path / "m.toml")
 
 
-def test_limit_on_ads(samples, monkeypatch):
+def test_limit_on_ads(monkeypatch):
     monkeypatch.setattr(limits, "MAX_ADS", 2)
     with pytest.raises(ValueError, match="3 ads are more than the limit of 2"):
-        load_market(samples / "format_1.toml")
+        load_market(STORED)
 
 
 @pytest.mark.parametrize(

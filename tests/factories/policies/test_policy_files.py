@@ -16,7 +16,7 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 import mab_mech_env as mme
 from mab_mech_env.cli import main
 
-SAMPLES = Path(__file__).parents[1] / "data" / "format-1"
+SAMPLES = Path(__file__).parents[2] / "data" / "format-1"
 ABOUT = "mab_mech_env.json"
 QUICK = {"algo": "no-regret", "steps": 3000, "max_episodes": 2000}
 
