@@ -8,6 +8,7 @@ from support.mechanism_cases import (
     SMALL,
     SMALL_SLOTS,
     UPDATE_SPECS,
+    adds_something,
     drawn,
     fits,
     paired_gains,
@@ -29,12 +30,15 @@ USERS = [
 USERS_ON_SLOTS = [(OwnAll(), "myerson"), (OwnThompson(), "vcg"), (OwnThompson(updates=4), "gsp"), ("greedy", OwnGsp())]
 USERS_CASES = [*((*pair, "one slot") for pair in USERS), *((*pair, "two slots") for pair in USERS_ON_SLOTS)]
 each_mechanism = pytest.mark.parametrize(("rule", "payment", "slots"), CASES + USERS_CASES, ids=str)
+each_kind_of_mechanism = pytest.mark.parametrize(
+    ("rule", "payment", "slots"), [case for case in CASES if adds_something(*case[:2])] + USERS_CASES, ids=str
+)
 LIE = np.array([2.0, 1.0, 0.7])  # Advertiser 1 overstates one ad and understates the other.
 OWN = SMALL.ads_of(1)
 BATCH = 10_000
 
 
-@each_mechanism
+@each_kind_of_mechanism
 def test_smoothed_and_paired_estimates_are_unbiased(rule, payment, slots):
     mechanism, market = mme.make_mechanism(rule, payment=payment, delta=0.4), MARKETS[slots]
     auction, noise = drawn(mechanism, market, BATCH)
@@ -92,7 +96,7 @@ def test_pairing_removes_most_of_the_variance(rule, ratio):
     assert independent > ratio * paired_gains(mechanism, market, lie[:2], 10_000).var()
 
 
-@each_mechanism
+@each_kind_of_mechanism
 def test_every_paired_sample_is_inside_the_gain_range(rule, payment, slots):
     rng, batch = np.random.default_rng(0), 300
 

@@ -47,6 +47,25 @@ def _pairs(market, repeats):
 PAIRS, SLOT_PAIRS = _pairs(SMALL, ["gsp", "vcg"]), _pairs(SMALL_SLOTS, ["second-price"])
 CASES = [*((*pair, "one slot") for pair in PAIRS), *((*pair, "two slots") for pair in SLOT_PAIRS)]
 
+# Each of these is run and priced by the same code as another spec, with other weights or widths.
+_LIKE_ANOTHER = {
+    "highest-bid",
+    "quality-score",
+    "bayes",
+    "greedy",
+    "oracle",
+    "ucb1",
+    "ucb1,width=0.1",
+    "epsilon-greedy",
+}
+
+
+def adds_something(rule, payment):
+    """Whether a costly test needs that pair. Each rule meets M_δ, and each other payment meets each kind of rule."""
+    if payment in ("first-price", "none"):  # They read only the clicks.
+        return rule in ("all", "greedy", "thompson")
+    return payment in ("implicit", "midr") or rule not in _LIKE_ANOTHER
+
 
 def drawn(mechanism, market, batch, *, seed=0, click_table=None):
     """An auction, and a batch of its noise."""

@@ -147,8 +147,15 @@ def test_law_on_several_slots(spec):
     check_law(spec, market=FOUR_ADS, bids=FOUR_BIDS, episodes=2500)
 
 
-@pytest.mark.parametrize("payment", ["gsp", "vcg"])
-@pytest.mark.parametrize("spec", [*LEARNERS, "thompson", "ucb1,width=0.1", "epsilon-greedy,epsilon=0.3"])
+@pytest.mark.parametrize(
+    ("spec", "payment"),
+    [
+        *((spec, payment) for spec in LEARNERS for payment in ("gsp", "vcg")),
+        ("thompson", "vcg"),
+        ("ucb1,width=0.1", "gsp"),
+        ("epsilon-greedy,epsilon=0.3", "vcg"),
+    ],
+)
 def test_law_of_prices_on_several_slots(spec, payment):
     check_law(spec, payment=payment, market=FOUR_ADS, bids=FOUR_BIDS, episodes=1500)
 

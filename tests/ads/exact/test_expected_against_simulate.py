@@ -13,7 +13,9 @@ from mab_mech_env.ads.rules.registry import RULES, make_rule, rule_class
 EPISODES = 6000
 TWO_PHASE = {name for name in RULES if isinstance(make_rule(name), mme.TwoPhaseRule)}
 CASES = [
-    *((rule, payment) for rule, payment in PAIRS if rule in TWO_PHASE),
+    *((rule, payment) for rule, payment in PAIRS if rule in TWO_PHASE and payment not in ("none", "first-price")),
+    *((rule, payment) for rule in ("all", "greedy") for payment in ("none", "first-price")),
+    *((rule, "first-price") for rule in ("shortlist", "thinned-softmax")),
     *((f"subsample:{inner}", "implicit") for inner in ("all", "greedy", "quality-score", "thinned-softmax")),
     ("subsample:oracle", "first-price"),
     (OwnAll, "implicit"),

@@ -103,7 +103,12 @@ def test_the_unit_of_money_changes_nothing_else(rule, payment, slots):
 
 @pytest.mark.parametrize(
     ("rule", "positions", "payment"),
-    [(rule, positions, payment) for rule, positions in CLAIMS_CMON for payment in _truthful_payments(rule)],
+    [
+        (rule, positions, payment)
+        for rule, positions in CLAIMS_CMON
+        for payment in _truthful_payments(rule)
+        if payment == "implicit" or rule not in ("highest-bid", "quality-score", "bayes")  # Priced as `greedy` is.
+    ],
 )
 def test_a_rule_that_claims_cmon_has_no_profitable_lie(rule, positions, payment):
     rng = np.random.default_rng(0)
