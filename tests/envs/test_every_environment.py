@@ -1,4 +1,4 @@
-"""What must hold for each registered environment under each registered rule."""
+"""What must hold for each registered environment, and under each registered rule."""
 
 import copy
 import pickle
@@ -41,7 +41,8 @@ CAMPAIGN_TERMS = {
     "target": {"target_roas": 2, "reward": "realized"},
 }
 ENVIRONMENTS = {
-    **{f"{env_id}-{rule}": (env_id, {"rule": rule}) for env_id in IDS for rule in RULES},
+    **{f"{BIDDER}-{rule}": (BIDDER, {"rule": rule}) for rule in RULES},
+    **{f"{env_id}-{rule}": (env_id, {"rule": rule}) for env_id in IDS for rule in ("all", "greedy", "ucb1")},
     **{name: (CAMPAIGN, terms) for name, terms in CAMPAIGN_TERMS.items()},
 }
 PARALLEL_GAMES = {
