@@ -136,7 +136,8 @@ def test_what_is_no_better_than_random_is_marked(document):
 
 
 def test_the_short_table_is_what_a_literal_comparison_leaves():
-    rng, base = np.random.default_rng(0), {"ceiling": False, "tolerance": 0.1, "monotonicity": "no-violation-found"}
+    rng = np.random.default_rng(0)
+    base = {"horizon": 100, "ceiling": False, "tolerance": 0.1, "monotonicity": "no-violation-found"}
     rows = [
         base
         | {"welfare_share": welfare, "revenue": revenue, "gain": gain, "payment_std": spread}
