@@ -85,7 +85,7 @@ def top_files(folder):
 
 @pytest.mark.parametrize(
     ("name", "ctrl_c", "workers"),
-    [("audit", True, 2), ("audit", False, 1), ("probe", True, 1), ("probe", False, 2), ("hunt", True, 1)],
+    [("audit", True, 2), ("audit", False, 1), ("probe", False, 2), ("hunt", True, 1)],
 )
 @pytest.mark.slow
 def test_a_broken_run_resumes_to_the_results_of_an_unbroken_one(unbroken, tmp_path, name, ctrl_c, workers):

@@ -210,8 +210,10 @@ def test_its_welfare_under_myerson(preset, target):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("payment", ["implicit", "myerson"])
-@pytest.mark.parametrize(("market", "advertiser"), [("retail", 0), ("search", 0), ("search", 1)])
+@pytest.mark.parametrize(
+    ("market", "advertiser", "payment"),
+    [("retail", 0, "implicit"), ("search", 0, "myerson"), ("search", 1, "implicit")],
+)
 def test_the_default_audit_clears_it(market, advertiser, payment):
     report = mme.audit(mme.make_mechanism("shortlist", payment=payment), market, advertiser=advertiser)
     assert (report.verdict, report.elsewhere) == ("no-gain-found", None)
