@@ -1,14 +1,17 @@
 """How often the auditor is right, over many seeds. Exits 1 if it misses a target.
 
-python benchmarks/calibration.py [--seeds 100] [--markets 100] [--power-seeds 40] [--hard-seeds 10] [--jobs 2]
+python benchmarks/calibration.py [--seeds 100] [--markets 100] [--power-seeds 40] [--hard-seeds 10] [--flaws 20]
+                                [--jobs 2]
 """
 
 import argparse
+import itertools
 import json
 import time
 from pathlib import Path
 
 import numpy as np
+from flaws import FAMILIES
 from joblib import Parallel, delayed
 
 import mab_mech_env as mme
@@ -131,12 +134,43 @@ def hard_cases(run: Parallel, seeds: int) -> bool:
     return met
 
 
+def audit_flaw(family: int, is_random: bool, seed: int) -> tuple[bool, float, float]:
+    """For a case whose best lie gains over two tolerances: whether it is cleared, the share found, and seconds."""
+    rng = np.random.default_rng([family, is_random, seed])
+    while True:
+        flaw = FAMILIES[family](rng)
+        click_rate = rng.choice([0.5, 0.2]) if is_random else 1
+        truthful = flaw.utility(flaw.values)
+        click_value = flaw.sell(flaw.values[None], flaw.rivals[None])[0][0] @ flaw.values
+        if flaw.best - truthful > max(2.2e-3 * click_value, 1e-9):
+            break
+    domain = flaw.domain(click_rate, max_bid=rng.choice([5, 10]) if is_random else rng.choice([5, 10, 1000]))
+    start = time.perf_counter()
+    report = mme.audit(domain, seed=seed)
+    share = (flaw.utility(report.best_bids) - truthful) / (flaw.best - truthful)
+    return report.verdict == "no-gain-found", share, time.perf_counter() - start
+
+
+def ordinary_flaws(run: Parallel, seeds: int) -> bool:
+    header("flaw", "clicks", "cases", "cleared", "found 90% of the gain", "least share", "slowest")
+    every = []
+    for family, is_random in itertools.product(range(len(FAMILIES)), (False, True)):
+        every.append(np.array(run(delayed(audit_flaw)(family, is_random, seed) for seed in range(seeds))))
+        cleared, shares, seconds = every[-1].T
+        figures = int(cleared.sum()), int(np.sum(shares >= 0.9)), f"{shares.min():.1%}", f"{seconds.max():.1f} s"
+        row(FAMILIES[family].__name__.replace("_", " "), "random" if is_random else "sure", seeds, *figures)
+    cleared, shares, _ = np.vstack(every).T
+    row("all", "", len(shares), int(cleared.sum()), int(np.sum(shares >= 0.9)), f"{shares.min():.1%}", "")
+    return not cleared.any() and np.mean(shares >= 0.9) >= 0.99
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Measure the auditor's calibration and power. A count of 0 skips.")
     parser.add_argument("--seeds", type=int, default=100, help="for each truthful mechanism")
     parser.add_argument("--markets", type=int, default=100, help="realistic ones with a known lie")
     parser.add_argument("--power-seeds", type=int, default=40, help="for each manipulable mechanism on the demo")
     parser.add_argument("--hard-seeds", type=int, default=10, help="for each hard case")
+    parser.add_argument("--flaws", type=int, default=20, help="cases of each family, with sure and with random clicks")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     parts = [
@@ -144,6 +178,7 @@ def main() -> int:
         (false_all_clears, given.markets),
         (power, given.power_seeds),
         (hard_cases, given.hard_seeds),
+        (ordinary_flaws, given.flaws),
     ]
     met = [part(Parallel(given.jobs), count) for part, count in parts if count]
     return int(not all(met))

@@ -13,6 +13,7 @@ from .ads.rules.sequential import SequentialRule as SequentialRule
 from .ads.rules.two_phase import TwoPhaseRule as TwoPhaseRule
 from .ads.setting import Setting as Setting
 from .auditing.monotonicity import check_monotonicity as check_monotonicity
+from .auditing.regrets import regret as regret
 from .audits import audit as audit
 from .audits import find_counterexample as find_counterexample
 from .core.transformation import transform as transform

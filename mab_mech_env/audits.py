@@ -41,6 +41,7 @@ def audit(  # type: ignore[misc]
     ctrs: Any = "market",
     rivals: Any = "truthful",
     max_gain: float | str | None = None,
+    bid_step: float | None = None,
     clones: int = 1,
     risk_aversion: float = 0.0,
     auctions: int | None = None,
@@ -54,7 +55,7 @@ def audit(  # type: ignore[misc]
             list with everyone's own report.
         seed: the same seed gives the same report. Default: 0.
         confidence: the chance that every interval in the result holds, all together. Default: 0.95.
-        tolerance: the gain, in money, that counts as none. By default 0.1% of the truthful click value, and at
+        tolerance: a gain, in money, that need not be ruled out. By default 0.1% of the truthful click value, and at
             least 0.001% of the whole market's.
         max_episodes: bounds search and verification together, for each advertiser. By default each step has a budget
             that follows from the mechanism's cost.
@@ -65,6 +66,8 @@ def audit(  # type: ignore[misc]
         rivals: how the others bid: one bidder for all, a dict by advertiser, or fixed bids. Default: "truthful".
         max_gain: money, or a share of the click value such as "0.5%". Sampling goes on until the interval is on
             one side of it; `within_max_gain` in the report says which. Default: no gate.
+        bid_step: keeps bids to its multiples, as platforms do with cents, and first rounds all values to those. If the
+            gain is computed and the grid has at most two million points, all are tried. Default: any bid may be made.
         clones: how many accounts list each own ad, by default 1. The gain is over bidding the truth from one.
         risk_aversion: a in the utility (1 − exp(−a·money)) / a. Gains are then in that unit. Default: 0.
         auctions, memory: audit a campaign of that many auctions, 20 unless given, in which the mechanism may keep its
@@ -77,6 +80,7 @@ def audit(  # type: ignore[misc]
         exact=exact,
         max_gain=max_gain,
         clones=clones,
+        bid_step=bid_step,
     )
     world = {
         "values": values,

@@ -40,9 +40,17 @@ def current_report(record: Mapping[str, Any]) -> dict[str, Any]:
 
 def current_benchmark_row(row: Mapping[str, Any]) -> dict[str, Any]:
     """1.0.0 did not say how much a lie gains at other values, and before 2.0.0 welfare was only a share."""
-    return {"known_share": None, "welfare": None, **row}
+    return {"kind": "rule", "known_share": None, "welfare": None, **row}
+
+
+def current_benchmark(document: Mapping[str, Any]) -> dict[str, Any]:
+    """1.0.0 had no hunts, and before 2.0.0 every row and hunt was a rule's."""
+    hunts = [{"kind": "rule", **hunt} for hunt in document.get("hunts", ())]
+    markets = {name: current_market(market, [1.0]) for name, market in document["markets"].items()}
+    rows = list(map(current_benchmark_row, document["results"]))
+    return {**document, "markets": markets, "results": rows, "hunts": hunts}
 
 
 def current_market(fields: Mapping[str, Any], one_slot: Any) -> dict[str, Any]:
-    """A pickled market. One of 1.0.0 has no positions."""
+    """A pickled market, or a result's. One of 1.0.0 has no positions."""
     return {"positions": one_slot, **fields}

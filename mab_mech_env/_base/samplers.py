@@ -73,6 +73,8 @@ def gamma_at(key: Any, shape: float) -> float:
 
 def beta_at(key: Any, hits: float, misses: float) -> float:
     """Beta(hits, misses). One of the shapes may be 0."""
+    if hits == 1 and misses == 1:  # In a large market, most ads are never shown and keep this prior.
+        return float(uniform_at(key, 0))
     if hits < 1 or misses < 1:  # Such a Gamma can underflow, so the two are compared in logs.
         return float(1 / (1 + np.exp(_log_gamma_at(subkey(key, 2), misses) - _log_gamma_at(key, hits))))
     first = gamma_at(key, hits)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats, take_rows
+from ..core.bid_grid import BidGrid
 from ..core.domain import Domain, Situation, State, take_state
 from ..core.scenario import Scenario
 
@@ -38,7 +39,8 @@ def rivals_in(scenario: Scenario, domain: Domain | None = None) -> RivalDistribu
     def extended(each_auction: list[Floats]) -> Floats:
         """From (batch, the scenario's items) for each auction to (batch, items). Clones come last."""
         clones = spec.values[spec.auctions * scenario.spec.n_items :]
-        return np.vstack([*(part.T for part in each_auction), np.tile(clones[:, None], len(each_auction[0]))]).T
+        joined = np.vstack([*(part.T for part in each_auction), np.tile(clones[:, None], len(each_auction[0]))]).T
+        return BidGrid(spec.max_bid, scenario.bid_step).nearest(joined) if scenario.bid_step else joined
 
     def draw(batch: int, rng: np.random.Generator) -> Situation:
         values = scenario.draw_values(rng, batch)  # They last for a whole series.
@@ -89,7 +91,8 @@ class Block:
 def tilted(coins: Floats, chances: Floats, rare_below: float) -> tuple[Floats, Floats]:
     """Uniform (batch, coins) moved so that rare resamplings are common, and the (batch,) weights that undo that.
 
-    `chances` are as in `Domain.resampling_chances`. The weights are at most e.
+    Each coin resamples with the size of its entry in `chances`: on its lowest values if that is positive, and on its
+    highest if it is negative. The weights are at most e.
     """
     common = min(_COMMON, 1 / (1 + np.count_nonzero(chances)))
     rare = np.flatnonzero((chances != 0) & (abs(chances) < min(rare_below, common)))

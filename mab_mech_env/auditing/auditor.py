@@ -12,11 +12,13 @@ from ..core.scenario import Scenario
 from .campaigns import audit_with_memory, audit_without_memory
 from .cheater import make_cheater
 from .correlated import audit_each_profile
+from .drawn_values import audit_drawn_values
 from .options import AuditOptions
 from .procedure import Audit
 from .reports import AuditReport
 
 _MOST_AUCTIONS = 10_000
+_FINEST_STEP = 1e-12  # Times max_bid. Floats could not tell the bids of a much finer grid apart.
 
 
 def check_audit(scenario: Scenario, options: AuditOptions) -> None:
@@ -26,6 +28,12 @@ def check_audit(scenario: Scenario, options: AuditOptions) -> None:
         raise InputError(
             f"values={str(scenario.values)!r} cannot be combined with clones or risk_aversion; audit given values"
         )
+    if options.bid_step is not None:
+        max_bid = scenario.spec.max_bid
+        if not _FINEST_STEP * max_bid <= options.bid_step <= max_bid:
+            raise checks.refuse(
+                "bid_step", options.bid_step, f"from {_FINEST_STEP * max_bid:g} to max_bid = {max_bid:g}"
+            )
     if campaign := scenario.campaign:
         checks.integer("auctions", campaign.auctions, 1, _MOST_AUCTIONS)
         if campaign.memory and has_clones:
@@ -40,6 +48,7 @@ def check_audit(scenario: Scenario, options: AuditOptions) -> None:
 
 def run_audit(scenario: Scenario, options: AuditOptions, risk: float, rng: np.random.Generator) -> AuditReport:
     """`risk` is the chance that any interval in the report fails."""
+    scenario = scenario.on_grid(options.bid_step)
     if scenario.campaign is None:
         return _audit_one_auction(scenario, options, risk, rng)
     if scenario.campaign.memory:
@@ -51,6 +60,8 @@ def run_audit(scenario: Scenario, options: AuditOptions, risk: float, rng: np.ra
 def _audit_one_auction(scenario: Scenario, options: AuditOptions, risk: float, rng: np.random.Generator) -> AuditReport:
     if scenario.is_correlated:
         return audit_each_profile(scenario, options, risk, rng)
+    if not scenario.values.is_fixed:
+        return audit_drawn_values(scenario, options, risk, rng)
     return Audit(make_cheater(scenario, options), options, risk, rng).run()
 
 

@@ -3,6 +3,9 @@
 The only payment that could make an allocation truthful is Rochet's, p(b) = b·A(b) − ∫ b·A(tb) dt. What a lie would
 still gain under that payment is the rule's part of its gain: it is minus the weight of the cycle from the lie to the
 truth and back through 0. The rest is the payment's part.
+
+The rule is shown to be at fault by a negative cycle, or by a part above 0. The payment is, by a rule's part below half
+of the gain. With both shown the fault is "both", and with neither it is "undetermined".
 """
 
 from typing import Literal, TypeAlias
@@ -18,7 +21,10 @@ from .verifier import Evidence, Question, SampleStream, verify
 
 Fault: TypeAlias = Literal["rule", "payment", "both", "undetermined"]
 
-_FIRST_POINTS, _MOST_POINTS = 17, 4000
+_FIRST_POINTS, _MOST_POINTS = 17, 4000  # Along the rays to 0, where the integral is computed.
+_LEAST_COMPUTED = 8 * _FIRST_POINTS  # Episodes, which allow a few refinements of both rays.
+_PRECISION = 1 / 8  # Of the gain: fine enough to tell whether the rule's part is above half.
+_RUNS = 3  # For each sample of the rule's part.
 
 
 def find_fault(
@@ -31,15 +37,16 @@ def find_fault(
     rng: np.random.Generator,
 ) -> tuple[Fault, Evidence | None]:
     """The fault for the (values, bids) of a verified lie, and the rule's part of its gain if that was measured."""
-    if estimator.spec.is_m_delta:
+    if estimator.spec.is_m_delta:  # Its mean payment is Rochet's already, so all of the gain is the rule's.
         return "rule", None
     half = gain.low / 2
     most = budgets.BLAME.episodes(estimator.cost) if budget is None else budget
-    if estimator.is_noiseless and most >= 8 * _FIRST_POINTS:
-        part = _computed(estimator, *lie, half / 4, min(most, _MOST_POINTS))
+    if estimator.is_noiseless and most >= _LEAST_COMPUTED:
+        part = _computed(estimator, *lie, _PRECISION * gain.low, min(most, _MOST_POINTS))
     else:
-        samples = budgets.BLAME.episodes(estimator.spec.cost.paired) if budget is None else budget // 3
-        part = verify(_sampled(estimator, *lie, rng), Question(half, max_gain=half), risk, samples)
+        samples = budgets.BLAME.episodes(estimator.spec.cost.paired) if budget is None else budget // _RUNS
+        is_above_half = Question(half, max_gain=half)  # Sampling goes on until the interval is on one side of that.
+        part = verify(_sampled(estimator, *lie, rng), is_above_half, risk, samples)
     rule = cycle.verdict == "violated" or part.low > part.rounding
     if part.high > half:
         return "rule" if rule else "undetermined", part
@@ -82,7 +89,7 @@ def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.
         for prices, at in ((values - bids, bids), (bids, scale * bids), (-values, scale * values)):
             auctions.bids[:, own] = at
             total += value_of(prices, estimator.domain.mean_amounts(*auctions)[:, own])
-        estimator.spend(3 * len(total))
+        estimator.spend(_RUNS * len(total))
         return total
 
     def worth(*prices: Floats) -> float:

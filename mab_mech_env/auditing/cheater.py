@@ -46,8 +46,8 @@ class Cheater(NamedTuple):
     def episodes(self) -> int:
         return self.honest.episodes + (self.lying.episodes if self.has_clones else 0)
 
-    def with_common_resampling(self) -> "Cheater":
-        honest = self.honest.with_common_resampling()
+    def with_frequent_resampling(self) -> "Cheater":
+        honest = self.honest.with_frequent_resampling()
         return self._replace(honest=honest, lying=self.lying if self.has_clones else honest)
 
     def measure(
@@ -62,7 +62,7 @@ class Cheater(NamedTuple):
         """The gain of those bids: exact where that is cheap, else from fresh samples."""
         if not self.has_clones:
             return measure_gain(self.lying, (values[None], bids[None], values[None]), question, risk, budget, rng)
-        truth = self.honest.spec.values[self.honest.items]
+        truth = self.honest.rivals.usual_values[self.honest.items]
         sides = [(self.lying, values, bids), (self.honest, truth, truth)]
         return _computed_difference(sides) or verify(self._unpaired(sides, rng), question, risk, budget)
 
@@ -100,7 +100,14 @@ def _computed_difference(sides: list[tuple[Estimator, Floats, Floats]]) -> Evide
 def make_cheater(scenario: Scenario, options: AuditOptions) -> Cheater:
     def estimator(domain: Domain) -> Estimator:
         rivals = rivals_in(scenario, domain)
-        return Estimator(domain, scenario.players[0], rivals, exact=options.exact, utility=scenario.utility)
+        return Estimator(
+            domain,
+            scenario.players[0],
+            rivals,
+            exact=options.exact,
+            utility=scenario.utility,
+            bid_step=scenario.bid_step,
+        )
 
     mechanism = separate(scenario.domain)
     if scenario.campaign and scenario.campaign.memory:

@@ -1,6 +1,5 @@
 """Climbing to the best bids, on exact utilities or on one fixed sample of auctions."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
@@ -8,16 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Floats, Ints
+from ..core.utility import value_of
 from .auctions import Block
 from .estimator import HELD_CELLS, Estimator
 from .lies import Lies
+from .lines import Outcomes, Scan
 
-ERRORS = 2.5
+STANDARD_ERRORS = 2.5
 """How many standard errors an estimate is taken to be off by."""
 
 _FIRST_STAGE = 16  # On fewer auctions, a standard error says too little to drop a candidate.
 _SLIGHT = 0.01  # Adding less than this share to a gain in hand is not worth more samples.
+_LINES_AT_ONCE = 256  # A scan that the budget cuts short loses only these.
+_FEW_LINES = 12  # Up to this many are scanned finely:
+_FINE_SCAN, _COARSE_SCAN = (12, 32), (4, 2)  # stretches followed on each, and evenly spaced first levels.
+_SAMPLED_BEAM = 4
+_GRAIN = 1.5  # In a sample, a jump must be as large as this many auctions' share of its line's change.
 _ROUNDING = 1e-11  # Two utilities closer than this share of their size differ only by rounding.
 
 
@@ -50,21 +56,54 @@ class Climber(ABC):
                 if self.gain - before <= max(enough, 1e-3 * abs(self.gain)):
                     break
 
+    def scan(self, items: Ints, enough: float, rng: np.random.Generator, sample: list[Block] | None = None) -> Floats:
+        """Scan the line of each of those items, and the joint lines, and take the moves that gain, the best first.
+
+        The scan is exact, or on the `sample`. Returns the (candidates, own items) bids beside the jumps that it found.
+        """
+        estimator, values = self.estimator, self.values
+        space = estimator.bid_space(values)
+        lines = space.lines(items)
+        auctions = sum(map(len, sample)) if sample else 1
+        beam, even_points = _COARSE_SCAN if len(lines) > _FEW_LINES else _FINE_SCAN
+        grain = 0.0
+        if sample:
+            beam, even_points, grain = _SAMPLED_BEAM, _COARSE_SCAN[1], _GRAIN / auctions
+
+        def judge(_: Ints, bids: Floats) -> Outcomes:
+            self._afford(len(bids) * auctions)
+            amounts, payments = estimator.table_on(sample, bids) if sample else estimator.table(bids, 1, rng)
+            return Outcomes(value_of(values, amounts), payments)
+
+        def moved(bids: Floats, line: int, levels: Floats) -> Floats:
+            levels = np.unique(levels[~np.isnan(levels)])
+            return space.along(np.tile(bids, (len(levels), 1)), np.full(len(levels), line), levels)
+
+        beside_jumps = []
+        for some in np.array_split(lines, -(-len(lines) // _LINES_AT_ONCE)):
+            start = self.best
+            scan = Scan(judge, space, values[None], start[None], np.zeros_like(some), some)
+            levels, gains, sides = scan.run(enough, beam, rng, even_points, grain)
+            if len(lines) <= _FEW_LINES:
+                beside_jumps += [moved(start, line, its_sides) for line, its_sides in zip(some, sides, strict=True)]
+            for at in np.argsort(-gains, kind="stable")[: np.count_nonzero(gains > 0)]:
+                self.offer(moved(self.best, some[at], np.append(levels[at], sides[at] if sample else [])))
+        return np.vstack([values[None], *beside_jumps])[1:]
+
     def _afford(self, episodes: int) -> None:
         if self.estimator.episodes + episodes > self.limit:
             raise OutOfEpisodes
 
 
 class ExactClimber(Climber):
-    def __init__(self, estimator: Estimator, values: Floats, limit: int) -> None:
-        super().__init__(estimator, values, limit)
-        self._truthful: float | None = None
+    """It may `start` from other bids, given with their gain."""
 
-    def restarted(self, bids: Floats, gain: float, limit: int) -> "ExactClimber":
-        """Another climber, which starts from those bids."""
-        climber = copy.copy(self)
-        climber.best, climber.gain, climber.limit = bids, gain, limit
-        return climber
+    def __init__(
+        self, estimator: Estimator, values: Floats, limit: int, start: tuple[Floats, float] | None = None
+    ) -> None:
+        super().__init__(estimator, values, limit)
+        self.best, self.gain = start or (values, 0.0)
+        self._truthful: float | None = None
 
     def gains(self, candidates: Floats) -> Floats:
         self._afford(len(candidates) + 1)
@@ -87,7 +126,7 @@ class Race(NamedTuple):
     most: int  # Auctions for a candidate, at most
     least: int  # and at least.
     rare_effect: float = 0.0  # What one more auction might have shown.
-    margin: float = 0.0  # A gain that is not worth telling from 0.
+    negligible: float = 0.0  # A gain that is not worth telling from 0.
 
 
 class SampledClimber(Climber):
@@ -99,7 +138,7 @@ class SampledClimber(Climber):
 
     def __init__(self, estimator: Estimator, values: Floats, limit: int, race: Race, rng: np.random.Generator) -> None:
         super().__init__(estimator, values, limit)
-        self._count, least, self._rare_effect, self._margin = race
+        self._count, least, self._rare_effect, self._negligible = race
         self._entropy = int(rng.integers(2**63))
         affordable = max(1, (limit - estimator.episodes) // (8 * estimator.most_episodes_each))
         self._sizes = _stages(self._count, min(estimator.batch, affordable), max(_FIRST_STAGE, least))
@@ -125,32 +164,50 @@ class SampledClimber(Climber):
                     self.best = candidates[leader]
                 raise
             count += size
-            means, margins = sums[racing] / count, rare_effects[racing] / count
-            margins += ERRORS * np.sqrt(np.maximum(squares[racing] / count - means**2, 0) / count)
-            surest = max(0.0, np.max(means - margins))
-            needed = max(self._margin, surest + _SLIGHT * (self.gain + surest) / len(self.values))
-            needed = min(needed, np.max(means + margins)) if surest > self._margin else needed  # The leader stays.
-            leaving = (means + margins < needed) | (count == self._count)
-            self._highest = max(self._highest, self.gain + np.max((means + margins)[leaving], initial=0))
+            means = sums[racing] / count
+            errors = np.sqrt(np.maximum(squares[racing] / count - means**2, 0) / count)
+            half_widths = STANDARD_ERRORS * errors + rare_effects[racing] / count
+            highs = means + half_widths
+            leaving = (highs < self._bar_to_stay(means - half_widths, highs)) | (count == self._count)
+            self._highest = max(self._highest, self.gain + np.max(highs[leaving], initial=0))
             if count == self._count and means.max() > _ROUNDING * self._rare_effect:
-                self.best, self.gain = candidates[racing[means.argmax()]], self.gain + float(means.max())
+                self.best = candidates[racing[means.argmax()]]
+                self.gain += float(means.max())
                 self._best_utilities.clear()
             racing = racing[~leaving]
+
+    def _bar_to_stay(self, lows: Floats, highs: Floats) -> float:
+        """A candidate stays in the race while it might add a gain worth having, and more than the surest does."""
+        surest = max(0.0, lows.max())
+        bar = max(self._negligible, surest + _SLIGHT * (self.gain + surest) / len(self.values))
+        is_won = surest > self._negligible  # Then some candidate must stay to the end, to become the best.
+        return float(min(bar, highs.max()) if is_won else bar)
 
     def ceiling(self) -> float:
         if np.array_equal(self.best, self.values):
             return max(self._highest, self._rare_effect / self._count)
         unseen = float(self._rare_effects(self.best[None])[0]) / self._count
-        return max(self._highest, self.gain + ERRORS * self.against(self.values)[1] + unseen)
+        return max(self._highest, self.gain + STANDARD_ERRORS * self.against(self.values)[1] + unseen)
+
+    def compared(self, first: Floats, second: Floats) -> list[tuple[float, float]]:
+        """The gains of two bids over the best, and of the second over the first, each with its standard error."""
+        gains = [self._gains(bids) for bids in (first, second)]
+        return [_mean_and_error(one) for one in (*gains, gains[1] - gains[0])]
 
     def against(self, bids: Floats) -> tuple[float, float]:
         """The gain of those bids over the best, on the whole sample, and its standard error."""
-        differences = [part[0] for stage in range(len(self._sizes)) for _, part in self._differences(bids[None], stage)]
-        joined = np.concatenate(differences)
-        return float(joined.mean()), float(joined.std() / math.sqrt(len(joined)))
+        return _mean_and_error(self._gains(bids))
+
+    def _gains(self, bids: Floats) -> Floats:
+        stages = range(len(self._sizes))
+        return np.concatenate([part[0] for stage in stages for _, part in self._differences(bids[None], stage)])
 
     def _rare_effects(self, candidates: Floats) -> Floats:
-        """With one item under M_δ, a lie changes utility by at most its distance from the value, for each unit."""
+        """What one unseen auction might add to each candidate's sum.
+
+        It is the race's rare effect, which is about the value v times a typical amount. But with one item under M_δ, a
+        bid at a distance d from the value changes utility by at most 2d for each unit, which is a share 2d/v of that.
+        """
         if len(self.values) > 1 or not (self.estimator.spec.is_m_delta and self.estimator.utility.linear):
             return np.full(len(candidates), self._rare_effect)
         distances = np.maximum(abs(candidates - self.values), abs(self.best - self.values))[:, 0]
@@ -178,6 +235,10 @@ class SampledClimber(Climber):
         if sum(self._sizes[:stage]) * self.estimator.spec.n_items < HELD_CELLS:
             self._blocks[stage] = block
         return block
+
+
+def _mean_and_error(samples: Floats) -> tuple[float, float]:
+    return float(samples.mean()), float(samples.std() / math.sqrt(len(samples)))
 
 
 def _stages(count: int, largest: int, first: int) -> list[int]:

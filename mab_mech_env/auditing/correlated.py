@@ -1,7 +1,7 @@
 """The audit when one table or function gives everyone's values.
 
 Own values then tell of the rivals'. A lie may pay given what they tell, and yet lose against the rivals' values at
-large, so each profile gets an audit of its own.
+large, so each profile gets an audit of its own. The domain's own values get one too.
 """
 
 from dataclasses import replace
@@ -9,12 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Floats
+from ..core.bid_grid import BidGrid
 from ..core.scenario import Scenario
 from .cheater import make_cheater
+from .mean_gain import mean_over_profiles
 from .options import AuditOptions
 from .procedure import Audit, Suspicion
-from .reports import AuditReport
-from .verifier import VERDICTS
+from .reports import AuditReport, badness
+from .responses import Gains
 
 _PROFILES, _COMPUTED_PROFILES = 12, 64  # A sampled audit takes seconds, and a computed one a fraction of that.
 
@@ -30,23 +32,28 @@ def audit_each_profile(scenario: Scenario, options: AuditOptions, risk: float, r
     """The report of the worst profile, with the mean gain over them all."""
     (trial,), _ = draw_profiles(scenario, 1, rng)
     is_computed = make_cheater(scenario.given(trial), options).lying.is_noiseless
-    profiles, shares = draw_profiles(scenario, _COMPUTED_PROFILES if is_computed else _PROFILES, rng)
+    count = _COMPUTED_PROFILES if is_computed else _PROFILES
+    profiles, shares = draw_profiles(scenario, count, rng)
+    is_whole = scenario.values.has_at_most(count)
+    profiles = np.vstack([profiles, BidGrid(scenario.spec.max_bid, scenario.bid_step).nearest(scenario.spec.values)])
     each = replace(options, max_episodes=options.max_episodes and max(1, int(options.max_episodes) // len(profiles)))
+    each_risk = risk / (1 + len(profiles))  # The mean gain takes a share too.
 
     audits, reports = [], []
-    for profile in profiles:
+    for number, profile in enumerate(profiles, start=1):
         values = profile[scenario.own_items]
-        cheater = make_cheater(scenario.given(profile), each)
-        audits.append(Audit(cheater, each, risk / len(profiles), rng, Suspicion(values, values)))
+        suspicion = Suspicion(values, values, looks_elsewhere=number == len(profiles), share=1 / len(profiles))
+        audits.append(Audit(make_cheater(scenario.given(profile), each), each, each_risk, rng, suspicion))
         reports.append(audits[-1].verdict_alone())
-    worst = max(range(len(reports)), key=lambda at: _badness(reports[at]))
-    if reports[worst].verdict == "manipulable":
-        reports[worst] = audits[worst].with_fault(reports[worst])
+    worst = max(range(len(reports)), key=lambda at: badness(reports[at]))
+    reports[worst] = audits[worst].with_faults(reports[worst])
 
-    mean, low, high = (shares @ [(one.gain, one.gain_low, one.gain_high) for one in reports]).tolist()
-    needed = max(one.episodes_needed or 0 for one in reports) * len(reports)
+    gains, lows, highs = np.array([(one.gain, one.gain_low, one.gain_high) for one in reports[:-1]]).T
+    measured = Gains(gains, variances=np.zeros(len(gains)), slack=np.maximum(gains - lows, highs - gains))
+    mean, low, high, *_ = mean_over_profiles(measured, each_risk, is_whole=is_whole, shares=shares)
+    needed = max(one.episodes_needed or 0 for one in reports)
     note = (
-        f"Own values tell of the rivals', so {len(reports)} profiles were audited one by one. "
+        f"Own values tell of the rivals', so {len(shares)} profiles and the given values were audited one by one. "
         "This report is the worst one's, and `profile` holds its values."
     )
     if needed:
@@ -59,11 +66,6 @@ def audit_each_profile(scenario: Scenario, options: AuditOptions, risk: float, r
         mean_gain_high=high,
         episodes=sum(one.episodes for one in reports),
         episodes_needed=needed or None,
-        search=reports[worst].search | {"types": len(reports)},
+        search=reports[worst].search | {"types": len(shares)},
         notes=(*reports[worst].notes, note),
     )
-
-
-def _badness(report: AuditReport) -> tuple[bool, int, float]:
-    """Each profile has its own tolerance and gate, so one that fails its gate comes first, whatever its gain."""
-    return not report.within_max_gain, VERDICTS.index(report.verdict), report.gain

@@ -12,6 +12,10 @@ from .lies import Lies
 # A node is a vector of own bids. Karp's algorithm takes time as the cube of their number, which sets these sizes.
 FIRST_NODES, _LATER_NODES = 256, 96
 _ROUNDS = 6  # Each looks around the best cycle so far.
+_RAY_NODES, _RING_NODES = 13, 12
+_RING_ITEMS = 4  # Each pair of the leading items gets a ring.
+_RING_RADIUS = 0.71  # Times max_bid. It reaches the corners of the square of bids, whose edges then clip it.
+_LIE_NODES = 48  # Simple lies, and as many others at random.
 
 
 def steps(cycle: Floats) -> Floats:
@@ -20,11 +24,11 @@ def steps(cycle: Floats) -> Floats:
 
 
 def search_cycle(
-    estimator: Estimator, episodes: int, rng: np.random.Generator, hints: Floats | None = None, rounds: int = _ROUNDS
+    estimator: Estimator, episodes: int, rng: np.random.Generator, leads: Floats | None = None, rounds: int = _ROUNDS
 ) -> tuple[Floats, float] | None:
     """The (length, own items) cycle of least mean weight that it finds, and an estimate of that mean."""
     lies = Lies(estimator, estimator.spec.values[estimator.items])
-    nodes, found = _first_nodes(estimator, lies, rng, hints), None
+    nodes, found = _first_nodes(estimator, lies, rng, leads), None
     for round_number in range(rounds):
         share = episodes // rounds
         if len(nodes := nodes[:share]) < 2:
@@ -38,18 +42,21 @@ def search_cycle(
     return found
 
 
-def _first_nodes(estimator: Estimator, lies: Lies, rng: np.random.Generator, hints: Floats | None) -> Floats:
+def _first_nodes(estimator: Estimator, lies: Lies, rng: np.random.Generator, leads: Floats | None) -> Floats:
     values, max_bid = estimator.spec.values[estimator.items], estimator.spec.max_bid
     groups = [values[None]]
-    if hints is not None:  # Under M_δ, a lie closes a negative cycle with the truth, along their rays to 0.
-        groups += [np.outer(np.linspace(1, 0, 13), bids) for bids in hints]
-    turns = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-    for pair in itertools.combinations(lies.moved[:4], 2):  # A skew Jacobian shows around a ring.
+    if leads is not None:  # Under M_δ, a lie closes a negative cycle with the truth, along their rays to 0.
+        groups += [np.outer(np.linspace(1, 0, _RAY_NODES), bids) for bids in leads]
+    turns = np.linspace(0, 2 * np.pi, _RING_NODES, endpoint=False)
+    # If one item's bid moves another's amount more than the reverse, a ring of their bids is negative one way round.
+    for pair in itertools.combinations(lies.moved[:_RING_ITEMS], 2):
         ring = np.tile(values, (len(turns), 1))
-        ring[:, pair] = max_bid * (0.5 + 0.71 * np.column_stack([np.cos(turns), np.sin(turns)]))
+        ring[:, pair] = max_bid * (0.5 + _RING_RADIUS * np.column_stack([np.cos(turns), np.sin(turns)]))
         groups.append(ring)
-    structured = rng.permutation(lies.structured())[:48]
-    return lies.within_bounds(*groups, lies.simple()[:48], structured, lies.spread(FIRST_NODES, rng))[:FIRST_NODES]
+    structured = rng.permutation(lies.structured())[:_LIE_NODES]
+    return lies.within_bounds(*groups, lies.simple()[:_LIE_NODES], structured, lies.spread(FIRST_NODES, rng))[
+        :FIRST_NODES
+    ]
 
 
 def _neighbours(cycle: Floats, count: int, max_bid: float, rng: np.random.Generator) -> Floats:

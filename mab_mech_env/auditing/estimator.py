@@ -3,10 +3,20 @@
 They are computed where the domain can do so cheaply, and otherwise estimated from drawn auctions. A search may use any
 trick that lowers the noise, since its estimates are never reported. A verifier gets plain independent samples, from
 `gains`.
+
+From the least noise to the most, a number here is one of these:
+
+- exact: an expectation that the domain computes. If that is quick enough for a search, the estimator `is_noiseless`.
+  A deterministic mechanism against fixed rivals always is, since one run is its mean.
+- integrated: an estimate from one auction, in which the factor χ by which M_δ shrinks own bids is averaged out, by the
+  domain itself or by bisection to a `precision`.
+- smoothed: an estimate from one auction, with clicks replaced by their means and both of M_δ's cases weighed.
+
+An episode is one such number for one candidate, or in `gains` one pair of them. Budgets count episodes.
 """
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -16,13 +26,15 @@ from .._base.arrays import Floats, Ints, rows_per_chunk, take_rows
 from .._base.errors import NotExactError
 from .._base.quasi_random import space_filling
 from ..core import m_delta
+from ..core.bid_grid import BidGrid
 from ..core.bounds import Range
 from ..core.domain import Domain, take_state
 from ..core.estimates import SmoothedEstimates
 from ..core.rays import MOST_POINTS, mean_along_ray
-from ..core.utility import QUASI_LINEAR, Utility
+from ..core.utility import QUASI_LINEAR, Utility, value_of
 from .auctions import Auctions, Block, RivalDistribution, tilted
 from .exact_means import ExactMeans
+from .lines import BidSpace
 from .verifier import SampleStream
 
 Answer = TypeVar("Answer")
@@ -30,7 +42,7 @@ Answer = TypeVar("Answer")
 HELD_CELLS = 2_000_000
 """The most (auction, item) cells of noise that are kept in memory at once."""
 
-_RARE = 0.05  # A sample seldom meets a resampling with a lower chance, so those are drawn more often and weighed down.
+_RARE = 0.05  # A search's sample would seldom meet a resampling with a lower chance.
 _CALLS_WORTH = 10  # A batch this many times the least makes the fixed cost of a call negligible.
 _FEWEST_SHARE = 5  # Where all rows must run together, bisecting stops once under one row in this many needs it.
 
@@ -41,24 +53,34 @@ class _Spent:
 
 
 class Estimator:
-    """Candidates are (candidates, own items) bids in money. Each one tried on each auction counts as an episode.
+    """Candidates are (candidates, own items) bids in money.
 
     The methods named `with_…` give variants, which share this one's count of episodes and its exact means.
 
     Attributes:
         precision: None, or the money to which a search locates the jumps in the agent's amounts as M_δ shrinks its
             bids, at a few times the cost. That removes most of the noise of the shrinking factor.
+        grid: the bids that a search may try.
         batch: the most auctions to run at once.
+        rare_below: a resampling with a lower chance is drawn more often in a search's sample, and weighed down.
     """
 
     def __init__(
-        self, domain: Domain, agent: int, rivals: RivalDistribution, *, exact: bool, utility: Utility = QUASI_LINEAR
+        self,
+        domain: Domain,
+        agent: int,
+        rivals: RivalDistribution,
+        *,
+        exact: bool,
+        utility: Utility = QUASI_LINEAR,
+        bid_step: float | None = None,
     ) -> None:
         spec = domain.spec
         self.domain, self.spec, self.rivals, self.utility = domain, spec, rivals, utility
         self.agent = spec.checked_agent(agent)
         self.items = spec.items_of(agent)
         self.hints = domain.hints()
+        self.grid = BidGrid(spec.max_bid, bid_step)
         self.smoothed = SmoothedEstimates(domain, utility)
         may_compute = exact and rivals.is_fixed and (utility.linear or spec.deterministic)
         self.exact = ExactMeans(domain, self.agent, rivals.top_bids if may_compute else None)
@@ -66,7 +88,7 @@ class Estimator:
         worth_a_call = min(_CALLS_WORTH * spec.cost.least_batch, HELD_CELLS // spec.n_items)
         self.batch = max(rows_per_chunk(spec.n_items), worth_a_call)
         self._integrated = domain.integrated_share(self.agent) if utility.linear else None
-        self._rare_below = _RARE
+        self.rare_below = _RARE
         self._spent = _Spent()
 
     def with_precision(self, precision: float | None) -> "Estimator":
@@ -74,10 +96,10 @@ class Estimator:
         variant.precision = precision
         return variant
 
-    def with_common_resampling(self) -> "Estimator":
+    def with_frequent_resampling(self) -> "Estimator":
         """For an agent that wins only when a rival is resampled: every resampling is drawn often, and weighed down."""
         variant = copy.copy(self)
-        vars(variant).update(_rare_below=1.0)
+        variant.rare_below = 1.0
         return variant
 
     # What it costs.
@@ -124,6 +146,12 @@ class Estimator:
         _, weights = self._tilted(np.ones((1, self.spec.coins)))
         return float(weights[0])
 
+    def bid_space(self, values: Floats) -> BidSpace:
+        """Where to seek the lies of own values like those."""
+        usual = max(values.max(), self.rivals.usual_bids.max())
+        scale = min(self.spec.max_bid, 2 * usual) or self.spec.max_bid
+        return BidSpace(self.grid, float(scale), self.hints.sizes[self.items])
+
     def computing_if_possible(self, work: Callable[[], Answer]) -> Answer:
         """`work()`; and if an exact sum fails on the way, `work()` again by sampling."""
         try:
@@ -163,9 +191,16 @@ class Estimator:
         if self.exact.for_search:
             self.spend(len(candidates))
             return self.exact.for_search.compute(candidates)
-        amounts, payments = np.zeros(candidates.shape), np.zeros(len(candidates))
-        for block in self.sample(count, rng):
-            for group, auctions in self._tried(candidates, block):
+        return self.table_on(self.sample(count, rng), candidates)
+
+    def table_on(
+        self, sample: Iterable[Block], candidates: Floats, everyones_bids: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """`table`, on given auctions. With (candidates, items) `everyones_bids`, each meets its own row's rivals."""
+        amounts, payments, count = np.zeros(candidates.shape), np.zeros(len(candidates)), 0
+        for block in sample:
+            count += len(block)
+            for group, auctions in self._tried(candidates, block, everyones_bids):
                 own_amounts, paid = self._share(auctions, block)
                 by_item = own_amounts.T.reshape(len(self.items), -1, len(block))
                 amounts[group] += (by_item @ block.weights).T
@@ -192,12 +227,13 @@ class Estimator:
     def utilities(self, values: Floats, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
         """Each group of candidates, with its (candidates, auctions) weighted estimates of utility."""
         for group, auctions in self._tried(candidates, block):
-            if self.precision is None and not self._integrated:
-                utilities = self.smoothed.utility(values, *auctions, self.agent)
-            else:
-                amounts, payments = self._share(auctions, block)
-                utilities = self.utility(amounts @ values, payments)
-            yield group, utilities.reshape(-1, len(block)) * block.weights
+            yield group, self._utilities(values, auctions, block).reshape(-1, len(block)) * block.weights
+
+    def utilities_by_row(self, values: Floats, bids: Floats, block: Block) -> Floats:
+        """(auctions,) weighted estimates of utility, each with its own row of `bids`, and of 2-D `values`."""
+        block.auctions.bids[:, self.items] = bids
+        self.spend(len(block))
+        return self._utilities(values, block.auctions, block) * block.weights
 
     def amounts(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Floats]]:
         """Each group of candidates, with estimates of its (own items, candidates, auctions) amounts."""
@@ -239,14 +275,24 @@ class Estimator:
         return joined
 
     def _tilted(self, coins: Floats) -> tuple[Floats, Floats]:
-        return tilted(coins, self.domain.resampling_chances(self.agent), self._rare_below)
+        return tilted(coins, self.domain.resampling_chances(self.agent), self.rare_below)
 
-    def _tried(self, candidates: Floats, block: Block) -> Iterator[tuple[slice, Auctions]]:
+    def _utilities(self, values: Floats, auctions: Auctions, block: Block) -> Floats:
+        if self.precision is None and not self._integrated:
+            return self.smoothed.utility(values, *auctions, self.agent)
+        amounts, payments = self._share(auctions, block)
+        return self.utility(value_of(values, amounts), payments)
+
+    def _tried(
+        self, candidates: Floats, block: Block, everyones_bids: Floats | None = None
+    ) -> Iterator[tuple[slice, Auctions]]:
         """Each group of candidates that fits in a batch, with its (candidates × auctions) rows."""
         group = max(1, self.batch // len(block))
         for start in range(0, len(candidates), group):
             own = candidates[start : start + group]
             auctions = block.repeated(len(own))
+            if everyones_bids is not None:
+                auctions.bids[:] = np.repeat(everyones_bids[start : start + group].T, len(block), axis=1).T
             auctions.bids[:, self.items] = np.repeat(own.T, len(block), axis=1).T
             self.spend(len(auctions.bids))
             yield slice(start, start + len(own)), auctions
@@ -284,5 +330,5 @@ class Estimator:
         spots = np.resize(block.spots, len(bids))
         fewest_rows = 1 + len(bids) // _FEWEST_SHARE if runs_all_rows else 1
         kept, resampled = mean_along_ray(amounts_at, prices, spots, precision, fewest_rows)
-        self.spend(runs // 2 - len(bids))  # An episode is two runs, and one has been counted.
+        self.spend(runs // 2 - len(bids))  # A plain episode runs M_δ's two cases, and one is counted already.
         return m_delta.mean_share(own_bids, kept, resampled, delta)

@@ -60,7 +60,11 @@ class ConfidenceSequence:
         mean_square = self._squares / max(self.count, 1)
 
         def margin(distance: float) -> float:
-            """`distance` is how far a sample can lie from the centre, on the side that would mislead."""
+            """`distance` is how far a sample can lie from the centre, on the side that would mislead.
+
+            ξ is a sample's distance from the centre over `scale`, so ξ ≥ −1. Any larger scale is valid too, and a
+            floor of 1% of the range keeps ξ² moderate. α is a bet's share of half the risk.
+            """
             scale = max(distance, 0.01 * (self._high - self._low)) + self.rounding
             return float(np.min((scale * self._thresholds / count + _PENALTIES * mean_square / scale) / _BETS))
 

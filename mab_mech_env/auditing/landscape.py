@@ -40,6 +40,7 @@ def landscape(report: AuditReport, scenario: Scenario, rng: np.random.Generator)
 
 
 def _of_one_auction(report: AuditReport, scenario: Scenario, rng: np.random.Generator) -> list[Slice]:
+    scenario = scenario.on_grid(report.bid_step)
     if report.profile is not None:
         scenario = scenario.given(report.profile)
     estimator = make_cheater(scenario, AuditOptions(exact=report.resolution == 0, clones=report.clones)).lying
@@ -65,7 +66,7 @@ def _slices(report: AuditReport, estimator: Estimator, rng: np.random.Generator)
         bids[:, items] = list(itertools.product(*levels))
         # With clones the truth is in another market, so gains are reckoned from the lie's.
         reference, its_gain = (report.best_bids, report.gain) if report.clones > 1 else (report.values, 0.0)
-        bids = np.vstack([reference, bids])
+        bids = estimator.grid.nearest(np.vstack([reference, bids]))
         if estimator.is_noiseless:
             utilities = estimator.exact_utilities(report.values, bids)[:, None]
         else:

@@ -22,22 +22,28 @@ _MOST_CELLS = 16_000_000  # Keeps the first list of candidates within 128 MB.
 
 
 class Lies:
-    """Candidate bids for one estimator, as (candidates, own items) arrays within [0, max_bid]."""
+    """Candidate bids for one estimator, as (candidates, own items) arrays within [0, max_bid].
+
+    Attributes:
+        by_stake: the own items, from the most value at stake to the least.
+        moved: the first of those, which are moved alone.
+    """
 
     def __init__(self, estimator: Estimator, values: Floats) -> None:
         self._max_bid, self._own, self._values = estimator.spec.max_bid, estimator.items, values
         self._everyone = estimator.with_own(values, estimator.rivals.usual_bids)
-        self._hints = estimator.hints
+        self._hints, self._grid = estimator.hints, estimator.grid
         moved = _MOVED_ITEMS
         if len(values) > moved and estimator.is_noiseless:
             affordable = min(budgets.EXACT_SEARCH.episodes(estimator.cost), _MOST_CELLS // len(values))
             moved = max(moved, affordable // _CANDIDATES_EACH)
-        self.moved: Ints = np.argsort(-values * self._hints.sizes[self._own], kind="stable")[:moved]
+        self.by_stake: Ints = np.argsort(-values * self._hints.sizes[self._own], kind="stable")
+        self.moved: Ints = self.by_stake[:moved]
         self.items_moved = len(self.moved)
 
     def within_bounds(self, *groups: Floats) -> Floats:
-        """Clipped and without repeats, in the order given."""
-        bids = np.clip(np.vstack(groups), 0, self._max_bid)
+        """Moved to the nearest bids that may be made, and without repeats, in the order given."""
+        bids = self._grid.nearest(np.vstack(groups))
         return bids[np.sort(np.unique(bids, axis=0, return_index=True)[1])]
 
     def spread(self, count: int, rng: np.random.Generator) -> Floats:
@@ -72,11 +78,18 @@ class Lies:
         ]
         return self.within_bounds(self.simple(), *alone, *ties, *lone_ties, *self._own_ties(self._values, self.moved))
 
+    def broad(self) -> Floats:
+        """The lies that may lead to another peak than one in hand. Most of `structured` lie close to the truth."""
+        return self.simple()
+
     def along(self, bids: Floats, item: int, step: float) -> Floats:
         """Other bids for one item. A `step` below 1 shrinks the nudges."""
         base = bids[item] or step * self._values[item] / 2
         ties = [*self._own_ties(bids, np.array([item])), *self._rival_ties(bids, np.array([item]))]
-        return self.within_bounds(_moved(bids, item, np.append(NUDGES**step * base, [0, self._values[item]])), *ties)
+        levels = [*NUDGES**step * base, 0, self._values[item]]
+        if self._grid.step:  # Small nudges are rounded away.
+            levels += [bids[item] - self._grid.step, bids[item] + self._grid.step]
+        return self.within_bounds(_moved(bids, item, np.array(levels)), *ties)
 
     def together(self, bids: Floats, step: float, rng: np.random.Generator) -> Floats:
         """Moves of many items at once: all in step, towards or away from the truth, and some at random."""

@@ -97,12 +97,18 @@ def check_monotonicity(
 
 
 def find_cycle(
-    estimator: Estimator, risk: float, budget: int | None, rng: np.random.Generator, *, hints: Floats | None = None
+    estimator: Estimator, risk: float, budget: int | None, rng: np.random.Generator, *, leads: Floats | None = None
 ) -> CycleReport:
+    """`leads` are a lie that pays and the truth. A cycle most likely lies beside them, so a shorter search will do."""
     before, agent = estimator.episodes, estimator.agent
-    episodes = _search_episodes(estimator, budget)
-    found = search_cycle(estimator, episodes, rng, hints)
-    settled = episodes == planned_episodes(estimator, FIRST_NODES)
+    plan = planned_episodes(estimator, FIRST_NODES)
+    if leads is not None and not estimator.is_noiseless:
+        brief = budgets.BLAME_CYCLE.episodes(estimator.cost)
+        plan = min(plan, brief)
+        budget = budget if budget is not None else 3 * brief  # A cycle's node needs no payment, so costs half.
+    episodes = min(plan, _search_episodes(estimator, budget))
+    found = search_cycle(estimator, episodes, rng, leads)
+    settled = episodes == plan
     if found and found[1] < 0:
         cycle = found[0]
         left = None if budget is None else budget - (estimator.episodes - before)
@@ -110,10 +116,11 @@ def find_cycle(
         if deficit.low > deficit.rounding:
             interval = (-deficit.mean, -deficit.high, -deficit.low)
             floor = deficit.mean / len(cycle)
-            return CycleReport("violated", agent, cycle, *interval, floor, None, True, estimator.episodes)
+            return CycleReport("violated", agent, cycle, *interval, floor, None, True, estimator.episodes - before)
         settled &= deficit.needed is None
     truth = estimator.spec.values[None, estimator.items]
-    return CycleReport("no-violation-found", agent, truth, 0.0, 0.0, 0.0, 0.0, None, settled, estimator.episodes)
+    spent = estimator.episodes - before
+    return CycleReport("no-violation-found", agent, truth, 0.0, 0.0, 0.0, 0.0, None, settled, spent)
 
 
 def _estimator(domain: Domain, agent: int, exact: bool) -> Estimator:

@@ -18,11 +18,14 @@ class AuditOptions:
     exact: bool = True
     max_gain: float | str | None = None
     clones: int = 1
+    bid_step: float | None = None
 
     def __post_init__(self) -> None:
         risk_of(self.confidence)
         check_limits(self.tolerance, self.max_episodes)
         checks.flag("exact", self.exact)
         checks.integer("clones", self.clones, 1, _MOST_CLONES)
+        if self.bid_step is not None:
+            checks.number("bid_step", self.bid_step, above=True)
         if self.max_gain is not None:
             Gate.parse(self.max_gain)

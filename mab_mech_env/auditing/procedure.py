@@ -1,18 +1,19 @@
-"""One audit, in five steps.
+"""One audit at given own values, in five steps.
 
 1. Play the truth. What it earns sets the tolerance, and so how fine the search must be.
 2. Search for the best lie.
 3. Verify that lie on samples that the search never saw. Its interval, and the search's resolution, give the verdict.
-4. If a lie pays, find whether the rule or the payment is at fault.
-5. If none does, look briefly at other own values.
+4. If the verdict is settled and no gain can exceed the tolerance, look briefly at other own values. Any lie that pays
+   there is tried at the given values too. This step is for a lone, risk-neutral account in one auction.
+5. If a lie pays, find whether the rule or the payment is at fault.
 
 The risk is the chance that any interval fails. The gain takes half, and a sixth each goes to the mean payment, the
-fault, and the other or drawn values.
+fault, and step 4.
 """
 
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,57 +25,61 @@ from .blame import Fault, find_fault
 from .cheater import Cheater
 from .elsewhere import look_elsewhere
 from .estimator import Estimator
-from .measuring import measure_gain
+from .exact_search import ExactSearch, ExhaustiveSearch, can_exhaust, grid_points
+from .goals import Found, Goal
 from .monotonicity import CycleReport, find_cycle
 from .options import AuditOptions
-from .reasons import agent_notes, audit_reason, blame, cheater_notes, pays_elsewhere, unmoved_items_notes
+from .reasons import (
+    agent_notes,
+    audit_reason,
+    blame,
+    cheater_notes,
+    grid_notes,
+    pays_elsewhere,
+    proof_on_grid,
+    unmoved_items_notes,
+    unsettled_elsewhere,
+)
 from .reports import AuditReport, judgement_fields
-from .search import Found, Goal, Search
+from .sampled_search import SampledSearch
+from .search import Search
 from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
-from .types import TypeSearch, draw_types
 from .verifier import Evidence, Question, Verdict, ask
 
 _NO_GAIN = Evidence(0.0, 0.0, 0.0)
 _UNREPORTED_RISK = 0.5  # For a sample whose interval nobody reads.
-_TRUTHFUL_SHARE = 10  # Playing the truth may take one part in this many of a user's budget.
+TRUTHFUL_SHARE = 10
+"""Playing the truth may take one part in this many of a user's budget."""
 _GLANCE_SHARE, _LEAST_FOR_A_GLANCE = 10, 100  # A first look takes one part in ten of those episodes, if they are 100.
 _SELDOM = 0.15  # An agent that wins in a smaller share of auctions may win only when a rival is resampled.
-_NEGLIGIBLE = 0.01  # A lie estimated below this share of the target is no better than the truth.
+_NEGLIGIBLE = 0.01  # A lie that cannot gain this share of the target is no better than the truth.
 _ELSEWHERE_SHARE = 0.3  # Looking at other values may take this share of what a user's budget leaves.
+_CYCLE_SHARE = 0.75  # Of what a user's budget leaves for the fault. The rest measures the rule's part of the gain.
 
 
 class Suspicion(NamedTuple):
-    """(own items,) values to audit in place of the scenario's, and a lie that seems to pay there."""
+    """(own items,) values to audit in place of the scenario's, and a lie that seems to pay there.
+
+    Attributes:
+        is_best: whether that lie is known to be the best of all on the grid of bids.
+        looks_elsewhere: whether the audit takes step 4.
+        share: about how much of the user's budget this audit gets, if it is one of several.
+    """
 
     values: Floats
     bids: Floats
-
-
-class _Searched(NamedTuple):
-    """A type is one vector of own values. Given values are the only type; drawn ones are many.
-
-    Attributes:
-        types, lies: (types, own items) each type, and its lie from a quick search.
-        worst: the type that gains most. It was searched in full, for `found`.
-        finished, needed: whether every search had a full look, and a forecast of the episodes that they would need.
-    """
-
-    types: Floats
-    lies: Floats
-    worst: int
-    found: Found
-    finished: bool
-    needed: int
-    description: dict[str, Any]
-
-    @property
-    def values(self) -> Floats:
-        return np.asarray(self.types[self.worst])
+    is_best: bool = False
+    looks_elsewhere: bool = False
+    share: float = 1.0
 
 
 class _Judged(NamedTuple):
-    """`needed` is a budget that would likely settle what is still open, or None."""
+    """The end of step 3. `needed` is a budget that would likely settle what is still open, or None."""
 
+    search: Search
+    found: Found
+    bids: Floats
+    gain: Evidence
     verdict: Verdict
     resolution: float
     needed: int | None
@@ -95,8 +100,10 @@ class Audit:
         rng: np.random.Generator,
         suspicion: Suspicion | None = None,
     ) -> None:
-        self.cheater, self.options, self._suspicion = cheater, options, suspicion
-        self._values_are_drawn = suspicion is None and not cheater.scenario.values.is_fixed
+        self.cheater = cheater
+        self.options = options
+        self._suspicion = suspicion
+        self._values = self._given_values(cheater.lying)
         self._gain_risk, self._side_risk = risk / 2, risk / 6
         self._search_rng, self._fresh_rng = rng.spawn(2)
         self._spent_before = cheater.episodes
@@ -114,9 +121,17 @@ class Audit:
 
     def with_fault(self, report: AuditReport) -> AuditReport:
         gain = Evidence(report.gain, report.gain_low, report.gain_high)
+        spent_before = self._spent
         blamed = self.estimator.computing_if_possible(lambda: self._blame(report.values, report.best_bids, gain))
+        episodes = report.episodes + self._spent - spent_before
         reason = report.reason + blamed.reason
-        return replace(report, fault=blamed.fault, cycle=blamed.cycle, reason=reason, episodes=self._spent)
+        return replace(report, fault=blamed.fault, cycle=blamed.cycle, reason=reason, episodes=episodes)
+
+    def with_faults(self, report: AuditReport) -> AuditReport:
+        """`with_fault` wherever a lie was verified: at the report's own values, and elsewhere."""
+        if report.elsewhere:
+            report = replace(report, elsewhere=self.with_fault(report.elsewhere))
+        return self.with_fault(report) if report.verdict == "manipulable" else report
 
     def _computing_if_possible(self, *, finds_fault: bool) -> AuditReport:
         """With clones there are two estimators, and either may have to give up its exact sums."""
@@ -124,27 +139,28 @@ class Audit:
         return self.cheater.honest.computing_if_possible(lambda: self.estimator.computing_if_possible(steps))
 
     def _steps(self, finds_fault: bool) -> AuditReport:
+        self._searched_episodes = 0
         truthful, question, goal = self._play_the_truth()
-        searched = self._search(goal)
-        values = searched.values
-        bids, gain = self._verify(searched.found, values, question, goal)
-        verdict, resolution, needed = self._judge(searched, bids, gain, question, goal)
+        leads = (self._suspicion.bids if self._suspicion else self._values)[None]
+        judged = self._search_and_verify(leads, question, goal, self._gain_risk)
+        elsewhere = None
+        if self._should_look_elsewhere(judged, question):
+            judged, elsewhere = self._look_elsewhere(judged, question, goal, finds_fault)
+        search, _, bids, gain, verdict, resolution, needed = judged
+        blamed = self._blame(self._values, bids, gain) if finds_fault and verdict == "manipulable" else _Blamed()
 
-        mean_gain = self._mean_gain(searched, bids, question) if self._values_are_drawn else None
-        blamed = self._blame(values, bids, gain) if finds_fault and verdict == "manipulable" else _Blamed()
-        is_slight = verdict != "inconclusive" and gain.high <= question.tolerance
-        elsewhere = self._look_elsewhere(goal, gain.low, finds_fault) if is_slight else None
-
-        notes = agent_notes(self.estimator.domain, truthful.value, bids_in_vain=truthful.bids_in_vain)
-        notes += cheater_notes(self.cheater, self.options.clones)
-        notes += unmoved_items_notes(self.estimator.spec, searched.description["ads_moved_singly"], len(values))
-        if verdict == "manipulable" and not searched.finished:
-            notes.append(f"The budget cut the search short; its full plan needs max_episodes of about {needed:,}.")
+        notes = self._notes(truthful, judged)
+        if elsewhere and elsewhere.verdict == "inconclusive" and elsewhere.gain > elsewhere.tolerance:
+            notes.append(unsettled_elsewhere(elsewhere.gain))
+        if elsewhere and not (elsewhere.verdict == "manipulable" and elsewhere.gain > gain.low):
+            elsewhere = None
         unit = "campaign" if self.cheater.has_memory else "auction"
-        reason = audit_reason(verdict, gain, question.tolerance, needed, searched.finished, resolution, unit)
+        reason = audit_reason(verdict, gain, question.tolerance, needed, search.finished, resolution, unit)
+        if search.exhaustive and verdict != "inconclusive":
+            reason = proof_on_grid(verdict, gain, int(grid_points(self.estimator)))
         return AuditReport(
             **judgement_fields(self.cheater.honest.spec, self.cheater.members, question, gain),
-            exact=self._is_exact(values, gain),
+            exact=self._is_exact(gain),
             verdict=verdict,
             truthful_utility=truthful.utility,
             click_value=truthful.value,
@@ -156,18 +172,38 @@ class Audit:
             notes=tuple(notes),
             clones=int(self.options.clones),
             risk_aversion=self.cheater.scenario.risk_aversion,
-            values=values,
+            values=self._values,
             best_bids=bids,
             resolution=resolution,
-            search=searched.description,
-            mean_gain=mean_gain and mean_gain.mean,
-            mean_gain_low=mean_gain and mean_gain.low,
-            mean_gain_high=mean_gain and mean_gain.high,
+            search=search.description | {"types": 1, "episodes": self._searched_episodes, "finished": search.finished},
             fault=blamed.fault,
             cycle=blamed.cycle,
             elsewhere=elsewhere,
             checks=truthful.checks,
+            bid_step=self.estimator.grid.step,
+            exhaustive=search.exhaustive,
         )
+
+    def _notes(self, truthful: TruthfulPlay, judged: _Judged) -> list[str]:
+        estimator, search = self.estimator, judged.search
+        notes = agent_notes(estimator.domain, truthful.value, bids_in_vain=truthful.bids_in_vain)
+        notes += cheater_notes(self.cheater, self.options.clones)
+        notes += unmoved_items_notes(estimator.spec, search.description["ads_moved_singly"], len(self._values))
+        notes += grid_notes(estimator, is_exhausted=search.exhaustive)
+        if judged.verdict == "manipulable" and not search.finished:
+            notes.append(
+                f"The budget cut the search short, so a better lie may exist. "
+                f"Its full plan needs max_episodes of about {judged.needed:,}."
+            )
+        return notes
+
+    def _is_exact(self, gain: Evidence) -> bool:
+        """Whether the gain was computed. Raises `NotExactError` if a user's code has meanwhile proved to be random."""
+        estimator = self.estimator
+        is_exact = not gain.episodes and not gain.needed and estimator.exact.own(self._values[None]) is not None
+        if (is_exact or estimator.is_noiseless) and estimator.domain.unrepeatable_part():
+            raise NotExactError("it has stopped repeating itself")
+        return is_exact
 
     # The budget.
 
@@ -175,36 +211,30 @@ class Audit:
     def _spent(self) -> int:
         return self.cheater.episodes - self._spent_before
 
-    def _left(self) -> int | None:
-        """What the user's budget leaves, or None if each step has its default."""
+    def _left(self, share: float = 1.0) -> int | None:
+        """That share of what the user's budget leaves, or None if each step has its default."""
         limit = self.options.max_episodes
-        return None if limit is None else max(0, int(limit) - self.cheater.episodes)
-
-    def _allowed(self, budget: budgets.Budget, share: float) -> int:
-        """The episodes for a step: its default budget, or that share of what the user's leaves."""
-        left = self._left()
-        return budget.episodes(self.estimator.cost) if left is None else int(share * left)
+        return None if limit is None else int(share * max(0, int(limit) - self.cheater.episodes))
 
     # Step 1.
 
     def _play_the_truth(self) -> tuple[TruthfulPlay, Question, Goal]:
-        rng, utility = self._search_rng, self.estimator.utility
-        episodes = truthful_episodes(self.cheater.honest, self._values_are_drawn)
+        rng, honest = self._search_rng, self.cheater.honest
+        episodes = truthful_episodes(honest, drawn=False)
         if (left := self._left()) is not None:
-            episodes = min(episodes, max(1, left // _TRUTHFUL_SHARE))
-        values = self.cheater.scenario.values if self._values_are_drawn else self._given_values(self.cheater.honest)
-        honest = self.cheater.honest
+            episodes = min(episodes, max(1, left // TRUTHFUL_SHARE))
+        values = self._given_values(honest)
         if honest.spec.label.uses_delta and not honest.is_noiseless and episodes >= _LEAST_FOR_A_GLANCE:
             glance = play_truthfully(honest, values, episodes // _GLANCE_SHARE, _UNREPORTED_RISK, rng)
-            if glance.value <= _SELDOM * glance.win:
-                self.cheater = self.cheater.with_common_resampling()
+            if glance.win_rate <= _SELDOM:
+                self.cheater = self.cheater.with_frequent_resampling()
         truthful = play_truthfully(self.cheater.honest, values, episodes, self._side_risk, rng)
 
         head_start = 0.0
         if self.cheater.has_clones and self._left() != 0:
-            cloned_values = self._given_values(self.estimator)
-            cloned = play_truthfully(self.estimator, cloned_values, episodes, _UNREPORTED_RISK, rng)
+            cloned = play_truthfully(self.estimator, self._values, episodes, _UNREPORTED_RISK, rng)
             head_start = cloned.utility - truthful.utility
+        utility = self.estimator.utility
         question = ask(self.options.tolerance, self.options.max_gain, truthful.value, truthful.total_value, utility)
         goal = Goal(question.tolerance, question.max_gain, of_money(utility, truthful.rare_effect), head_start)
         return truthful, question, goal
@@ -212,116 +242,117 @@ class Audit:
     def _given_values(self, estimator: Estimator) -> Floats:
         return self._suspicion.values if self._suspicion else estimator.rivals.usual_values[estimator.items]
 
-    # Step 2.
+    # Steps 2 and 3.
 
-    def _search(self, goal: Goal) -> _Searched:
-        estimator, rng, spent_before = self.estimator, self._search_rng, self._spent
-        types = self._given_values(estimator)[None]
-        lies = self._suspicion.bids[None] if self._suspicion else types
-        worst, finished, ceiling, needed = 0, True, 0.0, 0
-        if self._values_are_drawn:
-            types = draw_types(estimator, self.cheater.scenario.values, rng)
-            type_search = TypeSearch(estimator, types, types, rng)
-            allowed = self._allowed(budgets.SEARCH, budgets.SEARCH_SHARE / 2)
-            lies, gains = type_search.run(allowed, goal.target)
-            worst = int(gains.argmax())
-            finished = allowed >= type_search.plan
-            ceiling = type_search.ceiling
-            needed = 2 * type_search.needed  # It gets half of a search's share.
-            estimator = type_search.estimator
+    def _search_and_verify(self, leads: Floats, question: Question, goal: Goal, risk: float) -> _Judged:
+        spent_before = self._spent
+        search, found = self._search(leads, goal)
+        self._searched_episodes += self._spent - spent_before
+        verified = self._verify(found, question, goal, risk)
+        bids, gain = verified or (self._values, _NO_GAIN)
 
-        search = Search(estimator, types[worst], goal, rng, hints=lies[[worst]])
-        found = search.run(self._allowed(budgets.SEARCH, budgets.SEARCH_SHARE))
-        found = found._replace(ceiling=max(found.ceiling, ceiling))
-        finished = finished and search.finished
-        effort = {"types": len(types), "episodes": self._spent - spent_before, "finished": finished}
-        return _Searched(types, lies, worst, found, finished, needed + search.needed, search.description | effort)
+        # What the search believed of its lie stands only as far as verification bears it out. The ceiling stays, so
+        # whatever is taken from the gain is added to the resolution.
+        if verified and np.array_equal(bids, found.bids):
+            found = found._replace(gain=min(found.gain, gain.high - goal.head_start))
+        resolution = float(found.resolution)
+        if self.estimator.is_noiseless and resolution <= max(gain.rounding, question.tolerance):
+            resolution = 0.0
 
-    # Step 3.
+        # An interval can accuse by itself. To clear, the search must also have been complete and fine enough.
+        verdict = question.verdict(gain)
+        is_fine = max(0.0, min(found.gain, gain.mean)) + resolution <= question.tolerance
+        if verdict == "no-gain-found" and not (search.finished and is_fine):
+            verdict = "inconclusive"
+        is_too_coarse = verdict == "inconclusive" and resolution > 0 and not is_fine
+        if question.max_gain is not None:
+            is_too_coarse |= gain.high <= question.max_gain < max(0.0, gain.mean) + resolution
+        is_open = is_too_coarse or not search.finished or gain.needed is not None
+        return _Judged(
+            search, found, bids, gain, verdict, resolution, self._forecast(search, gain) if is_open else None
+        )
 
-    def _verify(self, found: Found, values: Floats, question: Question, goal: Goal) -> tuple[Floats, Evidence]:
-        """The lie with its evidence; or the truth, if the search put up nothing worth the trouble."""
-        cheater, left = self.cheater, self._left()
-        is_promising = found.gain + 2 * found.error > _NEGLIGIBLE * goal.target
-        if not (is_promising or cheater.has_clones):
-            return values, _NO_GAIN
-        is_convincing = cheater.has_clones or found.sure_gain > 0
-        if not is_convincing:  # It is probably the search's luck, so it gets only a brief sample.
+    def _search(self, leads: Floats, goal: Goal) -> tuple[Search, Found]:
+        estimator = self.estimator
+        arguments = (estimator, self._values, goal, self._search_rng, leads)
+        allowed = self._left(budgets.SEARCH_SHARE)
+        search: Search
+        is_best = bool(self._suspicion and self._suspicion.is_best and estimator.is_noiseless)
+        if is_best or can_exhaust(estimator, allowed):
+            search = ExhaustiveSearch(*arguments, leads_are_best=is_best)
+        else:
+            search = (ExactSearch if estimator.is_noiseless else SampledSearch)(*arguments)
+        if allowed is not None:
+            return search, search.run(allowed)
+        default = budgets.SEARCH.episodes(estimator.cost)
+        return search, search.run(default, overtime=(budgets.OVERTIME - 1) * default)
+
+    def _verify(self, found: Found, question: Question, goal: Goal, risk: float) -> tuple[Floats, Evidence] | None:
+        """The lie with its evidence, or None if the truth is as good as anything that was found.
+
+        A lie that cannot gain anything worth telling is not verified. One that surely gains is verified in full. One
+        in between is probably the search's luck, and gets a brief sample.
+        """
+        cheater, values, budget = self.cheater, self._values, self._left()
+        if found.possible_gain <= _NEGLIGIBLE * goal.target and not cheater.has_clones:
+            return None
+        is_brief = found.sure_gain <= 0 and not cheater.has_clones
+        if is_brief:
             brief = budgets.SHARPENING.episodes(cheater.honest.spec.cost.paired)
-            left = brief if left is None else min(left, brief)
+            budget = brief if budget is None else min(budget, brief)
 
         lies = [found.bids]
         if not self.estimator.utility.linear and np.any(found.bids > values):
             lies.append(np.minimum(found.bids, values))  # Without overbids no loss is possible: a far narrower range.
-        risk = self._gain_risk / len(lies)
-        budget = left and left // len(lies)
-        measured = [(bids, cheater.measure(values, bids, question, risk, budget, self._fresh_rng)) for bids in lies]
+        each = None if budget is None else budget // len(lies)
+        measured = [
+            (bids, cheater.measure(values, bids, question, risk / len(lies), each, self._fresh_rng)) for bids in lies
+        ]
         bids, gain = max(measured, key=lambda pair: (question.verdict(pair[1]) == "manipulable", pair[1].high))
 
         # The search has shown by itself that no bids gain more than the target, so a wide interval adds nothing.
-        if not is_convincing and not question.settled(gain) and found.ceiling <= goal.target:
-            return values, _NO_GAIN
+        if is_brief and not question.settled(gain) and found.ceiling <= goal.target:
+            return None
         return bids, gain
 
-    def _judge(self, searched: _Searched, bids: Floats, gain: Evidence, question: Question, goal: Goal) -> _Judged:
-        """An interval can accuse by itself. To clear, the search must also have been complete and fine enough."""
-        found = searched.found
-        if bids is found.bids:  # What the search believed of its lie stands only as far as verification bears it out.
-            found = found._replace(gain=min(found.gain, gain.high - goal.head_start))
-        resolution = 0.0 if self.estimator.is_noiseless else float(found.resolution)
-        verdict = question.verdict(gain)
-        if verdict == "no-gain-found" and not (searched.finished and resolution <= question.tolerance):
-            verdict = "inconclusive"
-
-        is_too_coarse = verdict == "inconclusive" and resolution > question.tolerance
-        if question.max_gain is not None:
-            is_too_coarse |= gain.high <= question.max_gain < max(0.0, gain.mean) + resolution
-        if searched.finished and not is_too_coarse and not gain.needed:
-            return _Judged(verdict, resolution, None)
-        before_verifying = truthful_episodes(self.estimator, self._values_are_drawn) + searched.needed
+    def _forecast(self, search: Search, gain: Evidence) -> int:
+        """A `max_episodes` whose shares would cover the truth, a search that meets its goal, and the verification."""
+        before_verifying = truthful_episodes(self.estimator, drawn=False) + search.needed
         needed = int(before_verifying / budgets.SEARCH_SHARE) + (gain.needed or gain.episodes)
-        return _Judged(verdict, resolution, max(needed, 2 * self.cheater.episodes))
-
-    def _is_exact(self, values: Floats, gain: Evidence) -> bool:
-        """Whether the gain was computed. Raises `NotExactError` if a user's code has meanwhile proved to be random."""
-        estimator = self.estimator
-        is_exact = not gain.episodes and not gain.needed and estimator.exact.own(values[None]) is not None
-        if (is_exact or estimator.is_noiseless) and estimator.domain.unrepeatable_part():
-            raise NotExactError("it has stopped repeating itself")
-        return is_exact
-
-    def _mean_gain(self, searched: _Searched, best_bids: Floats, question: Question) -> Evidence:
-        """Over the drawn types, each with its own lie."""
-        lies = searched.lies.copy()
-        lies[searched.worst] = best_bids
-        rows = (searched.types, lies, searched.types)
-        ungated = Question(question.tolerance)
-        return measure_gain(self.estimator, rows, ungated, self._side_risk, self._left(), self._fresh_rng)
+        return int(max(needed, 2 * self._spent) / (self._suspicion.share if self._suspicion else 1))
 
     # Step 4.
+
+    def _should_look_elsewhere(self, judged: _Judged, question: Question) -> bool:
+        is_asked = self._suspicion is None or self._suspicion.looks_elsewhere
+        is_slight = judged.verdict != "inconclusive" and judged.gain.high <= question.tolerance
+        return is_asked and is_slight and self.cheater.is_plain
+
+    def _look_elsewhere(
+        self, judged: _Judged, question: Question, goal: Goal, finds_fault: bool
+    ) -> tuple[_Judged, AuditReport | None]:
+        """The judgement at the given values, which a lie from elsewhere may change, and any audit of other values."""
+        cost, risk = self.estimator.cost, self._side_risk / 2
+        episodes = budgets.ELSEWHERE.episodes(cost)
+        if (allowed := self._left(_ELSEWHERE_SHARE)) is not None:
+            episodes = min(episodes, allowed)
+        suspect, lies = look_elsewhere(self.estimator, goal, episodes, self._search_rng)
+        if len(lies) and judged.search.is_bettered(judged.found, lies, episodes // 2):
+            judged = self._search_and_verify(lies, question, goal, risk)
+        if suspect is None or judged.gain.low > question.tolerance:
+            return judged, None
+        limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(cost)
+        options = replace(self.options, max_gain=None, max_episodes=min(limit, self.options.max_episodes or limit))
+        audit = Audit(self.cheater, options, risk, self._fresh_rng, Suspicion(*suspect))
+        return judged, audit.run() if finds_fault else audit.verdict_alone()
+
+    # Step 5.
 
     def _blame(self, values: Floats, bids: Floats, gain: Evidence) -> _Blamed:
         if not self.cheater.is_plain:
             return _Blamed("undetermined")
         estimator, rng = self.estimator, self._fresh_rng
         risk = self._side_risk / 2  # Half for the cycle, and half for the rule's part of the gain.
-        left = self._left()
-        cycle = find_cycle(estimator, risk, left and 3 * left // 4, rng, hints=np.array([bids, values]))
+        cycle = find_cycle(estimator, risk, self._left(_CYCLE_SHARE), rng, leads=np.array([bids, values]))
         fault, rules_part = find_fault(estimator, (values, bids), gain, cycle, risk, self._left(), rng)
         return _Blamed(fault, cycle, blame(fault, cycle, rules_part, estimator.spec.words))
-
-    # Step 5.
-
-    def _look_elsewhere(self, goal: Goal, gain_here: float, finds_fault: bool) -> AuditReport | None:
-        """The audit at other own values, if a lie is verified there that gains more than it does here."""
-        if self._values_are_drawn or self._suspicion or not self.cheater.is_plain:
-            return None
-        cost = self.estimator.cost
-        episodes = min(budgets.ELSEWHERE.episodes(cost), self._allowed(budgets.ELSEWHERE, _ELSEWHERE_SHARE))
-        if (suspected := look_elsewhere(self.estimator, goal, episodes, self._search_rng)) is None:
-            return None
-        limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(cost)
-        options = replace(self.options, max_gain=None, max_episodes=min(limit, self.options.max_episodes or limit))
-        audit = Audit(self.cheater, options, self._side_risk, self._fresh_rng, Suspicion(*suspected))
-        report = audit.run() if finds_fault else audit.verdict_alone()
-        return report if report.verdict == "manipulable" and report.gain > gain_here else None

@@ -1,10 +1,13 @@
 """Each verdict in plain words."""
 
 from .._base.text import amount
+from ..core import budgets
 from ..core.domain import Domain, pairing_notes
 from ..core.ownership import Words
 from ..core.spec import Spec
 from .cheater import Cheater
+from .estimator import Estimator
+from .exact_search import grid_points
 from .monotonicity import CycleReport
 from .verifier import Evidence, Question
 
@@ -34,12 +37,51 @@ def audit_reason(
         return f"The tolerance, {amount(tolerance)}, is finer than the exact computation's own error; raise it."
     if not finished:
         return _unsettled("finish the search, so a better lie may exist", needed)
-    if resolution <= tolerance:
+    if resolution <= tolerance < gain.high:
         return _unsettled("narrow the interval", needed)
-    hidden = (
-        f"The search's noise could hide a gain of {amount(resolution)}, above the tolerance of {amount(tolerance)}."
-    )
+    most = max(0.0, gain.mean) + resolution
+    hidden = f"The search's noise could hide a gain of {amount(most)}, above the tolerance of {amount(tolerance)}."
     return f"{hidden} {_unsettled('lower it', needed)}" if tolerance else f"{hidden} Give a tolerance above 0."
+
+
+def proof_on_grid(verdict: str, gain: Evidence, points: int) -> str:
+    tried = f"All {points:,} bids on the grid were tried"
+    if verdict == "manipulable":
+        return f"Lying pays: the best lie gains {amount(gain.mean)} per auction. {tried}, and no bid on it gains more."
+    most = "the truth" if gain.mean <= 0 else amount(gain.high)
+    return f"{tried}, and no bid on it gains more than {most} at these values."
+
+
+def grid_notes(estimator: Estimator, *, is_exhausted: bool) -> list[str]:
+    if (step := estimator.grid.step) is None:
+        return []
+    note = f"Bids are kept to multiples of {step:g}, and all values were first rounded to those."
+    points = grid_points(estimator)
+    if is_exhausted:
+        return [note]
+    if not estimator.is_noiseless:
+        return [f"{note} The gain is sampled, so not every bid on the grid was tried."]
+    if points > budgets.EXHAUSTION.most:
+        return [f"{note} The grid has more than {budgets.EXHAUSTION.most:,} points, so not all were tried."]
+    return [f"{note} To try all {points:,.0f} points of the grid, give max_episodes of {3 * points + 10**4:,.0f}."]
+
+
+def worst_of_values(drawn: int, *, is_own: bool) -> str:
+    worst = "the given values, which did worst" if is_own else "the worst of them"
+    return (
+        f"The audit tried {drawn:,} drawn values and the given ones, each with its own tolerance. "
+        f"This report is for {worst}."
+    )
+
+
+def unsettled_values(doubted: int, needed: int) -> str:
+    if not doubted:
+        return _unsettled("finish the search, so a better lie may exist", needed)
+    return _unsettled(f"rule out a gain above the tolerance at {doubted} of the drawn values", needed)
+
+
+def unsettled_elsewhere(gain: float) -> str:
+    return f"At other values a lie seemed to gain {amount(gain)}, but the budget did not settle whether it does."
 
 
 def pays_elsewhere(gain: float) -> str:

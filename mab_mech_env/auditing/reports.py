@@ -19,7 +19,7 @@ from .cheater import as_bid_in
 from .has_page import HasPage
 from .monotonicity import CycleReport
 from .truthful_play import PaymentChecks
-from .verifier import Evidence, Question, Verdict
+from .verifier import VERDICTS, Evidence, Question, Verdict
 
 # These hold several numbers, so a row has no cell for them, even when they are None.
 _NESTED = ("elsewhere", "cycle", "profile", "estimates", "truthful_estimates")
@@ -33,9 +33,10 @@ class Judgement(Tabular):
         advertiser: its number, or a coalition's list.
         verdict: "manipulable", "no-gain-found" or "inconclusive"; `reason` says why in a sentence.
         truthful_utility, click_value: the advertiser's, when it bids the truth.
-        tolerance: the gain that counts as none.
+        tolerance: a gain that need not be ruled out for `no-gain-found`.
         max_gain: the gate that was asked for, in money, or None.
-        episodes: auctions sampled in all. `episodes_needed` is a budget that would likely settle an open question.
+        episodes: how many times some bids were tried on an auction, in all.
+        episodes_needed: a budget that would likely settle an open question, or None.
     """
 
     rule: str
@@ -115,13 +116,15 @@ class AuditReport(Judgement, HasPage):
     Attributes:
         values, best_bids: (own ads,) the values audited, the worst if they were drawn, and the best bids found.
         exact: whether the gain was computed rather than sampled.
-        resolution: the least gain that the search could tell from its own noise; 0 if it computed exactly.
+        resolution: what a better lie might add, unseen in the search's noise; 0 if it computed exactly.
         elsewhere: None, or the manipulable audit of the same advertiser at other own values.
-        search: what was searched, with `finished` False if the budget cut the plan short.
+        search: what was searched, with `finished` False if the budget cut it short or it was still climbing.
         mean_gain, mean_gain_low, mean_gain_high: over the drawn values, each with its own best lie; else None.
         fault: for a manipulable mechanism, where the fault lies; `cycle` is the check behind it.
         bids_in_vain: whether bids of 0 would have won it as much as the truth, in every auction sampled.
         profile: if one table or function gives everyone's values, the (ads,) values at which it was audited; else None.
+        bid_step: the step of the grid to which bids were kept and values rounded, or None.
+        exhaustive: whether every bid on that grid was tried, so that none gains more at these values.
         checks: individual rationality, transfers and the spread of payments.
     """
 
@@ -132,15 +135,17 @@ class AuditReport(Judgement, HasPage):
     exact: bool
     resolution: float
     search: dict[str, Any]
-    mean_gain: float | None
-    mean_gain_low: float | None
-    mean_gain_high: float | None
+    mean_gain: float | None = None
+    mean_gain_low: float | None = None
+    mean_gain_high: float | None = None
     fault: Fault | None
     cycle: CycleReport | None
     elsewhere: "AuditReport | None"
     checks: PaymentChecks
     bids_in_vain: bool = False
     profile: Floats | None = None
+    bid_step: float | None = None
+    exhaustive: bool = False
 
     @property
     def first_bids(self) -> Floats:
@@ -184,6 +189,12 @@ class CampaignReport(AuditReport):
     @property
     def first_bids(self) -> Floats:
         return np.asarray(self.best_bids[0])
+
+
+def badness(report: AuditReport) -> tuple[bool, bool, int, float]:
+    """Orders one agent's audits at several values. Each has its own limits, so failing one counts before any gain."""
+    is_beaten = report.verdict == "manipulable" or report.elsewhere is not None
+    return not report.within_max_gain, is_beaten, VERDICTS.index(report.verdict), report.gain
 
 
 def audit_from_dict(data: Mapping[str, Any]) -> AuditReport:

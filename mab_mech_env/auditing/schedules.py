@@ -55,6 +55,9 @@ class Schedules(Lies):
                 groups.append(self._scaled(self._values, self._cells(0, edge, item), factors))
         return self.within_bounds(*groups, *self._beside_rivals())
 
+    def broad(self) -> Floats:
+        return self.structured()
+
     def along(self, bids: Floats, item: int, step: float) -> Floats:
         cells = self._moves[item]
         base = np.where(bids > 0, bids, step * self._values / 2)

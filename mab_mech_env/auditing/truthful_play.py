@@ -47,7 +47,7 @@ class TruthfulPlay(NamedTuple):
     Attributes:
         value, total_value: what the agent's amounts are worth, and what everyone's are.
         win: the value of a typical auction that brings the agent any.
-        rare_effect: the most that one rare auction, unseen in a sample, is likely to hide.
+        rare_effect: about what one auction can add to a sample's sum, and so what a sample may have missed.
         bids_in_vain: whether bids of 0 would have won it as much, in every auction sampled.
     """
 
@@ -58,6 +58,11 @@ class TruthfulPlay(NamedTuple):
     rare_effect: float
     checks: PaymentChecks
     bids_in_vain: bool
+
+    @property
+    def win_rate(self) -> float:
+        """About the share of auctions that bring the agent anything."""
+        return self.value / self.win if self.win else 0.0
 
 
 def truthful_episodes(estimator: Estimator, drawn: bool) -> int:
@@ -100,7 +105,7 @@ def play_truthfully(
         utility=_unless_rounding(utility, _ROUNDING * value),
         value=value,
         total_value=total_value,
-        win=tally.wins.size,
+        win=tally.wins.magnitude,
         rare_effect=tally.rare_effect(),
         checks=tally.checks(*payment_interval),
         bids_in_vain=tally.bids_in_vain,
@@ -150,13 +155,14 @@ class _Tally:
         """A typical win; or for an agent without one, a share of a typical sale; or failing that, one unit's value."""
         spec, own = self._estimator.spec, self._estimator.items
         one_unit = float(np.max(self._top_values * np.minimum(1, spec.bounds.amounts[own])))
-        effect = max(self.wins.size, _LOSERS_SHARE * self._sales.size or one_unit)
+        for_a_loser = _LOSERS_SHARE * self._sales.magnitude if self._sales.magnitude else one_unit
+        effect = max(self.wins.magnitude, for_a_loser)
         if not spec.bounds.is_opaque:
             return effect
         # A user's payment may rarely do anything within its declared range.
         least, most = spec.bounds.payments.payment_range(self._estimator.agent)
         beyond_bids = most - float(spec.bounds.realized_worth(np.full(len(own), spec.max_bid), own))
-        return max(effect, self._payment_sizes.size, -least, beyond_bids)
+        return max(effect, self._payment_sizes.magnitude, -least, beyond_bids)
 
     def checks(self, payment_low: float, payment_high: float) -> PaymentChecks:
         realized, bounds = self._realized, self._estimator.spec.bounds
@@ -215,7 +221,7 @@ class _Typical:
         self._sum, self._squares = self._sum + float(abs(weighted).sum()), self._squares + float(weighted @ weighted)
 
     @property
-    def size(self) -> float:
+    def magnitude(self) -> float:
         return self._squares / self._sum if self._sum else 0.0
 
 

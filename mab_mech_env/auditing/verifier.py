@@ -20,6 +20,8 @@ VERDICTS = ("no-gain-found", "inconclusive", "manipulable")
 _PRECISION = 0.02  # A proven gain is sampled on until it is known this well, relatively, if that is cheap.
 _ROUNDING = 1e-6  # A mechanism that computes in float32 may be off by this share of the money.
 _LARGEST_FORECAST = 10**15
+# The default tolerance is a share of the agent's click value. A share of everyone's gives a loser a tolerance too.
+_OWN_TOLERANCE, _MARKET_TOLERANCE = 1e-3, 1e-5
 
 
 class Evidence(NamedTuple):
@@ -40,9 +42,12 @@ def computed_evidence(mean: float, size: float, error: float) -> Evidence:
 
 @dataclass(frozen=True)
 class Question:
-    """What an interval must show.
+    """What an interval must show, in the units of utility.
 
-    `tolerance` and `max_gain` are money. With `must_match`, one that loses to the truth clears nothing.
+    Attributes:
+        tolerance: a gain that need not be ruled out to clear. A smaller one that is proven still accuses.
+        must_match: whether the gain is a given bidder's, which clears nothing if it loses to the truth.
+        max_gain: the user's gate. Sampling goes on until the interval lies on one side of it.
     """
 
     tolerance: float
@@ -74,29 +79,39 @@ class SampleStream(NamedTuple):
 
 
 def verify(source: SampleStream, question: Question, risk: float, budget: int | None) -> Evidence:
-    """Sample until the question is settled or the budget is spent."""
-    budget = budgets.VERIFICATION.episodes(source.cost) if budget is None else budget
+    """Sample until the question is settled or the budget is spent. A default budget may run into overtime."""
+    if budget is None:
+        budget = budgets.VERIFICATION.episodes(source.cost)
+        overtime = budgets.OVERTIME * budget
+    else:
+        overtime = budget
     sequence = ConfidenceSequence(source.low, source.high, risk)
 
     def evidence(count: int) -> Evidence:
         return Evidence(sequence.mean, *sequence.interval(count), sequence.rounding, sequence.count)
 
-    while sequence.count < budget:
-        goal = min(budget, max(next_size(sequence.count), sequence.count + source.least_batch))
+    def forecast() -> int:
+        """How many samples would settle the question, if they were like those so far."""
+        count = next_size(sequence.count)
+        while not question.settled(evidence(count)) and count < _LARGEST_FORECAST:
+            count = next_size(count)
+        return count
+
+    while sequence.count < budget or (sequence.count < overtime and forecast() <= overtime):
+        limit = budget if sequence.count < budget else overtime
+        goal = min(limit, max(next_size(sequence.count), sequence.count + source.least_batch))
         while sequence.count < goal:
             sequence.add(source.draw(goal - sequence.count))
         now = evidence(sequence.count)
-        precise = now.high - now.low <= 2 * _PRECISION * abs(now.mean)
-        sharp = precise or sequence.count >= budgets.SHARPENING.episodes(source.cost)
-        if question.settled(now) and (sharp or question.verdict(now) == "no-gain-found"):
+        is_precise = now.high - now.low <= 2 * _PRECISION * abs(now.mean)
+        is_sharp = is_precise or sequence.count >= min(budget, budgets.SHARPENING.episodes(source.cost))
+        if question.settled(now) and (is_sharp or question.verdict(now) == "no-gain-found"):
             return now
 
-    now, forecast = evidence(sequence.count), next_size(sequence.count)
+    now = evidence(sequence.count)
     if question.settled(now):
         return now
-    while not question.settled(evidence(forecast)) and forecast < _LARGEST_FORECAST:
-        forecast = next_size(forecast)
-    return now._replace(needed=2 * forecast)  # The forecast rests on a mean that is itself uncertain.
+    return now._replace(needed=2 * forecast())  # The forecast rests on a mean that is itself uncertain.
 
 
 def ask(
@@ -104,7 +119,7 @@ def ask(
 ) -> Question:
     """The question in units of utility, given the value that the agent, and that everyone, gets from truthful bids."""
     value, total_value = of_money(utility, value), of_money(utility, total_value)
-    default = max(1e-3 * value, 1e-5 * total_value)
+    default = max(_OWN_TOLERANCE * value, _MARKET_TOLERANCE * total_value)
     gate = None if max_gain is None else Gate.parse(max_gain).money(value)
     return Question(default if tolerance is None else float(tolerance), max_gain=gate)
 

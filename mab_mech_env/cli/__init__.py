@@ -19,6 +19,7 @@ from . import (
     import_command,
     list_command,
     probe_command,
+    regret_command,
     reproduce_command,
     simulate_command,
 )
@@ -36,6 +37,7 @@ _app = typer.Typer(
 _COMMANDS = {
     "probe": probe_command,
     "audit": audit_command,
+    "regret": regret_command,
     "hunt": hunt_command,
     "simulate": simulate_command,
     "reproduce": reproduce_command,

@@ -24,6 +24,7 @@ _GAIN_HELP = "Exit 1 unless every gain_high is at most this: money, or a percent
 _COLLUDE_HELP = "Audit those advertisers, or all, as one coalition that shares its winnings."
 _RISK_HELP = "Measure gains in the utility (1 - exp(-A * money)) / A."
 _RIVALS_HELP = "How the others bid, such as shading,factor=0.8, random or a saved policy. Default: truthful."
+_STEP_HELP = "Keep bids to multiples of this, such as 0.01, and round values to them. Try all, where that is cheap."
 _RECORDED_DEFAULTS = {"rival_values": "market", "risk_aversion": 0.0, "auctions": None, "memory": False}
 
 
@@ -45,6 +46,7 @@ def run(
     bidder: Annotated[str | None, typer.Option(help=_BIDDER_HELP)] = None,
     rivals: Annotated[str | None, typer.Option(metavar="BIDDER", help=_RIVALS_HELP)] = None,
     exact: Annotated[bool, typer.Option(help="Compute rather than sample where that is cheap.")] = True,
+    bid_step: Annotated[float | None, typer.Option(metavar="X", help=_STEP_HELP)] = None,
     require_truthful: options.RequireTruthfulFlag = False,
     max_gain: Annotated[str | None, typer.Option(metavar="X", help=_GAIN_HELP)] = None,
     tolerance: options.ToleranceFlag = None,
@@ -60,41 +62,53 @@ def run(
     from .._base import checks
     from ..auditing.options import AuditOptions
     from ..experiments.jobs.running import Where
-    from ..factories.policies.making import as_bidder
-    from ..factories.policies.stored_settings import with_stored_settings
-    from .audit_run import AuditRun
+    from .audit_run import AuditRun, Record
     from .subjects import Choice, call_workers, one_or_all, open_subjects
 
-    _check_flags_of_a_bidder(bidder, clones, require_truthful)
+    _check_flags_of_a_bidder(bidder, clones, bid_step, require_truthful)
     checks.integer("seed", seed)
     where = Where(workers)
-    flags: dict[str, Any] = {"market": market, "rule": rules, "domain": domains, "payment": payments, "delta": deltas}
-    flags |= {"advertiser": advertisers or ([] if collude else None), "values": values, "rival_values": rival_values}
-    flags |= {"risk_aversion": risk_aversion, "auctions": auctions, "memory": memory, "rivals": rivals, "ctrs": ctrs}
-    keywords = {name: flag for name, flag in flags.items() if flag is not None}
-    if bidder:
-        keywords = with_stored_settings(as_bidder(bidder), keywords)
-    keywords.setdefault("values", "uniform" if bidder else "market")
-    choice = Choice(*(_listed(keywords.pop(name, None)) for name in ("rule", "domain", "payment", "delta")))
-    subjects = open_subjects(keywords.pop("market", None), choice)
-    named = _listed(keywords.pop("advertiser", None))
-    collude = collude or (not advertisers and len(named or ()) > 1)  # A policy may have been trained for a coalition.
 
-    # What is left of the keywords describes the bidder's world.
-    limits: dict[str, Any] = {"max_gain": max_gain, "tolerance": tolerance, "confidence": confidence}
-    limits["max_episodes"] = max_episodes
-    plan = AuditOptions(exact=exact, clones=clones, **limits)
-    settings = subjects.flags | {"advertiser": one_or_all(named), "collude": collude, "bidder": bidder}
-    settings |= vars(plan) | _RECORDED_DEFAULTS | keywords | {"require_truthful": require_truthful}
-    everyone = [0] if bidder and not collude else range(subjects.domains[0].spec.n_agents)
+    # What is audited. A probe's policy brings its own settings, for the flags that are left out.
+    choice_flags: dict[str, Any] = {"rule": rules, "domain": domains, "payment": payments, "delta": deltas}
+    agent_flag = advertisers or ([] if collude else None)
+    world_flags = {
+        "values": values,
+        "rival_values": rival_values,
+        "risk_aversion": risk_aversion,
+        "auctions": auctions,
+        "memory": memory,
+        "rivals": rivals,
+        "ctrs": ctrs,
+    }
+    flags = {"market": market} | choice_flags | {"advertiser": agent_flag} | world_flags
+    given = _with_defaults(flags, bidder)
+    choice = Choice(*(_listed(given.get(name)) for name in choice_flags))
+    mechanisms = open_subjects(given.get("market"), choice)
+    world = {name: one for name, one in given.items() if name not in ("market", "advertiser", *choice_flags)}
+
+    # Who is audited.
+    named = _listed(given.get("advertiser"))
+    collude = collude or (not advertisers and len(named or ()) > 1)  # A policy may have been trained for a coalition.
+    everyone = [0] if bidder and not collude else range(mechanisms.domains[0].spec.n_agents)
     members = list(dict.fromkeys(named or everyone))
     audited: Sequence[int | list[int]] = [members] if collude else members
 
-    repeated = settings  # As flags. A policy's file gives the rest again.
-    if bidder:
-        repeated = flags | {"collude": collude, "bidder": bidder} | limits
-    calls = call_workers(choice, workers, len(audited) * len(subjects.each))
-    audits = AuditRun(subjects, audited, plan, keywords, settings, repeated, seed, calls)
+    # How hard to look, and what the result says of all this.
+    limits: dict[str, Any] = {
+        "max_gain": max_gain,
+        "tolerance": tolerance,
+        "confidence": confidence,
+        "max_episodes": max_episodes,
+    }
+    audit_options = AuditOptions(exact=exact, clones=clones, bid_step=bid_step, **limits)
+    settings = mechanisms.flags | {"advertiser": one_or_all(named), "collude": collude, "bidder": bidder}
+    settings |= vars(audit_options) | _RECORDED_DEFAULTS | world | {"require_truthful": require_truthful}
+    # To repeat the judging of a policy, the flags as given will do, since its file gives the rest again.
+    repeating_flags = flags | {"collude": collude, "bidder": bidder} | limits if bidder else settings
+
+    calls = call_workers(choice, workers, len(audited) * len(mechanisms.each))
+    audits = AuditRun(mechanisms, audited, world, audit_options, Record(settings, repeating_flags, seed), calls)
     inputs = [market, bidder, rivals, values, rival_values, ctrs]
     reports = audits.finish(out, inputs, Where(1) if calls else where, resume=resume, as_json=as_json)
     failures = _failures(reports, require_truthful)
@@ -102,7 +116,21 @@ def run(
     return Status.CHECK_FAILED if failures else Status.OK
 
 
-def _check_flags_of_a_bidder(bidder: str | None, clones: int, require_truthful: bool) -> None:
+def _with_defaults(flags: dict[str, Any], bidder: str | None) -> dict[str, Any]:
+    """The flags that were given, with a bidder's stored settings and the default prior of own values."""
+    from ..factories.policies.making import as_bidder
+    from ..factories.policies.stored_settings import with_stored_settings
+
+    given = {name: flag for name, flag in flags.items() if flag is not None}
+    if bidder:
+        given = with_stored_settings(as_bidder(bidder), given)
+    given.setdefault("values", "uniform" if bidder else "market")
+    return given
+
+
+def _check_flags_of_a_bidder(bidder: str | None, clones: int, bid_step: float | None, require_truthful: bool) -> None:
+    if bidder and bid_step is not None:
+        raise InputError("--bid-step keeps a search to a grid, and --bidder searches for no lie")
     if bidder and require_truthful:
         raise InputError("--bidder searches for no lie, so it cannot show truthfulness; its gate is --max-gain")
     if bidder and clones > 1:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.files import stamp
 from .._base.outputs import OutputFolder
@@ -30,52 +30,55 @@ from .subjects import NamedMechanisms
 _NOT_SEARCHED = "Nothing was searched: this judges one bidder alone. Leave out --bidder to search for lies."
 
 
-class AuditRun:
-    """Every subject for each of the `audited` agents or coalitions, with the risk shared among the reports.
+class Record(NamedTuple):
+    """What a result says of its run: the settings, and the flags of a command that repeats it."""
 
-    Args:
-        keywords: those that describe the bidder's world.
-        settings: what the result records.
-        flags: those of the command that repeats the run.
-    """
+    settings: dict[str, Any]
+    repeating_flags: dict[str, Any]
+    seed: int
+
+
+class AuditRun:
+    """Each mechanism, for each of the `audited` agents or coalitions. `world` has the keywords of their Scenario."""
 
     def __init__(
         self,
-        subjects: NamedMechanisms,
+        mechanisms: NamedMechanisms,
         audited: Sequence[int | list[int]],
-        plan: AuditOptions,
-        keywords: dict[str, Any],
-        settings: dict[str, Any],
-        flags: dict[str, Any],
-        seed: int,
+        world: dict[str, Any],
+        options: AuditOptions,
+        record: Record,
         call_workers: int | None,
     ) -> None:
-        self._subjects, self._plan, self._settings, self._seed = subjects, plan, settings, seed
-        self._bidder = settings["bidder"]
-        uses_delta = any(subject.label.uses_delta for subject in subjects.each)
-        self._command = audit_line(flags | {"seed": seed} | ({} if uses_delta else {"delta": None}))
-        risk = risk_of(plan.confidence) / len(audited) / len(subjects.each)
+        self._mechanisms = mechanisms
+        self._options = options
+        self._settings, flags, self._seed = record
+        self._bidder = self._settings["bidder"]
+        uses_delta = any(mechanism.label.uses_delta for mechanism in mechanisms.each)
+        self._command = audit_line(flags | {"seed": record.seed} | ({} if uses_delta else {"delta": None}))
+        # The risk is the chance that an interval fails. The reports share it equally.
+        risk = risk_of(options.confidence) / len(audited) / len(mechanisms.each)
         self._jobs: list[AuditJob] = []
         self._names: list[str] = []
-        for subject in subjects.each:
-            shared = subject.job_fields(call_workers, [self._bidder, flags.get("rivals")])
-            scenarios = scenarios_for(audited, shared.pop("subject"), keywords)
-            shared |= {"market": subjects.market, "options": plan, "risk": risk, "seed": seed}
+        for mechanism in mechanisms.each:
+            fields = mechanism.job_fields(call_workers, [self._bidder, flags.get("rivals")])
+            scenarios = scenarios_for(audited, fields["subject"], world)
+            fields |= {"market": mechanisms.market, "options": options, "risk": risk, "seed": record.seed}
             make_job: Callable[..., AuditJob] = AuditJob
             if self._bidder:
-                config_for(scenarios[0], keywords)  # It refuses what cannot be observed.
-                make_job = partial(BidderJob, bidder=self._bidder, observe=keywords.get("observe", ["values"]))
+                config_for(scenarios[0], world)  # It refuses what cannot be observed.
+                make_job = partial(BidderJob, bidder=self._bidder, observe=world.get("observe", ["values"]))
             else:
-                check_audit(scenarios[0], plan)
+                check_audit(scenarios[0], options)
             for scenario in scenarios:
                 who = f"{scenario.spec.words.agent} {' + '.join(map(str, scenario.members))}"
-                self._jobs.append(make_job(name=f"{subject.name}, {who}", subject=scenario, **shared))
-                self._names.append(subject.name)
+                self._jobs.append(make_job(**fields | {"name": f"{mechanism.name}, {who}", "subject": scenario}))
+                self._names.append(mechanism.name)
         self._tables = tables_in(self._jobs[0].subject)
 
     def finish(self, out: Path, inputs: list[Any], where: Where, *, resume: bool, as_json: bool) -> list[Judgement]:
-        """Prints the answer and writes the files. The reports bear the names that tell their subjects apart."""
-        is_gate = self._settings["require_truthful"] or self._plan.max_gain is not None
+        """Prints the answer and writes the files. The reports bear the names that tell their mechanisms apart."""
+        is_gate = self._settings["require_truthful"] or self._options.max_gain is not None
         with OutputFolder(out, "audit", ["audit.html"], inputs) as folder:
             store = Store(folder)
             run = Run(self._jobs, store, note, resume=resume, is_gate=is_gate)
@@ -87,7 +90,7 @@ class AuditRun:
 
             reports = self._reports(measured)
             slices = self._landscapes(measured, reports, store, where)
-            page = audit_page(reports, self._subjects.domains, slices, self._command)
+            page = audit_page(reports, self._mechanisms.domains, slices, self._command)
             folder.publish(self._document(measured), {"audit.html": page})
         note(f"wrote audit.json and audit.html to {out}")
         return reports
@@ -99,15 +102,15 @@ class AuditRun:
             "settings": self._settings | self._tables,
             "repeat": self._command,
         }
-        return stamp() | head | recorded_items(self._subjects.domains[0]) | {"results": list(measured.values())}
+        return stamp() | head | recorded_items(self._mechanisms.domains[0]) | {"results": list(measured.values())}
 
     def _reports(self, measured: Measured) -> list[Judgement]:
         return [_renamed(judgement_from_dict(one), self._names[number]) for number, one in measured.items()]
 
     def _describe(self, measured: Measured) -> None:
-        reports, domain = self._reports(measured), self._subjects.domains[0]
+        reports, domain = self._reports(measured), self._mechanisms.domains[0]
         words = domain.spec.words
-        say(verdicts.caption(reports, [subject.label for subject in self._subjects.each]))
+        say(verdicts.caption(reports, [mechanism.label for mechanism in self._mechanisms.each]))
         say()
         say_table(verdicts.verdict_table(reports, words))
         say()
@@ -124,7 +127,11 @@ class AuditRun:
             if any(report.resolution for report in audits):
                 say("The resolution is how much more a lie might gain, unseen in the search's noise.")
             say()
-            say("When everyone bids the truth:")
+            say(
+                f"When the audited {words.agent} bids the truth:"
+                if "rivals" in self._settings
+                else "When everyone bids the truth:"
+            )
             say_table(verdicts.checks_table(audits, words))
 
     def _landscapes(

@@ -84,7 +84,7 @@ JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON 
 FormatFlag = Annotated[str, Option("--format", help="The figures' format: png, svg or pdf.")]
 ToleranceFlag = Annotated[
     float | None,
-    Option("--tolerance", help="The gain, in money, that counts as none. Default: 0.1% of truthful click value."),
+    Option("--tolerance", help="A gain, in money, that need not be ruled out. Default: 0.1% of click value."),
 ]
 ConfidenceFlag = Annotated[float, Option("--confidence", help="The chance that all reported intervals hold.")]
 MaxEpisodesFlag = Annotated[

@@ -7,6 +7,7 @@ gives the same result on any machine.
 from typing import NamedTuple
 
 SECOND = 1e9
+"""A nominal second: work that takes about that long on one core. Nothing is ever timed out."""
 
 
 class Budget(NamedTuple):
@@ -23,22 +24,32 @@ class Budget(NamedTuple):
 CAMPAIGN_AUCTIONS = 20
 
 # An audit.
-TRUTHFUL_PLAY = Budget(2 * SECOND, 2, 30_000)  # Sets the tolerance, and checks the payments.
+TRUTHFUL_PLAY = Budget(SECOND, 2, 30_000)  # Sets the tolerance, and checks the payments.
 SEARCH = Budget(40 * SECOND)  # The most; a search stops as soon as it is fine enough.
 EXACT_SEARCH = Budget(6 * SECOND, 0, 1_000_000)
+EXHAUSTION = Budget(300 * SECOND, 0, 2_000_000)  # Trying every bid on a grid.
 RESTARTS = Budget(SECOND)  # Further exact climbs, from other starts.
 PRECISION_PILOT = Budget(0.005 * SECOND, 0, 8192)  # Tells whether locating M_δ's jumps is worth its cost.
+RESPONSES = Budget(8 * SECOND)  # Exact climbs for many own values. Their scans may take longer.
+NOISY_RESPONSES = Budget(2 * SECOND)  # Sampled climbs for many own values. Their scans may take longer.
+TYPES_VALUES = Budget(0.2 * SECOND, 16 * 1025)  # The click value of each drawn type, which sets its tolerance.
 ELSEWHERE = Budget(2 * SECOND)  # The look at other own values.
 ELSEWHERE_AUDIT = Budget(10 * SECOND)  # The full audit of the most promising other values.
 BLAME = Budget(4 * SECOND, 2)  # Measuring the rule's part of a gain.
+BLAME_CYCLE = Budget(SECOND, 8000)  # Seeking the negative cycle behind a sampled gain, and again verifying it.
 REPEAT_TRIAL = Budget(0.002 * SECOND, 4, 256)  # Tells whether a user's code repeats itself.
+EVOLUTION = Budget(1.3 * SECOND)  # One climb by evolution strategies.
 POLISHING = Budget(4 * SECOND)  # Seeking a better lie once one is beyond doubt.
 VERIFICATION = Budget(45 * SECOND, 2)
 SHARPENING = Budget(2 * SECOND)  # Spent on narrowing an interval that has already settled the verdict.
 LANDSCAPE = Budget(1.5 * SECOND, 0, 4096)  # The figure of the gain over a grid of bids.
 ESTIMATES = Budget(0.5 * SECOND, 8, 4096)  # Campaigns behind the figure of a schedule.
+OVERTIME = 4  # A search or a verification may take this many default budgets, if it would then settle the verdict.
 SEARCH_SHARE = 0.8  # The search's part of a budget that the user sets; the rest is kept for verifying.
 DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the latter where each bid takes one call.
+
+# A measure of regret.
+REGRET = Budget(150 * SECOND)  # The most, for all advertisers together.
 
 # A hunt over markets.
 HUNT = Budget(90 * SECOND)  # It is cut short beyond this.
@@ -68,7 +79,8 @@ WELFARE = Budget(2 * SECOND, 200, 100_000)
 def search_plan(cost: float, own_items: int) -> int:
     """The episodes that a search plans. It takes longer for a slower mechanism or more items, but far from in step.
 
-    It is 0.6 seconds for a quick rule, of 200 nanoseconds an episode, and two items; and never more than 15.
+    It is 0.6 seconds for a quick rule, of 200 nanoseconds an episode, and two items; and never more than 15. These
+    numbers were tuned so that the cases of `benchmarks/calibration.py` meet their targets.
     """
     time = 0.6 * SECOND * (cost / 200) ** 0.5 * (own_items / 2) ** 0.3
     return int(min(time, 15 * SECOND) / cost)

@@ -11,6 +11,7 @@ from .._base import checks
 from .._base.arrays import Floats, Ints
 from .._base.errors import InputError
 from .._base.quasi_random import space_filling
+from .bid_grid import BidGrid
 
 _MOST_DEVIATIONS = 9.3  # A normal number lies further out with a chance below 10⁻²⁰.
 
@@ -36,12 +37,38 @@ class Prior(ABC):
         """Up to `count` equally likely rows, which cover the law more evenly than independent draws, where it can."""
         return self.draw(rng, count, items)
 
+    def has_at_most(self, count: int) -> bool:
+        """Whether `spread` gives the whole law in that many rows."""
+        return self.is_fixed
+
+    def rounded(self, grid: BidGrid) -> "Prior":
+        """The law of its draws once they are rounded to the grid."""
+        return _Rounded(self, grid)
+
     @abstractmethod
     def recorded(self) -> Any:
         """The keyword that makes it again, as plain data. A user's own object is only described, in angle brackets."""
 
     def __str__(self) -> str:
         return str(self.recorded())
+
+
+class _Rounded(Prior):
+    def __init__(self, prior: Prior, grid: BidGrid) -> None:
+        self._prior = prior
+        self._grid = grid
+        self.highest = grid.nearest(prior.highest)
+        self.is_fixed = prior.is_fixed
+        self.is_independent = prior.is_independent
+
+    def draw(self, rng: np.random.Generator, count: int, items: Ints) -> Floats:
+        return self._grid.nearest(self._prior.draw(rng, count, items))
+
+    def spread(self, rng: np.random.Generator, count: int, items: Ints) -> Floats:
+        return self._grid.nearest(self._prior.spread(rng, count, items))
+
+    def recorded(self) -> Any:
+        return self._prior.recorded()
 
 
 class Own(Prior):
@@ -163,6 +190,12 @@ class Profiles(Prior):
     def spread(self, rng: np.random.Generator, count: int, items: Ints) -> Floats:
         chosen = self.rows if len(self.rows) <= count else rng.choice(self.rows, count, replace=False)
         return np.asarray(chosen[:, items])
+
+    def has_at_most(self, count: int) -> bool:
+        return self.is_fixed or len(self.rows) <= count
+
+    def rounded(self, grid: BidGrid) -> "Profiles":
+        return Profiles(grid.nearest(self.rows))
 
     def recorded(self) -> Any:
         return self.rows.tolist()

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.files import plain, to_json
+from .bid_grid import BidGrid
 from .campaign_terms import CampaignTerms
 from .domain import Domain
 from .priors import Own, Prior, Profiles
@@ -27,6 +28,7 @@ class Scenario:
         members: the agents of the mechanism who are one player here; empty if every agent acts.
         values, rival_values: the priors of the players' items and of the others.
         campaign: None for a single auction.
+        bid_step: None, or the step of the grid to which an audit keeps all bids. `on_grid` sets it.
         settings: the keywords that describe it, as a result stores them.
     """
 
@@ -38,6 +40,7 @@ class Scenario:
     rivals: Rivals
     risk_aversion: float = 0.0
     campaign: CampaignTerms | None = None
+    bid_step: float | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -98,8 +101,17 @@ class Scenario:
         rows = profile[None]
         if isinstance(self.values, Profiles):
             is_alike = (self.values.rows[:, self.own_items] == profile[self.own_items]).all(axis=1)
-            rows = self.values.rows[is_alike]
+            rows = self.values.rows[is_alike] if is_alike.any() else rows
         return replace(self, values=Profiles(profile[None]), rival_values=Profiles(rows))
+
+    def on_grid(self, step: float | None) -> "Scenario":
+        """With bids kept to multiples of `step`, and every value rounded to one; or as it is, for None."""
+        if step is None:
+            return self
+        grid = BidGrid(self.spec.max_bid, float(step))
+        values = self.values.rounded(grid)
+        rival_values = values if self.is_correlated else self.rival_values.rounded(grid)
+        return replace(self, values=values, rival_values=rival_values, bid_step=grid.step)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings in JSON's own types. An object of the user's is only described."""

@@ -12,9 +12,9 @@ from .._base.results import Row, Tabular, scalars
 from .._base.streams import Seed, generator
 from ..auditing.correlated import draw_profiles
 from ..auditing.estimator import Estimator
-from ..auditing.measuring import measure_gain
-from ..auditing.types import TypeSearch, draw_types
-from ..auditing.verifier import Evidence, Question, check_limits, risk_of
+from ..auditing.mean_gain import draw_types, mean_over_profiles
+from ..auditing.responses import Gains, ResponseSearch, Types, fresh_gains
+from ..auditing.verifier import Evidence, check_limits, risk_of
 from ..core import budgets
 from ..core.bidders import Bidder, Truthful
 from ..envs.config import Config, make_config
@@ -140,7 +140,7 @@ def play_and_judge(
         for learner, bidder, config, curve in zip(learners, bidders, configs, curves, strict=True):
             report = judged(learner, config, curve, options, share, judging_rng, progress)
             budget = check_limits(None, options.max_episodes)[1]
-            gain, low, high, *_ = _deviation(bidder, config, report.tolerance, share, budget, judging_rng)
+            gain, low, high, *_ = _deviation(bidder, config, share, budget, judging_rng)
             fields: dict[str, Any] = vars(report) | {"settings": report.settings | {"rivals": "self-play"}}
             fields["seed"] = recorded_seed(seed)
             seats.append(AgentReport(**fields, deviation_gain=gain, deviation_gain_low=low, deviation_gain_high=high))
@@ -165,25 +165,25 @@ def _against(config: Config, bidders: list[Bidder]) -> Config:
     return replace(config, scenario=replace(scenario, rivals=replace(scenario.rivals, policies=seats)))
 
 
-def _deviation(
-    bidder: Bidder, config: Config, tolerance: float, risk: float, budget: int | None, rng: np.random.Generator
-) -> Evidence:
+def _deviation(bidder: Bidder, config: Config, risk: float, budget: int | None, rng: np.random.Generator) -> Evidence:
     """The mean gain of each drawn type's best response over the policy's bid."""
     scenario = config.scenario
     if config.observe:  # Its bids then depend on the click rates, so compare on the market's own.
         scenario = replace(scenario, domain=make_config({**config.keywords, "ctrs": "market"}).scenario.domain)
     if not scenario.is_correlated:
-        return _deviation_in(bidder, replace(config, scenario=scenario), tolerance, risk, budget, rng)
+        gains = _deviation_gains(bidder, replace(config, scenario=scenario), budget, rng)
+        return mean_over_profiles(gains, risk, is_whole=scenario.values.has_at_most(len(gains.means)))
     profiles, shares = draw_profiles(scenario, _CORRELATED_PROFILES, rng)
-    limits = (tolerance, risk / len(profiles), budget and max(1, budget // len(profiles)))
-    each = [_deviation_in(bidder, replace(config, scenario=scenario.given(one)), *limits, rng) for one in profiles]
-    return Evidence(*(shares @ [evidence[:3] for evidence in each]).tolist())
+    each_budget = None if budget is None else max(1, budget // len(profiles))
+    each = [
+        _deviation_gains(bidder, replace(config, scenario=scenario.given(one)), each_budget, rng) for one in profiles
+    ]
+    is_whole = scenario.values.has_at_most(_CORRELATED_PROFILES)
+    return mean_over_profiles(Gains(*np.hstack(each)), risk, is_whole=is_whole, shares=shares)
 
 
-def _deviation_in(
-    bidder: Bidder, config: Config, tolerance: float, risk: float, budget: int | None, rng: np.random.Generator
-) -> Evidence:
-    """The mean gain of best responses over the policy, where own values tell nothing more of the rivals'."""
+def _deviation_gains(bidder: Bidder, config: Config, budget: int | None, rng: np.random.Generator) -> Gains:
+    """Each drawn type's gain from its best response over the policy, where own values tell nothing of the rivals'."""
     scenario = config.scenario
     (agent,) = scenario.players
     estimator = Estimator(scenario.domain, agent, rival_distribution(config), exact=False)
@@ -192,11 +192,11 @@ def _deviation_in(
         values = draw_types(estimator, scenario.values, rng)
     game = started(config, len(values), rng)
     game.reset(values=estimator.with_own(values, np.full(scenario.spec.n_items, np.nan)))
-    bids = game.ask(agent, bidder, rng)
-    search = TypeSearch(estimator, values, bids, rng)
-    responses, _ = search.run(search.plan if budget is None else min(search.plan, budget // 2))
+    types = Types(values, baselines=game.ask(agent, bidder, rng))
+    search = ResponseSearch(estimator, types, rng)
+    responses = search.run(2 * search.plan if budget is None else min(2 * search.plan, budget // 2))
     left = None if budget is None else budget - estimator.episodes
-    return measure_gain(estimator, (values, responses, bids), Question(tolerance), risk, left, rng)
+    return fresh_gains(estimator, types, responses.bids, left, rng)
 
 
 def _outcome(everyone: Config, bidders: list[Bidder], rng: np.random.Generator) -> tuple[Estimate, Estimate]:

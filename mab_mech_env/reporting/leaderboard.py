@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._base.older_files import current_benchmark
 from .._base.outputs import Files, figure_names
 from .counterexamples import Counterexamples
 from .figures import figure_files, new_figure
@@ -56,8 +57,9 @@ def leaderboard_names(file_format: str, hunts: int) -> list[str]:
 
 def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
     """The files drawn from what benchmark.json holds. A figure has a panel for each market and horizon."""
+    document = current_benchmark(document)
     rows = document["results"]
-    places = ranked(document["results"])
+    places = ranked(rows)
     examples = Counterexamples(document)
     files: Files = {"benchmark.csv": as_csv(rows), "benchmark.html": _page(document, examples)}
     for name, plot in _PLOTS.items():

@@ -133,11 +133,14 @@ def sentences(reports: Sequence[Judgement], words: Words) -> list[str]:
 
 def search_sentence(report: AuditReport) -> str:
     search = report.search
+    if report.exhaustive:
+        return f"Tried every bid on the grid of step {report.bid_step:g}. The gain is computed exactly."
     drawn = f"for the worst of {search['types']} drawn values, " if search["types"] > 1 else ""
     exactness = "The gain is computed exactly." if report.exact else "No sample of the search counts towards the gain."
     return (
         f"Searched {drawn}{search['structured_lies']:,} typical lies, such as shading, and "
-        f"{search['space_filling_points']} evenly spread bids, then climbed from the best: {search['episodes']:,} of "
+        f"{search['space_filling_points']} evenly spread bids, scanned for thresholds, and then climbed: "
+        f"{search['episodes']:,} of "
         f"{count(report.episodes, 'episode')}. {exactness}"
     )
 
@@ -145,10 +148,12 @@ def search_sentence(report: AuditReport) -> str:
 def effort_sentence(reports: Sequence[AuditReport]) -> str:
     if len(reports) == 1:
         return search_sentence(reports[0])
+    if all(report.exhaustive for report in reports):
+        return search_sentence(reports[0])
     lies = sum(report.search["structured_lies"] for report in reports)
     return (
-        f"Searched {lies:,} typical lies, such as shading, then evenly spread bids and the neighbours of the best, on "
-        f"{count(sum(report.episodes for report in reports), 'episode')} in all."
+        f"Searched {lies:,} typical lies, such as shading, evenly spread bids, thresholds and the best bids' "
+        f"neighbours, on {count(sum(report.episodes for report in reports), 'episode')} in all."
     )
 
 

@@ -78,7 +78,8 @@ def test_regret_over_drawn_values_matches_the_first_price_auction():
     market = mme.Market([0.5, 0.5], [1, 1], [0, 1], 1)
     mechanism = mme.make_mechanism("highest-bid", payment="first-price")
     report = mme.audit(mechanism, market, values="uniform", rival_values="uniform")
-    assert report.mean_gain_low < 1 / 12 < report.mean_gain_high < 0.087
+    assert report.mean_gain_low < 1 / 12 < report.mean_gain_high < 0.1
+    assert report.mean_gain == pytest.approx(1 / 12, rel=0.02)
     assert report.gain_low < report.values[0] ** 2 / 4 < report.gain_high
     assert report.values[0] > 0.99
     assert report.best_bids == pytest.approx([0.5], abs=0.02)

@@ -67,7 +67,7 @@ def test_drawn_click_rates_scale_the_gain_by_their_mean():
 
 
 def test_own_values_from_a_table_are_each_audited():
-    report = mme.audit(FIRST_PRICE, PAIR, values=[[0.6, 0], [0.8, 0], [0.3, 0]])
+    report = mme.audit(FIRST_PRICE, PAIR.replace(values=[0.7, 0.5]), values=[[0.6, 0], [0.8, 0], [0.3, 0]])
     assert (report.values[0], report.search["types"]) == (0.8, 3)
     assert (report.gain, report.mean_gain) == pytest.approx((0.3, (0.1 + 0.3) / 3), abs=1e-3)
 
@@ -82,7 +82,7 @@ def test_correlated_values_tell_the_advertiser_what_to_beat():
 
 def test_rows_with_the_same_own_values_stay_a_mixture():
     table = [[0.8, 0.1], [0.8, 0.5]]
-    assert_gain(mme.audit(FIRST_PRICE, PAIR, values=table, rival_values=table), 0.35, 0.1)
+    assert_gain(mme.audit(FIRST_PRICE, PAIR.replace(values=[0.8, 0.5]), values=table, rival_values=table), 0.35, 0.1)
 
 
 def test_one_function_for_both_is_audited_profile_by_profile(tmp_path):

@@ -20,6 +20,7 @@ from .block_kernel import Counts, Terms, block_kernel, empty_sales
 from .exploration import Exploration
 from .weighing import Weigher
 
+_INDEX_COST, _RANDOM_INDEX_COST, _UNIFORM_COST = 8.0, 30.0, 4.0  # Nominal nanoseconds for one ad's index.
 _SLOT_COST = 130  # Nominal nanoseconds for a slot in a block.
 _CELL_COST = 8  # Nominal nanoseconds for an ad's record for a slot.
 
@@ -116,7 +117,11 @@ class IndexBlockDriver(BlockDriver):
         return self.rule.estimates(clicks, exposure)
 
     def row_cost(self) -> float:
-        return self._cost(30 if self.rule.index_is_random else 8)
+        index_cost = _RANDOM_INDEX_COST if self.rule.index_is_random else _INDEX_COST
+        if self.rule.begins_uniform:
+            shown = min(1.0, self.setting.updates * self.setting.n_slots / self.setting.n_ads)
+            index_cost = shown * index_cost + (1 - shown) * _UNIFORM_COST
+        return self._cost(index_cost)
 
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
         auctions = _Auctions(bids, noise, self._terms, self._index, priced=self._priced)

@@ -25,6 +25,7 @@ class IndexRule(CompiledRule):
     """
 
     index_is_random: ClassVar[bool] = False
+    begins_uniform = False  # Whether the index of an ad that was never shown is one uniform number, which is cheap.
     """Whether every ad's index is drawn anew at each update, from its key. If not, the ads first take one turn each."""
 
     epsilon: float = 0.0

@@ -22,6 +22,7 @@ class Thompson(IndexRule):
         super().__init__(reserve=reserve, updates=updates)
         self.prior = checks.number("prior", prior, high=1)
         self.strength = checks.number("strength", strength, above=True)
+        self.begins_uniform = (self.prior, self.strength) == (0.5, 2)
 
     def index(self, horizon: int) -> tuple[Index, tuple[float, float]]:
         return _posterior_sample, (self.prior * self.strength, (1 - self.prior) * self.strength)

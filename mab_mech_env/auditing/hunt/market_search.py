@@ -14,7 +14,7 @@ from ...core.bounds import best_placement
 from ...core.domain import Domain
 from ...core.utility import QUASI_LINEAR, value_of
 from ..auctions import truthful_rivals
-from ..climbing import ERRORS, OutOfEpisodes, Race, SampledClimber
+from ..climbing import STANDARD_ERRORS, OutOfEpisodes, Race, SampledClimber
 from ..estimator import Estimator
 from ..lies import Lies
 from .families import Case, MarketFamily
@@ -165,7 +165,7 @@ class MarketSearch:
             limit = estimator.episodes + 2 * auctions
             climber = SampledClimber(estimator, values, limit, Race(auctions, auctions), self._rng)
             mean, error = climber.against(case.bids)
-            return mean - ERRORS * error
+            return mean - STANDARD_ERRORS * error
 
         self._spend(estimator, 2 if estimator.is_noiseless else 2 * auctions)
         gain = estimator.computing_if_possible(cautious_gain)

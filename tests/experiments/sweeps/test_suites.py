@@ -59,9 +59,9 @@ def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
 
 
 def test_the_full_suite_has_every_rule_payment_and_preset():
-    assert {cell.payment.label for cell in plan("full").cells} == set(PAYMENTS) - {"none"}
+    assert {cell.payment for cell in plan("full").cells} == set(PAYMENTS) - {"none"}
     assert {cell.market_label for cell in plan("full").cells} == set(PRESETS)
-    assert {cell.rule.label.partition(",")[0] for cell in plan("full").cells} == set(RULES)
+    assert {cell.rule.partition(",")[0] for cell in plan("full").cells} == set(RULES)
 
 
 @pytest.mark.parametrize("name", ["quick", "full"])
@@ -105,26 +105,26 @@ def test_learners_are_scored_against_the_best_lie():
 def test_misfits_are_left_out_and_a_payment_without_delta_runs_once():
     rules = ["all", "oracle", "all", "all,explore=5000"]
     planned = plan({"rules": rules, "payments": ["midr", "first-price"], "deltas": [0.1, 0.2]})
-    assert [(cell.rule.label, cell.payment.label, cell.delta) for cell in planned.cells] == [
+    assert [(cell.rule, cell.payment, cell.delta) for cell in planned.cells] == [
         ("all", "first-price", None),
         ("oracle", "midr", 0.1),
         ("oracle", "midr", 0.2),
         ("oracle", "first-price", None),
     ]
-    assert [cell.mechanism().payment.delta for cell in planned.cells[1:3]] == [0.1, 0.2]
+    assert [cell.on_any_market().payment.delta for cell in planned.cells[1:3]] == [0.1, 0.2]
     assert len(planned.left_out) == 3
 
 
 def test_rules_enter_the_main_grid_and_other_axes_are_replaced_everywhere():
     cells = plan("quick", rules="linear", markets="skewed", payments="implicit", deltas=0.5, seeds=[3, 4]).cells
     assert {(cell.market_label, cell.market.horizon, cell.delta) for cell in cells} == {("skewed", 10_000, 0.5)}
-    assert [cell.seed for cell in cells if cell.rule.label in ("linear", "greedy")] == [3, 4, 3, 4]
+    assert [cell.seed for cell in cells if cell.rule in ("linear", "greedy")] == [3, 4, 3, 4]
 
 
 def test_objects_with_one_name_get_different_labels():
     kind = type(make_rule("all"))
     cells = plan({"rules": [kind(explore=5), kind(explore=6)]}).cells
-    assert [(cell.rule.label, cell.mechanism().rule.explore) for cell in cells] == [("All", 5), ("All #2", 6)]
+    assert [(cell.rule, cell.on_any_market().rule.explore) for cell in cells] == [("All", 5), ("All #2", 6)]
 
 
 def test_a_suite_file_finds_files_beside_it(tmp_path):
@@ -132,7 +132,7 @@ def test_a_suite_file_finds_files_beside_it(tmp_path):
     (tmp_path / "beside.py").write_text("from mab_mech_env.ads.rules.all import All\n")
     (tmp_path / "grid.toml").write_text('format = 1\nrules = ["beside.py:All,explore=3"]\nmarkets = ["ours.toml"]')
     (cell,) = plan(tmp_path / "grid.toml").cells
-    assert (cell.market, cell.mechanism().rule.explore) == (mme.load_market("skewed"), 3)
+    assert (cell.market, cell.on_any_market().rule.explore) == (mme.load_market("skewed"), 3)
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_a_bad_suite_is_refused_by_its_cause(tmp_path, text, message):
 
 def test_the_stored_samples_of_format_1_still_open():
     cells = plan(SAMPLES / "suite.toml").cells
-    rows = mme.load_result(SAMPLES / "benchmark.json")["results"]
+    rows = [{"kind": "rule"} | row for row in mme.load_result(SAMPLES / "benchmark.json")["results"]]
     assert [cell.coordinates() for cell in cells] == [{key: row[key] for key in cells[0].coordinates()} for row in rows]
     stored = [read_cell(path) for path in (SAMPLES / "sweep" / "cells").iterdir()]
     assert sorted(cell["gain"] for cell in stored) == sorted(row["gain"] for row in rows)
