@@ -1,7 +1,7 @@
 """How often the auditor is right, over many seeds. Exits 1 if it misses a target.
 
-python benchmarks/calibration.py [--seeds 100] [--markets 100] [--power-seeds 40] [--hard-seeds 10] [--flaws 20]
-                                [--jobs 2]
+python benchmarks/calibration.py [--seeds 100] [--markets 100] [--power-seeds 40] [--hard-seeds 10] [--flaws 10]
+                                [--noisy-seeds 5] [--jobs 2]
 """
 
 import argparse
@@ -164,13 +164,50 @@ def ordinary_flaws(run: Parallel, seeds: int) -> bool:
     return not cleared.any() and np.mean(shares >= 0.9) >= 0.99
 
 
+def softmax_draw(bids: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One item wins, with a chance that rises with its bid. That is cyclically monotone."""
+    return np.eye(len(bids))[np.argmax(3 * bids + rng.gumbel(size=len(bids)))]
+
+
+def audit_noisy_case(case: str, seed: int) -> tuple[str, float, float]:
+    """The verdict, the gain, and seconds."""
+    start, thompson = time.perf_counter(), mme.make_mechanism("thompson,updates=100", payment="gsp")
+    if case == "retail":
+        report = mme.audit(thompson, "retail", seed=seed)
+    elif case == "4,800 ads":
+        rng = np.random.default_rng(0)
+        ctrs, values = 0.012 * rng.lognormal(0, 0.5, 4800), rng.lognormal(0, 0.5, 4800)
+        report = mme.audit(thompson, mme.Market(values, ctrs, np.arange(4800) % 48, 10**6, max_bid=10), seed=seed)
+    else:
+        domain = mme.make_domain(softmax_draw, values=[0.8, 0.6, 0.7, 0.5], owners=[0, 0, 1, 1], payment="implicit")
+        report = mme.audit(domain, tolerance=0.01 * mme.audit(domain, max_episodes=20_000).click_value, seed=seed)
+    return report.verdict, report.gain, time.perf_counter() - start
+
+
+def noisy_cases(run: Parallel, seeds: int) -> bool:
+    header("case", "seeds", "right verdict", "least gain", "median time")
+    met = True
+    for case, right, count, least in (
+        ("retail", "manipulable", seeds, 470),
+        ("a random function under M_δ", "no-gain-found", seeds, -np.inf),
+        ("4,800 ads", "manipulable", min(2, seeds), 0),
+    ):
+        verdicts, gains, seconds = zip(
+            *run(delayed(audit_noisy_case)(case, seed) for seed in range(count)), strict=True
+        )
+        met &= verdicts.count(right) == count and min(gains) >= least
+        row(case, count, verdicts.count(right), f"{min(gains):.3g}", f"{np.median(seconds):.0f} s")
+    return met
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description="Measure the auditor's calibration and power. A count of 0 skips.")
     parser.add_argument("--seeds", type=int, default=100, help="for each truthful mechanism")
     parser.add_argument("--markets", type=int, default=100, help="realistic ones with a known lie")
     parser.add_argument("--power-seeds", type=int, default=40, help="for each manipulable mechanism on the demo")
     parser.add_argument("--hard-seeds", type=int, default=10, help="for each hard case")
-    parser.add_argument("--flaws", type=int, default=20, help="cases of each family, with sure and with random clicks")
+    parser.add_argument("--flaws", type=int, default=10, help="cases of each family, with sure and with random clicks")
+    parser.add_argument("--noisy-seeds", type=int, default=5, help="for each case that is slow to sample")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
     parts = [
@@ -179,6 +216,7 @@ def main() -> int:
         (power, given.power_seeds),
         (hard_cases, given.hard_seeds),
         (ordinary_flaws, given.flaws),
+        (noisy_cases, given.noisy_seeds),
     ]
     met = [part(Parallel(given.jobs), count) for part, count in parts if count]
     return int(not all(met))

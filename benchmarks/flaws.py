@@ -169,6 +169,42 @@ def forgiven_overspend(rng: np.random.Generator) -> Flaw:
     return _on_total(values, prices, lambda spend: np.minimum(spend, budget))
 
 
+def _discounted(values: np.ndarray, prices: np.ndarray, bill: Callable[[np.ndarray], np.ndarray], sets: Any) -> Flaw:
+    """Posted prices, with a bill that depends on the set that is won. The best set is among the given `sets`."""
+
+    def sell(bids, rivals):
+        wins = bids > rivals
+        return wins, bill(wins)[:, None]
+
+    return Flaw(sell, values, prices, float(np.max(sets @ values - bill(sets))))
+
+
+def bundle_discount(rng: np.random.Generator) -> Flaw:
+    """30% off two or three items that are bought together. Each alone costs more than it is worth."""
+    values, prices = _near_values(rng, int(rng.choice([4, 12, 20, 60])), 0.9, 1.6)
+    bundle = np.arange(len(values)) < rng.integers(2, 4)
+    prices[bundle] = values[bundle] * rng.uniform(1.1, 1.35)
+
+    def bill(wins):
+        return wins @ prices - 0.3 * prices[bundle].sum() * wins[:, bundle].all(axis=1)
+
+    return _discounted(values, prices, bill, np.array([values > prices, bundle | (values > prices)]))
+
+
+def volume_discount(rng: np.random.Generator) -> Flaw:
+    """4% off everything once three more items are won than the truth wins. Many are small and overpriced."""
+    values, prices = _near_values(rng, int(rng.choice([10, 40, 100])), 0.5, 0.9)
+    is_small = np.arange(len(values)) >= len(values) // 4
+    values[is_small], prices[is_small] = 0.02, rng.uniform(0.03, 0.3, is_small.sum())
+    volume = np.sum(~is_small) + 3
+
+    def bill(wins):
+        return wins @ prices * np.where(wins.sum(axis=1) >= volume, 0.96, 1)
+
+    ranks = np.argsort(np.argsort(0.96 * prices - values))
+    return _discounted(values, prices, bill, ranks < np.arange(len(values) + 1)[:, None])
+
+
 def _packed(values: np.ndarray, prices: np.ndarray, sizes: np.ndarray, room: float, by: np.ndarray) -> Flaw:
     """Bids above the rival's are granted at its price, from the highest bid divided by `by` down, while they fit."""
 
@@ -241,4 +277,6 @@ FAMILIES = [
     greedy_packing,
     demand_reduction,
     bundle_increment,
+    bundle_discount,
+    volume_discount,
 ]

@@ -14,6 +14,7 @@ _SHADES = np.array([0, 0.25, 0.5, 0.75, 0.9, 1, 1.25, 2])
 _PROGRESS = 1e-5  # Times the money at stake: a smaller gain is not worth looking for.
 _ROUNDING = 1e-11  # Times the money at stake: a smaller gain is none.
 _SWEEPS, _BEAM = 6, 3  # Scans of every line, at most; and the stretches that each follows on a line.
+_DESCENTS = 2  # Scans from the top.
 
 # A compass search tries a step on each item. A step that gains grows, and one that does not turns round and shrinks.
 _FIRST_STEP, _GROWTH, _SHRINKING = 0.3, 1.6, 0.55
@@ -40,19 +41,25 @@ def _restart_tries(items: int) -> int:
 
 def best_bids(
     judge: Judge, space: BidSpace, values: Floats, starts: Floats, tries: int, rng: np.random.Generator
-) -> Floats:
-    """(bidders, own items) bids that do at least as well as `starts`, after at most `tries` bids for each bidder."""
+) -> tuple[Floats, bool]:
+    """(bidders, own items) bids that do at least as well as `starts`, and whether everyone's lines were scanned.
+
+    It tries at most `tries` bids for each bidder.
+    """
     count, items = values.shape
     cells_each = _TOURNAMENT[0][0] * (min(items, _MOVED_ITEMS) + 2) * items
     found = starts.copy()
+    if tries < 1:
+        return found, False
+    is_scanned = True
     for bidders in np.array_split(np.arange(count), min(count, 1 + count * cells_each // _MOST_CELLS)):
         limited = _limited(judge, tries * len(bidders))
+        ascent = _Ascent(limited, space, bidders, values[bidders], starts[bidders], rng)
         with contextlib.suppress(OutOfEpisodes):
-            ascent = _Ascent(limited, space, bidders, values[bidders], starts[bidders], rng)
-            with contextlib.suppress(OutOfEpisodes):
-                _climb(ascent, tries)
-            found[bidders] = ascent.bids
-    return found
+            _climb(ascent, tries)
+        found[bidders] = ascent.bids
+        is_scanned &= ascent.is_scanned
+    return found, is_scanned
 
 
 def _climb(ascent: "_Ascent", tries: int) -> None:
@@ -66,6 +73,8 @@ def _climb(ascent: "_Ascent", tries: int) -> None:
     if items == 1:
         return
     before = ascent.utilities.copy()
+    if has_jumps and tries >= 2 * least_tries(items):
+        ascent.descend_from_the_top()
     if tries >= least_tries(items) + _restart_tries(items):
         ascent.restart()
     ascent.compass(everyone, _POLISHING_STEPS, size=_FIRST_STEP / 4)
@@ -92,6 +101,7 @@ class _Ascent:
     ) -> None:
         self._judge, self._space, self._bidders, self._rng = judge, space, bidders, rng
         self.values, self.bids = values, bids.copy()
+        self.is_scanned = False
         outcomes = judge(bidders, bids)
         self.utilities = outcomes.utility
         self._at_stake = np.maximum(outcomes.value, abs(outcomes.payment))
@@ -114,14 +124,14 @@ class _Ascent:
         self._at_stake[rows[is_better]] = at_stake[is_better]
         return utilities
 
-    def scan(self, rows: Ints) -> bool:
+    def scan(self, rows: Ints, *, from_the_top: bool = False) -> bool:
         """Scan every line from the same bids, then take the moves that gain one after another, the best first.
 
         Returns whether any item's line had a jump. If none has, compass steps climb more cheaply than further scans.
         """
         has_jumps = False
-        lines = self._space.lines(self._moved)
-        for _ in range(_SWEEPS):
+        lines = self._moved if from_the_top else self._space.lines(self._moved)
+        for _ in range(_DESCENTS if from_the_top else _SWEEPS):
             if not rows.size:
                 break
             before, each_line = self.utilities[rows], np.repeat(rows, len(lines))
@@ -134,6 +144,7 @@ class _Ascent:
                 moved = self._space.along(self.bids[rows[moving]], lines[turn[moving]], levels[moving, turn[moving]])
                 self.offer(rows[moving], moved[:, None])
             rows = rows[self.utilities[rows] > before + self.enough[rows]]
+            self.is_scanned = True
             has_jumps |= not np.isnan(scanned.sides[np.tile(lines, len(levels)) < self.bids.shape[1]]).all()
             if len(lines) == 1 or not has_jumps:
                 break
@@ -155,6 +166,13 @@ class _Ascent:
             self.offer(rows, bids[:, None] + np.stack([gaining, gaining + turned], axis=1) @ unit)
             steps = np.where(changes > 0, _GROWTH, -_SHRINKING) * steps
         return steps
+
+    def descend_from_the_top(self) -> None:
+        """Scan from bids that win everything, and take what that leads to if it is better."""
+        rows, top = np.arange(len(self.bids)), self._space.outbidding(self.values, self._moved)
+        other = _Ascent(self._judge, self._space, self._bidders, self.values, top, self._rng)
+        other.scan(rows, from_the_top=True)
+        self.offer(rows, other.bids[:, None])
 
     def restart(self) -> None:
         """Climb from the best of some random bids, and take the highest peak that is reached."""

@@ -47,7 +47,8 @@ def find_fault(
         samples = budgets.BLAME.episodes(estimator.spec.cost.paired) if budget is None else budget // _RUNS
         is_above_half = Question(half, max_gain=half)  # Sampling goes on until the interval is on one side of that.
         part = verify(_sampled(estimator, *lie, rng), is_above_half, risk, samples)
-    rule = cycle.verdict == "violated" or part.low > part.rounding
+    # On a grid, the rays are rounded to it. The part is then too rough to accuse the rule by itself.
+    rule = cycle.verdict == "violated" or (part.low > part.rounding and estimator.grid.step is None)
     if part.high > half:
         return "rule" if rule else "undetermined", part
     if rule:
@@ -61,7 +62,7 @@ def _computed(estimator: Estimator, values: Floats, bids: Floats, precision: flo
 
     def amounts_at(points: Floats) -> Floats:
         """(points, 2, own items)"""
-        candidates = (points[:, None, None] * rays).reshape(-1, len(bids))
+        candidates = estimator.grid.nearest(points[:, None, None] * rays).reshape(-1, len(bids))
         return estimator.mean_amounts(candidates, 1, rng).reshape(len(points), 2, -1)
 
     points = np.linspace(0, 1, _FIRST_POINTS)
@@ -87,7 +88,7 @@ def _sampled(estimator: Estimator, values: Floats, bids: Floats, rng: np.random.
         auctions = estimator.block(count, rng).auctions
         scale, total = rng.random((len(auctions.bids), 1)), np.zeros(len(auctions.bids))
         for prices, at in ((values - bids, bids), (bids, scale * bids), (-values, scale * values)):
-            auctions.bids[:, own] = at
+            auctions.bids[:, own] = estimator.grid.nearest(at)
             total += value_of(prices, estimator.domain.mean_amounts(*auctions)[:, own])
         estimator.spend(_RUNS * len(total))
         return total

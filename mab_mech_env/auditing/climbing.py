@@ -56,14 +56,13 @@ class Climber(ABC):
                 if self.gain - before <= max(enough, 1e-3 * abs(self.gain)):
                     break
 
-    def scan(self, items: Ints, enough: float, rng: np.random.Generator, sample: list[Block] | None = None) -> Floats:
-        """Scan the line of each of those items, and the joint lines, and take the moves that gain, the best first.
+    def scan(self, lines: Ints, enough: float, rng: np.random.Generator, sample: list[Block] | None = None) -> Floats:
+        """Scan those lines through the best bids, and take the moves that gain, the best first.
 
         The scan is exact, or on the `sample`. Returns the (candidates, own items) bids beside the jumps that it found.
         """
         estimator, values = self.estimator, self.values
         space = estimator.bid_space(values)
-        lines = space.lines(items)
         auctions = sum(map(len, sample)) if sample else 1
         beam, even_points = _COARSE_SCAN if len(lines) > _FEW_LINES else _FINE_SCAN
         grain = 0.0
@@ -182,6 +181,12 @@ class SampledClimber(Climber):
         bar = max(self._negligible, surest + _SLIGHT * (self.gain + surest) / len(self.values))
         is_won = surest > self._negligible  # Then some candidate must stay to the end, to become the best.
         return float(min(bar, highs.max()) if is_won else bar)
+
+    def move_to(self, bids: Floats) -> None:
+        """Go on from those bids, even if they are worse."""
+        self.gain += self.against(bids)[0]
+        self.best = bids
+        self._best_utilities.clear()
 
     def ceiling(self) -> float:
         if np.array_equal(self.best, self.values):

@@ -15,7 +15,7 @@ from .cheater import make_cheater
 from .mean_gain import mean_over_profiles
 from .options import AuditOptions
 from .procedure import Audit, Suspicion
-from .reports import AuditReport, badness
+from .reports import AuditReport, worst_of
 from .responses import Gains
 
 _PROFILES, _COMPUTED_PROFILES = 12, 64  # A sampled audit takes seconds, and a computed one a fraction of that.
@@ -45,8 +45,8 @@ def audit_each_profile(scenario: Scenario, options: AuditOptions, risk: float, r
         suspicion = Suspicion(values, values, looks_elsewhere=number == len(profiles), share=1 / len(profiles))
         audits.append(Audit(make_cheater(scenario.given(profile), each), each, each_risk, rng, suspicion))
         reports.append(audits[-1].verdict_alone())
-    worst = max(range(len(reports)), key=lambda at: badness(reports[at]))
-    reports[worst] = audits[worst].with_faults(reports[worst])
+    worst, report = worst_of(reports)
+    reports[worst] = audits[worst].with_faults(report)
 
     gains, lows, highs = np.array([(one.gain, one.gain_low, one.gain_high) for one in reports[:-1]]).T
     measured = Gains(gains, variances=np.zeros(len(gains)), slack=np.maximum(gains - lows, highs - gains))

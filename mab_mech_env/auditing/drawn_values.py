@@ -18,14 +18,14 @@ from .mean_gain import draw_types, mean_over_profiles
 from .options import AuditOptions
 from .procedure import TRUTHFUL_SHARE, Audit, Suspicion
 from .reasons import unsettled_values, worst_of_values
-from .reports import AuditReport, badness
+from .reports import AuditReport, worst_of
 from .responses import Responses, ResponseSearch, Types, fresh_gains
 from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
 from .verifier import ask
 
 _SHARES = 6  # Of the risk: the mean payment, the mean gain, and at most four full audits.
 _SCREENING_SHARE, _MEASURING_SHARE = 0.4, 0.1  # Of what a user's budget leaves.
-_AUDIT_SHARE = 0.08  # The least that those steps and the other audits leave of it for one full audit.
+_AUDIT_SHARE = 0.08  # Those steps leave nearly half of it, which four full audits and the fault share.
 
 
 class _Screened(NamedTuple):
@@ -38,6 +38,10 @@ class _Screened(NamedTuple):
     is_exhaustive: bool
     finished: bool
     needed: int
+
+    @property
+    def own_row(self) -> int:
+        return len(self.values) - 1
 
 
 def audit_drawn_values(scenario: Scenario, options: AuditOptions, risk: float, rng: np.random.Generator) -> AuditReport:
@@ -70,14 +74,13 @@ class _DrawnAudit:
         screening_episodes = estimator.episodes - spent_before
 
         audits = self._audit_suspects(screened)
-        at = max(audits, key=lambda row: badness(audits[row]))
-        report = audits[at]
+        worst, report = worst_of(list(audits.values()))
         bids = screened.responses.bids.copy()
         for row, audited in audits.items():
             if audited.gain > screened.responses.gains[row]:
                 bids[row] = audited.best_bids
-        drawn = screened.values[:-1]
-        gains = fresh_gains(estimator, Types(drawn, baselines=drawn), bids[:-1], self._left(1 / 2), rng)
+        drawn = screened.values[: screened.own_row]
+        gains = fresh_gains(estimator, Types(drawn, baselines=drawn), bids[: screened.own_row], self._left(1 / 2), rng)
         mean = mean_over_profiles(gains, self._risk, is_whole=self._prior.has_at_most(len(drawn)))
 
         report = Audit(self._cheater, self._options, self._risk, rng).with_faults(report)
@@ -90,7 +93,7 @@ class _DrawnAudit:
             checks=truthful.checks,
             episodes=estimator.episodes,
             search=report.search | {"types": len(drawn), "episodes": searched},
-            notes=(*report.notes, worst_of_values(len(drawn), is_own=at == len(drawn))),
+            notes=(*report.notes, worst_of_values(len(drawn), is_own=list(audits)[worst] == screened.own_row)),
         )
         return self._with_doubts(report, screened, list(audits))
 
@@ -122,14 +125,15 @@ class _DrawnAudit:
             bids = best_on_grid(estimator, values, rng)
             gains = fresh_gains(estimator, Types(values, baselines=values), bids, None, rng).means
             return _Screened(values, Responses(bids, gains, gains), tolerances, gates, True, True, 0)
-        allowed = self._left(_SCREENING_SHARE) or budgets.SEARCH.episodes(estimator.cost)
+        if (allowed := self._left(_SCREENING_SHARE)) is None:
+            allowed = budgets.SEARCH.episodes(estimator.cost)
         responses = search.run(allowed, np.minimum(tolerances, gates))
         return _Screened(values, responses, tolerances, gates, False, allowed >= search.plan, search.needed)
 
     def _audit_suspects(self, screened: _Screened) -> dict[int, AuditReport]:
         """By row. It stops at values that fail whatever is asked, since no others could change the answer."""
         bids, gains, highest = screened.responses
-        own = len(gains) - 1
+        own = screened.own_row
         suspects = [int(gains.argmax())]
         for limits in (screened.gates, screened.tolerances):
             excess = np.divide(highest, limits, out=np.where(highest > 0, np.inf, 0), where=limits > 0)
@@ -142,7 +146,13 @@ class _DrawnAudit:
             options = self._options
             if (share := self._left(1 / (1 + len(suspects) - turn))) is not None:
                 options = replace(options, max_episodes=max(1, self._estimator.episodes + share))
-            suspicion = Suspicion(screened.values[row], bids[row], screened.is_exhaustive, row == own, _AUDIT_SHARE)
+            suspicion = Suspicion(
+                screened.values[row],
+                bids[row],
+                is_best=screened.is_exhaustive,
+                looks_elsewhere=row == own,
+                share=_AUDIT_SHARE,
+            )
             report = Audit(self._cheater, options, self._risk, self._rng, suspicion).verdict_alone()
             audits[row] = report
             if report.gain_low > max(report.tolerance, report.max_gain or 0):
@@ -159,8 +169,10 @@ class _DrawnAudit:
         if screened.finished and not (lacks_verdict or lacks_gate):
             return report
         needed = self._forecast(screened.needed, report)
-        finished = report.search["finished"] and screened.finished and not lacks_gate
-        report = replace(report, episodes_needed=needed, search=report.search | {"finished": finished})
+        search = report.search | {"finished": report.search["finished"] and screened.finished}
+        report = replace(
+            report, episodes_needed=needed, search=search, others_pass=report.others_pass and not lacks_gate
+        )
         if lacks_verdict:
             return replace(report, verdict="inconclusive", reason=unsettled_values(doubted, needed), exhaustive=False)
         return report

@@ -16,6 +16,7 @@ _STEPS = (1, 1, 0.3, 0.1, 0.02)  # The sizes of a climb's nudges, from coarse to
 _SWEEPS = 30  # At each size. They nearly always stop sooner, for lack of progress.
 _PROGRESS = 1e-3  # A scan or a sweep that adds less than this share of the target has found nothing.
 _STILL_CLIMBING = 0.01  # A leg that adds more than this share to the gain is followed by another.
+_DESCENTS, _TRIES_IN_A_DESCENT = 2, 100  # Scans from the top, and the most bids that each may try for an item.
 _RESTARTS = 4  # From other good candidates, since the gain may have several peaks.
 
 
@@ -37,12 +38,14 @@ class ExactSearch(Search):
         self.needed = max(self.plan, min(leg, 4 * self._budget))
         climber = ExactClimber(self._estimator, self._values, self._limit)
         try:
-            first = self._first[: max(0, self._budget - 1)]
+            first = self._first[: max(1, self._budget - 1)]
             gains = climber.gains(first)
             climber.consider(first, gains)
             self._scan(climber)
         except OutOfEpisodes:
             return _found(climber)
+
+        self._descend_from_the_top(climber)
 
         has_stopped_climbing = False
         while not has_stopped_climbing and self._left > 0:
@@ -69,6 +72,21 @@ class ExactSearch(Search):
                 climber = other
         return _found(climber)
 
+    def _descend_from_the_top(self, climber: ExactClimber) -> None:
+        """Scan from bids that win everything, and offer the climber what that leads to."""
+        if self._is_schedule or len(self._values) == 1:
+            return
+        space, items = self._estimator.bid_space(self._values), self._lies.moved
+        episodes = min(self._left // 2, _DESCENTS * _TRIES_IN_A_DESCENT * len(items))
+        top = space.outbidding(self._values, items)
+        with contextlib.suppress(OutOfEpisodes):
+            start = (top, float(climber.gains(top[None])[0]))
+            other = ExactClimber(self._estimator, self._values, self._estimator.episodes + episodes, start)
+            with contextlib.suppress(OutOfEpisodes):
+                for _ in range(_DESCENTS):
+                    other.scan(items, self._enough, self._rng)
+            climber.consider(other.best[None], np.array([other.gain]))
+
     def _climbed(self, bids: Floats, gain: float, limit: int) -> tuple[ExactClimber, bool]:
         """Scans and nudges in turn, from those bids with that gain; and whether they peaked within the limit."""
         climber = ExactClimber(self._estimator, self._values, limit, (bids, gain))
@@ -86,7 +104,7 @@ class ExactSearch(Search):
         while not self._is_schedule:
             before = climber.gain
             items = self._lies.by_stake if before > 0 else self._lies.moved
-            climber.scan(items, self._enough, self._rng)
+            climber.scan(self._estimator.bid_space(self._values).lines(items), self._enough, self._rng)
             self._count_as_moved(len(items))
             if not self._has_risen(climber, before):
                 return

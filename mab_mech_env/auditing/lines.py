@@ -23,6 +23,10 @@ _DIGITS = 6  # Levels have this many significant digits, which survive both prin
 _KEPT_DOUBT = 1 / 8  # Two equal jumps, one in each half of a stretch, show no bend until the next halving.
 _NEAR_ZERO = 1e-8  # Times a line's usual level. A jump at 0 is located no closer than this.
 
+# The stretches under way are one (7, lines, stretches) array, so that they are sorted and filtered together. Its rows
+# are the level, value and payment at the lower end, those at the upper end, and the doubt.
+_DOUBT = 6
+
 TRIES_PER_LINE = 32
 """About how many bids a scan tries on a line that has one jump."""
 
@@ -64,6 +68,17 @@ class BidSpace:
         """The lines that move all bids together, if there are several, and then those of the given items."""
         count = len(self.sizes)
         return np.concatenate([count + np.arange(joint_lines(count)), items])
+
+    def outbidding(self, bids: Floats, items: Ints) -> Floats:
+        """The (..., own items) bids, with those items' raised above everyone's.
+
+        A discount for a bundle or a volume may need several bids to rise at once, each at a loss. No climb from the
+        truth takes such a step, but one from here keeps the discount as it gives up what it does not need.
+        It must move one item at a time, since a joint line leads straight back to the truth.
+        """
+        raised = np.array(bids)
+        raised[..., items] = self.scale
+        return self.grid.nearest(raised)
 
     def along(self, bids: Floats, lines: Ints, levels: Floats) -> Floats:
         """Each of the (n, own items) bids, moved along its own one of the (n,) lines to its own level."""
@@ -130,6 +145,7 @@ class Scan:
         items = np.where(is_single, lines, 0)
         self._starts = np.where(is_single, bids[bidders, items], bids.max(axis=1)[bidders])
         self._usual = np.where(is_single, values[bidders, items], self._starts)
+        self._sizes = np.where(self._usual > 0, self._usual, space.scale)
 
     def run(
         self, enough: Floats | float, beam: int, rng: np.random.Generator, even_points: int = 2, grain: float = 0.0
@@ -157,15 +173,15 @@ class Scan:
         stretches = np.stack([*lower, *upper, lower.change_to(upper)])
         enough = np.broadcast_to(enough, len(every))
         sides = np.full((len(every), 2 * beam), np.nan)
-        least_jumps = grain * stretches[-1].sum(axis=1, keepdims=True)
+        least_jumps = grain * stretches[_DOUBT].sum(axis=1, keepdims=True)
         active = every
         while active.size:
-            stretches[-1, stretches[-1] < least_jumps[active]] = 0
+            stretches[_DOUBT, stretches[_DOUBT] < least_jumps[active]] = 0
             stretches = self._most_promising(stretches, active, enough[active], beam)
             lower, upper, doubt = _unstacked(stretches)
             middles = self._rounded((lower.level + upper.level) / 2)
             is_wide = (lower.level < middles) & (middles < upper.level)
-            is_wide &= upper.level > _NEAR_ZERO * (self._usual[active, None] + self._starts[active, None] + 1e-30)
+            is_wide &= upper.level > _NEAR_ZERO * self._sizes[active, None]
             is_jump = (doubt > 0) & ~is_wide
             found = np.hstack([np.where(is_jump, end.level, np.nan) for end in (lower, upper)])
             sides[active, : found.shape[1]] = found
@@ -230,4 +246,4 @@ class Scan:
 
 def _unstacked(stretches: Floats) -> tuple[_Points, _Points, Floats]:
     """From (7, lines, stretches) numbers to views of the lower ends, the upper ends and the doubts."""
-    return _Points(*stretches[:3]), _Points(*stretches[3:6]), stretches[6]
+    return _Points(*stretches[:3]), _Points(*stretches[3:6]), stretches[_DOUBT]

@@ -37,4 +37,5 @@ def mean_over_profiles(gains: Gains, risk: float, *, is_whole: bool, shares: Flo
         variance = shares**2 @ (gains.means - mean) ** 2 * count / (count - 1)
         margin = max(margin, -stdtrit(count - 1, risk / 2) * math.sqrt(variance))
     margin = float(margin + shares @ gains.slack)
-    return Evidence(max(0.0, mean), max(0.0, mean - margin), max(0.0, mean + margin, -mean))
+    mean = max(0.0, mean)  # Keeping to the baselines would have gained 0.
+    return Evidence(mean, max(0.0, mean - margin), mean + margin)

@@ -11,7 +11,7 @@ The risk is the chance that any interval fails. The gain takes half, and a sixth
 fault, and step 4.
 """
 
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -46,7 +46,7 @@ from .search import Search
 from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
 from .verifier import Evidence, Question, Verdict, ask
 
-_NO_GAIN = Evidence(0.0, 0.0, 0.0)
+_GAIN_OF_THE_TRUTH = Evidence(0.0, 0.0, 0.0)
 _UNREPORTED_RISK = 0.5  # For a sample whose interval nobody reads.
 TRUTHFUL_SHARE = 10
 """Playing the truth may take one part in this many of a user's budget."""
@@ -57,7 +57,8 @@ _ELSEWHERE_SHARE = 0.3  # Looking at other values may take this share of what a 
 _CYCLE_SHARE = 0.75  # Of what a user's budget leaves for the fault. The rest measures the rule's part of the gain.
 
 
-class Suspicion(NamedTuple):
+@dataclass(frozen=True)
+class Suspicion:
     """(own items,) values to audit in place of the scenario's, and a lie that seems to pay there.
 
     Attributes:
@@ -68,6 +69,7 @@ class Suspicion(NamedTuple):
 
     values: Floats
     bids: Floats
+    _: KW_ONLY
     is_best: bool = False
     looks_elsewhere: bool = False
     share: float = 1.0
@@ -157,7 +159,7 @@ class Audit:
         unit = "campaign" if self.cheater.has_memory else "auction"
         reason = audit_reason(verdict, gain, question.tolerance, needed, search.finished, resolution, unit)
         if search.exhaustive and verdict != "inconclusive":
-            reason = proof_on_grid(verdict, gain, int(grid_points(self.estimator)))
+            reason = proof_on_grid(verdict, gain, int(grid_points(self.estimator)), unit)
         return AuditReport(
             **judgement_fields(self.cheater.honest.spec, self.cheater.members, question, gain),
             exact=self._is_exact(gain),
@@ -248,26 +250,21 @@ class Audit:
         spent_before = self._spent
         search, found = self._search(leads, goal)
         self._searched_episodes += self._spent - spent_before
-        verified = self._verify(found, question, goal, risk)
-        bids, gain = verified or (self._values, _NO_GAIN)
+        bids, gain = self._values, _GAIN_OF_THE_TRUTH
+        # A lie that cannot gain anything worth telling is not verified, unless the report is to call it the best.
+        is_negligible = found.possible_gain <= _NEGLIGIBLE * goal.target and not search.exhaustive
+        if self.cheater.has_clones or not is_negligible:
+            bids, gain = self._verify(found, question, goal, risk)
 
         # What the search believed of its lie stands only as far as verification bears it out. The ceiling stays, so
         # whatever is taken from the gain is added to the resolution.
-        if verified and np.array_equal(bids, found.bids):
-            found = found._replace(gain=min(found.gain, gain.high - goal.head_start))
+        if np.array_equal(bids, found.bids):
+            borne_out = gain.high if self.estimator.is_noiseless else gain.mean
+            found = found._replace(gain=min(found.gain, borne_out - goal.head_start))
         resolution = float(found.resolution)
         if self.estimator.is_noiseless and resolution <= max(gain.rounding, question.tolerance):
             resolution = 0.0
-
-        # An interval can accuse by itself. To clear, the search must also have been complete and fine enough.
-        verdict = question.verdict(gain)
-        is_fine = max(0.0, min(found.gain, gain.mean)) + resolution <= question.tolerance
-        if verdict == "no-gain-found" and not (search.finished and is_fine):
-            verdict = "inconclusive"
-        is_too_coarse = verdict == "inconclusive" and resolution > 0 and not is_fine
-        if question.max_gain is not None:
-            is_too_coarse |= gain.high <= question.max_gain < max(0.0, gain.mean) + resolution
-        is_open = is_too_coarse or not search.finished or gain.needed is not None
+        verdict, is_open = _verdict(question, gain, max(0.0, found.gain), resolution, finished=search.finished)
         return _Judged(
             search, found, bids, gain, verdict, resolution, self._forecast(search, gain) if is_open else None
         )
@@ -287,15 +284,12 @@ class Audit:
         default = budgets.SEARCH.episodes(estimator.cost)
         return search, search.run(default, overtime=(budgets.OVERTIME - 1) * default)
 
-    def _verify(self, found: Found, question: Question, goal: Goal, risk: float) -> tuple[Floats, Evidence] | None:
-        """The lie with its evidence, or None if the truth is as good as anything that was found.
+    def _verify(self, found: Found, question: Question, goal: Goal, risk: float) -> tuple[Floats, Evidence]:
+        """The lie with its evidence, or else the truth.
 
-        A lie that cannot gain anything worth telling is not verified. One that surely gains is verified in full. One
-        in between is probably the search's luck, and gets a brief sample.
+        A lie that surely gains is verified in full. Any other is probably the search's luck, and gets a brief sample.
         """
         cheater, values, budget = self.cheater, self._values, self._left()
-        if found.possible_gain <= _NEGLIGIBLE * goal.target and not cheater.has_clones:
-            return None
         is_brief = found.sure_gain <= 0 and not cheater.has_clones
         if is_brief:
             brief = budgets.SHARPENING.episodes(cheater.honest.spec.cost.paired)
@@ -311,8 +305,9 @@ class Audit:
         bids, gain = max(measured, key=lambda pair: (question.verdict(pair[1]) == "manipulable", pair[1].high))
 
         # The search has shown by itself that no bids gain more than the target, so a wide interval adds nothing.
-        if is_brief and not question.settled(gain) and found.ceiling <= goal.target:
-            return None
+        is_vague = question.verdict(gain) != "manipulable" and not question.settled(gain)
+        if is_brief and is_vague and found.ceiling <= goal.target:
+            return values, _GAIN_OF_THE_TRUTH
         return bids, gain
 
     def _forecast(self, search: Search, gain: Evidence) -> int:
@@ -338,7 +333,8 @@ class Audit:
             episodes = min(episodes, allowed)
         suspect, lies = look_elsewhere(self.estimator, goal, episodes, self._search_rng)
         if len(lies) and judged.search.is_bettered(judged.found, lies, episodes // 2):
-            judged = self._search_and_verify(lies, question, goal, risk)
+            again = self._search_and_verify(lies, question, goal, risk)
+            judged = again if again.verdict == "manipulable" or judged.verdict != "manipulable" else judged
         if suspect is None or judged.gain.low > question.tolerance:
             return judged, None
         limit = self.cheater.episodes + budgets.ELSEWHERE_AUDIT.episodes(cost)
@@ -356,3 +352,21 @@ class Audit:
         cycle = find_cycle(estimator, risk, self._left(_CYCLE_SHARE), rng, leads=np.array([bids, values]))
         fault, rules_part = find_fault(estimator, (values, bids), gain, cycle, risk, self._left(), rng)
         return _Blamed(fault, cycle, blame(fault, cycle, rules_part, estimator.spec.words))
+
+
+def _verdict(
+    question: Question, gain: Evidence, believed: float, resolution: float, *, finished: bool
+) -> tuple[Verdict, bool]:
+    """The verdict, and whether more episodes might change it or the gate's answer.
+
+    An interval can accuse by itself. To clear, the search must also have finished, and the gain that it `believed` in
+    plus what its noise may hide must be within the tolerance.
+    """
+    verdict = question.verdict(gain)
+    is_fine = believed + resolution <= question.tolerance
+    if verdict == "no-gain-found" and not (finished and is_fine):
+        verdict = "inconclusive"
+    is_too_coarse = verdict == "inconclusive" and resolution > 0 and not is_fine
+    if question.max_gain is not None:
+        is_too_coarse |= gain.high <= question.max_gain < max(0.0, gain.mean) + resolution
+    return verdict, is_too_coarse or not finished or gain.needed is not None

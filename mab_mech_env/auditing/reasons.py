@@ -44,10 +44,10 @@ def audit_reason(
     return f"{hidden} {_unsettled('lower it', needed)}" if tolerance else f"{hidden} Give a tolerance above 0."
 
 
-def proof_on_grid(verdict: str, gain: Evidence, points: int) -> str:
+def proof_on_grid(verdict: str, gain: Evidence, points: int, unit: str) -> str:
     tried = f"All {points:,} bids on the grid were tried"
     if verdict == "manipulable":
-        return f"Lying pays: the best lie gains {amount(gain.mean)} per auction. {tried}, and no bid on it gains more."
+        return f"Lying pays: the best lie gains {amount(gain.mean)} per {unit}. {tried}, and no bid on it gains more."
     most = "the truth" if gain.mean <= 0 else amount(gain.high)
     return f"{tried}, and no bid on it gains more than {most} at these values."
 

@@ -43,7 +43,7 @@ class RegretReport(Tabular):
     Attributes:
         mean: the best deviation's gain, averaged over the profiles and then over the advertisers.
         mean_low, mean_high: its interval, which covers the sampling of profiles and of auctions.
-        worst: the largest gain of any advertiser at any profile.
+        worst: the largest gain of any advertiser at any profile. Where auctions are sampled, their noise inflates it.
         advertisers, advertiser_names: whose regret was measured.
         by_advertiser, click_values: (advertisers,) each one's mean regret, and its mean click value before deviating.
         profiles: how many were searched. A prior may have fewer than were asked for.

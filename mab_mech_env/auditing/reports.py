@@ -125,6 +125,7 @@ class AuditReport(Judgement, HasPage):
         profile: if one table or function gives everyone's values, the (ads,) values at which it was audited; else None.
         bid_step: the step of the grid to which bids were kept and values rounded, or None.
         exhaustive: whether every bid on that grid was tried, so that none gains more at these values.
+        others_pass: False if other drawn values than the report's own are not shown to be within `max_gain`.
         checks: individual rationality, transfers and the spread of payments.
     """
 
@@ -146,6 +147,7 @@ class AuditReport(Judgement, HasPage):
     profile: Floats | None = None
     bid_step: float | None = None
     exhaustive: bool = False
+    others_pass: bool = True
 
     @property
     def first_bids(self) -> Floats:
@@ -165,7 +167,8 @@ class AuditReport(Judgement, HasPage):
         return as_bid_in(domain, self.members, self.clones), self.members[0]
 
     def _could_have_failed(self) -> bool:
-        return bool(self.search["finished"]) and max(0.0, self.gain) + self.resolution <= (self.max_gain or 0)
+        is_fine = max(0.0, self.gain) + self.resolution <= (self.max_gain or 0)
+        return bool(self.search["finished"]) and is_fine and self.others_pass
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -191,10 +194,20 @@ class CampaignReport(AuditReport):
         return np.asarray(self.best_bids[0])
 
 
-def badness(report: AuditReport) -> tuple[bool, bool, int, float]:
-    """Orders one agent's audits at several values. Each has its own limits, so failing one counts before any gain."""
-    is_beaten = report.verdict == "manipulable" or report.elsewhere is not None
-    return not report.within_max_gain, is_beaten, VERDICTS.index(report.verdict), report.gain
+def worst_of(reports: Sequence[AuditReport]) -> tuple[int, AuditReport]:
+    """Among one agent's audits at several values, the number of the worst, and its report speaking for them all.
+
+    Each has its own limits, so a verified lie and a failed gate count before the size of any gain.
+    """
+
+    def badness(at: int) -> tuple[bool, bool, int, float]:
+        report = reports[at]
+        has_a_lie = report.verdict == "manipulable" or report.elsewhere is not None
+        return has_a_lie, not report.within_max_gain, VERDICTS.index(report.verdict), report.gain
+
+    worst = max(range(len(reports)), key=badness)
+    others_pass = all(report.within_max_gain for at, report in enumerate(reports) if at != worst)
+    return worst, replace(reports[worst], others_pass=others_pass)
 
 
 def audit_from_dict(data: Mapping[str, Any]) -> AuditReport:

@@ -26,8 +26,11 @@ _LEAST_EXACT_TRIES = 40  # For each type, in an exact search that counts as fini
 _TABLE_PLANS, _ROWS_PER_CANDIDATE = 3, 8  # A noisy table plans as three searches would, of an eighth of its rows.
 _LEAST_AUCTIONS, _AMPLE_AUCTIONS = 8, 64  # To climb on. With ample auctions, further episodes go to restarts.
 _LEAST_GROWTH, _MOST_GROWTH = 4, 16  # How many times more auctions each table has than the last.
+_PILOT, _PILOT_WINS = 20_000, 32  # How often anything is won is told from this many auctions, or this many wins.
+_PILOT_SHARE = 50  # That may take one part in this many of a climb's episodes.
 _MANY_TYPES = 32  # Among so many, the 90% quantile of the gains is more than luck.
 _CLEAR_SHARE = 0.25  # A fresh gain that is this share of the table's highest is no trick of noise.
+_ROUNDING = 1e-11  # Of the click value: a smaller computed gain is none.
 _PRECISION = 1e-5  # Of the click value: how closely a threshold is located.
 
 
@@ -77,7 +80,7 @@ class ResponseSearch:
         plan: the least budget with which it counts as finished.
         least: the least budget with which it searches at all.
         needed: after `run`, a forecast of the episodes that would rule out every target.
-        has_climbed: after `run`, whether the budget let each type climb in full.
+        has_climbed: after `run`, whether the budget let every type's bids be scanned.
         estimator: after `run`, the variant that it ended with.
     """
 
@@ -89,7 +92,10 @@ class ResponseSearch:
         self._is_exact = _is_exact(estimator, types)
         self._candidates = self._table_rows(types)
         if self._is_exact:
-            self.plan = len(self._candidates) + _LEAST_EXACT_TRIES * len(types.values)
+            # Every type is scanned, unless that is beyond even the default budget.
+            count, items = types.values.shape
+            for_scans = min(count * (least_tries(items) + 2), budgets.SEARCH.episodes(estimator.cost) // 2)
+            self.plan = len(self._candidates) + max(for_scans, _LEAST_EXACT_TRIES * count)
         else:
             self.plan = _TABLE_PLANS * planned_episodes(estimator, len(self._candidates) // _ROWS_PER_CANDIDATE)
         self.least = 2 * (len(self._candidates) + (3 + _SHORTLIST) * len(types.values))
@@ -134,10 +140,8 @@ class ResponseSearch:
         items = types.values.shape[1]
         wanted = max(2 * least_tries(items), budgets.RESPONSES.episodes(self.estimator.cost) // count)
         tries = min(wanted, self._left // count - 2)
-        self.has_climbed = tries >= least_tries(items)
-        bids = best_bids(judge, self._space, types.values, starts, tries, self._rng)
-        every = np.arange(count)
-        gains = judge(every, bids).utility - judge(every, types.baselines).utility
+        bids, self.has_climbed = best_bids(judge, self._space, types.values, starts, tries, self._rng)
+        gains = _exact_gains(judge, types, bids).means
         return Responses(bids, gains, gains)
 
     def _sampled(self, types: Types, candidates: Floats, effort: int, *, climbs: bool) -> Responses:
@@ -166,14 +170,26 @@ class ResponseSearch:
         """On one fixed sample, as large as leaves each type the tries for a climb."""
         count, items = types.values.shape
         least = least_tries(items)
-        wanted = max(2 * least * _LEAST_AUCTIONS * count, budgets.NOISY_RESPONSES.episodes(self.estimator.cost))
-        each = max(0, min(episodes, wanted) // count)
-        auctions = max(_LEAST_AUCTIONS, min(_AMPLE_AUCTIONS, each // least), each // full_tries(items))
-        self.has_climbed = each // auctions >= least
+        fewest = self._fewest_auctions(episodes // _PILOT_SHARE)
+        wanted = max(2 * least * fewest * count, budgets.NOISY_RESPONSES.episodes(self.estimator.cost))
+        each = max(0, min(episodes - episodes // _PILOT_SHARE, wanted) // count)
+        auctions = max(fewest, min(_AMPLE_AUCTIONS, each // least), each // full_tries(items))
         if self._has_table and each // auctions < least // 2:  # The table does better than so short a climb.
             return starts
         judge = _judge(self.estimator, types, auctions, self._rng)
-        return best_bids(judge, self._space, types.values, starts, each // auctions, self._rng)
+        bids, self.has_climbed = best_bids(judge, self._space, types.values, starts, each // auctions, self._rng)
+        return bids
+
+    def _fewest_auctions(self, episodes: int) -> int:
+        """A sample that shows several auctions in which even the highest bids win anything. Clicks may be rare."""
+        estimator, auctions = self.estimator, min(_PILOT, episodes)
+        highest = estimator.grid.nearest(np.full((1, len(estimator.items)), estimator.spec.max_bid))
+        wins = tried = 0
+        while wins < _PILOT_WINS and tried < auctions:
+            block = estimator.block(min(max(tried, _PILOT_WINS), auctions - tried), self._rng)
+            wins += sum(int(amounts.any(axis=0).sum()) for _, amounts in estimator.amounts(highest, block))
+            tried += len(block)
+        return _LEAST_AUCTIONS * max(1, round(tried / max(1, wins)))
 
     def _refined(self, found: Responses, targets: Floats, effort: int) -> Responses:
         """Larger tables for the types that might gain more than their targets, until none does or some clearly do."""
@@ -208,10 +224,7 @@ def fresh_gains(
     """What each type gains with its row of `bids`: exactly, or on auctions of its own that no search has seen."""
     count = len(bids)
     if _is_exact(estimator, types):
-        judge, every = _judge(estimator, types, 1, rng), np.arange(count)
-        outcomes = judge(every, bids)
-        gains = outcomes.utility - judge(every, types.baselines).utility
-        return Gains(gains, np.zeros(count), _PRECISION * np.maximum(outcomes.value, gains) * (gains > 0))
+        return _exact_gains(_judge(estimator, types, 1, rng), types, bids)
 
     episodes = max(4 * _LEAST_AUCTIONS * count, budgets.SHARPENING.episodes(estimator.cost))
     each = max(2, min(episodes, episodes if budget is None else budget) // (2 * count))
@@ -231,6 +244,14 @@ def fresh_gains(
         done += len(block)
     means = sums / each
     return Gains(means, np.maximum(squares / each - means**2, 0) / (each - 1), np.zeros(count))
+
+
+def _exact_gains(judge: Judge, types: Types, bids: Floats) -> Gains:
+    every = np.arange(len(bids))
+    outcomes = judge(every, bids)
+    gains = outcomes.utility - judge(every, types.baselines).utility
+    gains[gains <= _ROUNDING * outcomes.value] = 0
+    return Gains(gains, np.zeros(len(bids)), _PRECISION * np.maximum(outcomes.value, gains) * (gains > 0))
 
 
 def _is_exact(estimator: Estimator, types: Types) -> bool:

@@ -55,6 +55,11 @@ _BISECTION_COST = 500  # Nominal nanoseconds of bookkeeping for an episode.
 class SampledSearch(Search):
     """Races go on until the goal is met, the budget ends, or the goal is seen to be out of reach."""
 
+    _has_raced = False  # Whether a race has run to its end.
+    _is_climbing = False  # Whether the last race clearly added to the gain.
+    _skips_near_repeats = False
+    _scanned_auctions = 0  # The size of the last scan's sample.
+
     def is_bettered(self, found: Found, lies: Floats, episodes: int) -> bool:
         estimator, goal = self._estimator.with_precision(None), self._goal
         count = min(self._checking_count, episodes // (len(lies) + 1))
@@ -65,8 +70,6 @@ class SampledSearch(Search):
         return any(gain - STANDARD_ERRORS * error > to_beat for gain, error in map(judge.against, lies))
 
     def _search(self) -> Found:
-        self._has_raced = self._skips_near_repeats = self._is_climbing = False
-        self._scanned_auctions = 0
         self._beside_jumps = self._first[:0]
         self._affordable_plan = min(self.plan, self._budget)
         self._checking_count = max(4 * _LEAST_AUCTIONS, int(_CHECKING_SHARE * self._affordable_plan))
@@ -94,6 +97,9 @@ class SampledSearch(Search):
             lines = len(self._values) + joint_lines(len(self._values))
             auctions = int(_SCAN_SHARE * self._affordable_plan) // (TRIES_PER_LINE * lines)
             found = self._scanned(found, max(_LEAST_AUCTIONS, auctions))
+            may_have_discounts = self._estimator.spec.bounds.is_opaque
+            if len(self._values) > 1 and (may_have_discounts or not self._goal.is_beyond_doubt(found)):
+                found = self._scanned(found, max(_LEAST_AUCTIONS, auctions), from_the_top=True)
             if self._may_evolve() and not self._goal.is_beyond_doubt(found):
                 found = self._better(found, self._evolved(self._values, _EXPLORING), self._checking_count)
             if self._may_evolve() and found.sure_gain > 0:
@@ -101,8 +107,11 @@ class SampledSearch(Search):
                 found = self._better(found, polished, self._checking_count, errors=-1)
         return found
 
-    def _scanned(self, found: Found, auctions: int) -> Found:
-        """`found`, or what scans on samples of that size lead to from the truth. They may take half of what is left."""
+    def _scanned(self, found: Found, auctions: int, *, from_the_top: bool = False) -> Found:
+        """`found`, or what scans on samples of that size lead to. They may take half of what is left.
+
+        They start from the truth, or from bids that win everything.
+        """
         estimator = self._estimator.with_precision(None)
         episodes = self._left // 2
         affordable_items = episodes // (TRIES_PER_LINE * auctions) - joint_lines(len(self._values))
@@ -114,11 +123,15 @@ class SampledSearch(Search):
         climber = SampledClimber(estimator, self._values, estimator.episodes + episodes, race, self._rng)
         self._scanned_auctions = auctions
         with contextlib.suppress(OutOfEpisodes):
+            space = estimator.bid_space(self._values)
+            lines = items if from_the_top else space.lines(items)
+            if from_the_top:
+                climber.move_to(space.outbidding(self._values, items))
             for scan in range(_SCANS):
                 before = climber.gain
-                beside_jumps = climber.scan(items, negligible, self._rng, list(estimator.sample(auctions, self._rng)))
+                beside_jumps = climber.scan(lines, negligible, self._rng, list(estimator.sample(auctions, self._rng)))
                 self._count_as_moved(len(items))
-                if not scan:
+                if not scan and not from_the_top:
                     self._beside_jumps = beside_jumps
                 # Where the noise is as large as the gain, further scans would only follow it.
                 if climber.gain - before <= max(negligible, _CONFIRMING * climber.against(self._values)[1]):
@@ -169,21 +182,21 @@ class SampledSearch(Search):
             if self._overbids(found.bids) and self._estimator.precision is None and self._may_locate_jumps():
                 self._estimator = self._estimator.with_precision(JUMP_PRECISION * goal.target)
                 found = self._nothing_known()
-                continue
+                continue  # That lie may be a trick of the sample, so race again with χ averaged out.
 
             # Noise falls as the root of the sample's size.
             shortfall = goal.shortfall(found)
             growth = max(_LEAST_FORECAST_GROWTH, min(_SAFETY * shortfall, _LARGEST_SHORTFALL) ** 2)
             self.needed = max(self.plan, self._spent + int(2 * cost * growth))
             if shortfall <= 1 and self._is_climbing and goal.may_pass_gate(found):
-                continue
+                continue  # Another race may take the gain past the gate.
             if shortfall <= 1:
                 return found
             if is_first_race and not goal.is_beyond_doubt(found) and (larger := self._prepare_to_clear(count)):
                 count = larger
                 continue
             growth = min(growth, self._affordable_growth(found, cost))
-            if growth < _LEAST_GROWTH:
+            if growth < _LEAST_GROWTH:  # What is left of the budget would change little.
                 return found
             count = int(count * growth) + 1
 

@@ -143,7 +143,7 @@ def _listed(setting: Any) -> list[Any] | None:
 
 
 def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[str]:
-    from ..auditing.reports import BidderReport
+    from ..auditing.reports import AuditReport, BidderReport
     from ..reporting.verdicts import why_not_truthful
 
     failures = []
@@ -155,6 +155,8 @@ def _failures(reports: "Sequence[Judgement]", require_truthful: bool) -> list[st
             cause = f"may gain {amount(report.gain_high)}, more than {amount(report.max_gain)}"
             if report.gain_high <= report.max_gain:
                 cause = "was not searched in full, or finely enough for that limit"
+                if isinstance(report, AuditReport) and not report.others_pass:
+                    cause = "is not shown to be within that limit at every drawn value"
                 if isinstance(report, BidderReport):
                     cause = "has a bidder that loses to the truth or has learned nothing, which is no evidence"
             failures.append(f"--max-gain failed: {who} {cause}")

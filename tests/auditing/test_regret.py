@@ -109,6 +109,15 @@ def test_at_the_markets_own_values_it_is_the_audits_gain(kind):
     assert found.mean == pytest.approx(mme.audit("greedy", "demo").gain, rel=0.02)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_clicks_that_are_rare_in_a_single_auction(seed):
+    def clicked(bids, rng):
+        return np.eye(2)[bids.argmax(axis=1)] * (rng.random((len(bids), 1)) < 0.01)
+
+    domain = mme.make_domain(clicked, values=[0.5, 0.5], payment="first-price", batched=True)
+    assert_regret(mme.regret(domain, advertiser=0, profiles=64, seed=seed), 0.01 / 6, rel=0.2)
+
+
 def test_noise_is_not_taken_for_regret():
     found = mme.regret("thinned-softmax", "demo", advertiser=0, profiles=32, max_episodes=2e6)
     assert found.mean_low == 0

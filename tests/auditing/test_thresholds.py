@@ -209,3 +209,39 @@ def test_the_command_takes_a_step(tmp_path, capsys):
     stored = json.loads((tmp_path / "audit.json").read_text())
     assert "--bid-step 0.05" in stored["repeat"]
     assert [result["exhaustive"] for result in stored["results"]] == [True, True]
+
+
+def test_a_proof_reports_the_best_gain_however_large_the_tolerance():
+    report = mme.audit(floors_domain(np.array([0.111])), bid_step=0.01, tolerance=100)
+    assert (report.exhaustive, report.gain) == (True, pytest.approx(0.38))
+
+
+def test_a_budget_too_small_to_scan_every_drawn_value_clears_nothing():
+    domain = mme.make_domain("assignment", payment="none", values=[[0.5, 0.5]])
+    report = mme.audit(domain, values="uniform", max_episodes=200_000, max_gain=10)
+    assert not report.within_max_gain
+    assert mme.audit(domain, values="uniform", max_episodes=report.episodes_needed, max_gain=10).within_max_gain
+
+
+@pytest.mark.parametrize("click_rate", [1, 0.5])
+def test_a_bundle_whose_items_each_lose_alone_is_found_among_twenty(click_rate):
+    values = np.random.default_rng(0).uniform(0.3, 0.6, 20)
+    prices = values * np.where(np.arange(20) % 5 == 4, 0.8, 1.3)
+
+    def sell(bids, clicks=1.0):
+        wins = bids > prices
+        bill = wins @ prices - 0.3 * prices[:2].sum() * wins[:, :2].all(axis=1)
+        return wins * clicks, bill[:, None] * clicks
+
+    function = sell if click_rate == 1 else lambda bids, rng: sell(bids, rng.random((len(bids), 1)) < click_rate)
+    report = mme.audit(mme.make_domain(function, values=values, owners=[0] * 20, batched=True))
+    assert report.gain == pytest.approx(click_rate * 0.09 * values[:2].sum(), rel=0.1)
+
+
+def test_the_fault_is_found_without_leaving_the_grid():
+    def in_cents(bids):
+        assert np.all(np.round(bids, 2) == bids)
+        return np.eye(2)[bids.argmax()]
+
+    report = mme.audit(mme.make_domain(in_cents, values=[0.9, 0.5], payment="first-price"), bid_step=0.01)
+    assert (report.gain, report.fault) == (pytest.approx(0.4), "payment")

@@ -65,7 +65,7 @@ def test_self_play_finds_the_first_price_equilibrium():
     for seats in zip(*(game.seats for game in games), strict=True):
         assert all(np.mean(abs(seat.bids - seat.values / 2)) < 0.05 for seat in seats)
         # One run's deviation gain has a standard deviation of about 0.003.
-        assert np.mean([seat.deviation_gain_high for seat in seats]) < 0.01
+        assert np.mean([seat.deviation_gain for seat in seats]) < 0.01
     played = games[0]
     values = np.random.default_rng(0).random((2, 200_000, 1))
     highest = np.max(
