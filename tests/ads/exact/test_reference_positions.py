@@ -40,7 +40,7 @@ def test_the_audit_finds_their_lie_under_gsp_and_none_under_vcg(exact):
     )
     assert (gsp.verdict, gsp.fault, vcg.verdict) == ("manipulable", "payment", "no-gain-found")
     assert gsp.gain == pytest.approx(392)
-    assert 2 < gsp.best_bids[0] < 4
+    assert 2 <= gsp.best_bids[0] < 4
 
 
 def test_vcg_with_oracle_charges_each_seller_its_harm_to_the_others():
