@@ -1,24 +1,22 @@
 """The TOML files that people write: markets and suites."""
 
+import json
 import reprlib
 import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import chardet
 from pydantic import ValidationError
 
 from .errors import InputError, unknown_name
 from .files import PathLike
 
-UNICODE = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
-
 
 def parse_toml(content: bytes, path: PathLike) -> dict[str, Any]:
     """The table in a file's bytes. Errors name `path`."""
-    encoding = chardet.detect(content, include_encodings=UNICODE, no_match_encoding="utf-8")["encoding"]
     try:
-        return tomllib.loads(content.decode(encoding or "utf-8").replace("\r\n", "\n").replace("\r", "\n"))
+        text = content.decode(json.detect_encoding(content))  # UTF-8, UTF-16 or UTF-32, as editors save them.
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeError as error:
         raise InputError(f"{path}: this is not Unicode text; save it as UTF-8") from error
     except (ValueError, RecursionError) as error:

@@ -2,19 +2,22 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
 
-import chardet
+from chardetng_py import EncodingDetector
 
 from .._base import limits
 from .._base.errors import InputError
-from .._base.toml_files import UNICODE
 from .grid import Grid, NumberedRow, find_header
 
-_ENCODINGS = [*UNICODE, "ascii", "cp1252", "cp1251", "cp932", "cp949", "cp950", "gb18030"]
+# The detector gives the web's names. Python has these for narrower encodings than Windows writes.
+_WINDOWS_CODECS = {"shift_jis": "cp932", "euc-kr": "cp949", "big5": "cp950"}
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
+_SAMPLE_BYTES = 250_000  # The detector reads only ten million bytes a second, and this many settle it.
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _END = "\ue000end"  # Read after the last line: an unclosed quote swallows it.
 
@@ -35,8 +38,7 @@ def checked_encoding(content: bytes, given: str | None) -> str:
     """Refuses what is not text, or has too many rows."""
     if max(content.count(b"\n"), content.count(b"\r")) > limits.MAX_ROWS:
         raise InputError(f"the file has more than the limit of {limits.MAX_ROWS:,} rows")
-    found = given or chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=len(content))["encoding"]
-    encoding = found or "utf-8"
+    encoding = given or _encoding_of(content)
     try:
         content.decode(encoding)
     except UnicodeError as error:
@@ -45,6 +47,18 @@ def checked_encoding(content: bytes, given: str | None) -> str:
             "damaged, or --encoding must name its encoding"
         ) from error
     return encoding
+
+
+def _encoding_of(content: bytes) -> str:
+    """What the first bytes declare, and otherwise what Firefox's detector makes of the letters outside ASCII."""
+    declared = json.detect_encoding(content)
+    first_letter = _NOT_ASCII.search(content)
+    if declared != "utf-8" or not first_letter:
+        return declared
+    detector = EncodingDetector()
+    detector.feed(content[: first_letter.start() + _SAMPLE_BYTES], last=False)
+    name = detector.guess(tld=b"uk", allow_utf8=True).lower()  # Of the Latin encodings, "uk" prefers the Western one.
+    return _WINDOWS_CODECS.get(name, name)
 
 
 def rows_before_a_fault(content: bytes, encoding: str, separator: str) -> Iterator[NumberedRow]:

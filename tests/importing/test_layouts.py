@@ -65,7 +65,7 @@ def test_text_around_the_table_changes_nothing(read, report):
         (HEAD, "no data rows"),
         (b"", "empty"),
         (b"\n \n", "no table"),
-        (bytes(range(256)), "neither a workbook nor utf-8 text"),
+        (bytes(range(256)), "neither a workbook nor .* text"),
         (b"\xd0\xcf\x11\xe0 and so on", "no workbook, or it is damaged"),
         ("format = 1\n", "is a market file"),
     ],
@@ -150,3 +150,9 @@ def test_limit_on_a_sheets_extent_counts_filled_cells_only(read, workbook):
     assert read(workbook(format_far_cell, Data=SHEET)).market.n_ads == 2
     with pytest.raises(ValueError, match="spans 1,048,576 rows and 16,384 columns"):
         read(workbook(lambda book: book["Data"].cell(1048576, 16384, "stray"), Data=SHEET))
+
+
+def test_a_letter_far_down_a_long_file_settles_the_encoding(read):
+    rows = "".join(f"A,ad {number},100,2,3\n" for number in range(20_000))
+    report = read(f"{HEAD}{rows}Café,x,10000,200,300\n".encode("cp1252"))
+    assert "Café" in report.market.advertiser_names
