@@ -29,8 +29,10 @@ def wrote_without_record(result: Mapping[str, Any], command: str, name: str) -> 
 
 
 def current_policy_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Until 2.0.0, a campaign could overspend by default, and that was not written."""
-    return {"overspend": True, **settings} if "auctions" in settings else dict(settings)
+    """Until 2.0.0, every action was a bid and a campaign could overspend by default. Neither was written."""
+    if not settings:
+        return {}
+    return {"action": "bid", "levels": None} | ({"overspend": True} if "auctions" in settings else {}) | dict(settings)
 
 
 def current_report(record: Mapping[str, Any]) -> dict[str, Any]:
@@ -44,13 +46,8 @@ def current_benchmark_row(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def current_benchmark(document: Mapping[str, Any]) -> dict[str, Any]:
-    """1.0.0 had no hunts, and before 2.0.0 every row and hunt was a rule's."""
+    """1.0.0 had no hunts or positions, and before 2.0.0 every row and hunt was a rule's."""
     hunts = [{"kind": "rule", **hunt} for hunt in document.get("hunts", ())]
-    markets = {name: current_market(market, [1.0]) for name, market in document["markets"].items()}
+    markets = {name: {"positions": [1.0], **market} for name, market in document["markets"].items()}
     rows = list(map(current_benchmark_row, document["results"]))
     return {**document, "markets": markets, "results": rows, "hunts": hunts}
-
-
-def current_market(fields: Mapping[str, Any], one_slot: Any) -> dict[str, Any]:
-    """A pickled market, or a result's. One of 1.0.0 has no positions."""
-    return {"positions": one_slot, **fields}

@@ -102,6 +102,23 @@ def binomial_at(key: Any, trials: int, chance: float) -> int:
     return trials - count if mirrored else count
 
 
+def hits_among_first(key: Any, hits: int, first: int, rest: int) -> int:
+    """Hypergeometric: how many of the hits in `first` + `rest` equal trials fell among the first.
+
+    A binomial for the shorter part is accepted in proportion to the chance that the longer part has the other hits.
+    """
+    if hits == 0 or hits == first + rest:
+        return min(hits, first)
+    shorter, longer = min(first, rest), max(first, rest)
+    chance = hits / (first + rest)
+    while True:
+        count = binomial_at(key, shorter, chance)
+        others = hits - count
+        if 0 <= others <= longer and math.log(uniform_at(key, 6)) <= _log_mass_over_mode(others, longer, chance):
+            return count if shorter == first else others
+        key = subkey(key, 7)
+
+
 def _by_inversion(level: float, trials: int, chance: float) -> int:
     count = 0
     mass = math.exp(trials * math.log1p(-chance))
@@ -157,6 +174,6 @@ def _stirling_error(count: float) -> float:
 
 
 ALL = (
-    *(normal_at, gamma_at, beta_at, binomial_at),
+    *(normal_at, gamma_at, beta_at, binomial_at, hits_among_first),
     *(_log_gamma_at, _normal_tail, _by_inversion, _by_transformed_rejection, _log_mass_over_mode, _stirling_error),
 )

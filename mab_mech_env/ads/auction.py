@@ -1,4 +1,4 @@
-"""A mechanism on a market, as a Domain. The items are ads, and the amounts are clicks.
+"""A mechanism on a market with one query, as a Domain.
 
 The work is done elsewhere: `auctioneer` plays, `smoothing` estimates, `exact.means` sums, and `repeatability` checks
 that a user's code repeats itself.
@@ -7,53 +7,36 @@ that a user's code repeats itself.
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, Floats
+from .._base.arrays import Floats
 from .._base.errors import InputError, NotExactError
-from ..core.domain import AuctionResult, Branch, Domain, Hints, IntegratedShare, Means, OwnMeans, State
-from ..core.priors import Prior
+from ..core.domain import AuctionResult, Branch, IntegratedShare, Means, OwnMeans, State
 from . import smoothing
 from .auctioneer import Auctioneer, AuctionNoise
-from .click_tables import tables_to_try
 from .clicks import ClickRates, ClickSource, click_source
-from .drivers.base import Replayable
+from .drivers.base import Replayable, RuleNoise
 from .drivers.memory import MemoryDriver
 from .drivers.subsampling import SubSampleDriver
 from .exact.means import ExactMeans
-from .market import Market
-from .mechanism import Mechanism
+from .market_auction import MarketAuction, Query
 from .payments.myerson import Myerson
 from .repeatability import RepeatCheck
-from .rules.index import IndexRule
-from .rules.score import ScoreRule
 from .specs import auction_spec
 
 
-class AdAuction(Domain):
-    """Clicks follow the market's rates, unless a `click_table` fixes them or a `ctr_prior` draws each episode's."""
+class AdAuction(MarketAuction):
+    """`many_queries.auction_on` gives the auction on any market."""
 
-    fact_names = ("ctrs",)
-    has_cheap_means = True
-    _remembers = False
-
-    def __init__(
-        self,
-        mechanism: Mechanism,
-        market: Market,
-        *,
-        click_table: ArrayLike | None = None,
-        ctr_prior: Prior | None = None,
-    ) -> None:
+    def _set_up(self) -> None:
+        mechanism, market, click_table, ctr_prior = self.mechanism, self.market, self.click_table, self.ctr_prior
+        assert market.n_queries == 1
         if click_table is not None and isinstance(mechanism.payment, Myerson):
             raise InputError("payment myerson estimates click rates that stay constant, so it takes no click table")
-        self.mechanism = mechanism
-        self.market = market
-        self.ctr_prior = ctr_prior
-        self.setting = mechanism.setting_for(market, remembers=self._remembers)
-        self._auctioneer = Auctioneer(mechanism, self.setting)
-        self.driver = self._auctioneer.driver
-        self.pricing = self._auctioneer.pricing
+        peak = None if self.peak_traffic is None else float(self.peak_traffic[0])
+        self.setting = mechanism.setting_for(market, remembers=self.remembers, peak_traffic=peak)
+        self.auctioneer = Auctioneer(mechanism, self.setting)
+        self.driver = self.auctioneer.driver
+        self.pricing = self.auctioneer.pricing
         self._source = click_source(market, click_table)
 
         highest_ctrs: Floats
@@ -64,36 +47,47 @@ class AdAuction(Domain):
         else:
             highest_ctrs = market.ctrs
         self.spec = auction_spec(mechanism, market, self.driver, self.pricing, highest_ctrs)
-        self._exact = ExactMeans(self._auctioneer, self._source, self.spec.cost.estimate)
-        self._repeats = RepeatCheck(self, self._auctioneer)
+        self._exact = ExactMeans(self.auctioneer, self._source, self.spec.cost.estimate)
+        self._repeats = RepeatCheck(self, self.auctioneer)
 
     # Playing.
 
-    def start(self, batch: int, rng: np.random.Generator) -> State:
-        if not self.ctr_prior:
-            return {}
-        ctrs = self.ctr_prior.draw(rng, batch, np.arange(self.market.n_ads))
-        return {"ctrs": np.ascontiguousarray(ctrs)}
+    @property
+    def queries(self) -> Sequence[Query]:
+        return [Query(self.auctioneer, np.arange(self.market.n_ads))]
+
+    def rule_noises(self, noise: AuctionNoise) -> Sequence[RuleNoise]:
+        return [noise.rule]
 
     def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> AuctionNoise:
         if coins is None:
             coins = rng.random((self.market.n_advertisers, batch)).T
-        rule_noise = self.driver.draw(self._click_source(state), batch, rng)
-        return self._auctioneer.noise(rule_noise, coins)
+        return self.auctioneer.noise(self.rule_noise(batch, rng, state), coins)
+
+    def rule_noise(self, batch: int, rng: np.random.Generator, state: State) -> RuleNoise:
+        if isinstance(self.driver, MemoryDriver) and state["is_later"].all():
+            noise = self.driver.draw_later(self._click_source(state), batch, rng)
+        else:
+            noise = self.driver.draw(self._click_source(state), batch, rng)
+        return noise if self.peak_traffic is None else noise.in_traffic(state["traffic"][:, 0])
 
     def run(
         self, bids: Floats, noise: AuctionNoise, state: State, rng: np.random.Generator | None = None
     ) -> tuple[AuctionResult, State]:
-        outcome = self._auctioneer.allocate(bids, self._auctioneer.with_past(noise, state), rng)
+        outcome = self.auctioneer.allocate(bids, self.auctioneer.with_past(noise, state), rng)
         payments = self.pricing.charge(outcome)
         by_slot = outcome.sales.impressions if outcome.sales and self.setting.n_slots > 1 else None
         result = AuctionResult(
             outcome.clicks, payments, noise.resampled, outcome.modified_bids, outcome.impressions, by_slot
         )
-        return result, state
+        return result, self.after(result, state)
 
     def fact(self, name: str, state: State) -> Floats:
         return self._click_source(state).rates
+
+    def estimates(self, state: State) -> Floats:
+        assert isinstance(self.driver, MemoryDriver)
+        return self.driver.estimates(state["clicks"], state["exposure"], self._click_source(state))
 
     def _click_source(self, state: State) -> ClickSource:
         return ClickRates(state["ctrs"]) if self.ctr_prior else self._source
@@ -101,25 +95,24 @@ class AdAuction(Domain):
     # Smoothing.
 
     def branches(self, noise: AuctionNoise, agent: int) -> Sequence[Branch]:
-        return smoothing.branches(self._auctioneer, noise, agent)
+        cases = smoothing.cases(self.pricing, self.mechanism.label, noise.coins, agent)
+        branches = [Branch(weight, self.auctioneer.noise(noise.rule, coins)) for weight, coins in cases]
+        return branches or [Branch(1.0, noise)]
 
     def resampling_chances(self, agent: int) -> Floats:
-        chances = np.full(self.spec.coins, self.pricing.resampling_chance)
-        if self.pricing.analysed:
-            chances[agent] = 0
-        return chances
+        return smoothing.resampling_chances(self.pricing, self.spec.coins, agent)
 
     def mean_share(self, bids: Floats, noise: AuctionNoise, state: State, agent: int) -> tuple[Floats, Floats]:
-        return smoothing.mean_share(self._auctioneer, bids, noise, state, agent)
+        return smoothing.mean_share(self.auctioneer, bids, noise, state, agent)
 
     def mean_amounts(self, bids: Floats, noise: AuctionNoise, state: State) -> Floats:
-        return smoothing.mean_clicks(self._auctioneer, bids, noise, state)
+        return smoothing.mean_clicks(self.auctioneer, bids, noise, state)
 
     def mean_shares(self, bids: Floats, own_bids: Floats, noise: AuctionNoise) -> tuple[Floats, Floats] | None:
-        return smoothing.mean_shares(self._auctioneer, bids, own_bids, noise)
+        return smoothing.mean_shares(self.auctioneer, bids, own_bids, noise)
 
     def integrated_share(self, agent: int) -> IntegratedShare | None:
-        return smoothing.integrated_share(self._auctioneer, agent)
+        return smoothing.integrated_share(self.auctioneer, agent)
 
     # Computing expectations, on the market's click rates or the table. A user's code is checked after each sum, since
     # one that remembers its calls may stop repeating itself during the sum.
@@ -155,67 +148,5 @@ class AdAuction(Domain):
 
     # What an audit should know.
 
-    def hints(self) -> Hints:
-        market = self.market
-        rule = self.mechanism.rule
-        reserve = rule.reserve if isinstance(rule, ScoreRule | IndexRule) else 0.0
-        weightings = [np.ones(market.n_ads), market.ctrs, market.quality]
-        return Hints(market.ctrs, weightings, reserve, winners=self.setting.n_slots + 1)
-
     def unrepeatable_part(self) -> str | None:
         return self._repeats.culprit()
-
-    # Related domains.
-
-    def with_clones(self, agents: Sequence[int], accounts: int) -> "AdAuction":
-        if self.ctr_prior:
-            raise InputError("clones cannot be combined with drawn click rates; leave out ctrs")
-        return AdAuction(self.mechanism, self.market.with_clones(agents, accounts))
-
-    def with_memory(self) -> "RememberingAuction":
-        return RememberingAuction(self.mechanism, self.market, ctr_prior=self.ctr_prior)
-
-    def on_table(self, table: ArrayLike) -> "AdAuction":
-        return AdAuction(self.mechanism, self.market, click_table=table)
-
-    def tables(self, agent: int, rng: np.random.Generator) -> Sequence[Array]:
-        return tables_to_try(self.market, agent, rng)
-
-
-class RememberingAuction(AdAuction):
-    """Its state holds each ad's clicks and exposure in earlier auctions. It explores only in a campaign's first."""
-
-    driver: MemoryDriver
-    _remembers = True
-
-    def start(self, batch: int, rng: np.random.Generator) -> State:
-        shape = (batch, self.market.n_ads)
-        return {
-            **super().start(batch, rng),
-            "clicks": np.zeros(shape, dtype=np.int64),
-            "exposure": np.zeros(shape),
-            "is_later": np.zeros((batch, 1), dtype=bool),
-        }
-
-    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> AuctionNoise:
-        if not state["is_later"].all():
-            return super().draw(batch, rng, state, coins)
-        if coins is None:
-            coins = rng.random((batch, self.market.n_advertisers))
-        rule_noise = self.driver.draw_later(self._click_source(state), batch, rng)
-        return self._auctioneer.noise(rule_noise, coins)
-
-    def run(
-        self, bids: Floats, noise: AuctionNoise, state: State, rng: np.random.Generator | None = None
-    ) -> tuple[AuctionResult, State]:
-        result, _ = super().run(bids, noise, state, rng)
-        exposure = result.impressions if result.by_place is None else result.by_place @ self.setting.positions
-        return result, {
-            **state,
-            "clicks": state["clicks"] + result.amounts,
-            "exposure": state["exposure"] + exposure,
-            "is_later": np.ones_like(state["is_later"]),
-        }
-
-    def estimates(self, state: State) -> Floats:
-        return self.driver.estimates(state["clicks"], state["exposure"], self._click_source(state))

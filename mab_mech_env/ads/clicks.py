@@ -116,7 +116,8 @@ class ClickRates(ClickSource):
         return ClickRates(np.take_along_axis(self._rates, ads, axis=1))
 
     def stretches(self, start: int, stop: int, step: int = 1) -> Iterator[tuple[int, Floats]]:
-        if start < stop:
+        """Under traffic, each auction has its own `stop`."""
+        if isinstance(stop, np.ndarray) or start < stop:
             yield -((start - stop) // step), self._rates
 
     def explore(self, share: float, rounds: int, batch: int, rng: np.random.Generator) -> tuple[Ints, Ints]:

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, frozen
-from .._base.older_files import current_market
 from ..core.bounds import best_placement
-from ..core.ownership import Words, checked_names, checked_owners
-from .positions import ONE_SLOT, checked_positions, written_positions
+from ..core.ownership import Ownership, Words, checked_names, checked_owners
+from .positions import checked_positions, written_positions
+from .queries import checked_queries, checked_query_names, checked_shares, rounds_of
 
 MAX_HORIZON = 10**15  # Counts up to here are exact as floats.
 AD_WORDS = Words(agent="advertiser", item="ad", amounts="clicks", value="click value", rule="rule")
@@ -31,6 +31,10 @@ class Market:
         quality: (ads,) a public score per ad; 1 unless given.
         ad_names, advertiser_names: labels for reports; numbered unless given.
         positions: (slots,) each slot's public factor on click rates, from 1 down; one slot unless given.
+        queries: (ads,) each ad's query, numbered 0 … n−1; one for all unless given. An ad competes only in its query,
+            and each query has all the slots.
+        query_shares: (queries,) each query's share of the horizon; equal unless given.
+        query_names: labels for reports; numbered unless given.
     """
 
     values: Floats
@@ -42,6 +46,9 @@ class Market:
     ad_names: tuple[str, ...]
     advertiser_names: tuple[str, ...]
     positions: Floats
+    queries: Ints
+    query_shares: Floats
+    query_names: tuple[str, ...]
 
     def __init__(
         self,
@@ -55,11 +62,16 @@ class Market:
         ad_names: Sequence[str] | None = None,
         advertiser_names: Sequence[str] | None = None,
         positions: ArrayLike | None = None,
+        queries: ArrayLike | None = None,
+        query_shares: ArrayLike | None = None,
+        query_names: Sequence[str] | None = None,
     ) -> None:
         max_bid = checks.number("max_bid", max_bid, high=1e15, above=True)
         values = checks.vector("values", values, high=max_bid, limit="max_bid")
         ads = len(values)
         owners = checked_owners(owners, ads, AD_WORDS)
+        queries = checked_queries(queries, ads)
+        query_count = int(queries.max()) + 1
         vars(self).update(
             values=frozen(values),
             ctrs=frozen(checks.vector("ctrs", ctrs, size=ads, high=1)),
@@ -70,6 +82,9 @@ class Market:
             ad_names=checked_names("ad", ad_names, ads),
             advertiser_names=checked_names("advertiser", advertiser_names, int(owners.max()) + 1),
             positions=checked_positions(positions),
+            queries=frozen(queries),
+            query_shares=frozen(checked_shares(query_shares, query_count)),
+            query_names=checked_query_names(query_names, query_count),
         )
 
     @property
@@ -81,9 +96,20 @@ class Market:
         return len(self.advertiser_names)
 
     @property
+    def n_queries(self) -> int:
+        return len(self.query_names)
+
+    @property
+    def query_rounds(self) -> Ints:
+        """(queries,) how the horizon is shared out."""
+        return rounds_of(self.query_shares, self.horizon)
+
+    @property
     def best_welfare(self) -> float:
         """The expected welfare of always placing the ads in order of value × click rate, in money per auction."""
-        return float(self.horizon * best_placement(self.values * self.ctrs, self.positions))
+        worths = self.values * self.ctrs
+        per_round = [best_placement(worths[ads], self.positions) for ads in Ownership(self.queries).items]
+        return float(self.query_rounds @ per_round)
 
     def ads_of(self, advertiser: int) -> Ints:
         """The indices of one advertiser's ads, in increasing order."""
@@ -100,6 +126,12 @@ class Market:
             checks.choice("market field", name, vars(self))
         if "owners" in changes and checked_owners(changes["owners"], None, AD_WORDS).max() + 1 != self.n_advertisers:
             del fields["advertiser_names"]
+        if self.n_queries == 1:  # It then fits any number of ads.
+            del fields["queries"]
+        if "queries" in changes and (
+            changes["queries"] is None or len(np.unique(changes["queries"])) != self.n_queries
+        ):
+            del fields["query_shares"], fields["query_names"]
         return Market(**(fields | changes))
 
     def with_clones(self, advertisers: Sequence[int], accounts: int) -> "Market":
@@ -114,18 +146,14 @@ class Market:
                 owners.append(np.full(len(ads[-1]), len(names)))
                 names.append(f"{self.advertiser_names[advertiser]} (account {account})")
                 ad_names += [f"{self.ad_names[ad]} (account {account})" for ad in ads[-1]]
-        listed = {name: getattr(self, name)[np.concatenate(ads)] for name in ("values", "ctrs", "quality")}
+        listed = {name: getattr(self, name)[np.concatenate(ads)] for name in ("values", "ctrs", "quality", "queries")}
         return self.replace(**listed, owners=np.concatenate(owners), ad_names=ad_names, advertiser_names=names)
 
     def recorded(self) -> dict[str, Any]:
         return self.to_dict()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = current_market(state, ONE_SLOT)
-        # Pickling and deep copies make arrays writable again.
-        vars(self).update(
-            {name: frozen(part) if isinstance(part, np.ndarray) else part for name, part in state.items()}
-        )
+        vars(self).update(vars(Market(**state)))  # Pickling and deep copies make arrays writable again.
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self.to_dict() == other.to_dict()
@@ -135,8 +163,9 @@ class Market:
 
     def __repr__(self) -> str:
         slots = f", positions=[{written_positions(self.positions)}]" if len(self.positions) > 1 else ""
+        queries = f", queries={self.n_queries}" if self.n_queries > 1 else ""
         return (
-            f"Market(ads={self.n_ads}, advertisers={self.n_advertisers}, "
+            f"Market(ads={self.n_ads}, advertisers={self.n_advertisers}{queries}, "
             f"horizon={self.horizon}, max_bid={self.max_bid:g}{slots})"
         )
 

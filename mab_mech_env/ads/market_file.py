@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -30,6 +31,7 @@ class _Ad(BaseModel):
     value: _Amount
     ctr: Annotated[_Amount, Field(le=1)]
     quality: _Amount = 1.0
+    query: str | int | None = None
 
 
 class _MarketFile(BaseModel):
@@ -41,6 +43,7 @@ class _MarketFile(BaseModel):
     max_bid: float = 1.0
     positions: list[float] | None = None
     advertisers: list[str] | None = None
+    queries: dict[str, _Amount] | None = None
     ads: Annotated[list[_Ad], Field(min_length=1)]
 
 
@@ -60,13 +63,19 @@ def market_text(market: Market) -> str:
     labels = names if len(set(names)) == len(names) else range(len(names))
     heading = {"horizon": market.horizon, "max_bid": market.max_bid, "positions": market.positions.tolist()}
     tables = [tomli_w.dumps(stamp() | heading | {"advertisers": names})]
-    columns = (market.owners, market.values, market.ctrs, market.quality)
-    owner_texts = _as_toml(labels)
-    for name, owner, value, ctr, quality in zip(_as_toml(market.ad_names), *(c.tolist() for c in columns), strict=True):
-        tables.append(
-            f"[[ads]]\nname = {name}\nadvertiser = {owner_texts[owner]}\n"
-            f"value = {value}\nctr = {ctr}\nquality = {quality}\n"
-        )
+    columns = {
+        "name": _as_toml(market.ad_names),
+        "advertiser": np.array(_as_toml(labels), object)[market.owners],
+        "value": market.values.tolist(),
+        "ctr": market.ctrs.tolist(),
+        "quality": market.quality.tolist(),
+    }
+    if market.query_names != ("query 0",):
+        shares = dict(zip(market.query_names, market.query_shares.tolist(), strict=True))
+        tables.append(tomli_w.dumps({"queries": shares}))
+        columns["query"] = np.array(_as_toml(market.query_names), object)[market.queries]
+    table_of_an_ad = "[[ads]]\n" + "".join(f"{key} = {{}}\n" for key in columns)
+    tables += map(table_of_an_ad.format, *columns.values())
     return "\n".join(tables)
 
 
@@ -113,6 +122,8 @@ def _explain(error: ValidationError, data: dict[str, Any]) -> str:
         known = _Ad.model_fields
     if problem["type"] == "extra_forbidden" and place and key in _MarketFile.model_fields:
         return f"{place}the key {key!r} belongs above the first [[ads]]"
+    if key == "queries" and inner:
+        return f"[queries]: {describe_problem(problem, inner[0], ())}"
     if key == "ads" and not place and problem["type"] != "missing":
         return f"'ads' should be one or more [[ads]] tables, got {reprlib.repr(problem['input'])}"
     return place + describe_problem(problem, key, known)
@@ -134,7 +145,36 @@ def _market(file: _MarketFile) -> Market:
         ad_names=[f"ad {index}" if ad.name is None else ad.name for index, ad in enumerate(file.ads)],
         advertiser_names=names,
         positions=file.positions,
+        **_queries(file),
     )
+
+
+def _queries(file: _MarketFile) -> dict[str, Any]:
+    """The keywords of `Market`. Without a table of shares, the queries that the ads name have equal ones."""
+    if file.queries is None and all(ad.query is None for ad in file.ads):
+        return {}
+    for index, ad in enumerate(file.ads):
+        if ad.query is None:
+            raise InputError(f"{_ad_label(index, ad.name)}: 'query' is missing, and in this market every ad needs one")
+    labels = [str(ad.query) for ad in file.ads]
+    names = list(dict.fromkeys(map(_as_seen, labels)) if file.queries is None else file.queries)
+    numbers = {_as_seen(name): number for number, name in enumerate(names)}
+    numbers |= {name: number for number, name in enumerate(names)}
+    queries = []
+    for index, label in enumerate(labels):
+        if (query := numbers.get(label, numbers.get(_as_seen(label)))) is None:
+            place = _ad_label(index, file.ads[index].name)
+            raise InputError(f"{place}: 'query' is {label!r}, which is not in [queries]{_hint(label, names)}")
+        queries.append(query)
+    if idle := set(range(len(names))) - set(queries):
+        raise InputError(f"[queries] lists {names[min(idle)]!r}, which has no ads")
+    shares = None if file.queries is None else list(file.queries.values())
+    return {"queries": queries, "query_shares": shares, "query_names": names}
+
+
+def _hint(label: str, names: Sequence[str]) -> str:
+    nearest = difflib.get_close_matches(label, names, n=1)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
 
 
 def _as_seen(name: str) -> str:
@@ -158,8 +198,7 @@ def _owners(file: _MarketFile) -> tuple[list[int], list[str] | None]:
     for index, label in enumerate(labels):
         owner = numbers.get(label if label in numbers else _as_seen(str(label)))
         if owner is None:
-            nearest = difflib.get_close_matches(str(label), names, n=1)
-            hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+            hint = _hint(str(label), names)
             place = _ad_label(index, file.ads[index].name)
             raise InputError(f"{place}: 'advertiser' is {label!r}, which is not in 'advertisers'{hint}")
         owners.append(owner)

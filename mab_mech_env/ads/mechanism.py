@@ -40,7 +40,7 @@ class Mechanism:
     payment: Payment
     delta: float
 
-    def setting_for(self, market: Market, *, remembers: bool = False) -> Setting:
+    def setting_for(self, market: Market, *, remembers: bool = False, peak_traffic: float | None = None) -> Setting:
         """What the rule and the payment may know of the market. Refuses a horizon that is too short for either."""
         horizon = market.horizon
         ads = market.n_ads
@@ -58,6 +58,7 @@ class Mechanism:
             updates=self.rule.count_updates(horizon - explore - holdout, ads),
             holdout=holdout,
             remembers=remembers,
+            peak_traffic=peak_traffic,
         )
 
     @property

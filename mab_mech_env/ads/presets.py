@@ -2,6 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from .._base.arrays import Floats
+from .._base.streams import uniform_at
 from .market import Market
 
 
@@ -76,6 +80,36 @@ def _retail() -> Market:
     )
 
 
+_SELLERS, _QUERIES, _ADS_IN_A_QUERY = 48, 30, 6
+_FIRST_SELLERS_QUERIES = range(0, 30, 5)
+
+
+def _marketplace() -> Market:
+    """Invented, from keyed random numbers that are the same everywhere. Query k has a share in proportion to 1 / √k."""
+    queries = np.repeat(np.arange(_QUERIES), _ADS_IN_A_QUERY)
+    owners = np.zeros(len(queries), dtype=int)
+    is_rivals = ~np.isin(np.arange(len(queries)), _ADS_IN_A_QUERY * np.array(_FIRST_SELLERS_QUERIES))
+    owners[is_rivals] = 1 + np.arange(is_rivals.sum()) * 11 % (_SELLERS - 1)  # The stride mixes who meets whom.
+
+    def factors(stream: int, count: int, most: float) -> Floats:
+        return np.asarray(most ** (2 * uniform_at(np.full(count, stream, np.uint64), np.arange(count)) - 1))
+
+    shares = 1 / np.sqrt(np.arange(1, _QUERIES + 1))
+    return Market(
+        values=np.round(0.8 * factors(1, _QUERIES, 1.8)[queries] * factors(2, len(queries), 1.4), 3),
+        ctrs=np.round(0.012 * factors(3, _QUERIES, 1.6)[queries] * factors(4, len(queries), 1.4), 5),
+        owners=owners,
+        horizon=10**6,
+        max_bid=4,
+        ad_names=[f"product {number}" for number in range(1, len(queries) + 1)],
+        advertiser_names=[f"seller {number}" for number in range(1, _SELLERS + 1)],
+        positions=[1, 0.6, 0.4],
+        queries=queries,
+        query_shares=np.round(shares / shares.sum(), 4),
+        query_names=[f"query {number}" for number in range(1, _QUERIES + 1)],
+    )
+
+
 # Gauthier, Gaudel and Fromont fitted the click rates and positions to one query of the KDD Cup search-ad data, in their
 # ranking_bandits (MIT licence). The values and owners are invented.
 _SEARCH = Market(
@@ -114,5 +148,6 @@ PRESETS = {
     ),
     "ipinyou": Preset("Nine advertisers of the public iPinYou RTB data set; values are costs per click.", _ipinyou()),
     "retail": Preset("An invented marketplace with click rates near 1%.", _retail()),
+    "marketplace": Preset("The invented market of Marketplace-v0, with 30 queries.", _marketplace()),
     "search": Preset("Click rates and positions that Gauthier, Gaudel and Fromont fitted to search ads.", _SEARCH),
 }

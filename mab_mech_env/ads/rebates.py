@@ -20,7 +20,7 @@ def rebated_clicks(driver: Replayable, bids: Floats, noise: RuleNoise, allocatio
     held_exposure = setting.holdout // setting.n_ads * setting.positions.sum()
     exposure = held_exposure + (allocation.sales.impressions - noise.free_impressions) @ setting.positions
     rates = (noise.held_out + allocation.clicks - allocation.explore_clicks) / exposure
-    return np.asarray(setting.later_rounds * rates * _mean_exposure(driver, bids, noise))
+    return np.asarray(noise.rounds(setting.later_rounds, axes=2) * rates * _mean_exposure(driver, bids, noise))
 
 
 def _mean_exposure(driver: Replayable, bids: Floats, noise: RuleNoise) -> Floats:

@@ -1,5 +1,6 @@
 """What a rule or a payment may know of the market."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -22,6 +23,7 @@ class Setting:
         updates: the blocks of rounds before each of which a ranking rule ranks the ads; 1 for other rules.
         holdout: the rounds after the exploration that the payment keeps from the rule.
         remembers: whether a ranking rule's counts carry over from earlier auctions. `explore` is then the first's.
+        peak_traffic: None, or the largest factor by which traffic may multiply the rounds after the exploration.
     """
 
     horizon: int
@@ -33,6 +35,7 @@ class Setting:
     updates: int = field(default=1, kw_only=True)
     holdout: int = field(default=0, kw_only=True)
     remembers: bool = field(default=False, kw_only=True)
+    peak_traffic: float | None = field(default=None, kw_only=True)
 
     @cached_property
     def n_ads(self) -> int:
@@ -50,6 +53,11 @@ class Setting:
     def later_rounds(self) -> int:
         """The number of rounds after the exploration and the holdout."""
         return self.horizon - self.explore - self.holdout
+
+    @cached_property
+    def stretch(self) -> float:
+        """No auction is longer than this many horizons."""
+        return max(1.0, math.ceil(self.horizon * (self.peak_traffic or 1)) / self.horizon)
 
     def per_advertiser(self, amounts: Floats) -> Floats:
         """Sum (batch, ads) into (batch, advertisers)."""

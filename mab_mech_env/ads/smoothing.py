@@ -6,7 +6,8 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from ..core import m_delta
-from ..core.domain import Branch, IntegratedShare, State, take_state
+from ..core.domain import IntegratedShare, State, take_state
+from ..core.spec import Label
 from .auctioneer import Auctioneer, AuctionNoise
 from .drivers.base import Allocation, Driver
 from .drivers.blocks import ScoreBlockDriver
@@ -15,20 +16,27 @@ from .drivers.two_phase import TwoPhaseDriver
 from .outcome import Outcome
 from .payments.explicit import FirstPrice, NoPayment
 from .payments.implicit import Implicit
+from .payments.pricing import Pricing
 
 
-def branches(auctioneer: Auctioneer, noise: AuctionNoise, advertiser: int) -> Sequence[Branch]:
-    """The advertiser kept and the advertiser resampled, unless one of the two is certain."""
-    chance = auctioneer.pricing.resampling_chance
+def cases(pricing: Pricing, label: Label, coins: Floats, advertiser: int) -> Sequence[tuple[float, Floats]]:
+    """The chance and the coins of the advertiser kept and of the advertiser resampled; none if one is certain."""
+    chance = pricing.resampling_chance
     if abs(chance) in (0, 1):
-        return [Branch(1.0, noise)]
-    label = auctioneer.mechanism.label
-    if not auctioneer.pricing.analysed and label.uses_delta and chance > 0:
+        return []
+    if not pricing.analysed and label.uses_delta and chance > 0:
         chance = label.delta  # A user's payment has its chance measured only roughly.
     # A negative chance says that the highest coins resample, so the cases then meet that far below 1.
     boundary = chance if chance > 0 else 1 + chance
-    cases = m_delta.branch_coins(noise.coins, advertiser, boundary)
-    return [Branch(weight, auctioneer.noise(noise.rule, coins)) for weight, coins in cases]
+    return m_delta.branch_coins(coins, advertiser, boundary)
+
+
+def resampling_chances(pricing: Pricing, advertisers: int, advertiser: int) -> Floats:
+    """A built-in payment's estimates weigh the advertiser's own cases, so its own chance counts as 0."""
+    chances = np.full(advertisers, pricing.resampling_chance)
+    if pricing.analysed:
+        chances[advertiser] = 0
+    return chances
 
 
 def mean_share(

@@ -25,11 +25,12 @@ _MANY_UPDATES = 50_000  # From this many rankings in an auction, the user is tol
 def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: Pricing, highest_ctrs: Floats) -> Spec:
     ownership = Ownership(market.owners)
     analysed = pricing.analysed
-    rounds = np.full(market.n_ads, float(market.horizon))
+    rounds = np.full(market.n_ads, np.rint(market.horizon * driver.setting.stretch))
     return Spec(
         values=market.values,
         ownership=ownership,
         max_bid=market.max_bid,
+        money_scale=market.horizon * market.max_bid,
         item_names=market.ad_names,
         agent_names=market.advertiser_names,
         words=AD_WORDS,
@@ -39,6 +40,7 @@ def auction_spec(mechanism: Mechanism, market: Market, driver: Driver, pricing: 
             amounts=rounds,
             smoothed_amounts=rounds * highest_ctrs,
             places=driver.setting.positions,
+            queries=market.queries,
             payments=pricing,
             within_bids=analysed is not None and analysed.within_bids,
             is_opaque=analysed is None,

@@ -33,6 +33,8 @@ class Lies:
         self._max_bid, self._own, self._values = estimator.spec.max_bid, estimator.items, values
         self._everyone = estimator.with_own(values, estimator.rivals.usual_bids)
         self._hints, self._grid = estimator.hints, estimator.grid
+        self._queries = estimator.spec.bounds.queries
+        self._is_rival = ~np.isin(np.arange(len(self._everyone)), self._own)
         moved = _MOVED_ITEMS
         if len(values) > moved and estimator.is_noiseless:
             affordable = min(budgets.EXACT_SEARCH.episodes(estimator.cost), _MOST_CELLS // len(values))
@@ -117,10 +119,11 @@ class Lies:
     def _rival_ties(self, bids: Floats, items: Ints) -> list[Floats]:
         levels = [[self._hints.reserve] for _ in items]
         for weights in self._hints.weightings:
-            to_beat = np.unique(np.delete(self._everyone * weights, self._own))[-self._hints.winners :]
-            for level, weight in zip(levels, weights[self._own[items]], strict=True):
-                if weight:
-                    level += list(to_beat / weight)
+            scores = self._everyone * weights
+            for level, item in zip(levels, self._own[items], strict=True):
+                if weights[item]:
+                    to_beat = np.unique(scores[self._is_rival & (self._queries == self._queries[item])])
+                    level += list(to_beat[-self._hints.winners :] / weights[item])
         return [_moved(bids, item, np.outer(level, _BESIDE).ravel()) for item, level in zip(items, levels, strict=True)]
 
 

@@ -162,6 +162,18 @@ def bidder_reason(gain: Evidence, question: Question, needed: int | None, unit: 
     return _unsettled("narrow the interval", needed)
 
 
+def comparison(gain: Evidence, question: Question, needed: int | None, unit: str, against: str) -> tuple[str, str]:
+    """The verdict and its reason, for a gain over another bidder."""
+    earns = f"This bidder earns {amount(abs(gain.mean))} per {unit}"
+    if gain.low > gain.rounding:
+        return "better", f"{earns} more than {against}, and at least {amount(gain.low)} more."
+    if question.verdict(gain) == "no-gain-found":
+        return "tied", f"This bidder does as well as {against}, to within {amount(question.tolerance)} per {unit}."
+    if gain.high < -gain.rounding:
+        return "worse", f"{earns} less than {against}, and at least {amount(-gain.high)} less."
+    return "inconclusive", _unsettled("narrow the interval", needed)
+
+
 def agent_notes(domain: Domain, value: float, *, bids_in_vain: bool = False) -> list[str]:
     """`value` is what the agent gets by bidding the truth."""
     notes, words = pairing_notes(domain), domain.spec.words

@@ -95,9 +95,16 @@ class BidderReport(Judgement):
         bid_error: its mean |bid − value|, as a fraction of `max_bid`.
         has_learned: False if it is untrained, or does little better than random bids.
         auctions: the length of a campaign, or None for one auction.
+        standard_error: of `gain`. The interval is wider than two of these, as it assumes no normal law.
+        against: None, or the name of the bidder over which `gain` was measured in place of the truth. The verdict is
+            then "better", "worse", "tied" or "inconclusive", and says nothing of the mechanism.
+        utility: the bidder's own mean return.
     """
 
     bid_error: float
+    standard_error: float | None = None
+    against: str | None = None
+    utility: float | None = None
     has_learned: bool = True
     auctions: int | None = None
 

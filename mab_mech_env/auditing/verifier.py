@@ -76,6 +76,8 @@ class SampleStream(NamedTuple):
     high: float
     cost: float
     least_batch: int = 1  # Smaller batches would take no less time.
+    centre: float = 0.0  # A guess at the mean, from other samples. The interval is narrower if it is good.
+    sharpening: budgets.Budget = budgets.SHARPENING
 
 
 def verify(source: SampleStream, question: Question, risk: float, budget: int | None) -> Evidence:
@@ -85,7 +87,7 @@ def verify(source: SampleStream, question: Question, risk: float, budget: int | 
         overtime = budgets.OVERTIME * budget
     else:
         overtime = budget
-    sequence = ConfidenceSequence(source.low, source.high, risk)
+    sequence = ConfidenceSequence(source.low, source.high, risk, source.centre)
 
     def evidence(count: int) -> Evidence:
         return Evidence(sequence.mean, *sequence.interval(count), sequence.rounding, sequence.count)
@@ -104,7 +106,7 @@ def verify(source: SampleStream, question: Question, risk: float, budget: int | 
             sequence.add(source.draw(goal - sequence.count))
         now = evidence(sequence.count)
         is_precise = now.high - now.low <= 2 * _PRECISION * abs(now.mean)
-        is_sharp = is_precise or sequence.count >= min(budget, budgets.SHARPENING.episodes(source.cost))
+        is_sharp = is_precise or sequence.count >= min(budget, source.sharpening.episodes(source.cost))
         if question.settled(now) and (is_sharp or question.verdict(now) == "no-gain-found"):
             return now
 

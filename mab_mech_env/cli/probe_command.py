@@ -10,6 +10,8 @@ from . import options
 _DEFAULT_RULES = ("all", "highest-bid", "proportional", "greedy,explore=8")
 _DEFAULT_RULES_WITH_MEMORY = ("bayes",)
 _ALGO_HELP = "Repeatable: ppo, a2c, sac or no-regret. Default: ppo."
+_ACTION_HELP = "bid, multiplier or shared. Default: shared with a budget or target, else bid for uniform values only."
+_BUDGET_HELP = "The learner's, for a whole campaign: an amount, or a range such as between,low=5e4,high=2e5."
 _REWARD_HELP = "What it trains on: paired, smoothed or realized. Default: paired, or realized with a budget or target."
 
 
@@ -24,15 +26,21 @@ def run(
     rival_values: options.RivalValuesFlag = None,
     ctrs: options.CtrsFlag = None,
     reward: Annotated[str | None, typer.Option(help=_REWARD_HELP)] = None,
+    action: Annotated[str | None, typer.Option(help=_ACTION_HELP)] = None,
+    levels: Annotated[int | None, options.count_option(help="Makes a multiplier a choice among this many.")] = None,
     algos: Annotated[list[str] | None, typer.Option("--algo", metavar="ALGO", help=_ALGO_HELP)] = None,
     steps: Annotated[float | None, typer.Option(metavar="N", help="Training steps. Default: the algorithm's.")] = None,
     self_play: Annotated[bool, typer.Option("--self-play", help="Every advertiser learns at once.")] = False,
     auctions: options.AuctionsFlag = None,
     memory: options.MemoryFlag = None,
-    budget: Annotated[float | None, typer.Option(metavar="MONEY", help="The learner's, for a whole campaign.")] = None,
+    traffic: Annotated[str | None, typer.Option(help="In a campaign: steady or daily. Default: steady.")] = None,
+    drift: Annotated[
+        float | None, typer.Option(metavar="X", help="How far values wander in a campaign, in logs.")
+    ] = None,
+    budget: Annotated[str | None, typer.Option(metavar="MONEY", help=_BUDGET_HELP)] = None,
     overspend: Annotated[bool, typer.Option(help="Whether the charge that crosses a budget is made in full.")] = False,
     rival_budgets: Annotated[
-        str | None, typer.Option(metavar="MONEY,…", help="One for all rivals, or one each.")
+        str | None, typer.Option(metavar="MONEY,…", help="One amount or range for all rivals, or an amount each.")
     ] = None,
     rivals: Annotated[str | None, typer.Option(metavar="BIDDER", help="How they bid, such as pacing.")] = None,
     target_roas: Annotated[
@@ -71,10 +79,17 @@ def run(
         "reward": reward,
         "advertiser": advertiser,
         "rivals": rivals,
+        "action": action,
+        "levels": levels,
         "auctions": auctions,
+        "traffic": traffic,
+        "drift": drift,
+        "budget": _budgets("--budget", budget),
+        "rival_budgets": _budgets("--rival-budgets", rival_budgets),
+        "target_roas": target_roas,
+        "memory": memory or None,
+        "overspend": overspend or None,
     }
-    given |= {"budget": budget, "rival_budgets": _budgets(rival_budgets), "target_roas": target_roas}
-    given |= {"memory": memory or None, "overspend": overspend or None}
     keywords = {name: flag for name, flag in given.items() if flag is not None}
     limits: dict[str, Any] = {"confidence": confidence, "tolerance": tolerance, "max_episodes": max_episodes}
     limits["steps"] = None if steps is None else checks.integer("steps", steps)
@@ -85,9 +100,11 @@ def run(
     probes.finish(out, market, Where(1) if calls else where, file_format, resume=resume, as_json=as_json)
 
 
-def _budgets(text: str | None) -> float | list[float] | None:
+def _budgets(flag: str, text: str | None) -> float | list[float] | str | None:
+    if text is None or "=" in text:  # A range is read where the environment is made.
+        return text
     try:
-        budgets = [] if text is None else [float(part) for part in text.split(",")]
+        budgets = [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"--rival-budgets must be a number, or numbers separated by commas, got {text!r}") from None
-    return budgets[0] if len(budgets) == 1 else budgets or None
+        raise InputError(f"{flag} must be a number, numbers separated by commas, or a range, got {text!r}") from None
+    return budgets[0] if len(budgets) == 1 else budgets

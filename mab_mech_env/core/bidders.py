@@ -4,25 +4,17 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.arrays import Floats
+from .._base.errors import InputError
 
 FAR_BELOW_ZERO = -0.25
 """An action below this is meant for [-1, 1]. A policy on [0, 1] may overshoot 0 a little, and is then clipped."""
-
-
-class Layout(NamedTuple):
-    """What an observation holds. It begins with the values of the bidder's `ads`; a campaign's ends with an account."""
-
-    ads: int
-    is_campaign: bool = False
-    has_budget: bool = False
-    has_target: bool = False
 
 
 class Bidder(ABC):
@@ -47,10 +39,6 @@ class Bidder(ABC):
     @abstractmethod
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         """(batch, ads) actions. An observation begins with the bidder's values."""
-
-    def act_in(self, observations: Floats, layout: Layout, rng: np.random.Generator) -> Floats:
-        """What a game calls. A bidder that reads more than its values overrides it."""
-        return self.act(observations, layout.ads, rng)
 
     def restarted(self) -> "Bidder":
         """A bidder in this one's state, whose learning and memory leave this one alone."""
@@ -95,6 +83,24 @@ class RandomBids(Bidder):
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         return rng.random((len(observations), ads))
+
+
+class _Simulated(Bidder):
+    """Stands for a baseline that is found by simulating the environment. `envs.baselines` does that."""
+
+    def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
+        raise InputError(
+            "the bidders constant and hindsight are found by simulating an environment, so they can be no rivals and "
+            "cannot be called; pass them to evaluate_bidder"
+        )
+
+
+class BestConstant(_Simulated):
+    """Bids the one multiple of its values that is best for its budget, whatever the traffic turns out to be."""
+
+
+class Hindsight(_Simulated):
+    """A reference that no bidder can play: the best schedule of multiples found for a campaign that is known whole."""
 
 
 class NoRegret(Bidder):

@@ -12,7 +12,7 @@ from .utility import QUASI_LINEAR, Utility, of_money
 
 Range: TypeAlias = tuple[float, float]
 
-_LOG_RISK = 20 * math.log(10)  # −ln of the chance, 10⁻²⁰, that `likely_worth` is exceeded.
+_LOG_RISK = 20 * math.log(10)  # −ln of the chance, 10⁻²⁰, that `likely_most` is exceeded.
 
 
 class Worths(NamedTuple):
@@ -48,6 +48,7 @@ class Bounds:
         smoothed_amounts: (items,) the most in a smoothed estimate, which may have averaged some chance away.
         places: None, or the (places,) falling factors of the only places that the items share. At any time an item
             holds at most one, and its smoothed amount is then that factor times its bound.
+        queries: (items,) the query of each item. Each query has such places of its own.
         within_bids: whether an agent never pays more than its amounts are worth at its bids.
         is_opaque: whether the payment is a user's, of which nothing is known but its range.
         accounts: the most accounts or auctions, each with such places, that one agent has.
@@ -57,6 +58,7 @@ class Bounds:
     amounts: Floats
     smoothed_amounts: Floats
     places: Floats | None
+    queries: Ints
     payments: PaymentRanges
     within_bids: bool
     is_opaque: bool
@@ -64,22 +66,12 @@ class Bounds:
 
     def worth(self, prices: Floats, items: Ints) -> Floats:
         """For each row of (..., those items) prices, the most that their smoothed amounts can be worth."""
-        return self._total(np.maximum(prices, 0) * self.smoothed_amounts[items], self.places)
+        return self._total(np.maximum(prices, 0) * self.smoothed_amounts[items], items, self.places)
 
     def realized_worth(self, prices: Floats, items: Ints) -> Floats:
         """The most that the items' amounts can be worth in a single run, where luck can make any place the best."""
         places = None if self.places is None else np.ones_like(self.places)
-        return self._total(np.maximum(prices, 0) * self.amounts[items], places)
-
-    def likely_worth(self, prices: Floats, items: Ints) -> float:
-        """What a single run exceeds with a chance below 10⁻²⁰, which no interval could tell from never.
-
-        Where the smoothed bounds are the lower, amounts are sums of chances at one unit. Freedman's inequality applies.
-        """
-        mean = float(self.worth(prices, items))
-        unit = float(prices.max())
-        likely = mean + math.sqrt(2 * _LOG_RISK * unit * mean) + _LOG_RISK * unit
-        return min(likely, float(self.realized_worth(prices, items)))
+        return self._total(np.maximum(prices, 0) * self.amounts[items], items, places)
 
     def gain(self, agent: int, values: Floats | None, bids: Floats, utility: Utility = QUASI_LINEAR) -> Range:
         """The range of every paired sample of the agent's gain over the truth.
@@ -114,12 +106,16 @@ class Bounds:
         """The range of every smoothed estimate of the agent's payment, given everyone's highest bids."""
         return self.payments.smoothed_payment_range(self._worths(agent, None, bids), agent)
 
-    def _total(self, worths: Floats, places: Floats | None) -> Floats:
-        """The most that items with those (..., items) worths are worth together, if they share the places."""
-        total = worths.sum(axis=-1)
-        if places is None:
-            return np.asarray(total)
-        return np.asarray(np.minimum(total, self.accounts * best_placement(worths, places)))
+    def _total(self, worths: Floats, items: Ints, places: Floats | None) -> Floats:
+        """The most that the items, with those (..., items) worths, are worth together if they share the places."""
+        if places is None or not len(items):
+            return np.asarray(worths.sum(axis=-1))
+        queries = self.queries[items]
+        total = np.zeros(worths.shape[:-1])
+        for query in np.unique(queries):
+            theirs = worths[..., queries == query]
+            total += np.minimum(theirs.sum(axis=-1), self.accounts * best_placement(theirs, places))
+        return total
 
     def _worths(self, agent: int, values: Floats | None, bids: Floats) -> Worths:
         own = self.ownership.items[agent]
@@ -141,6 +137,14 @@ class Bounds:
             rivals=most(bids[..., others], others),
             realized=float(self.realized_worth(values, own).max()),
         )
+
+
+def likely_most(mean: float, unit: float) -> float:
+    """What a sum of chances, each at a prize of up to `unit`, exceeds with a chance below 10⁻²⁰.
+
+    No interval could tell that from never. `mean` bounds the sum of their means, and Freedman's inequality applies.
+    """
+    return mean + math.sqrt(2 * _LOG_RISK * unit * mean) + _LOG_RISK * unit
 
 
 def best_placement(worths: Floats, places: Floats) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Floats
-from .bidders import Bidder, Layout
+from .bidders import Bidder
 from .spec import Spec
 
 
@@ -34,7 +34,7 @@ class Rivals:
         for agent, policy in self.policies.items():
             own = spec.ownership.items[agent]
             seen = (values[:, own] / self.max_bid).astype(np.float32)
-            actions = policy.restarted().act_in(seen, Layout(len(own)), rng).astype(float)
+            actions = policy.restarted().act(seen, len(own), rng).astype(float)
             bids[:, own] = np.where(actions == seen, values[:, own], actions.clip(0, 1) * self.max_bid)
         return bids
 

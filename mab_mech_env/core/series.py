@@ -42,6 +42,7 @@ class Series(Wrapper):
                 ownership=ownership,
                 amounts=np.tile(bounds.amounts, auctions),
                 smoothed_amounts=np.tile(bounds.smoothed_amounts, auctions),
+                queries=np.tile(bounds.queries, auctions),
                 payments=_Repeated(bounds.payments, auctions),
                 accounts=auctions,
             ),

@@ -50,6 +50,7 @@ class Spec:
 
     Attributes:
         values: (items,) private values per unit of amount, in money, at most `max_bid`.
+        money_scale: a round figure for what one auction can be worth, by which an environment divides money.
         amount_type: of the amounts in a run.
         deterministic: whether equal bids always give equal amounts and payments.
         is_m_delta: whether the mechanism is known to have the means of M_δ, and so to be truthful if its allocation is
@@ -63,6 +64,7 @@ class Spec:
     values: Floats
     ownership: Ownership
     max_bid: float
+    money_scale: float
     item_names: tuple[str, ...]
     agent_names: tuple[str, ...]
     words: Words
@@ -74,6 +76,7 @@ class Spec:
     is_m_delta: bool
     coins: int
     rows_share_noise: bool
+    query_names: tuple[str, ...] = ("query 0",)
     auctions: int = 1
     advice: str | None = None
 
@@ -90,9 +93,8 @@ class Spec:
         return self.ownership.n_agents
 
     @property
-    def money_scale(self) -> float:
-        """The most that a single item can be worth in one auction."""
-        return float(self.max_bid * self.bounds.amounts.max())
+    def n_queries(self) -> int:
+        return len(self.query_names)
 
     def checked_agent(self, agent: object) -> int:
         """The keyword for an agent is `advertiser` in every domain."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .._base import checks
 from .._base.errors import InputError
 from .._base.files import plain
+from ..core.actions import Actions
 from ..core.scenario import Scenario
 from ..core.spec import Spec
 from ..factories.keywords import (
@@ -21,15 +22,17 @@ from ..factories.keywords import (
     defaults_of,
 )
 from ..factories.scenarios import make_scenario
+from ..factories.subjects import changed_keywords
+from .tasks import TASKS, Task
 
 RENDER_MODES = ["ansi", "rgb_array"]
 REWARDS = ("realized", "smoothed", "paired")
-INTERFACE_KEYWORDS = ("observe", "reward", "reward_scale", "symmetric", "render_mode")
+INTERFACE_KEYWORDS = ("action", "levels", "observe", "reward", "reward_scale", "symmetric", "render_mode")
 
 
 class Reward(NamedTuple):
     kind: str
-    scale: float
+    scale: float | None  # None until a pilot has set it.
     samples: int = 1  # How many auctions a smoothed or paired reward averages.
     alone: bool = False  # Whether nothing else is read of a step, so that its auction need not be run.
 
@@ -37,6 +40,7 @@ class Reward(NamedTuple):
 @dataclass(frozen=True)
 class Config:
     scenario: Scenario
+    actions: Actions
     observe: frozenset[str]  # Besides own values.
     symmetric: bool
     reward: Reward
@@ -66,12 +70,33 @@ def make_config(keywords: Mapping[str, Any], *, campaign: bool | None = None, ev
     return config_for(make_scenario(keywords, campaign=campaign, everyone=everyone), keywords)
 
 
+def task_of(id: object) -> Task:
+    """An id may begin with the module that registers it, as Gymnasium allows, and may leave out its namespace."""
+    name = str(id).removeprefix("mab_mech_env:")
+    in_full = f"mab_mech_env/{name}"
+    return TASKS[checks.choice("environment", in_full if in_full in TASKS else name, TASKS)]
+
+
+def keywords_in(env: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `env`, which is None, an id or an environment, with some changed."""
+    if env is None:
+        return dict(changes)
+    if isinstance(env, str):
+        task = task_of(env)
+        return changed_keywords({"auctions": DEFAULTS["auctions"]} | task.keywords if task.is_campaign else {}, changes)
+    config = getattr(getattr(env, "unwrapped", env), "game_config", None)
+    if config is None:
+        raise checks.refuse("env", env, "the id of one of this package's environments, or such an environment")
+    return changed_keywords(config.keywords, changes)
+
+
 def config_for(scenario: Scenario, keywords: Mapping[str, Any]) -> Config:
     """Only the keywords of the interface are read."""
     given = DEFAULTS | dict(keywords)
     mode = given["render_mode"]
     return Config(
         scenario=scenario,
+        actions=Actions.checked(given["action"], given["levels"]),
         observe=_observed(given["observe"], scenario),
         symmetric=checks.flag("symmetric", given["symmetric"]),
         reward=_reward(given["reward"], given["reward_scale"], scenario),
@@ -87,14 +112,20 @@ def _reward(kind: Any, scale: Any, scenario: Scenario) -> Reward:
         raise InputError(f"with {limit} only reward='realized' is unbiased, got reward={kind!r}")
     if scale is None:
         scale = 1 / scenario.spec.money_scale
+    if isinstance(scale, str):
+        if scale != "auto":
+            raise checks.refuse("reward_scale", scale, "a number above 0, or 'auto'")
+        return Reward(kind, None)
     return Reward(kind, checks.number("reward_scale", scale, above=True))
 
 
 def _observed(observe: Any, scenario: Scenario) -> frozenset[str]:
     if not isinstance(observe, list | tuple):
         raise checks.refuse("observe", observe, "a list such as ['values', 'ctrs']")
-    known = ("values", *scenario.domain.fact_names, "rival_bids")
+    known = ("values", *scenario.domain.fact_names, "rival_bids", "cpc")
     fields = frozenset(checks.choice("observe field", field, known) for field in observe)
+    if "cpc" in fields and scenario.campaign is None:
+        raise InputError("observe can hold 'cpc' only in a campaign, as it is the last auction's cost per click")
     if not scenario.members and "rival_bids" in fields:
         agent = scenario.spec.words.agent
         raise InputError(f"observe cannot hold 'rival_bids' when every {agent} bids at the same time")

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Unpack
 from .._base import checks
 from .._base.errors import require
 from ..factories.keywords import CampaignKeywords, ParallelKeywords, spelled_out
-from .config import make_config
+from ..factories.subjects import changed_keywords
+from .config import make_config, task_of
 from .parallel_batch import ParallelBatch
 
 if TYPE_CHECKING:
     from .parallel import AuctionParallelEnv
     from .sb3_vec_env import BatchVecEnv
-
-_IS_CAMPAIGN = {"mab_mech_env/Bidder-v0": False, "mab_mech_env/Campaign-v0": True}
 
 
 @spelled_out(symmetric=True)
@@ -23,7 +22,7 @@ def make_sb3_env(
     seed: int | None = None,
     **keywords: Unpack[CampaignKeywords],
 ) -> "BatchVecEnv":
-    """The native batch as a Stable-Baselines3 `VecEnv`. A campaign's keywords are for Campaign-v0.
+    """The native batch as a Stable-Baselines3 `VecEnv`. A campaign's keywords are for Campaign-v0 and Marketplace-v0.
 
     Args:
         id: the environment's. Default: Bidder-v0.
@@ -33,8 +32,9 @@ def make_sb3_env(
     require("stable_baselines3", "train")
     from .sb3_vec_env import BatchVecEnv
 
-    campaign = _IS_CAMPAIGN[checks.choice("environment", str(id).removeprefix("mab_mech_env:"), _IS_CAMPAIGN)]
-    env = BatchVecEnv(make_config({"symmetric": True, **keywords}, campaign=campaign), n_envs)
+    task = task_of(id)
+    given = {"symmetric": True} | changed_keywords(task.keywords, keywords)
+    env = BatchVecEnv(make_config(given, campaign=task.is_campaign), n_envs)
     if seed is not None:
         env.seed(checks.integer("seed", seed))
     return env

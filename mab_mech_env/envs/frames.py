@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.text import amount, printable, shortened
-from ..ads.auction import AdAuction
+from ..ads.market import AD_WORDS
 from ..ads.positions import written_positions
 from ..core.coalition import separate
 from .game import Game
@@ -17,7 +17,7 @@ from .game import Game
 _MOST_ITEMS = 16
 _WIDTH, _LINE, _MARGIN = 800, 24, 16
 _EDGES = (16, 166, 316, 436, 556, 676, 796)
-_SLOT_WIDTH = 96
+_SLOT_WIDTH, _QUERY_WIDTH = 96, 160
 _NAME_LENGTH, _NAME_WIDTH = 16, 140
 _BAR = 108
 
@@ -25,6 +25,7 @@ _BAR = 108
 class _Row(NamedTuple):
     item: str
     agent: str
+    query: str
     numbers: list[float] | None  # None before the first auction.
     plays: bool
 
@@ -34,6 +35,7 @@ class _Scene(NamedTuple):
     columns: tuple[str, ...]
     rows: list[_Row]
     footer: list[str]
+    has_queries: bool
     has_slots: bool  # The last column is then the mean slot, which has no bar, and is NaN for an ad that had none.
 
 
@@ -49,7 +51,7 @@ def _scene(game: Game, row: int) -> _Scene:
     spec, words, last = game.spec, game.spec.words, game.last
     playing = np.isin(spec.owners, game.config.scenario.players)
     items = np.sort(np.argsort(~playing, kind="stable")[:_MOST_ITEMS])
-    headers = ("impressions", "clicks") if isinstance(separate(game.domain), AdAuction) else ("amount",)
+    headers = ("impressions", "clicks") if words == AD_WORDS else ("amount",)
     bids = ("bid", "modified bid") if len(headers) > 1 or spec.label.uses_delta else ("bid",)
     accounts, parts, positions = separate(game.domain).spec, [], spec.bounds.places
     has_slots = positions is not None and len(positions) > 1
@@ -63,6 +65,7 @@ def _scene(game: Game, row: int) -> _Scene:
         _Row(
             shortened(spec.item_names[item], _NAME_LENGTH),
             shortened(accounts.agent_names[accounts.owners[item]], _NAME_LENGTH),
+            shortened(spec.query_names[spec.bounds.queries[item]], _NAME_LENGTH),
             [float(part[row, item]) for part in parts] or None,
             playing[item],
         )
@@ -77,7 +80,7 @@ def _scene(game: Game, row: int) -> _Scene:
     columns = (words.item, words.agent, *bids, *headers)
     if positions is not None and has_slots:
         title, columns = f"{title}, positions {written_positions(positions)}", (*columns, "mean slot")
-    return _Scene(printable(title), columns, rows, footer, has_slots)
+    return _Scene(printable(title), columns, rows, footer, spec.n_queries > 1, has_slots)
 
 
 def _payment_line(game: Game, row: int, agent: int) -> str:
@@ -95,13 +98,14 @@ def _written(number: float) -> str:
 
 
 def _as_text(scene: _Scene) -> str:
-    def line(mark: str, item: str, agent: str, *cells: str) -> str:
-        return f"{mark} {item:<17}{agent:<17}" + " ".join(f"{cell:>13}" for cell in cells)
+    def line(mark: str, query: str, item: str, agent: str, *cells: str) -> str:
+        names = (query, item, agent) if scene.has_queries else (item, agent)
+        return f"{mark} " + "".join(f"{name:<17}" for name in names) + " ".join(f"{cell:>13}" for cell in cells)
 
-    lines, blanks = [scene.title, line(" ", *scene.columns)], ["-" for _ in scene.columns[2:]]
+    lines, blanks = [scene.title, line(" ", "query", *scene.columns)], ["-" for _ in scene.columns[2:]]
     for row in scene.rows:
         cells = map(_written, row.numbers) if row.numbers else blanks
-        lines.append(line("*" if row.plays else " ", row.item, row.agent, *cells))
+        lines.append(line("*" if row.plays else " ", row.query, row.item, row.agent, *cells))
     return "\n".join([*lines, *scene.footer, ""])
 
 
@@ -124,7 +128,9 @@ def _as_picture(scene: _Scene) -> Array:
     from PIL import Image, ImageDraw
 
     lines = 2 + len(scene.rows) + len(scene.footer)
-    width = _WIDTH + _SLOT_WIDTH if scene.has_slots else _WIDTH
+    indent = _QUERY_WIDTH if scene.has_queries else 0
+    edges = [edge + indent for edge in _EDGES]
+    width = _WIDTH + indent + (_SLOT_WIDTH if scene.has_slots else 0)
     image = Image.new("RGB", (width, -(-(lines * _LINE + 2 * _MARGIN) // 16) * 16), "white")  # Codecs want 16s.
     pen, font = ImageDraw.Draw(image), _font()
 
@@ -132,15 +138,19 @@ def _as_picture(scene: _Scene) -> Array:
         pen.text((left, _MARGIN + line * _LINE), text, fill=colour, font=font)
 
     write(_MARGIN, 0, scene.title)
-    for left, column in zip(_EDGES, scene.columns, strict=False):
+    for left, column in zip(edges, scene.columns, strict=False):
         write(left, 1, column, "#666666")
+    if scene.has_queries:
+        write(_MARGIN, 1, "query", "#666666")
     is_bid = np.array([column.endswith("bid") for column in scene.columns[2 : -1 if scene.has_slots else None]])
     most = np.max([row.numbers or [0.0] * len(is_bid) for row in scene.rows], axis=0)[: len(is_bid)]
     full = np.where(is_bid, most[is_bid].max(), most[~is_bid].max())  # Bids share one scale, and counts another.
-    for line, (item, agent, numbers, plays) in enumerate(scene.rows, start=2):
-        write(_EDGES[0], line, _fitted(item))
-        write(_EDGES[1], line, _fitted(agent))
-        for left, number, scale in zip(_EDGES[2:], numbers or [], [*full, 0], strict=False):
+    for line, (item, agent, query, numbers, plays) in enumerate(scene.rows, start=2):
+        if scene.has_queries:
+            write(_MARGIN, line, _fitted(query))
+        write(edges[0], line, _fitted(item))
+        write(edges[1], line, _fitted(agent))
+        for left, number, scale in zip(edges[2:], numbers or [], [*full, 0], strict=False):
             top = _MARGIN + line * _LINE
             if number and scale:
                 pen.rectangle((left, top, left + _BAR * number / scale, top + 18), "#9ecae9" if plays else "#dddddd")

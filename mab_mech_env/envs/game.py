@@ -3,16 +3,17 @@
 import math
 import warnings
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 
 from .._base import checks
 from .._base.arrays import Array, Bools, Floats, Ints
 from .._base.errors import InputError
 from .._base.prefetch import Prefetcher
-from ..core.bidders import FAR_BELOW_ZERO, Bidder, Layout
+from ..core.bidders import FAR_BELOW_ZERO, Bidder
 from ..core.domain import AuctionResult, Situation, State
 from ..core.estimates import SmoothedEstimates, stratified_repeats
 from ..core.utility import QUASI_LINEAR, value_of
@@ -44,36 +45,52 @@ class Game:
         self.sizes = [len(items) for items in self.spec.ownership.items]
         self.finished = np.ones((batch, self.spec.n_agents), dtype=bool)
         self.last: Record | None = None
+        self._scale = config.reward.scale or 1.0
         self.amount_type = self.spec.amount_type
         self._has_chosen_values = False
         self.rng: np.random.Generator = None  # type: ignore[assignment]  # Until `begin`.
         self._estimates = SmoothedEstimates(self.domain, config.scenario.utility)
         self._rewards = SmoothedEstimates(self.domain, config.scenario.utility, unbounded=config.reward.samples == 1)
         self._columns = [_as_slice(items) for items in self.spec.ownership.items]
-        self._draws_values = not (scenario.values.is_fixed and scenario.rival_values.is_fixed)
+        drifts = bool(scenario.campaign and scenario.campaign.drift)
+        self._rival_values_change = drifts or not scenario.rival_values.is_fixed
+        self._draws_values = self._rival_values_change or not scenario.values.is_fixed
 
         self.values = np.asfortranarray(np.tile(scenario.highest_values, (batch, 1)))
         self._shown = self._scaled(self.values / self.spec.max_bid)  # The values as an observation has them.
         self._bids = config.scenario.rivals.bids(self.values)  # The rivals', for the coming auction.
         self._state: State = self.domain.start(batch, np.random.default_rng(0))  # Only its shape matters yet.
 
-    def begin(self, rng: np.random.Generator, rows: Bools | None = None, values: Floats | None = None) -> None:
+    def begin(
+        self,
+        rng: np.random.Generator,
+        rows: Bools | None = None,
+        values: Floats | None = None,
+        budgets: Floats | None = None,
+    ) -> None:
         """`reset`, from this generator."""
         if rng is not self.rng:
             self.adopt(rng)
-        self.reset(rows, values)
+        self.reset(rows, values, budgets)
         if rows is None:
             self.last = None
 
     def adopt(self, rng: np.random.Generator) -> None:
         """Take a new generator. Rivals forget what they have learned."""
+        self.take_luck_from(rng)
+        self._fresh_values = Prefetcher(self._draw_values, self.values.size)
+        self._policies = self._teams()
+
+    def take_luck_from(self, rng: np.random.Generator) -> None:
+        """The episodes under way go on with this generator."""
         self.rng = rng
         self._noises = Prefetcher(self._draw_noises, self.values.size)
-        self._fresh_values = Prefetcher(self._draw_values, self.values.size)
-        self._policies = {agent: bidder.restarted() for agent, bidder in self.scenario.rivals.policies.items()}
 
-    def reset(self, rows: Bools | None = None, values: Floats | None = None) -> None:
-        """Begin new episodes in those rows, or in all. `values` are (batch, items) for them, NaN where not chosen."""
+    def reset(self, rows: Bools | None = None, values: Floats | None = None, budgets: Floats | None = None) -> None:
+        """Begin new episodes in those rows, or in all.
+
+        `values` are (batch, items) for them and a campaign's `budgets` (batch, agents), with NaN where not chosen.
+        """
         where: Any = _ALL if rows is None else rows
         self._has_chosen_values |= values is not None
         if self._draws_values or self._has_chosen_values:
@@ -86,7 +103,7 @@ class Game:
             state = self.domain.start(self.batch, self.rng)
             self._state = {name: _renewed(part, state[name], rows) for name, part in self._state.items()}
         self.finished[where] = False
-        if self._has_chosen_values or not self.scenario.rival_values.is_fixed:
+        if self._has_chosen_values or self._rival_values_change:
             self._bids[where] = self.scenario.rivals.bids(self.values[where])
         if self._policies:
             self._let_rivals_act(where)
@@ -101,11 +118,18 @@ class Game:
         """(batch,) whether every player has finished."""
         return np.asarray(self.finished[:, self.scenario.players].all(axis=1))
 
-    def spaces(self, agent: int) -> tuple[Box, Box]:
+    def spaces(self, agent: int) -> tuple[Box, Space[Any]]:
         """One game's observation space and action space."""
-        low, size = -1.0 if self.config.symmetric else 0.0, self.sizes[agent]
-        width = sum(field.shape[1] for field in self._extra_fields(agent, self.config.observe))
-        return Box(low, 1.0, (size + width,), np.float32), Box(low, 1.0, (size,), np.float32)
+        symmetric = self.config.symmetric
+        width = max(field.stop for field in self.observation_fields(agent).values())
+        observations = Box(-1.0 if symmetric else 0.0, 1.0, (width,), np.float32)
+        return observations, self.config.actions.space(self.sizes[agent], symmetric=symmetric)
+
+    def observation_fields(self, agent: int) -> dict[str, slice]:
+        extras = self._extra_fields(agent, self.config.observe)
+        widths = {"values": self.sizes[agent]} | {name: field.shape[1] for name, field in extras.items()}
+        ends = list(accumulate(widths.values()))
+        return dict(zip(widths, map(slice, [0, *ends], ends), strict=False))
 
     def observe(self, agent: int) -> Floats:
         """(batch, size) float32, in a new array."""
@@ -113,18 +137,22 @@ class Game:
         extras = self._extra_fields(agent, self.config.observe)
         if not extras:
             return values.copy()
-        return np.ascontiguousarray(np.hstack([values, *map(self._scaled, extras)]))
+        return np.ascontiguousarray(np.hstack([values, *map(self._scaled, extras.values())]))
 
-    def decode(self, agent: int, actions: Any, shape: tuple[int, ...], name: str = "action") -> Floats:
-        """The player's bids, from actions of that shape. Changes nothing."""
-        array = checks.floats(name, actions)
-        if array.shape != shape:
-            item = self.spec.words.item
-            raise InputError(f"{name} must have shape {shape}, one bid per own {item}, got {array.shape}")
+    def decode(self, agent: int, actions: Any, batch_shape: tuple[int, ...], name: str = "action") -> Floats:
+        """The player's bids, from its actions. `batch_shape` is () for a single game. Changes nothing."""
+        array, meaning = checks.floats(name, actions), self.config.actions
+        if not meaning.fits(array.shape, batch_shape, self.sizes[agent]):
+            shape = batch_shape + meaning.shape(self.sizes[agent])
+            raise InputError(
+                f"{name} must have shape {shape}, {meaning.meaning(self.spec.words.item)}, got {array.shape}"
+            )
         lowest, highest = array.item(array.argmin()), array.item(array.argmax())  # On few bids, `min` is far slower.
         if not (math.isfinite(lowest) and math.isfinite(highest)):
             raise checks.refuse(name, array, "finite")
         array = np.asfortranarray(array.reshape(self.batch, -1))
+        if meaning.is_relative:
+            return np.minimum(self.own_values(agent) * meaning.multipliers(array, name), self.spec.max_bid)
         truthful = array == self._shown[:, self._columns[agent]]
         floor = -1.0 if self.config.symmetric else 0.0
         if lowest < FAR_BELOW_ZERO and not self.config.symmetric:
@@ -135,7 +163,13 @@ class Game:
 
     def ask(self, agent: int, bidder: Bidder, rng: np.random.Generator) -> Floats:
         """The bids that a bidder would make in a player's place."""
-        return self._bids_of(agent, bidder, self.config.observe, rng)
+        return self._bids_of([agent], bidder, self.config.observe, rng)
+
+    def encode(self, agent: int, bids: Floats) -> Array:
+        """The batch of actions that comes nearest to those bids."""
+        if self.config.actions.is_relative:
+            return self.config.actions.nearest(bids, self.own_values(agent))
+        return self._scaled(bids / self.spec.max_bid)
 
     def blank(self, agent: int) -> Step:
         """The step of no auction."""
@@ -153,11 +187,12 @@ class Game:
         if config.reward.alone:
             return self._rewards_alone(bids, noise)
         result, self._state = self.domain.run(bids, noise, state, None if paired else self.rng)
-        self.last = Record(bids, result := self._billed(result))
+        result = self._billed(result)
         gained = self.spec.ownership.per_agent(self.values * result.amounts)
+        self.last = Record(bids, result, gained)
         if self._policies and config.scenario.rivals.learn:
             self._let_rivals_learn(QUASI_LINEAR(gained, result.payments))
-        self._conclude(self.last, gained)
+        self._conclude(self.last)
 
         if config.reward.kind == "realized":
             rewards = [
@@ -169,7 +204,7 @@ class Game:
         for agent, money in zip(config.scenario.players, rewards, strict=True):
             own = self._columns[agent]
             step = Step(
-                money * config.reward.scale,
+                money * self._scale,
                 self.finished[:, agent].copy(),
                 result.amounts[:, own],
                 result.impressions[:, own],
@@ -179,12 +214,17 @@ class Game:
             )
             # Frames are drawn from these arrays later, and callers may overwrite theirs.
             steps.append(Step._make(map(np.copy, step)) if config.render_mode else step)
+        self._prepare_the_next_auction()
         return steps
 
-    def gains(self, agent: int, own_bids: Sequence[Floats]) -> tuple[Floats, Floats]:
-        """Without playing: (batch,) paired samples of a player's gain over the truth, and the utility of the truth."""
+    def gains(self, agent: int, each_bids: Sequence[Floats]) -> list[tuple[Floats, Floats]]:
+        """Without playing, for each of a lone player's bids: (batch,) gains over the truth, and the truth's utility.
+
+        All are paired on the same noise.
+        """
         noise = self.domain.draw(self.batch, self.rng, self._state)
-        return self._estimates.paired(self.own_values(agent), self._joined(own_bids), noise, self._state, agent)
+        values = self.own_values(agent)
+        return [self._estimates.paired(values, self._joined([bids]), noise, self._state, agent) for bids in each_bids]
 
     def welfare_and_revenue(self, own_bids: Sequence[Floats]) -> tuple[Floats, Floats]:
         """Without playing: (batch,) smoothed estimates of both."""
@@ -203,8 +243,16 @@ class Game:
         """What the agents really get and pay."""
         return result
 
-    def _conclude(self, auction: Record, gained: Floats) -> None:
+    def _conclude(self, auction: Record) -> None:
         self.finished.fill(True)
+
+    def _prepare_the_next_auction(self) -> None:
+        """Only a campaign has one."""
+
+    def _set_values(self, values: Floats) -> None:
+        self.values = values
+        self._shown = self._scaled(values / self.spec.max_bid)
+        self._bids = self.scenario.rivals.bids(values)
 
     def _realized_reward(self, agent: int, value: Floats, payment: Floats) -> Floats:
         return self.scenario.utility(value, payment)
@@ -212,24 +260,21 @@ class Game:
     def _rival_bids(self) -> Floats:
         return self._bids
 
-    def _layout(self, agent: int) -> Layout:
-        return Layout(self.sizes[agent])
-
-    def _extra_fields(self, agent: int, observe: frozenset[str]) -> list[Floats]:
+    def _extra_fields(self, agent: int, observe: frozenset[str]) -> dict[str, Floats]:
         """What is observed after the values, in [0, 1]."""
-        fields: list[Floats] = []
+        fields: dict[str, Floats] = {}
         for name in self.domain.fact_names:
             if name in observe:
-                fields.append(np.broadcast_to(self.domain.fact(name, self._state), self.values.shape))
+                fields[name] = np.broadcast_to(self.domain.fact(name, self._state), self.values.shape)
         if "rival_bids" in observe:
-            fields.append(np.delete(self._rival_bids(), self._columns[agent], axis=1) / self.spec.max_bid)
+            fields["rival_bids"] = np.delete(self._rival_bids(), self._columns[agent], axis=1) / self.spec.max_bid
         return fields
 
     def _rewards_alone(self, bids: Floats, noise: Any) -> list[Step]:
         self.finished.fill(True)
-        ended, scale = np.ones(self.batch, dtype=bool), self.config.reward.scale
+        ended = np.ones(self.batch, dtype=bool)
         rewards = zip(self.scenario.players, self._smoothed_rewards(bids, noise, self._state), strict=True)
-        return [self.blank(agent)._replace(reward=scale * money, finished=ended) for agent, money in rewards]
+        return [self.blank(agent)._replace(reward=self._scale * money, finished=ended) for agent, money in rewards]
 
     def _smoothed_rewards(self, bids: Floats, noise: Any, state: State) -> list[Floats]:
         players, reward = self.scenario.players, self.config.reward
@@ -256,10 +301,21 @@ class Game:
         """float32 cannot hold a value, so an action that repeats the observed one stands for the value itself."""
         return np.where(truthful, self.own_values(agent), fractions * self.spec.max_bid)
 
-    def _bids_of(self, agent: int, bidder: Bidder, observe: frozenset[str], rng: np.random.Generator) -> Floats:
+    def _teams(self) -> list[tuple[list[int], Bidder]]:
+        """The rivals with a policy, in groups that act in one call, each with a fresh bidder."""
+        return [([agent], bidder.restarted()) for agent, bidder in self.scenario.rivals.policies.items()]
+
+    def _items_of(self, agents: Sequence[int]) -> Array | slice:
+        return self._columns[agents[0]] if len(agents) == 1 else np.flatnonzero(np.isin(self.spec.owners, agents))
+
+    def _bids_of(
+        self, agents: Sequence[int], bidder: Bidder, observe: frozenset[str], rng: np.random.Generator
+    ) -> Floats:
+        """The bids of one of `_teams`, or of a player."""
+        (agent,) = agents
         values = (self.own_values(agent) / self.spec.max_bid).astype(np.float32)
-        observations = np.hstack([values, *self._extra_fields(agent, observe)], dtype=np.float32)
-        actions = bidder.act_in(observations, self._layout(agent), rng).astype(float)
+        observations = np.hstack([values, *self._extra_fields(agent, observe).values()], dtype=np.float32)
+        actions = bidder.act(observations, self.sizes[agent], rng).astype(float)
         return self._as_bids(agent, actions.clip(0.0, 1.0), actions == values)
 
     def _draw_noises(self, count: int) -> Sequence[Any]:
@@ -276,13 +332,13 @@ class Game:
     def _let_rivals_act(self, rows: Bools | slice) -> None:
         """Every row is asked, so that the randomness used does not depend on which episodes have ended."""
         bids, observe = self._bids.copy(), self.config.observe - {"rival_bids"}
-        for agent, policy in self._policies.items():
-            bids[:, self._columns[agent]] = self._bids_of(agent, policy, observe, self.rng)
+        for agents, policy in self._policies:
+            bids[:, self._items_of(agents)] = self._bids_of(agents, policy, observe, self.rng)
         self._bids[rows] = bids[rows]
 
     def _let_rivals_learn(self, utilities: Floats) -> None:
         rows, max_bid = ~self.over(), self.spec.max_bid
-        for agent, policy in self._policies.items():
+        for (agent, *_), policy in self._policies:  # Bidders that act in teams learn nothing from rewards.
             values, bids = (array[:, self._columns[agent]][rows] / max_bid for array in (self.values, self._bids))
             policy.learn(values, bids, utilities[rows, agent])
 

@@ -30,10 +30,10 @@ class PairedCampaign(Campaign):
         for twin in self._twins:
             twin.adopt(copy.deepcopy(rng))
 
-    def reset(self, rows: Bools | None = None, values: Floats | None = None) -> None:
+    def reset(self, rows: Bools | None = None, values: Floats | None = None, budgets: Floats | None = None) -> None:
         for twin in self._in_step():
-            twin.reset(rows, values)
-        super().reset(rows, values)
+            twin.reset(rows, values, budgets)
+        super().reset(rows, values, budgets)
 
     def play(self, own_bids: Sequence[Floats], *, paired: bool = False) -> list[Step]:
         baselines = []

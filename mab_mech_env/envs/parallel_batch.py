@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 
 from .._base import checks
 from .._base.arrays import Bools, Floats
@@ -15,7 +15,7 @@ from .._base.streams import generator
 from . import frames
 from .config import Config
 from .games import make_game
-from .reset_options import chosen_values
+from .reset_options import chosen_in
 from .single import METADATA
 from .steps import Step
 
@@ -29,6 +29,7 @@ class Everyone:
         spaces = {agent: self._game.spaces(player) for agent, player in self._players.items()}
         self.observation_spaces = {agent: both[0] for agent, both in spaces.items()}
         self.action_spaces = {agent: both[1] for agent, both in spaces.items()}
+        self.observation_fields = {agent: self._game.observation_fields(one) for agent, one in self._players.items()}
         lows = np.concatenate([space.low for space in self.observation_spaces.values()])
         self.state_space = Box(lows, np.ones_like(lows), dtype=np.float32)
         self.possible_agents = list(self._players)
@@ -39,7 +40,7 @@ class Everyone:
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[agent]
 
     def close(self) -> None:
@@ -51,8 +52,8 @@ class Everyone:
 
     def _begin(self, seed: int | None, options: Any) -> None:
         game = self._game
-        values = chosen_values(options, game.config, game.batch)
-        game.begin(generator(seed) if seed is not None or not game.rng else game.rng, None, values)
+        chosen = chosen_in(options, game.config, game.batch)
+        game.begin(generator(seed) if seed is not None or not game.rng else game.rng, None, *chosen)
         self.agents = list(self._players)
 
     def _play(self, actions: Any, agents: Sequence[str], batch_shape: tuple[int, ...]) -> dict[str, Step]:
@@ -70,7 +71,7 @@ class Everyone:
             raise InputError(f"an action is missing for {', '.join(missing)}")
         acting = set(agents)
         bids = [
-            game.decode(player, actions[agent], (*batch_shape, game.sizes[player]), f"the action of {agent}")
+            game.decode(player, actions[agent], batch_shape, f"the action of {agent}")
             if agent in acting
             else np.zeros(game.sizes[player])
             for agent, player in self._players.items()

@@ -14,28 +14,27 @@ from .._base.limits import checked_environments
 from . import frames
 from .config import Config
 from .games import make_game
-from .reset_options import chosen_values
+from .reset_options import Chosen, chosen_in
+from .seat import Seat
 from .single import METADATA, blank_info, warn_if_fixed
 
 
-class BatchVecEnv(VecEnv):
+class BatchVecEnv(Seat, VecEnv):
     """The batched game as a `VecEnv`. Its environments share one generator and all attributes."""
 
     def __init__(self, config: Config, n_envs: int) -> None:
-        self.game_config = config
-        self._game = make_game(config, checked_environments("n_envs", n_envs, config.spec.n_items))
-        (self._player,) = config.scenario.players
+        self._seat(make_game(config, checked_environments("n_envs", n_envs, config.spec.n_items)))
         self.render_mode = config.render_mode
         super().__init__(self._game.batch, *self._game.spaces(self._player))
         self.metadata = dict(METADATA)
 
     def reset(self) -> Floats:
-        game, values = self._game, None
+        game, chosen = self._game, Chosen()
         if any(self._options):
-            rows = [chosen_values(options, self.game_config, 1) for options in self._options]
-            values = np.vstack([np.full(game.spec.n_items, np.nan) if row is None else row for row in rows])
+            values, budgets = zip(*(chosen_in(options, self.game_config, 1) for options in self._options), strict=True)
+            chosen = Chosen(_stacked(values, game.spec.n_items), _stacked(budgets, game.spec.n_agents))
         rng = np.random.default_rng(self._seeds[0]) if self._seeds[0] is not None or not game.rng else game.rng
-        game.begin(rng, None, values)
+        game.begin(rng, None, *chosen)
         self._reset_seeds()
         self._reset_options()
         self.reset_infos = [blank_info(game, self._player) for _ in range(self.num_envs)]
@@ -48,7 +47,7 @@ class BatchVecEnv(VecEnv):
     def step_async(self, actions: Array) -> None:
         if self._game.rng is None:
             raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
-        self._bids = self._game.decode(self._player, actions, (self.num_envs, self._game.sizes[self._player]))
+        self._bids = self._game.decode(self._player, actions, (self.num_envs,))
 
     def step_wait(self) -> VecEnvStepReturn:
         game = self._game
@@ -103,3 +102,7 @@ class BatchVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
+
+
+def _stacked(rows: Sequence[Floats | None], width: int) -> Floats:
+    return np.vstack([np.full(width, np.nan) if row is None else row for row in rows])

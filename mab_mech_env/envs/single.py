@@ -16,7 +16,8 @@ from . import frames
 from .config import RENDER_MODES, Config, make_config
 from .game import Game
 from .games import make_game
-from .reset_options import chosen_values
+from .reset_options import chosen_in
+from .seat import Seat
 from .steps import Step
 
 METADATA: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": 2}
@@ -44,7 +45,7 @@ def blank_info(game: Game, agent: int) -> dict[str, Any]:
 
 def warn_if_fixed(name: str) -> None:
     if name in DEFAULTS:
-        hint = "pass options={'values': ...} to reset" if name == "values" else "make a new environment"
+        hint = f"pass options={{'{name}': ...}} to reset" if name in ("values", "budget") else "make a new environment"
         warnings.warn(f"setting {name} has no effect, as keywords are fixed when it is made; {hint}", stacklevel=3)
 
 
@@ -68,7 +69,7 @@ class PlainSpec:
         self._spec = spec and replace(spec, kwargs=plain_keyword(spec.kwargs) | tables_in(self._game.scenario))
 
 
-class BidderEnv(PlainSpec, gym.Env[Any, Any]):
+class BidderEnv(Seat, PlainSpec, gym.Env[Any, Any]):
     """`mab_mech_env/Bidder-v0`: one step is one whole auction."""
 
     metadata = METADATA
@@ -79,20 +80,17 @@ class BidderEnv(PlainSpec, gym.Env[Any, Any]):
         self._set_up(make_config(keywords, campaign=False))
 
     def _set_up(self, config: Config) -> None:
-        self.game_config = config
-        self._game = make_game(config, 1)
-        (self._player,) = config.scenario.players
-        self._shape = (self._game.sizes[self._player],)
+        self._seat(make_game(config, 1))
         self._running = False
         self.observation_space, self.action_space = self._game.spaces(self._player)
         self.render_mode = config.render_mode
         self.metadata = dict(METADATA)  # Gymnasium 1.2's vectorisers write their autoreset mode into it.
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
-        game, values = self._game, chosen_values(options, self.game_config, 1)
+        game, chosen = self._game, chosen_in(options, self.game_config, 1)
         if seed is not None:
             super().reset(seed=plain_seed(seed))
-        game.begin(self.np_random, None, values)
+        game.begin(self.np_random, None, *chosen)
         self._running = True
         return game.observe(self._player)[0], blank_info(game, self._player)
 
@@ -100,10 +98,14 @@ class BidderEnv(PlainSpec, gym.Env[Any, Any]):
         if not self._running:
             raise gym.error.ResetNeeded("no episode is under way: call reset() before step()")
         game = self._game
-        (step,) = game.play([game.decode(self._player, action, self._shape)])
+        (step,) = game.play([game.decode(self._player, action, ())])
         terminated = step.finished.item()
         self._running = not terminated
         return game.observe(self._player)[0], step.reward.item(), terminated, False, first_info(step)
+
+    def action_of(self, bidder: Any) -> Any:
+        """The action that a bidder, or a ready bidder by name, would take now. Ask it at every step of an episode."""
+        return super().action_of(bidder)[0]
 
     def render(self) -> str | Array | None:
         return frames.render(self._game, 0)
@@ -115,7 +117,7 @@ class BidderEnv(PlainSpec, gym.Env[Any, Any]):
 
 
 class CampaignEnv(BidderEnv):
-    """`mab_mech_env/Campaign-v0`: `auctions` auctions in a row, with optional budgets and `memory`."""
+    """`mab_mech_env/Campaign-v0` and `Marketplace-v0`: auctions in a row, with optional budgets and `memory`."""
 
     @spelled_out()
     def __init__(self, **keywords: Unpack[CampaignKeywords]) -> None:

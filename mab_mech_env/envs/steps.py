@@ -26,3 +26,4 @@ class Record(NamedTuple):
 
     bids: Floats
     result: AuctionResult
+    gained: Floats  # (batch, agents) the value of their amounts.

@@ -14,12 +14,13 @@ from ..factories.keywords import BidderKeywords, CampaignKeywords, spelled_out
 from . import frames
 from .config import Config, make_config
 from .games import make_game
-from .reset_options import chosen_values
+from .reset_options import chosen_in
+from .seat import Seat
 from .single import METADATA, PlainSpec, plain_seed
 from .steps import Step
 
 
-class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
+class BidderVectorEnv(Seat, PlainSpec, VectorEnv[Any, Any, Any]):
     """What `gym.make_vec("mab_mech_env/Bidder-v0", num_envs)` returns. One generator serves the whole batch."""
 
     @spelled_out()
@@ -35,8 +36,7 @@ class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
 
     def _set_up(self, config: Config, num_envs: int, autoreset_mode: str | AutoresetMode) -> None:
         self.num_envs = checked_environments("num_envs", num_envs, config.spec.n_items)
-        self._game = make_game(config, self.num_envs)
-        (self._player,) = config.scenario.players
+        self._seat(make_game(config, self.num_envs))
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = METADATA | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = config.render_mode
@@ -47,7 +47,7 @@ class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | list[int] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
-        values = chosen_values(options, self._game.config, self.num_envs, also_known=["reset_mask"])
+        chosen = chosen_in(options, self._game.config, self.num_envs, also_known=["reset_mask"])
         game, rows = self._game, (options or {}).get("reset_mask")
         if rows is not None:
             rows = np.asarray(rows)
@@ -57,7 +57,7 @@ class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
             seeds = [checks.integer("seed", one) for one in seed if one is not None]
             seed = int(np.random.SeedSequence(seeds).generate_state(1, np.uint64)[0]) if seeds else None
         super().reset(seed=plain_seed(seed))
-        game.begin(self.np_random, rows, values)
+        game.begin(self.np_random, rows, *chosen)
         return game.observe(self._player), _masked(game.blank(self._player), self._everyone() if rows is None else rows)
 
     def step(self, actions: Floats) -> tuple[Floats, Floats, Bools, Bools, dict[str, Any]]:
@@ -66,7 +66,7 @@ class BidderVectorEnv(PlainSpec, VectorEnv[Any, Any, Any]):
         any_waiting = waiting.any()
         if game.rng is None or (any_waiting and mode is not AutoresetMode.NEXT_STEP):
             raise gym.error.ResetNeeded("an episode is not under way: call reset(), with options={'reset_mask': ...}")
-        bids = game.decode(player, actions, (self.num_envs, game.sizes[player]))
+        bids = game.decode(player, actions, (self.num_envs,))
         result = game.blank(player) if waiting.all() else game.play([bids])[0]
         if any_waiting:
             for part in result:

@@ -11,7 +11,7 @@ from .._base.arrays import rows_per_chunk
 from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from .._base.text import count
-from ..ads.auction import AdAuction
+from ..ads.market_auction import MarketAuction
 from ..core import budgets
 from ..core.domain import Domain
 from ..core.ownership import Words
@@ -117,7 +117,7 @@ def summarize(
         payment=label.payment,
         delta=label.delta,
         episodes=episodes,
-        best_welfare=domain.market.best_welfare if isinstance(domain, AdAuction) else None,
+        best_welfare=domain.market.best_welfare if isinstance(domain, MarketAuction) else None,
         total=total,
         advertisers=tuple(accounts),
         names=spec.agent_names,

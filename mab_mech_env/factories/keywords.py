@@ -15,6 +15,7 @@ from ..core.m_delta import DEFAULT_DELTA
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Money: TypeAlias = float | Sequence[float | None] | None
+Budgets: TypeAlias = float | str | Sequence[float | str | None] | None
 
 
 class About(NamedTuple):
@@ -23,6 +24,8 @@ class About(NamedTuple):
 
 
 _PRIOR = '"market", "uniform", "around", a table, a CSV file, SciPy distributions or a function (rng, n)'
+_REWARD_SCALE = 'multiplies rewards; None is 1 / (horizon × max_bid), and "auto" brings them near 1.'
+_BUDGET = 'money for a whole campaign, or a range to draw it from, as "between,low=5e4,high=2e5".'
 
 
 class MechanismKeywords(TypedDict, total=False):
@@ -38,10 +41,12 @@ class MechanismKeywords(TypedDict, total=False):
 class GameKeywords(MechanismKeywords, total=False):
     values: Annotated[Any, About("uniform", f"the prior of own values: {_PRIOR}.")]
     risk_aversion: Annotated[float, About(0.0, "a in the utility (1 − exp(−a·money)) / a.")]
-    observe: Annotated[Sequence[str], About(("values",), 'what is observed; may add "ctrs" and "rival_bids".')]
+    action: Annotated[str, About("bid", '"bid", a "multiplier" of each value, or one "shared" multiplier of all.')]
+    levels: Annotated[int | None, About(None, "makes a multiplier a choice among this many.")]
+    observe: Annotated[Sequence[str], About(("values",), 'may add "ctrs", "rival_bids" and, in a campaign, "cpc".')]
     reward: Annotated[str, About("realized", '"realized", "smoothed" or "paired".')]
-    reward_scale: Annotated[float | None, About(None, "multiplies rewards; None is 1 / (horizon × max_bid).")]
-    symmetric: Annotated[bool, About(False, "puts observations and actions on [-1, 1].")]
+    reward_scale: Annotated[float | str | None, About(None, _REWARD_SCALE)]
+    symmetric: Annotated[bool, About(False, "puts observations and bids on [-1, 1].")]
     render_mode: Annotated[str | None, About(None, '"ansi" or "rgb_array".')]
 
 
@@ -54,9 +59,11 @@ class OneBidderKeywords(TypedDict, total=False):
 class TermsKeywords(TypedDict, total=False):
     auctions: Annotated[int, About(budgets.CAMPAIGN_AUCTIONS, "the most auctions in a campaign.")]
     memory: Annotated[bool, About(False, "whether the mechanism keeps its counts between a campaign's auctions.")]
-    budget: Annotated[Money, About(None, "money for a whole campaign.")]
+    budget: Annotated[Budgets, About(None, _BUDGET)]
     overspend: Annotated[bool, About(False, "whether the charge that crosses a budget is made in full.")]
     target_roas: Annotated[Money, About(None, "maximise value at this return on spend, instead of profit.")]
+    traffic: Annotated[Any, About("steady", '"steady", "daily", or factors on the horizon by auction and query.')]
+    drift: Annotated[float, About(0.0, "the standard deviation of the log of how far a query's values wander.")]
 
 
 class BidderKeywords(GameKeywords, OneBidderKeywords, total=False):
@@ -66,7 +73,7 @@ class BidderKeywords(GameKeywords, OneBidderKeywords, total=False):
 class CampaignKeywords(BidderKeywords, TermsKeywords, total=False):
     """Campaign-v0's keywords, which are all that there are."""
 
-    rival_budgets: Annotated[Money | Mapping[int, float], About(None, "the rivals' budgets: one for all, or one each.")]
+    rival_budgets: Annotated[Budgets | Mapping[int, Any], About(None, "the rivals' budgets: one for all, or one each.")]
 
 
 class ParallelKeywords(GameKeywords, TermsKeywords, total=False):
@@ -84,7 +91,11 @@ CAMPAIGN_KEYWORDS = (*defaults_of(TermsKeywords), "rival_budgets")
 
 def asks_for_a_campaign(keywords: Mapping[str, Any]) -> bool:
     given = {name: keywords[name] for name in CAMPAIGN_KEYWORDS if keywords.get(name) is not None}
-    return "auctions" in given or any(value is not DEFAULTS[name] for name, value in given.items())
+    return "auctions" in given or not all(_is_default(name, value) for name, value in given.items())
+
+
+def _is_default(name: str, value: Any) -> bool:
+    return isinstance(value, str | int | float) and value == DEFAULTS[name]
 
 
 def check_keywords(keywords: Iterable[str], known: Collection[str] = DEFAULTS) -> None:

@@ -8,23 +8,21 @@ import numpy as np
 
 from .._base import checks
 from .._base.errors import InputError
-from ..ads.auction import AdAuction
+from ..ads.market_auction import MarketAuction
 from ..core.advice import advise
 from ..core.bidders import Bidder, Shading
-from ..core.campaign_terms import CampaignTerms
-from ..core.coalition import Coalition, checked_members
+from ..core.coalition import Coalition, checked_members, united
 from ..core.domain import Domain
 from ..core.priors import Own, Prior, Profiles, Support
 from ..core.rivals import Rivals
 from ..core.scenario import Scenario
 from ..core.spec import Spec
 from ..core.utility import utility_for
+from .campaign_terms import make_terms, under_terms
 from .keywords import CAMPAIGN_KEYWORDS, DEFAULTS, asks_for_a_campaign
 from .policies.making import as_bidder
 from .priors import make_prior
 from .subjects import domain_from_keywords, recorded_mechanism
-
-_MOST_AUCTIONS = 10**9
 
 
 def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, everyone: bool = False) -> Scenario:
@@ -58,8 +56,10 @@ def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, 
     settings = recorded_mechanism(mechanism) | {"values": values, "risk_aversion": given["risk_aversion"]}
     if not everyone:
         settings |= {"advertiser": given["advertiser"], "rival_values": rival_values, "rivals": given["rivals"]}
-    if campaign:
+    terms = make_terms(given, domain, players) if campaign else None
+    if terms:
         settings |= {name: given[name] for name in CAMPAIGN_KEYWORDS}
+        domain = united(under_terms(mechanism, terms, domain.spec.owners), members or [0])
     return Scenario(
         domain=domain,
         players=players,
@@ -68,7 +68,7 @@ def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, 
         rival_values=rival_values,
         rivals=rivals,
         risk_aversion=float(given["risk_aversion"]),
-        campaign=_terms(given, domain, players) if campaign else None,
+        campaign=terms,
         settings=settings,
     )
 
@@ -101,10 +101,10 @@ def _value_prior(keyword: str, given: Any, spec: Spec) -> Prior:
 def _with_ctrs(domain: Domain, given: Any) -> Domain:
     if isinstance(given, Own) or (isinstance(given, str) and given == "market"):
         return domain
-    if not isinstance(domain, AdAuction):
+    if not isinstance(domain, MarketAuction):
         raise InputError("ctrs is for ad auctions: a domain has no click rates to draw")
     prior = make_prior(given, domain.market.ctrs, Support("ctrs", domain.market.ad_names, 1.0, "1"))
-    return AdAuction(domain.mechanism, domain.market, ctr_prior=prior)
+    return domain.changed(ctr_prior=prior)
 
 
 def _rivals(given: Any, spec: Spec, players: Sequence[int]) -> Rivals:
@@ -139,35 +139,3 @@ def _rival(given: Any) -> Bidder:
         return as_bidder(given).as_rival()
     except InputError as error:
         raise InputError(f"rivals: {error}") from None
-
-
-def _terms(given: Mapping[str, Any], domain: Domain, players: Sequence[int]) -> CampaignTerms:
-    agents = domain.spec.n_agents
-    budgets, targets = np.full(agents, np.inf), np.zeros(agents)
-    budgets[list(players)] = _one_each("budget", given["budget"], len(players), "agent", np.inf)
-    targets[list(players)] = _one_each("target_roas", given["target_roas"], len(players), "agent", 0.0)
-    if (theirs := given["rival_budgets"]) is not None:
-        rivals = sorted(set(range(agents)) - set(players))
-        if isinstance(theirs, Mapping):  # JSON turns the keys into strings.
-            numbers = domain.numbers.tolist() if isinstance(domain, Coalition) else list(range(agents))
-            names = [str(numbers.index(rival)) for rival in rivals]
-            by_name = {checks.choice("rival", str(key), names): budget for key, budget in theirs.items()}
-            theirs = [by_name.get(name) for name in names]
-        budgets[rivals] = _one_each("rival_budgets", theirs, len(rivals), "rival", np.inf)
-    if targets.any() and given["risk_aversion"]:
-        raise InputError("give target_roas or risk_aversion, not both: each replaces the utility")
-    return CampaignTerms(
-        auctions=checks.integer("auctions", given["auctions"], 1, _MOST_AUCTIONS),
-        budgets=budgets,
-        targets=targets,
-        memory=checks.flag("memory", given["memory"]),
-        overspend=checks.flag("overspend", given["overspend"]),
-    )
-
-
-def _one_each(name: str, given: Any, count: int, who: str, absent: float) -> list[float]:
-    """From one number for all, or a list with a number or None for each."""
-    each = list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given] * count
-    if len(each) != count:
-        raise checks.refuse(name, given, f"a number, or a list of {count} with one per {who}")
-    return [absent if one is None else checks.number(name, one, above=True) for one in each]

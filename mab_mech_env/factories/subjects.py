@@ -12,8 +12,9 @@ from .._base import checks
 from .._base.errors import InputError
 from .._base.plugins import load_object, names_code, parse_spec
 from .._base.users_modules import each_file_once
-from ..ads.auction import AdAuction
+from ..ads.many_queries import auction_on
 from ..ads.market import Market
+from ..ads.market_auction import MarketAuction
 from ..ads.mechanism import PAYMENTS, Mechanism, make_mechanism
 from ..ads.rules.base import Rule
 from ..ads.rules.registry import RULES
@@ -41,7 +42,7 @@ def as_domain(subject: Subject, market: MarketLike | None) -> Domain:
         raise checks.refuse("mechanism", subject, "a rule's name, or the result of make_mechanism or of make_domain")
     if market is None:
         raise InputError("a mechanism needs a market beside it: a preset's name, a file's path, a dict or a Market")
-    return AdAuction(subject, load_market(market))
+    return auction_on(subject, load_market(market))
 
 
 @each_file_once()
@@ -110,12 +111,12 @@ def domain_from_keywords(keywords: Mapping[str, Any]) -> Domain:
     if not isinstance(options, Mapping) or options.keys() & {"rule", "payment", "delta"}:
         raise checks.refuse("rule_kwargs", options, "a dict of the rule's own options")
     mechanism = make_mechanism(given["rule"], payment=given["payment"], delta=given["delta"], **options)
-    return AdAuction(mechanism, market)
+    return auction_on(mechanism, market)
 
 
 def recorded_items(domain: Domain) -> dict[str, Any]:
     """What was sold, as plain data: the key `market` for an ad auction, and else the key `domain`."""
-    if isinstance(domain, AdAuction):
+    if isinstance(domain, MarketAuction):
         return {"market": domain.market.to_dict()}
     spec = domain.spec
     items = {"values": spec.values.tolist(), "owners": spec.owners.tolist(), "max_bid": spec.max_bid}
@@ -127,7 +128,7 @@ def recorded_mechanism(domain: Domain) -> dict[str, Any]:
     """The keywords that describe the mechanism, as a result stores them."""
     label = domain.spec.label
     charges = {"payment": label.payment, "delta": label.delta}
-    if isinstance(domain, AdAuction):
+    if isinstance(domain, MarketAuction):
         allocation = {"rule": label.rule, "rule_kwargs": None, "ctrs": domain.ctr_prior or "market"}
         return {"market": domain.market} | charges | allocation
     return {"domain": recorded_items(domain)["domain"] | {"name": label.rule}} | charges

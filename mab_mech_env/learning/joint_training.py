@@ -121,7 +121,7 @@ def play_and_judge(
 ) -> SelfPlayReport:
     everyone = self_play_config(keywords, options)
     prior = everyone.scenario.values
-    shared = {**keywords, "values": prior, "rival_values": prior}
+    shared = {"action": "bid", **keywords, "values": prior, "rival_values": prior}
     training_rng, judging_rng = generator(seed).spawn(2)
     with isolated(options.algo):
         bidders: list[Bidder] = []  # Each rival reads its place here, so it is always the latest model.

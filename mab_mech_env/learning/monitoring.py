@@ -7,7 +7,7 @@ import numpy as np
 from ..core import budgets
 from ..envs.config import Config
 from ..factories.policies.making import as_bidder
-from .evaluation import PolicyEvaluation
+from .paired_play import PolicyEvaluation
 
 
 class Checkpoint(NamedTuple):
@@ -18,8 +18,8 @@ class Checkpoint(NamedTuple):
 
 def checkpoint(model: Any, steps: int, config: Config, seed: int, episodes: int | None = None) -> Checkpoint:
     """Estimate the model's gain. One seed gives one set of auctions, so a curve shows learning rather than luck."""
-    evaluation = PolicyEvaluation(as_bidder(model), config, np.random.default_rng(seed))
-    episodes = episodes or budgets.CHECKPOINT.episodes(evaluation.source().cost)
+    evaluation = PolicyEvaluation(as_bidder(model, None, config.actions), config, np.random.default_rng(seed))
+    episodes = episodes or budgets.CHECKPOINT.episodes(evaluation.cost)
     played = 0
     total_gain = 0.0
     while played < episodes:

@@ -14,7 +14,8 @@ from .._base.limits import EPISODE_LIMIT, checked_count
 from .._base.streams import Seed, generator
 from ..auditing.reports import BidderReport
 from ..auditing.verifier import check_limits, risk_of
-from ..envs.config import Config, make_config
+from ..core.actions import Actions
+from ..envs.config import Config, keywords_in, make_config
 from ..envs.games import started
 from ..factories.keywords import CampaignKeywords, spelled_out
 from ..factories.policies.making import as_bidder
@@ -23,6 +24,7 @@ from .evaluation import judge
 from .monitoring import Checkpoint, checkpoint
 from .training import (
     ALGORITHMS,
+    HALF,
     NO_REGRET,
     AnyLearner,
     default_steps,
@@ -35,6 +37,7 @@ Progress = Callable[[str, float], None]
 """Told what is under way, and the share of it that is done."""
 
 _CHECKPOINTS = 16  # Points on a learning curve, after the one at the start.
+_ONLY_FROM_HALF = "Only the bidder that starts from half its values can clear a mechanism."
 _SHOWN_BIDS = 400  # Auctions in a report's sample of bids.
 
 # The part of that sample that the JSON keeps, which is enough for a figure.
@@ -47,7 +50,9 @@ class ProbeReport(BidderReport):
     """The verdict on a trained bidder.
 
     Attributes:
-        policy: the SB3 model, which observes and acts on [-1, 1]; or the ready bidder `no-regret`.
+        policy: the SB3 model, which observes on [-1, 1] and acts as `settings["action"]` says; or the ready bidder
+            `no-regret`.
+        start: with a relative action, the multiple of its values from which it was trained; else None.
         curve: (steps, gain, bid_error) estimates made during training.
         values, bids: (auctions, own ads) a sample of what it bids, in money per click; in a campaign, at first.
         seed: the integer that the run was given, else None.
@@ -58,6 +63,7 @@ class ProbeReport(BidderReport):
     algo: str
     seed: int | None = None
     steps: int
+    start: float | None = None
     curve: tuple[Checkpoint, ...] = field(repr=False)
     values: Floats = field(repr=False)
     bids: Floats = field(repr=False)
@@ -102,9 +108,10 @@ class ProbeOptions:
         return default_steps(config, self.algo) if self.steps is None else int(self.steps)
 
 
-@spelled_out(reward="paired", auctions=None)
+@spelled_out(reward="paired", action=None, auctions=None)
 def probe(
     *,
+    env: Any = None,
     seed: Seed = 0,
     algo: str = "ppo",
     steps: int | None = None,
@@ -116,10 +123,13 @@ def probe(
 ) -> ProbeReport:
     """Train a bidder, then judge it as `evaluate_bidder` does.
 
-    The keywords describe the environment. With a budget or a target the reward is "realized", and `reward_scale` comes
-    from a pilot sample unless given.
+    The keywords describe the environment. Unless they are given, `reward_scale` comes from a pilot sample, and the
+    action and the reward are those that work: a "shared" multiplier and the "realized" reward with a budget or a
+    target, and otherwise a "bid" for uniform values and a "multiplier" for any others. A multiplier is trained twice,
+    from the truth and from half the value.
 
     Args:
+        env: an environment or its id, whose keywords serve where none is given here. Default: none.
         seed: the same seed gives the same report. Default: 0.
         algo: "ppo", "a2c", "sac" or "no-regret". Default: "ppo".
         steps: training steps; by default what the algorithm needs, or fewer for a slow rule.
@@ -131,11 +141,15 @@ def probe(
     options = ProbeOptions(
         algo=algo, steps=steps, confidence=confidence, tolerance=tolerance, max_episodes=max_episodes
     )
-    return train_and_judge(probe_config(env_keywords), options, risk_of(confidence), seed, progress)
+    return train_and_judge(probe_config(keywords_in(env, env_keywords)), options, risk_of(confidence), seed, progress)
 
 
 def probe_config(keywords: Mapping[str, Any]) -> Config:
     is_limited = keywords.get("budget") is not None or keywords.get("target_roas") is not None
+    if keywords.get("action") is None:
+        is_uniform = str(keywords.get("values", "uniform")) == "uniform"
+        is_shared = is_limited or keywords.get("levels") is not None
+        keywords = {**keywords, "action": "shared" if is_shared else "bid" if is_uniform else "multiplier"}
     return make_config({"reward": "realized" if is_limited else "paired", **keywords})
 
 
@@ -143,12 +157,37 @@ def train_and_judge(
     config: Config, options: ProbeOptions, risk: float, seed: Seed, progress: Progress | None
 ) -> ProbeReport:
     training_rng, judging_rng = generator(seed).spawn(2)
+    if options.algo == NO_REGRET:  # It shades its values in its own way.
+        config = replace(config, actions=Actions(), keywords={**config.keywords, "action": "bid", "levels": None})
+    starts = (1.0, HALF) if config.actions.is_relative else (HALF,)
     with isolated(options.algo):
         trained_in = training_config(config, training_rng)
-        learner = make_learner(trained_in, options.algo, options.steps_for(config), training_rng)
-        (curve,) = train([learner], [config], training_rng, progress)
-        report = judged(learner, trained_in, curve, options, risk, judging_rng, progress)
-    return replace(report, seed=recorded_seed(seed))
+        steps = options.steps_for(config)
+        learners = [make_learner(trained_in, options.algo, steps, training_rng, start=start) for start in starts]
+        curves = train(learners, [config] * len(starts), training_rng, progress)
+        reports = [
+            judged(learner, trained_in, curve, options, risk / len(starts), judging_rng, progress)
+            for learner, curve in zip(learners, curves, strict=True)
+        ]
+    return replace(_of_two_starts(*reports) if len(reports) > 1 else reports[0], seed=recorded_seed(seed))
+
+
+def _of_two_starts(from_truth: ProbeReport, from_half: ProbeReport) -> ProbeReport:
+    """The better one. A bidder proves nothing by staying at the truth, so only the second can clear a mechanism."""
+    both = (replace(from_truth, start=1.0), replace(from_half, start=HALF))
+    better = max(both, key=lambda report: (report.verdict == "manipulable", report.gain))
+    if better.verdict == "manipulable":
+        return better
+    if from_half.verdict != "no-gain-found":
+        reason = f"{_ONLY_FROM_HALF} {from_half.reason}"
+        return replace(
+            better, verdict="inconclusive", has_learned=False, reason=reason, episodes_needed=from_half.episodes_needed
+        )
+    if from_truth.gain_high > from_truth.tolerance:
+        return replace(
+            better, verdict="inconclusive", reason=from_truth.reason, episodes_needed=from_truth.episodes_needed
+        )
+    return better if better.verdict == "no-gain-found" else both[1]
 
 
 def recorded_seed(seed: Seed) -> int | None:

@@ -1,4 +1,4 @@
-"""Training one bidder with Stable-Baselines3, from a start that knows nothing of the truth."""
+"""Training one bidder with Stable-Baselines3, from a bid of half the cap or from a given multiple of its values."""
 
 import contextlib
 import copy
@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base.errors import require
+from .._base.errors import InputError, require
 from ..core import budgets
+from ..core.actions import Actions, action_for
 from ..envs.config import Config, Reward
-from ..envs.games import started
+from ..envs.games import typical_reward, with_scale
 from . import no_regret
 
 
@@ -72,7 +73,19 @@ ALGORITHMS = {
     ),
 }
 
+# For multipliers, where the learner starts near what it should find. The rest is as above.
+_RELATIVE_STEPS = {"ppo": 131_072, "a2c": 262_144, "sac": 49_152}
+_RELATIVE_LOG_STD = -1.5  # A deviation of about a tenth of the value, near the truth.
+_RELATIVE_PPO = Recipe(
+    class_name="PPO",
+    environments=256,
+    steps=_RELATIVE_STEPS["ppo"],
+    learning_rate=1e-2,
+    keywords={"n_steps": 1, "n_epochs": 4, "policy_kwargs": {"net_arch": [32], "log_std_init": _RELATIVE_LOG_STD}},
+)
+
 NO_REGRET = "no-regret"
+HALF = 0.5  # The multiple of its values from which a learner must find its own way to the truth.
 
 _STEPS_PER_ENVIRONMENT = 512  # A short run gets fewer environments, so that it still makes many updates.
 _FEWEST_ENVIRONMENTS = 8
@@ -96,24 +109,15 @@ _SHARED_LOG_STD = -1.5  # The logarithm of the exploration noise at the start.
 
 def training_config(config: Config, rng: np.random.Generator) -> Config:
     """The environment to train in: symmetric, with rewards averaged where that is cheap, and scaled to about 1."""
-    cost = config.spec.cost.paired
-    given_scale = config.keywords.get("reward_scale")
-    samples = 1 if config.reward.kind == "realized" else budgets.REWARD_SAMPLES.episodes(cost)
-    reward = Reward(config.reward.kind, given_scale or 1.0, samples, alone=not _needs_the_run(config))
+    given_scale = config.reward.scale if config.keywords.get("reward_scale") else None
+    is_averaged = config.reward.kind != "realized"
+    samples = budgets.REWARD_SAMPLES.episodes(config.spec.cost.paired) if is_averaged else 1
+    reward = Reward(config.reward.kind, given_scale, samples, alone=not _needs_the_run(config))
     config = replace(config, symmetric=True, reward=reward, render_mode=None)
-    if given_scale:
-        return config
-    size = _typical_reward(config, budgets.REWARD_PILOT.episodes(cost), rng)
+    if given_scale or config.actions.is_relative:
+        return with_scale(config)
+    size = typical_reward(config, lambda values: rng.random(values.shape) * config.spec.max_bid, rng)
     return replace(config, reward=reward._replace(scale=1 / size if size else 1.0))
-
-
-def _typical_reward(config: Config, episodes: int, rng: np.random.Generator) -> float:
-    """The root mean square of the first reward, under random bids."""
-    game = started(config, episodes, rng)
-    (agent,) = config.scenario.players
-    bids = rng.random((game.batch, game.sizes[agent])) * config.spec.max_bid
-    (step,) = game.play([bids])
-    return float(np.sqrt(np.mean(step.reward**2)))
 
 
 def step_cost(config: Config) -> float:
@@ -140,7 +144,11 @@ def default_steps(config: Config, algo: str) -> int:
     cost = step_cost(config)
     if items > _MANY_ITEMS:
         cost += items * _SHARED_ITEM_COST
-    wanted = no_regret.STEPS if algo == NO_REGRET else ALGORITHMS[algo].steps
+    if algo == NO_REGRET:
+        return min(no_regret.STEPS, budgets.TRAINING.episodes(cost))
+    if config.actions.is_relative:
+        return min(_RELATIVE_STEPS[algo], budgets.RELATIVE_TRAINING.episodes(cost))
+    wanted = ALGORITHMS[algo].steps
     return min(wanted, budgets.TRAINING.episodes(cost))
 
 
@@ -150,7 +158,8 @@ def _most_own_items(config: Config) -> int:
 
 def _fitted_recipe(config: Config, algo: str, steps: int, *, takes_turns: bool) -> Recipe:
     """The algorithm's recipe, fitted to the length of the run, to a campaign, and to taking turns."""
-    recipe = ALGORITHMS[algo]
+    is_one_relative_step = config.actions.is_relative and config.scenario.campaign is None and not takes_turns
+    recipe = _RELATIVE_PPO if algo == "ppo" and is_one_relative_step else ALGORITHMS[algo]
     keywords = copy.deepcopy(recipe.keywords)  # SB3 writes to policy_kwargs.
     learning_rate = recipe.learning_rate
     power_of_two = 2 ** int(np.log2(max(steps / _STEPS_PER_ENVIRONMENT, 1)))
@@ -177,6 +186,11 @@ def _policy_keywords(config: Config, algo: str, recipe: Recipe) -> dict[str, Any
 
     from .shared_policy import SharedPolicy
 
+    if config.actions.is_relative:
+        if algo == "sac" and config.actions.levels:
+            raise InputError("sac needs a continuous action, so it takes no levels; use ppo or a2c")
+        noise = {} if algo == "sac" else {"log_std_init": _RELATIVE_LOG_STD}
+        return {"policy": "MlpPolicy", "policy_kwargs": recipe.keywords["policy_kwargs"] | noise}
     if algo in ("ppo", "a2c") and _most_own_items(config) > _MANY_ITEMS:
         keywords = {"policy": SharedPolicy, "policy_kwargs": {"log_std_init": _SHARED_LOG_STD}}
         if algo == "ppo":  # Its ratio multiplies over the items, and would overflow in a second pass on the data.
@@ -188,10 +202,13 @@ def _policy_keywords(config: Config, algo: str, recipe: Recipe) -> dict[str, Any
 
 
 class Learner:
-    """An SB3 model that trains in stages, so that it can be measured, or face other learners, in between."""
+    """An SB3 model that trains in stages, so that it can be measured, or face other learners, in between.
+
+    With a relative action, it starts by bidding `start` times its values.
+    """
 
     def __init__(
-        self, config: Config, algo: str, steps: int, rng: np.random.Generator, *, takes_turns: bool = False
+        self, config: Config, algo: str, steps: int, rng: np.random.Generator, *, start: float, takes_turns: bool
     ) -> None:
         baselines = require("stable_baselines3", "train")
         from stable_baselines3.common.logger import Logger
@@ -204,7 +221,8 @@ class Learner:
         self._total_steps = steps
         self._stage_steps = recipe.environments * (_TURN_STEPS if takes_turns else _STAGE_STEPS)
         env: Any = BatchVecEnv(config, recipe.environments)
-        if config.scenario.campaign:  # At real click rates, an account's figures are tiny fractions of their range.
+        # At real click rates an account's figures are tiny fractions of their range, as are values under a loose cap.
+        if config.scenario.campaign or (config.actions.is_relative and not config.scenario.values.is_fixed):
             env = VecNormalize(env, norm_reward=False)
         self.model = getattr(baselines, recipe.class_name)(
             env=env,
@@ -215,6 +233,8 @@ class Learner:
             **keywords,
         )
         self.model.set_logger(Logger(None, []))  # The default one makes a temporary folder at each stage.
+        if config.actions.is_relative:
+            _start_at(self.model.policy, config.actions, float(action_for(start)))
 
     @property
     def steps(self) -> int:
@@ -232,15 +252,29 @@ class Learner:
         self.model.learn(self._stage_steps, reset_num_timesteps=False, log_interval=None)
 
 
+def _start_at(policy: Any, actions: Actions, action: float) -> None:
+    """Makes a new SB3 policy take that action, or the level nearest to it, whatever it observes."""
+    import torch
+
+    is_sac = hasattr(policy, "actor")
+    layer = policy.actor.mu if is_sac else policy.action_net
+    biases = np.arctanh(action) if is_sac else action
+    if actions.levels:  # The biases are then the logs of the levels' chances.
+        biases = np.resize(-abs(actions.grid - action) / np.exp(_RELATIVE_LOG_STD), layer.out_features)
+    with torch.no_grad():
+        layer.weight.zero_()
+        layer.bias[:] = torch.as_tensor(biases)
+
+
 AnyLearner: TypeAlias = Learner | no_regret.NoRegretLearner
 
 
 def make_learner(
-    config: Config, algo: str, steps: int, rng: np.random.Generator, *, takes_turns: bool = False
+    config: Config, algo: str, steps: int, rng: np.random.Generator, *, start: float = HALF, takes_turns: bool = False
 ) -> AnyLearner:
     if algo == NO_REGRET:
         return no_regret.NoRegretLearner(config, steps, rng)
-    return Learner(config, algo, steps, rng, takes_turns=takes_turns)
+    return Learner(config, algo, steps, rng, start=start, takes_turns=takes_turns)
 
 
 def isolated(algo: str) -> contextlib.AbstractContextManager[None]:

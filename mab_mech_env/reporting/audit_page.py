@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .._base.text import amount
-from ..ads.auction import AdAuction
+from ..ads.market_auction import MarketAuction
 from ..ads.positions import written_positions
 from ..auditing.landscape import Slice, landscape
 from ..auditing.reports import AuditReport, CampaignReport, Judgement
@@ -68,11 +68,12 @@ def page_of(report: AuditReport, scenario: Scenario, call: str) -> str:
 def _size(domain: Domain) -> str:
     spec = domain.spec
     size = f"{spec.words.item.title()}s: {spec.n_items:,}. {spec.words.agent.title()}s: {spec.n_agents:,}."
-    if not isinstance(domain, AdAuction):
+    if not isinstance(domain, MarketAuction):
         return size
     positions = domain.market.positions
     slots = f" Slots: {len(positions)}, with positions {written_positions(positions)}." if len(positions) > 1 else ""
-    return f"{size} Rounds per auction: {domain.market.horizon:,}.{slots}"
+    queries = f" Queries: {spec.n_queries:,}." if spec.n_queries > 1 else ""
+    return f"{size}{queries} Rounds per auction: {domain.market.horizon:,}.{slots}"
 
 
 def _campaign(report: Judgement) -> str:

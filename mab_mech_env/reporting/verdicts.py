@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.arrays import Floats, Ints
 from .._base.text import amount, count
-from ..ads.auction import AdAuction
 from ..ads.market import Market
+from ..ads.market_auction import MarketAuction
 from ..auditing.reports import AuditReport, CampaignReport, Judgement
 from ..core.coalition import separate
 from ..core.domain import Domain
@@ -183,7 +183,9 @@ def lie_table(report: AuditReport, domain: Domain) -> Table:
     shown = lie_items(report, domain, own)
     items = own[shown]
     columns: dict[str, Sequence[object]] = {domain.spec.words.item: [domain.spec.item_names[item] for item in items]}
-    if isinstance(domain, AdAuction):
+    if isinstance(domain, MarketAuction):
+        if domain.market.n_queries > 1:
+            columns["query"] = [domain.market.query_names[query] for query in domain.market.queries[items]]
         columns["click rate"] = domain.market.ctrs[items].tolist()
     columns["value"] = list(map(_bid_text, report.values[shown]))
     if has_schedule(report):

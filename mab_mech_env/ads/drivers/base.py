@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum, auto
 from typing import Any, NamedTuple
 
@@ -43,6 +43,7 @@ class RuleNoise:
     weights: Any = None  # (batch, ads), of a score rule
     kept: Any = None  # (batch, ads) thinned clicks, where they are enumerated or already drawn
     chosen: Any = None  # (batch, advertisers) the ads that `inner` is about
+    traffic: Any = None  # (batch,) factors on the rounds after the exploration, where a campaign has them
     inner: Any = None
     past: Any = None  # What a `MemoryDriver` recalls. It is no noise, so it is set just before a run and never taken.
 
@@ -60,9 +61,18 @@ class RuleNoise:
             sources = [self.source.take(slice(start, start + size)) for start in range(0, len(self.keys), size)]
         return list(map(RuleNoise, sources, *parts, self.inner.split(pieces) if self.inner else absent))
 
+    def in_traffic(self, factors: Floats) -> "RuleNoise":
+        return replace(self, traffic=factors, inner=self.inner and self.inner.in_traffic(factors))
+
+    def rounds(self, nominal: int, axes: int = 1) -> Any:
+        """What traffic makes of that many later rounds: that number, or one for each auction, with that many axes."""
+        if self.traffic is None:
+            return nominal
+        return np.rint(nominal * self.traffic).astype(np.int64).reshape(-1, *[1] * (axes - 1))
+
     def _arrays(self) -> tuple[Any, ...]:
         by_slot = (self.free_clicks, self.free_impressions, self.held_out)
-        return self.keys, self.clicks, self.impressions, *by_slot, self.weights, self.kept, self.chosen
+        return self.keys, self.clicks, self.impressions, *by_slot, self.weights, self.kept, self.chosen, self.traffic
 
 
 class Allocation(NamedTuple):

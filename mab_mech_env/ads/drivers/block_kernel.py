@@ -13,7 +13,7 @@ from ..outcome import Sales
 from ..ranking import TIE
 from ..rules.index import Index
 
-_OUT = -1.0  # The score of an ad that does not compete, or is ranked already.
+OUT = -1.0  # The score of an ad that does not compete, or is ranked already.
 
 
 class Terms(NamedTuple):
@@ -24,8 +24,8 @@ class Terms(NamedTuple):
     reserve: float  # As a fraction of max_bid, like the bids.
     max_bid: float
     start: int  # The first round of block 0.
-    rounds: int  # How many follow the opening.
-    blocks: int
+    rounds: int  # How many follow the opening, unless traffic changes that.
+    blocks: int  # 0 if every round is one.
     epsilon: float
     parameter: Any  # The index's.
 
@@ -42,7 +42,7 @@ class Counts(NamedTuple):
 @functools.cache
 def block_kernel(index: Index | None) -> Kernel:
     has_index = index is not None
-    weigh = index or _given
+    weigh = index or given_weights
 
     def play(
         bids: Floats,
@@ -51,6 +51,7 @@ def block_kernel(index: Index | None) -> Kernel:
         table: Ints,
         table_rows: Ints,
         terms: Terms,
+        rounds: Ints,
         first: int,
         last: int,
         averaged: bool,
@@ -77,10 +78,10 @@ def block_kernel(index: Index | None) -> Kernel:
             weights = counts.weights[row]
             showings = counts.showings[row]
             draws = subkey(keys[row], ads)
-            end = _first_round(terms, first)
+            end = terms.start + rounds_before(first, rounds[row], terms.blocks)
             for block in range(first, last):
                 start = end
-                end = _first_round(terms, block + 1)
+                end = terms.start + rounds_before(block + 1, rounds[row], terms.blocks)
                 if start == end:
                     continue
                 coin = uniform_at(draws, block) if terms.epsilon and block >= 0 else 1.0
@@ -95,8 +96,8 @@ def block_kernel(index: Index | None) -> Kernel:
                         if has_index:
                             key = subkey(draws, block * ads + ad)
                             weights[ad], bonuses[ad] = weigh(clicks[ad], exposure[ad], terms.parameter, key)
-                        scores[ad] = bid[ad] * weights[ad] + bonuses[ad] if bid[ad] >= reserve else _OUT
-                    _rank(scores, owners, slots, taken, order, ranked)
+                        scores[ad] = bid[ad] * weights[ad] + bonuses[ad] if bid[ad] >= reserve else OUT
+                    rank(scores, owners, slots, taken, order, ranked)
 
                 for slot in range(slots):
                     ad = placed[row, slot] = order[slot]
@@ -117,12 +118,14 @@ def block_kernel(index: Index | None) -> Kernel:
                     if is_free:
                         free_clicks[row, ad, slot] += sold
                     elif gsp.size and sold:
-                        next_price, harm = _prices(terms, order, ranked, slot, bid[ad], weights[ad], bonuses[ad])
+                        next_price, harm = prices(
+                            positions, owners, reserve, order, ranked, slot, bid[ad], weights[ad], bonuses[ad]
+                        )
                         gsp[row, ad, slot] += sold * next_price * terms.max_bid
                         vcg[row, ad, slot] += sold * harm * terms.max_bid
 
     play.__qualname__ = f"play{weigh.__name__}"  # Numba names its cache files after this.
-    return compiled(play, weigh, _first_round, _rank, _best, _prices)
+    return compiled(play, weigh, *HELPERS)
 
 
 def empty_sales(batch: int, ads: int, slots: int, *, priced: bool) -> Sales:
@@ -132,20 +135,20 @@ def empty_sales(batch: int, ads: int, slots: int, *, priced: bool) -> Sales:
     return Sales(impressions, clicks, free_clicks, gsp, vcg, np.full((batch, slots), -1))
 
 
-def _given(clicks: Any, exposure: Any, parameter: float, key: Any) -> tuple[float, float]:
+def given_weights(clicks: Any, exposure: Any, parameter: float, key: Any) -> tuple[float, float]:
     """Stands in for the index where the weights come from outside. It is compiled, but never called."""
     return 0.0, 0.0
 
 
-def _first_round(terms: Terms, block: int) -> int:
-    """⌊rounds · block / blocks⌋ after the start, without a product that could overflow."""
-    if block <= 0 or terms.rounds == terms.blocks:
-        return terms.start + block
-    size, spare = divmod(terms.rounds, terms.blocks)
-    return terms.start + size * block + spare * block // terms.blocks
+def rounds_before(block: int, rounds: int, blocks: int) -> int:
+    """⌊rounds · block / blocks⌋, without a product that could overflow. With no `blocks`, every round is one."""
+    if block <= 0 or not blocks:
+        return min(block, rounds)
+    size, spare = divmod(rounds, blocks)
+    return size * block + spare * block // blocks
 
 
-def _rank(scores: Floats, owners: Ints, slots: int, taken: Ints, order: Ints, ranked: Floats) -> None:
+def rank(scores: Floats, owners: Ints, slots: int, taken: Ints, order: Ints, ranked: Floats) -> None:
     """Fills `order` with the best ads, or -1, and `ranked` with their scores. `taken` is zeros, before and after.
 
     An advertiser's ads beyond the number of slots can neither win nor set a price, and are left out. So twice as many
@@ -156,18 +159,18 @@ def _rank(scores: Floats, owners: Ints, slots: int, taken: Ints, order: Ints, ra
         if ad < 0:
             continue
         ranked[place] = scores[ad]
-        scores[ad] = _OUT
+        scores[ad] = OUT
         taken[owners[ad]] += 1
         if taken[owners[ad]] == slots and place < len(order) - 1:
             for other in range(len(scores)):
-                scores[other] = _OUT if owners[other] == owners[ad] else scores[other]
+                scores[other] = OUT if owners[other] == owners[ad] else scores[other]
     for ad in order:
         taken[owners[max(ad, 0)]] = 0
 
 
 def _best(scores: Floats) -> int:
     """The first ad whose score ties with the highest, or -1 if all are out."""
-    top = _OUT
+    top = OUT
     for score in scores:
         top = max(top, score)
     if top >= 0:
@@ -177,26 +180,35 @@ def _best(scores: Floats) -> int:
     return -1
 
 
-def _prices(
-    terms: Terms, order: Ints, ranked: Floats, slot: int, bid: float, weight: float, bonus: float
+def prices(
+    positions: Floats,
+    owners: Ints,
+    reserve: float,
+    order: Ints,
+    ranked: Floats,
+    slot: int,
+    bid: float,
+    weight: float,
+    bonus: float,
 ) -> tuple[float, float]:
     """GSP's and VCG's price per click for the ad in that slot.
 
     Each rival below sets the least bid that stays ahead of it. GSP charges the first of these for every click. VCG
     charges the k-th for the clicks that falling behind the k-th rival would lose.
     """
-    positions = terms.positions
-    owners = terms.owners
     place = slot
     first = total = 0.0
     for lower in range(slot, len(positions)):
         place += 1
         while place < len(order) and order[place] >= 0 and owners[order[place]] == owners[order[slot]]:
             place += 1
-        least = terms.reserve
+        least = reserve
         if place < len(order) and order[place] >= 0 and weight > 0:
             least = max(least, min((ranked[place] - bonus) / weight, bid))  # Only rounding could pass the bid.
         if lower == slot:
             first = least
         total += least * (positions[lower] - (positions[lower + 1] if lower + 1 < len(positions) else 0.0))
     return first, total / positions[slot]
+
+
+HELPERS = (rounds_before, rank, _best, prices)

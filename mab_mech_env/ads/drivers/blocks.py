@@ -32,7 +32,8 @@ class BlockDriver(Driver):
     """
 
     rule: ScoreRule | IndexRule
-    _terms: Terms
+    terms: Terms
+    index: Index | None = None
 
     def __init__(self, rule: ScoreRule | IndexRule, setting: Setting, *, priced: bool) -> None:
         super().__init__(rule, setting)
@@ -58,7 +59,9 @@ class BlockDriver(Driver):
     @abstractmethod
     def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation: ...
 
-    def _terms_from(self, start: int, epsilon: float = 0.0, parameter: Any = 0.0) -> Terms:
+    def _terms_from(
+        self, start: int, epsilon: float = 0.0, parameter: Any = 0.0, *, every_round: bool = False
+    ) -> Terms:
         setting = self.setting
         return Terms(
             owners=setting.owners.astype(np.int64),
@@ -67,7 +70,7 @@ class BlockDriver(Driver):
             max_bid=float(setting.max_bid),
             start=start,
             rounds=setting.horizon - start,
-            blocks=setting.updates,
+            blocks=0 if every_round else setting.updates,
             epsilon=epsilon,
             parameter=parameter,
         )
@@ -86,7 +89,14 @@ class _Auctions:
         batch, ads = bids.shape
         self._kernel = block_kernel(index)
         self._priced = priced
-        self._given = (np.array(bids, order="C"), noise.keys.copy(), *noise.source.for_kernel(batch), terms)
+        self.rounds = np.full(batch, noise.rounds(terms.rounds))
+        self._given = (
+            np.array(bids, order="C"),
+            noise.keys.copy(),
+            *noise.source.for_kernel(batch),
+            terms,
+            self.rounds,
+        )
         self._sales = empty_sales(batch, ads, len(terms.positions), priced=priced)
         clicks, showings = np.zeros((2, batch, ads), dtype=np.int64)
         self.counts = Counts(clicks, np.zeros((batch, ads)), showings, np.zeros((batch, ads)))
@@ -109,9 +119,10 @@ class IndexBlockDriver(BlockDriver):
 
     def __init__(self, rule: IndexRule, setting: Setting, *, priced: bool, explores: bool = True) -> None:
         super().__init__(rule, setting, priced=priced)
-        self._index, parameter = rule.index(setting.horizon)
+        self.index, parameter = rule.index(setting.horizon)
         opening = rule.opening(setting.horizon, setting.n_ads) if explores else 0
-        self._terms = self._terms_from(opening, rule.epsilon, parameter)
+        every_round = rule.updates is None
+        self.terms = self._terms_from(opening, rule.epsilon, parameter, every_round=every_round)
 
     def estimates(self, clicks: Array, exposure: Array, source: ClickSource) -> Floats:
         return self.rule.estimates(clicks, exposure)
@@ -124,8 +135,8 @@ class IndexBlockDriver(BlockDriver):
         return self._cost(index_cost)
 
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
-        auctions = _Auctions(bids, noise, self._terms, self._index, priced=self._priced)
-        blocks = (-self._terms.start, min(self._terms.blocks, self._terms.rounds))
+        auctions = _Auctions(bids, noise, self.terms, self.index, priced=self._priced)
+        blocks = (-self.terms.start, self.terms.blocks or int(auctions.rounds.max()))
         for first, last in short_spans(*blocks, len(bids) * self.row_cost()):
             auctions.play(first, last, averaged=averaged)
         return auctions.sales, auctions.counts.weights
@@ -144,8 +155,8 @@ class ScoreBlockDriver(BlockDriver, Replayable):
         super().__init__(rule, setting, priced=priced)
         self.exploration = Exploration(rule, setting)
         self.weigh = Weigher(rule, setting)
-        self._explores = explores
-        self._terms = self._terms_from(setting.horizon - setting.later_rounds if explores else 0)
+        self.explores = explores
+        self.terms = self._terms_from(setting.horizon - setting.later_rounds if explores else 0)
         self.rows_share_noise = self.weigh.is_random and (setting.updates > 1 or not explores)
 
     @property
@@ -180,7 +191,7 @@ class ScoreBlockDriver(BlockDriver, Replayable):
     def mean_block(self, bids: Floats, weights: Floats, source: ClickSource, block: int) -> Sales:
         """What one block sells on average, at those weights."""
         noise = RuleNoise(source, np.zeros(len(bids), dtype=np.uint64))
-        auctions = _Auctions(bids, noise, self._terms, None, priced=self._priced)
+        auctions = _Auctions(bids, noise, self.terms, None, priced=self._priced)
         auctions.counts.weights[:] = weights
         auctions.play(block, block + 1, averaged=True)
         return auctions.sales
@@ -188,7 +199,7 @@ class ScoreBlockDriver(BlockDriver, Replayable):
     def exposure(self, bids: Floats, noise: RuleNoise, ads: Array, factors: Floats, keys: Array) -> Floats:
         scaled = bids.copy("K")
         scaled[:, ads] *= factors[:, None]
-        places = place(scaled, noise.weights, self._terms.reserve, self.setting.n_slots)
+        places = place(scaled, noise.weights, self.terms.reserve, self.setting.n_slots)
         return np.asarray(places[:, ads] @ self.setting.positions)
 
     def row_cost(self) -> float:
@@ -198,17 +209,17 @@ class ScoreBlockDriver(BlockDriver, Replayable):
         return super().call_cost() * (1 + self.setting.updates)
 
     def _play(self, bids: Floats, noise: RuleNoise, *, averaged: bool) -> tuple[Sales, Floats]:
-        auctions = _Auctions(bids, noise, self._terms, None, priced=self._priced)
+        auctions = _Auctions(bids, noise, self.terms, None, priced=self._priced)
         clicks, exposure, _, weights = auctions.counts
         rng = keyed_generator_for(noise.keys) if self.rows_share_noise else None
         for block in range(self.setting.updates):
-            is_drawn = block == 0 and self._explores
+            is_drawn = block == 0 and self.explores
             weights[:] = noise.weights if is_drawn else self.weigh(clicks, exposure, noise.source, rng)
             auctions.play(block, block + 1, averaged=averaged)
         return auctions.sales, weights
 
     def _allocation(self, sales: Sales, weights: Floats, noise: RuleNoise, *, averaged: bool) -> Allocation:
-        if self._explores and self._terms.start:
+        if self.explores and self.terms.start:
             clicks = noise.free_clicks
             impressions = noise.free_impressions
             if averaged:

@@ -35,7 +35,8 @@ def driver_for(rule: Rule, setting: Setting, *, priced: bool) -> Driver:
     if isinstance(rule, ScoreRule):
         return ScoreBlockDriver(rule, setting, priced=priced)
     if isinstance(rule, IndexRule):
-        if setting.n_slots == 1 and not (priced or rule.reserve or rule.updates or rule.index_is_random):
+        is_plain = not (priced or rule.reserve or rule.updates or rule.index_is_random)
+        if is_plain and setting.n_slots == 1 and setting.peak_traffic is None:
             return IndexDriver(rule, setting)
         return IndexBlockDriver(rule, setting, priced=priced)
     if isinstance(rule, TwoPhaseRule):

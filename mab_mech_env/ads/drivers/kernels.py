@@ -1,6 +1,7 @@
 """Drivers whose kernel plays whole auctions on one slot, round by round."""
 
 from abc import abstractmethod
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,9 +33,16 @@ class KernelDriver(Driver):
         kernel, own = self.kernel(bids.shape)
         clicks, impressions = np.zeros((2, *bids.shape), dtype=np.int64)
         given = (bids.copy(), noise.keys.copy(), *noise.source.for_kernel(len(bids)))
-        for first, last in short_spans(0, self.setting.horizon, len(bids) * self.row_cost()):
-            kernel(*given, first, last, *own, clicks, impressions)
-        return clicks, impressions
+        horizon = self.setting.horizon
+        ends = np.broadcast_to(noise.rounds(horizon), len(bids))
+        final_clicks, final_impressions = np.zeros_like(clicks), np.zeros_like(clicks)
+        for start, end in pairwise([0, *np.unique(ends[ends > 0]).tolist()]):
+            for first, last in short_spans(start, end, len(bids) * self.row_cost() * (end - start) / horizon):
+                kernel(*given, first, last, *own, clicks, impressions)
+            is_over = ends == end
+            final_clicks[is_over] = clicks[is_over]
+            final_impressions[is_over] = impressions[is_over]
+        return final_clicks, final_impressions
 
     def row_cost(self) -> float:
         return self.setting.horizon * (12 + 2 * self.setting.n_ads)

@@ -36,10 +36,14 @@ class SlotLottery:
         setting = self._setting
         if setting.n_slots == 1:
             first = setting.horizon - setting.later_rounds
-            counts = noise.source.show(table[:, :, 0], first, setting.horizon, rng or noise.keys)
+            counts = noise.source.show(
+                table[:, :, 0], first, first + noise.rounds(setting.later_rounds), rng or noise.keys
+            )
             clicks, impressions = (count[:, :, None] for count in counts)
         else:
-            impressions = rounded_table(table, setting.later_rounds, Stream.ROUNDING.of(noise.keys))
+            impressions = rounded_table(
+                table, noise.rounds(setting.later_rounds, axes=3), Stream.ROUNDING.of(noise.keys)
+            )
             rates = noise.source.rates[:, :, None] * setting.positions
             if rng:
                 clicks = rng.binomial(impressions, rates)
@@ -51,6 +55,6 @@ class SlotLottery:
 
     def average(self, table: Floats, noise: RuleNoise) -> Allocation:
         free_clicks, free_impressions = self._exploration.mean_of_every_slot(noise.source)
-        impressions = self._setting.later_rounds * table
+        impressions = noise.rounds(self._setting.later_rounds, axes=3) * table
         clicks = impressions * (noise.source.rates[:, :, None] * self._setting.positions)
         return from_sales(Sales(impressions + free_impressions, clicks + free_clicks, free_clicks))

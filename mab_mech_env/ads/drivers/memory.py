@@ -21,12 +21,12 @@ class MemoryDriver(Driver):
 
     def __init__(self, first: BlockDriver, later: BlockDriver) -> None:
         super().__init__(later.rule, later.setting)
-        self._first = first
-        self._later = later
+        self.first = first
+        self.later = later
         self.rows_share_noise = later.rows_share_noise
 
     def draw(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
-        return self._first.draw(source, batch, rng)
+        return self.first.draw(source, batch, rng)
 
     def draw_later(self, source: ClickSource, batch: int, rng: np.random.Generator) -> RuleNoise:
         """All that is needed if no row is at its first auction."""
@@ -39,26 +39,26 @@ class MemoryDriver(Driver):
         return self._played(bids, noise, lambda driver, bids, noise: driver.average(bids, noise))
 
     def estimates(self, clicks: Array, exposure: Array, source: ClickSource) -> Floats:
-        return self._later.estimates(clicks, exposure, source)
+        return self.later.estimates(clicks, exposure, source)
 
     def row_cost(self) -> float:
-        return self._later.row_cost()
+        return self.later.row_cost()
 
     def call_cost(self) -> float:
-        return self._later.call_cost()
+        return self.later.call_cost()
 
     def _played(
         self, bids: Floats, noise: RuleNoise, play: Callable[[Driver, Floats, RuleNoise], Allocation]
     ) -> Allocation:
         clicks, exposure, is_later = noise.past
-        recalled = RuleNoise(noise.source, noise.keys, clicks, exposure)
+        recalled = RuleNoise(noise.source, noise.keys, clicks, exposure, traffic=noise.traffic)
         if is_later.all():
-            return play(self._later, bids, recalled)
+            return play(self.later, bids, recalled)
         if not is_later.any():
-            return play(self._first, bids, noise)
+            return play(self.first, bids, noise)
         firsts, laters = np.flatnonzero(~is_later), np.flatnonzero(is_later)
-        first = play(self._first, bids[firsts], noise.take(firsts))
-        later = play(self._later, bids[laters], recalled.take(laters))
+        first = play(self.first, bids[firsts], noise.take(firsts))
+        later = play(self.later, bids[laters], recalled.take(laters))
         sales = Sales(*_interleaved(first.sales, later.sales, is_later))
         return Allocation(*_interleaved(first[:5], later[:5], is_later))._replace(sales=sales)
 

@@ -7,15 +7,18 @@ from ..._base.compiling import compiled
 from ..._base.streams import uniform_at
 
 
-def rounded_table(chances: Floats, rounds: int, keys: Array) -> Ints:
-    """(batch, ads, slots) counts with mean `rounds` × `chances`, in which no ad or slot has more than `rounds`."""
+def rounded_table(chances: Floats, rounds: int | Ints, keys: Array) -> Ints:
+    """(batch, ads, slots) counts with mean `rounds` × `chances`, in which no ad or slot has more than `rounds`.
+
+    `rounds` is a number, or (batch, 1, 1).
+    """
     means = np.ascontiguousarray(rounds * chances)
     wholes = np.floor(means)
     fractions = means - wholes
     compiled(_round, _onward, _shift)(fractions, keys.copy())
-    counts = (wholes + fractions).astype(np.int64)
+    counts: Ints = (wholes + fractions).astype(np.int64)
     for axis in (1, 2):  # Floating point can leave a full ad or slot a hair above `rounds`, and so round it up.
-        excess = np.maximum(np.einsum(counts, [0, 1, 2], [0, 3 - axis]) - rounds, 0)
+        excess = np.maximum(np.einsum(counts, [0, 1, 2], [0, 3 - axis]) - np.reshape(rounds, (-1, 1)), 0)
         if excess.any():
             largest = counts.argmax(axis, keepdims=True)
             trimmed = np.take_along_axis(counts, largest, axis) - np.expand_dims(excess, axis)

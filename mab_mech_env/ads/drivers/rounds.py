@@ -59,7 +59,8 @@ class SequentialDriver(Driver):
 
         def play(rows: Ints) -> Ints:
             setting = replace(setting_of_rows(self.setting, rows), horizon=horizon)
-            return self._rounds(spread_out(bids, rows), noise.take(rows), setting, rng)[1]
+            steady = replace(noise.take(rows), traffic=None)
+            return self._rounds(spread_out(bids, rows), steady, setting, rng)[1]
 
         RowWatch(f"rule {self.rule}", is_random=True, trials=_TRIALS).before(len(bids), play)
         _checked[trial] = self.rule
@@ -69,12 +70,13 @@ class SequentialDriver(Driver):
         clicks, impressions = np.zeros((2, slots, bids.size), dtype=np.int64)
         row_starts = np.arange(len(bids)) * setting.n_ads
         state = self.rule.start(bids.copy(), setting, rng)
-        for t in range(setting.horizon):
+        ends = noise.rounds(setting.horizon)
+        for t in range(np.max(ends)):
             selected = self._checked_ads(self.rule.select(state, t), len(bids), t)
             clicked = np.empty((len(bids), slots), dtype=bool)
             for slot, chosen in enumerate(selected.reshape(clicked.shape).T):
                 ads = np.maximum(chosen, 0)
-                shown = chosen >= 0
+                shown = (chosen >= 0) & (t < ends)
                 cells = row_starts + ads
                 before = impressions[slot][cells]
                 # Each ad has its own clicks in each slot, in a fixed order.

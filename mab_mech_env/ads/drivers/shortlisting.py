@@ -53,7 +53,8 @@ class ShortlistDriver(TwoPhaseDriver):
         everyone = entries_of(bids, noise.clicks, sharpness, self.setting)
         tables = tables_along_ray(own_entries, everyone, advertiser, delta, gammas, self.setting)
         free_clicks = self._exploration.mean_of_every_slot(noise.source)[0].sum(axis=2)
-        later_clicks = noise.source.total(self.setting.horizon - self.setting.later_rounds, self.setting.horizon)
+        first = self.setting.horizon - self.setting.later_rounds
+        later_clicks = noise.source.total(first, first + noise.rounds(self.setting.later_rounds, axes=2))
         kept, shrunk = free_clicks[:, own] + later_clicks[:, own] * (tables @ self.setting.positions)
         return kept, shrunk
 

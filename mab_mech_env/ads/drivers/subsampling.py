@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class SubSampleDriver(Driver):
         updates = self.rule.inner.count_updates(horizon - explore, count)
         owners = frozen(np.arange(count))
         setting = Setting(horizon, owners, explore, self.setting.max_bid, frozen(quality), updates=updates)
-        return self._driver_for(self.rule.inner, setting)
+        return self._driver_for(self.rule.inner, replace(setting, peak_traffic=self.setting.peak_traffic))
 
     def _spread(self, inner: Allocation, chosen: Ints) -> Allocation:
         def over_all_ads(counts: Array) -> Array:

@@ -50,8 +50,9 @@ class TwoPhaseDriver(Replayable):
         chances = self._exploit(bids, noise, rng)
         if self._by_slot:
             return self._lottery.run(self._lottery.table(chances), noise, rng)
-        later_rounds = (self.setting.explore, self.setting.horizon)
-        clicks, impressions = noise.source.show(_top_slot(chances), *later_rounds, rng or noise.keys)
+        explore = self.setting.explore
+        end = explore + noise.rounds(self.setting.later_rounds)
+        clicks, impressions = noise.source.show(_top_slot(chances), explore, end, rng or noise.keys)
         return Allocation(clicks + noise.clicks, impressions + noise.impressions, noise.clicks)
 
     def average(self, bids: Floats, noise: RuleNoise) -> Allocation:
@@ -65,14 +66,14 @@ class TwoPhaseDriver(Replayable):
     def averaged(self, chances: Floats, noise: RuleNoise) -> Allocation:
         """The expected counts if the later rounds have those probabilities."""
         explore = self.setting.explore
-        horizon = self.setting.horizon
+        later = noise.rounds(self.setting.later_rounds, axes=2)
         if self._by_slot:
             return self._lottery.average(self._lottery.table(chances), noise)
         clicks, impressions = self._exploration.mean_of_top_slot(noise.source)
         chances = _top_slot(chances)
         return Allocation(
-            chances * noise.source.total(explore, horizon) + clicks,
-            chances * (horizon - explore) + impressions,
+            chances * noise.source.total(explore, explore + later) + clicks,
+            chances * later + impressions,
             clicks,
         )
 

@@ -125,7 +125,7 @@ def checked_bounds(payment: Payment, setting: Setting) -> Range:
     low, high = returned.finite(who, payment.bounds(setting), (2,)).tolist()
     if low > high:
         raise InputError(f"{who} must return (least, most), got {[low, high]}")
-    return low, high
+    return min(low, low * setting.stretch), max(high, high * setting.stretch)
 
 
 def check_within(who: str, payments: Floats, bounds: Range) -> None:

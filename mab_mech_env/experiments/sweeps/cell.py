@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..._base.results import scalars
-from ...ads.auction import AdAuction
+from ...ads.many_queries import auction_on
 from ...ads.market import Market
 from ...ads.mechanism import Mechanism, fit_together
 from ...core.domain import Domain
@@ -77,7 +77,7 @@ class RuleCell(Cell):
     built_payment: Any
 
     def domain(self) -> Domain:
-        return AdAuction(self.on_any_market(), self.market)
+        return auction_on(self.on_any_market(), self.market)
 
     def on_any_market(self) -> Mechanism:
         return fit_together(self.built_rule, self.built_payment, self.delta or DEFAULT_DELTA)

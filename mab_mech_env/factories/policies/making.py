@@ -13,11 +13,23 @@ import numpy as np
 from ..._base import checks
 from ..._base.arrays import Floats
 from ..._base.errors import InputError, unknown_name
+from ..._base.older_files import current_policy_settings
 from ..._base.plugins import construct, load_object, parse_spec
 from ..._base.streams import Seed, generator
-from ...core.bidders import FAR_BELOW_ZERO, Bidder, NoRegret, RandomBids, Shading, Truthful
+from ...core.actions import Actions
+from ...core.bidders import FAR_BELOW_ZERO, BestConstant, Bidder, Hindsight, NoRegret, RandomBids, Shading, Truthful
 from ...core.pacing import Pacing
-from .models import ModuleFunction, Normaliser, check_model_is_whole, is_module, is_sb3, is_symmetric, normaliser_of
+from ...core.pid import Pid
+from .models import (
+    ModuleFunction,
+    Normaliser,
+    actions_of,
+    check_model_is_whole,
+    is_module,
+    is_sb3,
+    is_symmetric,
+    normaliser_of,
+)
 from .policy_files import SavedPolicy, load_policy
 
 BIDDERS: dict[str, type[Bidder]] = {
@@ -26,22 +38,32 @@ BIDDERS: dict[str, type[Bidder]] = {
     "random": RandomBids,
     "no-regret": NoRegret,
     "pacing": Pacing,
+    "pid": Pid,
+    "constant": BestConstant,
+    "hindsight": Hindsight,
 }
+_BIDS = Actions()
 
 
 class _Policy(Bidder):
-    """A policy that may observe, or act, on the [-1, 1] scale."""
+    """A policy that may observe, or bid, on the [-1, 1] scale, or whose actions may be multipliers."""
 
+    _actions = _BIDS
     _sees_symmetric = _acts_symmetric = False
     _states_its_scale = True
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         shown = 2 * observations - 1 if self._sees_symmetric else observations
         actions = checks.floats("a policy's action", self._decide(shown.copy(), ads))
-        if actions.shape != (len(shown), ads):
-            raise InputError(f"a policy's action must have shape ({ads},), one bid per own ad, got {actions.shape[1:]}")
+        meaning, shape = self._actions, self._actions.shape(ads)
+        if not meaning.fits(actions.shape, (len(shown),), ads):
+            raise InputError(
+                f"a policy's action must have shape {shape}, {meaning.meaning('ad')}, got {actions.shape[1:]}"
+            )
         if not np.isfinite(actions).all():
             raise InputError("a policy's action must be finite, got NaN or infinity")
+        if meaning.is_relative:
+            return np.minimum(observations[:, :ads] * meaning.multipliers(actions, "a policy's action"), 1)
         if not self._states_its_scale and actions.min() < FAR_BELOW_ZERO:
             raise InputError(
                 f"a policy returned the action {actions.min():g}, but bids lie in [0, 1]. If it works on [-1, 1], pass "
@@ -59,8 +81,10 @@ class _Policy(Bidder):
 class _Function(_Policy):
     """A callable written for one observation, or for a batch of them. Which it is, a trial tells."""
 
-    def __init__(self, function: Callable[..., Any], symmetric: bool | None, values_only: bool = False) -> None:
-        self._function, self._values_only = function, values_only
+    def __init__(
+        self, function: Callable[..., Any], symmetric: bool | None, actions: Actions, values_only: bool = False
+    ) -> None:
+        self._function, self._actions, self._values_only = function, actions, values_only
         self._sees_symmetric = self._acts_symmetric = bool(symmetric)
         self._states_its_scale = symmetric is not None
         self._batched: bool | None = None
@@ -81,7 +105,7 @@ class _Function(_Policy):
             together = np.asarray(self._function(trial.copy()), dtype=float)
         except Exception:  # If it is broken rather than unbatched, the real call raises again.
             return False
-        if together.shape != (rows, ads):
+        if not self._actions.fits(together.shape, (rows,), ads):
             return False
         try:
             apart = np.array([self._function(row) for row in trial], dtype=float)
@@ -90,24 +114,26 @@ class _Function(_Policy):
         return apart.shape != together.shape or np.allclose(apart, together, atol=1e-6)
 
     def as_rival(self) -> Bidder:
-        return _Function(self._function, symmetric=None, values_only=True)
+        return _Function(self._function, None, self._actions, values_only=True)
 
 
 class _Model(_Policy):
     """An SB3 model, acting deterministically on the scale that it was trained on, and behind its normaliser."""
 
-    def __init__(self, model: Any, normaliser: Normaliser | None = None) -> None:
+    def __init__(self, model: Any, unless_stated: Actions, normaliser: Normaliser | None = None) -> None:
         self._model, self._memory, self._normaliser = model, None, normaliser
+        self._actions = actions_of(model.action_space, unless_stated)
         # The two scales differ for a model that was trained behind RescaleAction(env, -1, 1).
         self._sees_symmetric = is_symmetric(model.observation_space, "observation")
-        self._acts_symmetric = is_symmetric(model.action_space, "action")
-        self._inputs, self._ads = model.observation_space.shape[0], model.action_space.shape[0]
+        self._acts_symmetric = not self._actions.is_relative and is_symmetric(model.action_space, "action")
+        self._inputs, self._shape = model.observation_space.shape[0], model.action_space.shape
         check_model_is_whole(model)
 
     def _decide(self, observations: Floats, ads: int) -> Any:
-        if self._ads != ads or self._inputs not in (ads, observations.shape[1]):
+        if self._shape != self._actions.shape(ads) or self._inputs not in (ads, observations.shape[1]):
+            bids = "" if self._actions.kind == "shared" else f" and bid on {self._shape[0]} ads"
             raise InputError(
-                f"the policy was trained to observe {self._inputs} numbers and bid on {self._ads} ads, but this bidder "
+                f"the policy was trained to observe {self._inputs} numbers{bids}, but this bidder "
                 f"observes {observations.shape[1]} and has {ads}; give the keywords that it was trained with. "
                 "A rival sees no rival's bids and no target, and a budget only under rival_budgets"
             )
@@ -133,8 +159,8 @@ class _Model(_Policy):
         return self
 
 
-def as_bidder(policy: Any, symmetric: bool | None = None, **options: Any) -> Bidder:
-    """`symmetric` is the scale of a policy that does not state its own, if the user has given it."""
+def as_bidder(policy: Any, symmetric: bool | None = None, actions: Actions = _BIDS, /, **options: Any) -> Bidder:
+    """`actions` and `symmetric`, if the user has given it, hold for a policy that does not state its own."""
     if isinstance(policy, str) and policy.split(",")[0] in BIDDERS:
         name, written = parse_spec(policy)
         return construct(f"bidder {name}", BIDDERS[name], written | options)
@@ -145,16 +171,20 @@ def as_bidder(policy: Any, symmetric: bool | None = None, **options: Any) -> Bid
     if isinstance(policy, numbers.Real):
         return Shading(policy)  # type: ignore[arg-type]
     if isinstance(policy, str | os.PathLike):
-        return as_bidder(_named(os.fspath(policy)), symmetric)
+        return as_bidder(_named(os.fspath(policy)), symmetric, actions)
     if isinstance(policy, SavedPolicy):
-        bidder = policy.policy if isinstance(policy.policy, Bidder) else _Model(policy.policy, policy.normaliser)
+        if settings := current_policy_settings(policy.settings):
+            actions = Actions.checked(settings["action"], settings["levels"])
+        bidder = (
+            policy.policy if isinstance(policy.policy, Bidder) else _Model(policy.policy, actions, policy.normaliser)
+        )
         return bidder.trained_under(policy.settings)
     if is_sb3(policy):
-        return _Model(policy)
+        return _Model(policy, actions)
     if is_module(policy):
-        return _Function(ModuleFunction(policy), symmetric)
+        return _Function(ModuleFunction(policy), symmetric, actions)
     if callable(policy) and not isinstance(policy, type):
-        return _Function(policy, symmetric)
+        return _Function(policy, symmetric, actions)
     if hasattr(policy, "predict"):
         raise InputError(
             f"{type(policy).__name__} is no SB3 model, so the scale of its actions is not known. Pass a function "
@@ -180,15 +210,29 @@ def _named(name: str) -> Any:
     raise InputError(f"{unknown_name('bidder', name, BIDDERS)}, a saved policy's path, or module:function")
 
 
-def make_bidder(bidder: Any, /, *, ads: int | None = None, seed: Seed = 0, **options: Any) -> Bidder:
+def make_bidder(
+    bidder: Any,
+    /,
+    *,
+    ads: int | None = None,
+    seed: Seed = 0,
+    action: str = "bid",
+    levels: int | None = None,
+    **options: Any,
+) -> Bidder:
     """A ready bidder: call it on observations, pass it as `rivals`, or score it with `evaluate_bidder`.
 
     Args:
         bidder: `"truthful"`, `"shading"` (option `factor`), `"random"`, `"no-regret"` (option `grid`),
-            `"pacing"` (option `target_roas`), a shading factor, a PyTorch module, an SB3 model, or the path of a saved
-            one.
+            `"pacing"` (option `target_roas`), `"pid"` (options `kp`, `ki` and `kd`), a shading factor, a function, a
+            PyTorch module, an SB3 model, or the path of a saved one.
         ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
         seed: for its own random choices when it is called directly.
+        action, levels: what a function or a module returns, as in an environment. The bidder itself returns bids.
     """
     own_ads = None if ads is None else checks.integer("ads", ads, 1)
-    return as_bidder(bidder, **options).restarted().standing_alone(own_ads, generator(seed))
+    return (
+        as_bidder(bidder, options.pop("symmetric", None), Actions.checked(action, levels), **options)
+        .restarted()
+        .standing_alone(own_ads, generator(seed))
+    )

@@ -8,6 +8,7 @@ from gymnasium.spaces import Box
 
 from ..._base.arrays import Floats
 from ..._base.errors import InputError
+from ...core.actions import Actions
 
 _ATTACH = "load it with them, as in PPO.load(path, env=VecNormalize.load(statistics, env)), and pass the model"
 
@@ -45,6 +46,19 @@ def check_nothing_is_lost(seen: Floats | None, space: Box, *, is_off_policy: boo
         raise InputError(f"this model saw normalised observations {lost}; {_ATTACH}")
     if not is_off_policy:  # Off-policy algorithms keep raw observations with any environment.
         warnings.warn(f"this model was trained {lost}. If norm_obs was on, {_ATTACH}", stacklevel=2)
+
+
+def actions_of(space: Any, unless_stated: Actions) -> Actions:
+    """What a model's actions mean. A wrapper's space states nothing, and must then be like the environment's."""
+    if stated := Actions.of_space(space):
+        return stated
+    if unless_stated.is_relative:
+        expected = unless_stated.space(space.shape[0] if space.shape else 1, symmetric=True)
+        if space != expected:
+            raise InputError(
+                f"with action={unless_stated.kind!r}, a policy's action space must be {expected}, got {space}"
+            )
+    return unless_stated
 
 
 def is_symmetric(space: Any, kind: str) -> bool:

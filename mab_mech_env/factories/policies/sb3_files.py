@@ -13,10 +13,11 @@ import zipfile
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from ..._base.arrays import Array
 from ..._base.errors import InputError, require
+from ...core.actions import STATED_KIND
 from .models import check_nothing_is_lost
 
 # The modules whose networks and layers a file may name, each with the extra that installs it.
@@ -24,6 +25,7 @@ _KNOWN_MODULES = {
     "mab_mech_env.learning.shared_policy": "train",
     "stable_baselines3.common.policies": "train",
     "stable_baselines3.common.torch_layers": "train",
+    "stable_baselines3.dqn.policies": "train",
     "stable_baselines3.sac.policies": "train",
     "stable_baselines3.td3.policies": "train",
     "torch.nn.modules.activation": "train",
@@ -31,6 +33,7 @@ _KNOWN_MODULES = {
     "sb3_contrib.ars.policies": "examples",
     "sb3_contrib.common.recurrent.policies": "examples",
     "sb3_contrib.crossq.policies": "examples",
+    "sb3_contrib.qrdqn.policies": "examples",
     "sb3_contrib.tqc.policies": "examples",
 }
 _FOR_TRAINING = ("optimizer_class", "optimizer_kwargs")
@@ -82,7 +85,7 @@ def read_network(archive: zipfile.ZipFile, *, has_normaliser: bool) -> Any:
     import torch
 
     data = _Data(json.loads(archive.read("data")))
-    observation_space, action_space = _box(data, "observation"), _box(data, "action")
+    observation_space, action_space = _box(_record(data, "observation"), "observation"), _action_space(data)
     if not has_normaliser and data.read("_last_original_obs") is not None:
         seen = _rebuilt(data.read("_last_obs"), "last observation")
         check_nothing_is_lost(seen, observation_space, is_off_policy="replay_buffer_class" in data.attributes)
@@ -105,10 +108,27 @@ def read_network(archive: zipfile.ZipFile, *, has_normaliser: bool) -> Any:
     return network
 
 
-def _box(data: _Data, kind: str) -> Box:
+def _record(data: _Data, kind: str) -> _Record:
     space = data.read(f"{kind}_space")
     if not (isinstance(space, _Record) and space.origin[0].startswith(("gymnasium.spaces.", "gym.spaces."))):
         raise NeedsCodeError(f"its {kind} space")
+    return space
+
+
+def _action_space(data: _Data) -> Space[Any]:
+    record = _record(data, "action")
+    space: Space[Any]
+    if record.origin[1] == "Discrete":
+        space = Discrete(_rebuilt(record.state["n"], "action space"))
+    elif record.origin[1] == "MultiDiscrete":
+        space = MultiDiscrete(_rebuilt(record.state["nvec"], "action space"))
+    else:
+        space = _box(record, "action")
+    setattr(space, STATED_KIND, record.state.get(STATED_KIND))
+    return space
+
+
+def _box(space: _Record, kind: str) -> Box:
     if space.origin[1] != "Box":
         raise InputError(f"a policy's {kind} space must be a flat Box, as the environment's is, got {space.origin[1]}")
     low, high = (_rebuilt(space.state[end], f"{kind} space") for end in ("low", "high"))

@@ -14,7 +14,7 @@ from ..subjects import built_in_domain, changed_keywords, is_built_in
 from .making import BIDDERS
 
 # These shaped the training, and change no verdict. A rule's options are stored in its name.
-_FOR_TRAINING = ("reward", "reward_scale", "symmetric", "render_mode", "rule_kwargs")
+_FOR_TRAINING = ("action", "levels", "reward", "reward_scale", "symmetric", "render_mode", "rule_kwargs")
 
 
 def with_stored_settings(bidder: Bidder, keywords: Mapping[str, Any]) -> dict[str, Any]:
