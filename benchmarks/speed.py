@@ -20,6 +20,7 @@ import mab_mech_env as mme
 ID, BATCH = "mab_mech_env/Bidder-v0", 4096
 UPDATES, LEARNING_BATCH = 100, 256
 DEMO = mme.load_market("demo")
+TASK = gym.spec("mab_mech_env/Marketplace-v0").kwargs
 Work = Callable[[], object]
 
 
@@ -215,6 +216,50 @@ def campaign(rule: str, size: int) -> float:
     return time_ratio(lambda: mme.simulate(mechanism, "retail", episodes=48 * size), play, rounds=7)
 
 
+def marketplace_campaigns(market: mme.Market) -> Work:
+    """Whole episodes of Marketplace-v0, in which the advertiser paces as its rivals do."""
+    envs = gym.make_vec("mab_mech_env/Marketplace-v0", LEARNING_BATCH, market=market)
+
+    def play() -> None:
+        envs.reset(seed=0)
+        for _ in range(TASK["auctions"]):
+            envs.step(envs.action_of("pacing"))
+
+    return play
+
+
+def task() -> float:
+    """The bare side draws for as many blocks, with the counts of half a day in which every ad had a slot in turn."""
+    market, rng = mme.load_market(TASK["market"]), np.random.default_rng(0)
+    blocks = TASK["auctions"] * mme.make_mechanism(TASK["rule"]).rule.updates
+    exposure = np.tile(market.query_rounds[market.queries] * TASK["auctions"] / 6, (LEARNING_BATCH, 1))
+    shapes = (exposure * market.ctrs, exposure * (1 - market.ctrs))
+    shown = np.flatnonzero(np.arange(market.n_ads) % 6 < len(market.positions))
+    rounds = np.tile(market.query_rounds[market.queries[shown]] * TASK["auctions"] // blocks, (LEARNING_BATCH, 1))
+    chances = market.ctrs[shown] * np.resize(market.positions, len(shown))
+
+    def bare() -> None:
+        for _ in range(blocks):
+            rng.beta(*shapes), rng.binomial(rounds, chances)
+
+    return time_ratio(bare, marketplace_campaigns(market), rounds=7)
+
+
+def task_queries() -> float:
+    """The larger market repeats every query ten times, with the same advertisers and ten times the rounds."""
+    market = mme.load_market(TASK["market"])
+    listed = {name: np.tile(getattr(market, name), 10) for name in ("values", "ctrs", "owners")}
+    larger = mme.Market(
+        **listed,
+        horizon=10 * market.horizon,
+        max_bid=market.max_bid,
+        positions=market.positions,
+        queries=np.add.outer(market.n_queries * np.arange(10), market.queries).ravel(),
+        query_shares=np.tile(market.query_shares, 10) / 10,
+    )
+    return time_ratio(marketplace_campaigns(larger), marketplace_campaigns(market), rounds=3)
+
+
 def function_overhead() -> float:
     """At most 2 means that a call's overhead is under the 20 µs that the function itself takes."""
     result, calls = (np.zeros(3), np.zeros(3)), 2000
@@ -268,6 +313,8 @@ MEASURES: dict[str, tuple[str, Callable[[], float], str, float]] = {
         0.3,
     ),
     "campaign-bayes": ("the same in 4,096 campaigns, with bayes", lambda: campaign("bayes", BATCH), "≥", 0.3),
+    "task": ("256 episodes of Marketplace-v0 ÷ bare NumPy draws of their Betas and binomials", task, "≥", 0.7),
+    "task-queries": ("their time with 300 queries ÷ with 30", task_queries, "≤", 12),
     "function": ("time of a 20 µs function as a domain ÷ called bare", function_overhead, "≤", 2),
     "pairing": ("episodes for one standard error: two realised samples ÷ paired", pairing, "≥", 10_000),
     "sweep": ("sweep on two workers ÷ on one", two_worker_ratio, "≥", 1.7),

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, Bools, Floats, Ints
+from .._base.arrays import Array, Bools, Floats, Ints, Rows
 from .._base.compiling import short_spans
 from .._base.paired_generator import keyed_generator_for
+from .._base.streams import new_keys
 from ..core.domain import AuctionResult, Domain, Hints, State, Wrapper
 from ..core.ownership import Ownership
 from .drivers.base import Driver, RuleNoise
@@ -33,6 +34,18 @@ def with_budgets(domain: Domain, payers: Ints) -> Domain:
     rule, payment = domain.mechanism.rule, domain.mechanism.payment
     can_cut = isinstance(rule, ScoreRule | IndexRule) and type(payment) in _PRICES
     return BudgetedAuction(domain, payers) if can_cut else domain
+
+
+class BudgetNoise(NamedTuple):
+    keys: Array  # (batch, queries)
+    explorations: Sequence[RuleNoise]  # A score rule's, for each query. An index rule needs only the keys.
+
+    def take(self, rows: Rows) -> "BudgetNoise":
+        return BudgetNoise(self.keys[rows], [one.take(rows) for one in self.explorations])
+
+    def split(self, pieces: int) -> list["BudgetNoise"]:
+        size = len(self.keys) // pieces
+        return [self.take(slice(start, start + size)) for start in range(0, len(self.keys), size)]
 
 
 class BudgetedAuction(Wrapper):
@@ -74,18 +87,23 @@ class BudgetedAuction(Wrapper):
     def start(self, batch: int, rng: np.random.Generator) -> State:
         return {**self.domain.start(batch, rng), "money": np.full((batch, self._payers.n_agents), np.inf)}
 
-    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> Any:
-        return self.domain.draw(batch, rng, state, coins)
+    def draw(self, batch: int, rng: np.random.Generator, state: State, coins: Floats | None = None) -> BudgetNoise:
+        if self._firsts[0].index:
+            if coins is None:  # They decide nothing. Drawing them keeps the luck of a seed the same as without budgets.
+                rng.random((self.spec.coins, batch))
+            return BudgetNoise(new_keys(rng, len(self._spans) * batch).reshape(-1, batch).T, [])
+        noises = self.domain.rule_noises(self.domain.draw(batch, rng, state, coins))
+        return BudgetNoise(np.column_stack([noise.keys for noise in noises]), noises)
 
     def run(
-        self, bids: Floats, noise: Any, state: State, rng: np.random.Generator | None = None
+        self, bids: Floats, noise: BudgetNoise, state: State, rng: np.random.Generator | None = None
     ) -> tuple[AuctionResult, State]:
         bills, counts = self._played(bids, noise, state, averaged=False)
         by_slot = bills.impressions[:, self._back]
         result = AuctionResult(
             amounts=bills.clicks[:, self._back],
             payments=self._payments(bills),
-            resampled=noise.resampled,
+            resampled=np.zeros((len(bids), self.spec.n_agents), dtype=bool),
             modified_bids=bids,
             impressions=over_slots(by_slot),
             by_place=by_slot if by_slot.shape[2] > 1 else None,
@@ -94,7 +112,7 @@ class BudgetedAuction(Wrapper):
             state = remembered(state, counts.clicks[:, self._back], counts.exposure[:, self._back])
         return result, state
 
-    def mean_share(self, bids: Floats, noise: Any, state: State, agent: int) -> tuple[Floats, Floats]:
+    def mean_share(self, bids: Floats, noise: BudgetNoise, state: State, agent: int) -> tuple[Floats, Floats]:
         bills, _ = self._played(bids, noise, state, averaged=True)
         return bills.clicks[:, self._back][:, self.spec.ownership.items[agent]], self._payments(bills)[:, agent]
 
@@ -113,11 +131,11 @@ class BudgetedAuction(Wrapper):
     def _payments(self, bills: Bills) -> Floats:
         return self.spec.ownership.per_agent(bills.spent[:, self._back]) * self.spec.max_bid
 
-    def _played(self, bids: Floats, noise: Any, state: State, *, averaged: bool) -> tuple[Bills, Counts]:
-        noises = self.domain.rule_noises(noise)
+    def _played(self, bids: Floats, noise: BudgetNoise, state: State, *, averaged: bool) -> tuple[Bills, Counts]:
+        noises = noise.explorations
         shape = bids.shape
         is_later = state["is_later"] if self.domain.remembers else np.zeros((len(bids), 1), dtype=bool)
-        auctions = self._auctions(bids, noises, state, is_later)
+        auctions = self._auctions(bids, noise.keys, state, is_later)
         counts = Counts(np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape, np.int64), np.zeros(shape))
         if self.domain.remembers:
             counts.clicks[:] = state["clicks"][:, self._order]
@@ -144,7 +162,7 @@ class BudgetedAuction(Wrapper):
             kernel(self._book, auctions, self._parameters, step, step + 1, averaged, counts, bills)
         return bills, counts
 
-    def _auctions(self, bids: Floats, noises: Sequence[RuleNoise], state: State, is_later: Bools) -> Auctions:
+    def _auctions(self, bids: Floats, keys: Array, state: State, is_later: Bools) -> Auctions:
         def by_query(field: str) -> Ints:
             first, later = ([getattr(one.terms, field) for one in each] for each in (self._firsts, self._laters))
             return np.where(is_later, later, first)
@@ -156,7 +174,7 @@ class BudgetedAuction(Wrapper):
         return Auctions(
             bids=np.ascontiguousarray(bids[:, self._order] / self.spec.max_bid),
             rates=np.broadcast_to(self.domain.fact("ctrs", state)[:, self._order], bids.shape).copy(),
-            keys=np.column_stack([noise.keys for noise in noises]),
+            keys=np.ascontiguousarray(keys),
             openings=by_query("start") * bool(self._firsts[0].index),  # A score rule's exploration is in its noise.
             rounds=rounds,
             blocks=np.where(blocks, blocks, rounds),

@@ -96,8 +96,8 @@ def _marketplace() -> Market:
 
     shares = 1 / np.sqrt(np.arange(1, _QUERIES + 1))
     return Market(
-        values=np.round(0.8 * factors(1, _QUERIES, 1.8)[queries] * factors(2, len(queries), 1.4), 3),
-        ctrs=np.round(0.012 * factors(3, _QUERIES, 1.6)[queries] * factors(4, len(queries), 1.4), 5),
+        values=np.round(0.8 * factors(1, _QUERIES, 1.8)[queries] * factors(2, len(queries), 1.7), 3),
+        ctrs=np.round(0.012 * factors(3, _QUERIES, 1.6)[queries] * factors(4, len(queries), 1.7), 5),
         owners=owners,
         horizon=10**6,
         max_bid=4,

@@ -22,9 +22,11 @@ class Bidder(ABC):
 
     Attributes:
         settings: the environment's keywords in training, if it comes from a probe's file.
+        most_multiplier: None, or a multiple of its values that it never bids above. Intervals rest on it.
     """
 
     settings: Mapping[str, Any] = {}
+    most_multiplier: float | None = None
     _ads: int | None = None
     _rng: np.random.Generator
 
@@ -65,7 +67,7 @@ class Shading(Bidder):
     """Bids `factor` times its values; 1 is the truth."""
 
     def __init__(self, factor: float = 0.8) -> None:
-        self.factor = checks.number("the shading factor", factor)
+        self.factor = self.most_multiplier = checks.number("the shading factor", factor)
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         return np.asarray(np.minimum(observations[:, :ads] * self.factor, 1))

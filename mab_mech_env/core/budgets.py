@@ -64,7 +64,7 @@ CYCLE_VERIFICATION = Budget(6 * SECOND)
 # Bidders.
 BIDDER_PILOT = Budget(SECOND, 1, 16_384)
 CAMPAIGN_SHARPENING = Budget(15 * SECOND)  # As SHARPENING. A campaign has wide bounds, and needs more samples.
-BEST_CONSTANT = Budget(10 * SECOND, 32, 4096)  # Episodes for each budget, on which every multiplier is tried.
+BEST_CONSTANT = Budget(30 * SECOND, 32, 4096)  # The episodes on which every multiplier is tried.
 CHECKPOINT = Budget(0.1 * SECOND, 16, 32_768)
 REWARD_PILOT = Budget(0.25 * SECOND, 16, 8192)
 REWARD_SAMPLES = Budget(40_000, 1, 64)  # Auctions averaged in each training reward.

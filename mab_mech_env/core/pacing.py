@@ -12,11 +12,11 @@ from .._base import checks
 from .._base.arrays import Floats
 from .accounts import AccountBidder, Accounts
 
+# The first three were tuned on Marketplace-v0 and on `retail`.
 _STEP = 0.3  # A correction's size, in logs. It shrinks each time they change direction, as in Kesten's rule.
-_OPENING = 3.0
-_LEAST_STEP = 0.1
+_LEAST_STEP = 0.1  # It shrinks no further, so that the bidder can follow a market that changes.
+_OPENING = 2.0  # Truthful bids are taken to cost the most that the clicks could be worth, over this.
 _MOST_EXCESS = 4  # One freak auction should not end all bidding.
-_SLACK = 0.05  # Being ahead of an even pace by this share of the budget still counts as on it.
 _LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-4, 1e2
 _UNDERSPENT = -1.0  # The excess of spending nothing.
 _FAR_TOO_MUCH = 1e6  # Stands for something over nothing.
@@ -38,8 +38,8 @@ class _Memory(NamedTuple):
 class Pacing(AccountBidder):
     """Bids a multiple of its values, which it lowers after spending too fast and raises after spending too slowly.
 
-    It aims to spread what is left of its budget evenly over the auctions left, and never bids above its values. With a
-    target for the return on spend, its own or the campaign's, it bids as high as that target and the budget allow.
+    It aims to spread what is left of its budget over the usual traffic that is left, and never bids above its values.
+    With a target for the return on spend, its own or the campaign's, it bids as high as that and the budget allow.
     """
 
     name = "pacing"
@@ -89,14 +89,9 @@ def opening_multiplier(accounts: Accounts) -> Floats:
 
 
 def _over_budget(last: _Memory, now: _Memory) -> Floats:
-    """How far the last auction's spend was above an even share of what was left, relatively.
-
-    While the campaign as a whole is ahead of an even pace, spending little is no reason to bid more.
-    """
-    even_share = last.money * _ratio(last.traffic - now.traffic, last.traffic)
-    excess = _ratio(last.money - now.money, even_share) - 1
-    is_ahead = now.money < now.traffic - _SLACK
-    return np.where(is_ahead, np.maximum(excess, 0), excess)
+    """How far the last auction's spend was above its share of what was left, by its usual traffic, relatively."""
+    share = last.money * _ratio(last.traffic - now.traffic, last.traffic)
+    return np.where(share > 0, _ratio(last.money - now.money, share) - 1, 0)
 
 
 def _over_target(last: _Memory, now: _Memory, target: Floats | float) -> Floats:

@@ -21,7 +21,7 @@ class _Memory(NamedTuple):
 
 
 class Pid(AccountBidder):
-    """Steers its multiplier so that the share of the budget that is left follows the share of the auctions.
+    """Steers its multiplier so that the share of the budget that is left follows that of the usual traffic.
 
     The error is the first share less the second. The multiplier's log moves from its opening value by `kp` times the
     error, `ki` times its integral over the campaign, and `kd` times its last change. It never bids above its values.
@@ -40,7 +40,7 @@ class Pid(AccountBidder):
             self._memory = _Memory(*np.zeros((4, *accounts.time.shape)))
         last = self._memory
         is_new = accounts.time == 1
-        error = accounts.money - accounts.time
+        error = accounts.money - accounts.traffic
         opening = np.log(opening_multiplier(accounts))
         integral = np.where(is_new, 0, last.integral + self.ki * error * (last.time - accounts.time))
         integral = integral.clip(_LEAST_LOG - opening, -opening)  # It must not wind up beyond what it can bid.

@@ -12,10 +12,10 @@ _EARLIEST_PEAK, _LATEST_PEAK = 0.45, 0.85
 _GOLDEN = (5**0.5 - 1) / 2  # Multiples of it spread evenly over [0, 1), for any number of queries.
 
 # One day differs from the usual by log-uniform factors with mean 1. These are half of each one's range, in logs.
-_DAY_NOISE = 0.7  # For the whole market.
-_TREND_NOISE = 0.4  # For the whole market: how far the day's end lies above its middle, and its start below.
-_QUERY_NOISE = 0.3
-_AUCTION_NOISE = 0.15
+_DAY_NOISE = 0.6  # For the whole market.
+_TREND_NOISE = 0.3  # For the whole market: how far the day's end lies above its middle, and its start below.
+_QUERY_NOISE = 0.2
+_AUCTION_NOISE = 0.1
 
 DRIFT_DEVIATIONS = 3.0
 """A query's values wander no further than this many times `drift`, in logs. Intervals rest on that."""

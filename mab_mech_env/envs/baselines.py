@@ -1,5 +1,6 @@
 """The two baselines that are found by simulating the environment: the best constant, and the hindsight reference."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,7 +18,9 @@ Score = Callable[[Floats], Floats]  # From (searches, ...) logs of multipliers t
 
 _FIRST_LOGS = np.log([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1, 1.6, 3])
 _STEPS = 0.25 * 0.5 ** np.arange(5)  # In logs. The last finds a multiplier to within 1%.
-_BUDGETS = 3  # At which the best constant is sought, from the least to the most. Between them it is interpolated.
+_BUDGETS = 5  # At which the best constant is sought, from the least to the most. Between them it is interpolated.
+_CONSTANT_RUNS = 32  # About how many multipliers that search tries.
+_AMPLE = 1e300  # A budget that never ends.
 
 # A schedule's log is a sum of half cosine waves over the campaign. The first of them is its level.
 _WAVES = 4
@@ -58,23 +61,38 @@ def fitted(bidder: Bidder, config: Config) -> Bidder:
         return bidder
     terms = config.scenario.campaign
     (agent,) = config.scenario.players
-    is_drawn = terms is not None and terms.least_budgets[agent] < terms.budgets[agent]
-    searches = _BUDGETS if is_drawn else 1
-    runs = searches * (len(_FIRST_LOGS) + 2 * len(_STEPS))
-    cost = config.spec.cost.draw + config.spec.cost.paired_run
-    episodes = budgets.BEST_CONSTANT.episodes(runs * cost * (terms.auctions if terms else 1))
-    chosen = np.full((searches * episodes, config.spec.n_agents), np.nan)
-    if terms and is_drawn:
-        chosen[:, agent] = np.repeat(np.geomspace(terms.least_budgets[agent], terms.budgets[agent], searches), episodes)
+    cost = (config.spec.cost.draw + config.spec.cost.paired_run) * (terms.auctions if terms else 1)
+    episodes = budgets.BEST_CONSTANT.episodes(_CONSTANT_RUNS * cost)
+    amounts = np.array([_AMPLE])
+    ample = np.full((episodes, config.spec.n_agents), np.nan)
+    if terms and np.isfinite(terms.budgets[agent]):
+        amounts = np.unique(
+            terms.budgets[agent] * np.geomspace(terms.least_budgets[agent] / terms.budgets[agent], 1, _BUDGETS)
+        )
+        ample[:, agent] = _AMPLE
+
+    @functools.cache
+    def returns_at(log: float) -> Floats:
+        """For each budget. A constant bids the same until its money ends, so one run without an end serves them all."""
+        rewards, payments = _played(config, np.full((episodes, 1), log), seed=0, luck=1, chosen_budgets=ample)
+        overspend = bool(terms and terms.overspend)
+        return np.array([np.sum(rewards * _paid_shares(payments, one, overspend)) / episodes for one in amounts])
 
     def score(logs: Floats) -> Floats:
-        returns = _returns(config, np.repeat(logs, episodes)[:, None], seed=0, luck=1, chosen_budgets=chosen)
-        return np.asarray(returns.reshape(searches, episodes).mean(axis=1))
+        return np.array([returns_at(round(log, 9))[budget] for budget, log in enumerate(logs)])
 
-    logs, _ = _best_levels(score, searches)
-    if terms and is_drawn:
-        return _ByWealth(chosen[::episodes, agent] / terms.reaches[agent], logs)
+    logs, _ = _best_levels(score, len(amounts))
+    if terms and len(amounts) > 1:
+        return _ByWealth(amounts / terms.reaches[agent], logs)
     return Shading(float(np.exp(logs[0])))
+
+
+def _paid_shares(payments: Floats, budget: float, overspend: bool) -> Floats:
+    """The share of each of the (auctions, episodes) that a bidder with that budget would have kept."""
+    left = budget - (payments.cumsum(axis=0) - payments)
+    takes_part = np.logical_and.accumulate(left > 0)
+    is_cut = takes_part & (payments > left) & (not overspend)
+    return np.asarray(np.divide(left, payments, out=takes_part.astype(float), where=is_cut))
 
 
 def in_hindsight(config: Config, episodes: int, seed: int, rng: np.random.Generator) -> Bidder:
@@ -88,7 +106,8 @@ def in_hindsight(config: Config, episodes: int, seed: int, rng: np.random.Genera
     luck = int(rng.integers(2**63))
 
     def score(weights: Floats) -> Floats:
-        return _returns(config, weights @ waves[: weights.shape[1]], seed, luck)
+        rewards, _ = _played(config, weights @ waves[: weights.shape[1]], seed, luck)
+        return np.asarray(rewards.sum(axis=0))
 
     weights: Floats = np.zeros((episodes, _WAVES))
     weights[:, 0], best = _best_levels(lambda logs: score(logs[:, None]), episodes)
@@ -113,8 +132,11 @@ def _better_beside(score: Score, points: Floats, scores: Floats, step: Floats | 
     return candidates[found.argmax(axis=0), np.arange(len(points))], found.max(axis=0)
 
 
-def _returns(config: Config, logs: Floats, seed: int, luck: int, chosen_budgets: Floats | None = None) -> Floats:
-    """(episodes,) under (episodes, auctions or 1) logs of multipliers. `seed` begins them, and `luck` does the rest."""
+def _played(config: Config, logs: Floats, seed: int, luck: int, chosen_budgets: Floats | None = None) -> Floats:
+    """(2, auctions, episodes) rewards and payments, under (episodes, auctions or 1) logs of multipliers.
+
+    `seed` begins the episodes, and `luck` decides their auctions.
+    """
     scenario = config.scenario
     (agent,) = scenario.players
     is_limited = scenario.campaign and scenario.campaign.limits(scenario.players)
@@ -122,10 +144,9 @@ def _returns(config: Config, logs: Floats, seed: int, luck: int, chosen_budgets:
     game = started(config, len(logs), np.random.default_rng(seed), chosen_budgets)
     game.take_luck_from(np.random.default_rng(luck))
     multipliers = np.exp(logs).clip(LEAST_MULTIPLIER, MOST_MULTIPLIER)
-    returns = np.zeros(len(logs))
-    auction = 0
+    history: list[Floats] = []
     while (running := ~game.over()).any():
-        bids = game.own_values(agent) * multipliers[:, [min(auction, logs.shape[1] - 1)]]
-        returns += running * game.play([np.minimum(bids, config.spec.max_bid)], paired=True)[0].reward
-        auction += 1
-    return returns
+        bids = game.own_values(agent) * multipliers[:, [min(len(history), logs.shape[1] - 1)]]
+        (step,) = game.play([np.minimum(bids, config.spec.max_bid)], paired=True)
+        history.append(running * np.array([step.reward, step.payment]))
+    return np.stack(history, axis=1)

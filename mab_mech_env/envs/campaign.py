@@ -111,7 +111,8 @@ class Campaign(Game):
         for history, latest in zip(self._history, fractions, strict=True):
             history[:] = latest.T
         self._payments[:] = result.payments
-        self._amounts[:] = self.spec.ownership.per_agent(result.amounts)
+        if "cpc" in self.config.observe:
+            self._amounts[:] = self.spec.ownership.per_agent(result.amounts)
         self._gained[:] = auction.gained
         paid, won = (np.where(self.finished, 0, money) for money in (result.payments, auction.gained))
         is_spent = paid >= self._money()

@@ -19,6 +19,7 @@ class Ads:
 
     names: list[str]
     advertisers: list[str]
+    queries: list[str] | None
     impressions: Floats | None
     clicks: Floats
     ctrs: Floats
@@ -31,7 +32,7 @@ def sum_rows(
     table: Table, columns: Mapping[str, Heading], numbers: Mapping[str, Floats], identities: Identities, source: str
 ) -> Ads:
     """Sum the rows of each ad. `source` is the role that gives values."""
-    ad_of_row, names, advertisers = identities
+    ad_of_row, names, advertisers, queries = identities
 
     def total(column: Floats) -> Floats:
         return np.bincount(ad_of_row, np.nan_to_num(column)).astype(float)
@@ -61,6 +62,7 @@ def sum_rows(
     return Ads(
         names=names,
         advertisers=advertisers,
+        queries=queries,
         impressions=total(shown) if numbers.keys() & COUNTS else None,
         clicks=total(clicked),
         ctrs=ctrs,

@@ -13,7 +13,7 @@ COUNTS = ("impressions", "clicks")
 MONEY_ROLES = ("value", "revenue", "cost", "cpc")  # In order of preference.
 SUM_ROLES = (*COUNTS, "revenue", "cost")
 NUMBER_ROLES = (*COUNTS, "ctr", *MONEY_ROLES, "quality")
-ROLES = (*NAME_ROLES, "variant", "segment", *NUMBER_ROLES)  # The roles that a user may name.
+ROLES = (*NAME_ROLES, "query", "variant", "segment", *NUMBER_ROLES)  # The roles that a user may name.
 MILLIONTH = 1e-6
 
 # A bare "micro" is a unit only at the end: the value of micro conversions is in whole money.

@@ -17,13 +17,14 @@ from .words import WORDS, fold, quoted
 
 _UNNAMED = "(no name)"
 _MEASURE = re.compile(r"\W*(?:[A-Z]{3} )?\d[\d\W]*(?:[A-Z]{3})?")  # Such as "< 10%", "0:12" or "USD 3.10".
-_SPLITTING_ROLES = (*NAME_ROLES, "variant", "segment", "match_type", "kind", "currency", "account")
+_SPLITTING_ROLES = (*NAME_ROLES, "query", "variant", "segment", "match_type", "kind", "currency", "account")
 
 
 class Identities(NamedTuple):
     ad_of_row: Ints
     names: list[str]
     advertisers: list[str]
+    queries: list[str] | None  # Only if the user has named their column.
 
 
 def identify(table: Table, is_log: bool, notes: list[str]) -> Identities:
@@ -32,7 +33,7 @@ def identify(table: Table, is_log: bool, notes: list[str]) -> Identities:
     owners = _owner_names(table, owner, notes)
     owner_marks = _ids(table, [owner]) + (table.having("account") if owner == "campaign" else [])
     names = [_errors_apart(table, table.names[role]) for role in inner]
-    marks = _ids(table, inner) + _variants(table, inner)
+    marks = _ids(table, inner) + _variants(table, inner) + table.having("query")
     if not table.names:
         marks += [heading for heading in table.having("segment") if heading.may_name]
 
@@ -60,7 +61,17 @@ def identify(table: Table, is_log: bool, notes: list[str]) -> Identities:
         own = np.array([f"ad {number}" for number in range(len(first))], object)
     notes.extend(_lookalikes(advertisers) or _lookalikes(own))
     unnamed = _UNNAMED if owner else "advertiser 0"
-    return Identities(ad_of_row, _ad_names(parents, own), [name or unnamed for name in advertisers])
+    named = [name or unnamed for name in advertisers]
+    return Identities(ad_of_row, _ad_names(parents, own), named, _queries(table, first))
+
+
+def _queries(table: Table, first_rows: Ints) -> list[str] | None:
+    """People type one query in many ways, so those that differ only in case are one, under its first spelling."""
+    if not table.having("query"):
+        return None
+    spellings: dict[str, str] = {}
+    texts = table.texts(table.having("query")[0])[first_rows]
+    return [spellings.setdefault(text.casefold(), text or _UNNAMED) for text in texts]
 
 
 def _is_named(table: Table, *roles: str) -> bool:

@@ -1,5 +1,7 @@
 """From a report's ads to the market: what is dropped, capped and filled in."""
 
+from typing import Any
+
 import numpy as np
 
 from .._base import limits
@@ -66,7 +68,20 @@ def shape_market(
         quality=quality,
         ad_names=[ads.names[index] for index in kept],
         advertiser_names=list(numbers),
+        **_queries(ads, kept, notes),
     )
+
+
+def _queries(ads: Ads, kept: Ints, notes: list[str]) -> dict[str, Any]:
+    """The keywords of `Market`."""
+    if ads.queries is None:
+        return {}
+    numbers: dict[str, int] = {}
+    queries = [numbers.setdefault(ads.queries[index], len(numbers)) for index in kept]
+    sizes = np.ones(len(numbers)) if ads.impressions is None else np.bincount(queries, ads.impressions[kept])
+    shares = "equal shares" if ads.impressions is None else "their shares of the impressions"
+    notes.append(f"Queries: {len(numbers):,}, with {shares}. An ad competes only in its own.")
+    return {"queries": queries, "query_shares": sizes / sizes.sum(), "query_names": list(numbers)}
 
 
 def _select(ads: Ads, top: int | None, min_impressions: int, notes: list[str]) -> Ints:

@@ -22,6 +22,7 @@ _POLICY_COST = 500  # Nominal nanoseconds for a row.
 _LEAST_BATCH = 256
 _MOST_CHANGES = 10**7  # Factors of traffic or drift in a batch.
 _CENTRING_CAMPAIGNS = 32
+_FLOAT32_ROUNDING = 1e-6  # A bidder sees its values in float32.
 
 
 class PolicyEvaluation:
@@ -145,8 +146,8 @@ class PolicyEvaluation:
             return -span, span
         scenario, spec, terms = self._config.scenario, self._spec, self._terms
         drifts = bool(terms and terms.drift)
-        highest_bids = np.full(spec.n_items, spec.max_bid) if drifts else scenario.highest_bids
-        either_end = np.array([np.where(spec.owners == self.agent, end, highest_bids) for end in (spec.max_bid, 0)])
+        rivals_bids = np.full(spec.n_items, spec.max_bid) if drifts else scenario.highest_bids
+        either_end = np.array([np.where(spec.owners == self.agent, end, rivals_bids) for end in (self._top_bids(), 0)])
         values = scenario.highest_values[scenario.own_items] if scenario.values.is_fixed and not drifts else None
         low, high = spec.bounds.gain(self.agent, values, either_end, scenario.utility)
         if self._against:
@@ -154,12 +155,21 @@ class PolicyEvaluation:
         auctions = terms.auctions if terms else 1
         return auctions * low, auctions * high
 
+    def _top_bids(self) -> Floats:
+        """(items,) no lower than the values and than either bidder's bids. Under a loose cap, that is far below it."""
+        spec, values = self._spec, self._config.scenario.highest_values
+        multipliers = [one.most_multiplier for one in (self._bidder, self._against or Truthful())]
+        if None in multipliers:
+            return np.full(spec.n_items, spec.max_bid)
+        highest = self._terms.highest_values(values, spec) if self._terms else values
+        return np.minimum(highest * max([1, *filter(None, multipliers)]) * (1 + _FLOAT32_ROUNDING), spec.max_bid)
+
     def _span_of_returns(self, terms: CampaignTerms) -> float:
         """How far apart the realised returns of two campaigns can be."""
         scenario, spec, agent = self._config.scenario, self._spec, self.agent
         own = scenario.own_items
         top_values = terms.highest_values(scenario.highest_values[own], spec)
-        caps = np.full(len(own), spec.max_bid)
+        caps = self._top_bids()[own]
 
         def most_worth(prices: Floats, loads: Floats | float = 1.0) -> float:
             likely = likely_most(float(spec.bounds.worth(loads * prices, own)), float(prices.max()))

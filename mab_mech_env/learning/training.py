@@ -74,7 +74,8 @@ ALGORITHMS = {
 }
 
 # For multipliers, where the learner starts near what it should find. The rest is as above.
-_RELATIVE_STEPS = {"ppo": 131_072, "a2c": 262_144, "sac": 49_152}
+_RELATIVE_STEPS = {"ppo": 32_768, "a2c": 65_536, "sac": 16_384}
+_CAMPAIGN_FACTOR = 4  # A campaign takes this many times those steps.
 _RELATIVE_LOG_STD = -1.5  # A deviation of about a tenth of the value, near the truth.
 _RELATIVE_PPO = Recipe(
     class_name="PPO",
@@ -147,7 +148,8 @@ def default_steps(config: Config, algo: str) -> int:
     if algo == NO_REGRET:
         return min(no_regret.STEPS, budgets.TRAINING.episodes(cost))
     if config.actions.is_relative:
-        return min(_RELATIVE_STEPS[algo], budgets.RELATIVE_TRAINING.episodes(cost))
+        wanted = _RELATIVE_STEPS[algo] * (_CAMPAIGN_FACTOR if config.scenario.campaign else 1)
+        return min(wanted, budgets.RELATIVE_TRAINING.episodes(cost))
     wanted = ALGORITHMS[algo].steps
     return min(wanted, budgets.TRAINING.episodes(cost))
 

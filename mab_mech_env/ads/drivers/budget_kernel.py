@@ -140,7 +140,9 @@ def _begin(book: Book, auctions: Auctions, row: int, query: int, step: int, step
         block.rotations[query] = turn
         return step
     rounds, blocks = auctions.rounds[row, query], auctions.blocks[row, query]
-    number, following = rounds_before(step, blocks, steps), rounds_before(step + 1, blocks, steps)
+    number, following = step, step + 1
+    if blocks < steps:
+        number, following = rounds_before(step, blocks, steps), rounds_before(step + 1, blocks, steps)
     block.rounds[query] = rounds_before(following, rounds, blocks) - rounds_before(number, rounds, blocks)
     coin = uniform_at(subkey(auctions.keys[row, query], ads), number) if book.epsilon else 1.0
     # Given that it is below epsilon, the coin is uniform there.

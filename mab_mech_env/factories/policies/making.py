@@ -16,7 +16,7 @@ from ..._base.errors import InputError, unknown_name
 from ..._base.older_files import current_policy_settings
 from ..._base.plugins import construct, load_object, parse_spec
 from ..._base.streams import Seed, generator
-from ...core.actions import Actions
+from ...core.actions import MOST_MULTIPLIER, Actions
 from ...core.bidders import FAR_BELOW_ZERO, BestConstant, Bidder, Hindsight, NoRegret, RandomBids, Shading, Truthful
 from ...core.pacing import Pacing
 from ...core.pid import Pid
@@ -48,9 +48,12 @@ _BIDS = Actions()
 class _Policy(Bidder):
     """A policy that may observe, or bid, on the [-1, 1] scale, or whose actions may be multipliers."""
 
-    _actions = _BIDS
     _sees_symmetric = _acts_symmetric = False
     _states_its_scale = True
+
+    def __init__(self, actions: Actions) -> None:
+        self._actions = actions
+        self.most_multiplier = MOST_MULTIPLIER if actions.is_relative else None
 
     def act(self, observations: Floats, ads: int, rng: np.random.Generator) -> Floats:
         shown = 2 * observations - 1 if self._sees_symmetric else observations
@@ -84,7 +87,8 @@ class _Function(_Policy):
     def __init__(
         self, function: Callable[..., Any], symmetric: bool | None, actions: Actions, values_only: bool = False
     ) -> None:
-        self._function, self._actions, self._values_only = function, actions, values_only
+        super().__init__(actions)
+        self._function, self._values_only = function, values_only
         self._sees_symmetric = self._acts_symmetric = bool(symmetric)
         self._states_its_scale = symmetric is not None
         self._batched: bool | None = None
@@ -121,8 +125,8 @@ class _Model(_Policy):
     """An SB3 model, acting deterministically on the scale that it was trained on, and behind its normaliser."""
 
     def __init__(self, model: Any, unless_stated: Actions, normaliser: Normaliser | None = None) -> None:
+        super().__init__(actions_of(model.action_space, unless_stated))
         self._model, self._memory, self._normaliser = model, None, normaliser
-        self._actions = actions_of(model.action_space, unless_stated)
         # The two scales differ for a model that was trained behind RescaleAction(env, -1, 1).
         self._sees_symmetric = is_symmetric(model.observation_space, "observation")
         self._acts_symmetric = not self._actions.is_relative and is_symmetric(model.action_space, "action")
