@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.arrays import Bools, Floats
 from ..core.accounts import AccountBidder, Accounts
+from ..core.actions import action_for
 from ..core.bidders import Bidder
 from ..core.campaign_terms import CampaignTerms
 from ..core.domain import AuctionResult, State
@@ -47,7 +48,7 @@ class Campaign(Game):
         changes = (batch, terms.auctions, spec.n_queries)
         self._traffic = np.ones(changes) if terms.traffic else None
         self._drift = np.ones(changes) if terms.drift else None
-        self._first_values = self.values
+        self._first_values = self._last_values = self.values
 
     def reset(self, rows: Bools | None = None, values: Floats | None = None, budgets: Floats | None = None) -> None:
         terms = self._terms
@@ -113,6 +114,7 @@ class Campaign(Game):
         self._payments[:] = result.payments
         if "cpc" in self.config.observe:
             self._amounts[:] = self.spec.ownership.per_agent(result.amounts)
+        self._last_values = self.values
         self._gained[:] = auction.gained
         paid, won = (np.where(self.finished, 0, money) for money in (result.payments, auction.gained))
         is_spent = paid >= self._money()
@@ -181,6 +183,8 @@ class Campaign(Game):
             at_the_cap = self.spec.max_bid * self._amounts[:, [agent]]
             cost = np.divide(self._payments[:, [agent]], at_the_cap, out=np.zeros_like(spent), where=at_the_cap > 0)
             fields["cpc"] = cost.clip(0, 1)
+        if "pace" in observe and np.isfinite(terms.budgets[agent]):
+            fields["pace"] = self._pace(agent, bids)
         if terms.least_budgets[agent] < terms.budgets[agent]:
             fields["budget"] = budget / (budget + np.sqrt(terms.least_budgets[agent] * terms.budgets[agent]))
         if terms.memory:
@@ -199,8 +203,29 @@ class Campaign(Game):
             fields["target_roas"] = np.full_like(won, target / (1 + target))
         return fields
 
+    def _pace(self, agent: int, last_bids: Floats) -> Floats:
+        """(batch, 3) the last shared action, and the last spend and the money left, each against the usual traffic."""
+        last_values = self._last_values[:, self._columns[agent]].sum(axis=1) / self.spec.max_bid
+        multiplier = np.divide(last_bids.sum(axis=1), last_values, out=np.ones(self.batch), where=last_values > 0)
+        plan = self._plans[:, agent] if self._plans is not None else None
+        before, now = (
+            left / self._terms.auctions if plan is None else plan[left]
+            for left in (np.minimum(self._left + 1, self._terms.auctions), self._left)
+        )
+        budget = self.budgets[:, agent]
+        money = np.maximum(1 - self._spent[:, agent] / budget, 0)
+        paid = np.maximum(self._payments[:, agent] / budget, 0)
+        spend = _against(paid * before, (money + paid) * (before - now))
+        return np.column_stack([(1 + action_for(multiplier)) / 2, spend, _against(money, now)])
+
     def _mechanisms_estimates(self) -> Floats:
         """Computed once for each state, however many agents look."""
         if self._estimated is None or self._estimated[0] is not self._state:
             self._estimated = (self._state, np.minimum(self.domain.estimates(self._state), 1))
         return self._estimated[1]
+
+
+def _against(amount: Floats, planned: Floats) -> Floats:
+    """In [0, 1], and a half where the two are equal."""
+    total = amount + planned
+    return np.asarray(np.divide(amount, total, out=np.full_like(total, 0.5), where=total > 0))

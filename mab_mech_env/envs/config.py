@@ -27,6 +27,7 @@ from .tasks import TASKS, Task
 
 RENDER_MODES = ["ansi", "rgb_array"]
 REWARDS = ("realized", "smoothed", "paired")
+_OF_A_CAMPAIGN = ("cpc", "pace")
 INTERFACE_KEYWORDS = ("action", "levels", "observe", "reward", "reward_scale", "symmetric", "render_mode")
 
 
@@ -122,10 +123,10 @@ def _reward(kind: Any, scale: Any, scenario: Scenario) -> Reward:
 def _observed(observe: Any, scenario: Scenario) -> frozenset[str]:
     if not isinstance(observe, list | tuple):
         raise checks.refuse("observe", observe, "a list such as ['values', 'ctrs']")
-    known = ("values", *scenario.domain.fact_names, "rival_bids", "cpc")
+    known = ("values", *scenario.domain.fact_names, "rival_bids", *_OF_A_CAMPAIGN)
     fields = frozenset(checks.choice("observe field", field, known) for field in observe)
-    if "cpc" in fields and scenario.campaign is None:
-        raise InputError("observe can hold 'cpc' only in a campaign, as it is the last auction's cost per click")
+    if scenario.campaign is None and (refused := sorted(fields & set(_OF_A_CAMPAIGN))):
+        raise InputError(f"observe can hold {refused[0]!r} only in a campaign, as it tells of the last auction")
     if not scenario.members and "rival_bids" in fields:
         agent = scenario.spec.words.agent
         raise InputError(f"observe cannot hold 'rival_bids' when every {agent} bids at the same time")

@@ -21,7 +21,7 @@ _MARKETPLACE = {
     "rival_budgets": "share,low=0.1,high=0.8",
     "rivals": "pacing",
     "action": "shared",
-    "observe": ["values", "cpc"],
+    "observe": ["values", "cpc", "pace"],
     "reward_scale": "auto",
 }
 

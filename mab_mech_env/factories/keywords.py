@@ -43,7 +43,7 @@ class GameKeywords(MechanismKeywords, total=False):
     risk_aversion: Annotated[float, About(0.0, "a in the utility (1 − exp(−a·money)) / a.")]
     action: Annotated[str, About("bid", '"bid", a "multiplier" of each value, or one "shared" multiplier of all.')]
     levels: Annotated[int | None, About(None, "makes a multiplier a choice among this many.")]
-    observe: Annotated[Sequence[str], About(("values",), 'may add "ctrs", "rival_bids" and, in a campaign, "cpc".')]
+    observe: Annotated[Sequence[str], About(("values",), 'may add "ctrs", "rival_bids", "cpc" and "pace".')]
     reward: Annotated[str, About("realized", '"realized", "smoothed" or "paired".')]
     reward_scale: Annotated[float | str | None, About(None, _REWARD_SCALE)]
     symmetric: Annotated[bool, About(False, "puts observations and bids on [-1, 1].")]

@@ -199,7 +199,7 @@ def check_cells(table: Table) -> None:
     """Refuse a row whose cells are not under their headers, and a name that was never calculated."""
     width = table.cells.shape[1]
     # Some programs leave out a row's last cells when they are empty, as sales and scores often are.
-    needed = [heading for heading in table.headings if heading.role in (*NAME_ROLES, *NUMBER_ROLES)]
+    needed = [heading for heading in table.headings if heading.role in (*NAME_ROLES, "query", *NUMBER_ROLES)]
     least = 1 + max(heading.position for heading in needed if heading.role not in ("revenue", "quality"))
     if table.grid.ends_mid_line and table.lengths[-1] < table.lengths[:-1].min(initial=least):
         raise InputError(f"line {table.lines[-1]} stops after {table.lengths[-1]} of {width} cells; is it cut off?")

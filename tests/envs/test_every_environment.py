@@ -11,7 +11,18 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from stable_baselines3.common.env_checker import check_env as check_sb3_env
-from support.env_play import BIDDER, CAMPAIGN, SHORT, UNEVEN, identical, play, rollout
+from support.env_play import (
+    BIDDER,
+    CAMPAIGN,
+    MARKETPLACE,
+    SHORT,
+    TWO_QUERIES,
+    UNEVEN,
+    identical,
+    play,
+    random_action,
+    rollout,
+)
 
 import mab_mech_env as mme
 from mab_mech_env.ads.rules.registry import RULES
@@ -39,16 +50,27 @@ CAMPAIGN_TERMS = {
     "kept-budget": LEARNING
     | {"memory": True, "budget": 25, "overspend": False, "rival_budgets": [20], "reward": "realized"},
     "target": {"target_roas": 2, "reward": "realized"},
+    "changing": {"market": TWO_QUERIES, "traffic": "daily", "drift": 0.2, "action": "multiplier", "auctions": 4},
+    "drawn-budget": {"budget": "between,low=20,high=90", "traffic": [0.5, 2] * 10, "reward": "realized"}
+    | {"action": "shared", "levels": 7, "reward_scale": "auto"},
 }
 ENVIRONMENTS = {
     **{f"{BIDDER}-{rule}": (BIDDER, {"rule": rule}) for rule in RULES},
-    **{f"{env_id}-{rule}": (env_id, {"rule": rule}) for env_id in IDS for rule in ("all", "greedy", "ucb1")},
+    **{
+        f"{env_id}-{rule}": (env_id, {"rule": rule})
+        for env_id in (BIDDER, CAMPAIGN)
+        for rule in ("all", "greedy", "ucb1")
+    },
+    "queries": (BIDDER, {"market": TWO_QUERIES, "action": "shared"}),
+    "marketplace": (MARKETPLACE, {"market": "marketplace", "auctions": 4, "reward": "realized"}),
     **{name: (CAMPAIGN, terms) for name, terms in CAMPAIGN_TERMS.items()},
 }
 PARALLEL_GAMES = {
     **{rule: {"rule": rule} for rule in RULES},
     "twins": {"rule": "bayes,updates=2", "memory": True, "reward": "paired"},
     "terms": {"rule": "ucb1", "memory": True, "budget": [4, 9], "overspend": False, "target_roas": [None, 2]},
+    "changing": {"rule": "thompson", "payment": "gsp", "budget": "share,low=0.1,high=0.5", "traffic": "daily"}
+    | {"drift": 0.1, "action": "multiplier", "observe": ["values", "cpc", "pace"], "reward_scale": "auto"},
 }
 
 
@@ -69,8 +91,8 @@ def make(environment):
     return lambda **keywords: gym.make(env_id, **keywords | terms)
 
 
-def test_both_environments_are_registered():
-    assert {BIDDER, CAMPAIGN} <= set(IDS)
+def test_every_registered_environment_is_tested():
+    assert {env_id for env_id, _ in ENVIRONMENTS.values()} == set(IDS)
 
 
 @pytest.mark.parametrize("keywords", [{}, EVERYTHING_DRAWN], ids=["default", "drawn"])
@@ -109,8 +131,9 @@ def test_the_spec_survives_json(make):
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")  # Python's, about the test runner's threads.
 @pytest.mark.parametrize("env_id", IDS)
 def test_subprocess_workers_match_local_ones(env_id):
-    makers = [partial(gym.make, env_id, rule=rule, market=SHORT) for rule in RULES]
-    actions = np.random.default_rng(0).random((4, len(RULES), 2), dtype=np.float32)
+    rules = ["thompson", "greedy"] if env_id == MARKETPLACE else RULES
+    makers = [partial(gym.make, env_id, rule=rule, market=SHORT) for rule in rules]
+    actions = random_action(makers[0]().action_space, np.random.default_rng(0), (4, len(rules)))
     runs = []
     for kind in (gym.vector.SyncVectorEnv, gym.vector.AsyncVectorEnv):
         envs = kind(makers)
@@ -125,12 +148,13 @@ def test_frames_show_the_auction_and_leave_it_alone(make, mode):
     env.reset(seed=1)
     unseen.reset(seed=1)
     before = env.render()
-    env.step([0.3, 0.9])
-    unseen.step([0.3, 0.9])
+    action = env.unwrapped.action_of(0.5)
+    env.step(action)
+    unseen.step(action)
     after = env.render()
     if mode == "ansi":
-        assert "0.3" in after
-        assert "0.3" not in before
+        assert "no auction yet" in before
+        assert ": payment" in after
     else:
         assert (after.dtype, after.shape) == (np.uint8, (*before.shape[:2], 3))
         assert np.any(after != before)
@@ -153,7 +177,7 @@ def test_batches_reproduce_and_survive_copying(environment, face, copier):
             assert all(row in envs.observation_space for row in _rows(envs.step(action)[0], face))
         return envs
 
-    actions = np.random.default_rng(0).random((4, 3, 2), dtype=np.float32)
+    actions = random_action(gym.make(env_id, **keywords).action_space, np.random.default_rng(0), (4, 3))
     runs = [[envs.step(action) for action in actions] for envs in (begin(), COPIERS[copier](begin()))]
     assert identical(*runs)
 

@@ -156,3 +156,15 @@ def test_a_letter_far_down_a_long_file_settles_the_encoding(read):
     rows = "".join(f"A,ad {number},100,2,3\n" for number in range(20_000))
     report = read(f"{HEAD}{rows}Café,x,10000,200,300\n".encode("cp1252"))
     assert "Café" in report.market.advertiser_names
+
+
+QUERIES = "Campaign,Ad,Search term,Impressions,Clicks,Cost\nA,x,boots,500,9,3\nA,x,tents,200,4,8\nB,y,Boots,300,7,5\n"
+
+
+@pytest.mark.parametrize("total", ["", "Total,,,1000,20,16\n", ",,Total,1000,20,16\n"])
+def test_a_named_column_of_queries_splits_the_market(read, total):
+    assert read(QUERIES + total).market.n_queries == 1
+    market = read(QUERIES + total, columns={"query": "Search term"}).market
+    assert (market.query_names, market.queries.tolist()) == (("boots", "tents"), [0, 1, 0])
+    assert market.query_rounds.tolist() == [800, 200]
+    assert market.ad_names == ("x | boots", "x | tents", "y")

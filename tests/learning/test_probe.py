@@ -117,3 +117,40 @@ def test_one_policy_serves_many_ads(ads, steps, error, tmp_path):
     assert report.bid_error < error
     report.save_policy(tmp_path / "many.zip")
     assert mme.make_bidder(tmp_path / "many.zip")(report.values) == pytest.approx(report.bids, abs=1e-5)
+
+
+@pytest.mark.slow
+def test_the_probe_finds_the_narrow_lie_on_retail_under_a_loose_cap():
+    market = mme.load_market("retail").replace(max_bid=1000)
+    report = mme.probe(market=market, rule="thompson,updates=100", payment="gsp", values="market")
+    assert (report.verdict, report.settings["action"]) == ("manipulable", "multiplier")
+    assert report.gain > 0.9 * 499
+
+
+def test_a_bidder_that_only_stays_at_the_truth_clears_nothing():
+    report = mme.probe(values="market", steps=8)
+    assert (report.verdict, report.start, report.has_learned) == ("inconclusive", 1, False)
+    assert report.gain > -report.tolerance
+    assert "starts from half" in report.reason
+
+
+@pytest.mark.slow
+def test_a_bidder_that_comes_back_from_half_its_values_clears_all():
+    assert mme.probe(values="market").verdict == "no-gain-found"
+
+
+@pytest.mark.parametrize(
+    ("keywords", "action"),
+    [
+        ({"values": "around", "algo": "a2c"}, "multiplier"),
+        ({"budget": 300, "algo": "sac"}, "shared"),
+        ({"levels": 9}, "shared"),
+    ],
+)
+def test_the_probe_picks_an_action_and_its_file_keeps_it(keywords, action, tmp_path):
+    report = mme.probe(steps=0, max_episodes=300, payment="first-price", **keywords)
+    assert (report.settings["action"], report.start) == (action, 0.5)
+    assert report.bids == pytest.approx(0.5 * report.values, rel=0.5 if "levels" in keywords else 1e-4)
+    report.save_policy(tmp_path / "policy.zip")
+    again = mme.evaluate_bidder(tmp_path / "policy.zip", max_episodes=300)
+    assert again.gain == pytest.approx(report.gain, abs=4.5 * 2**0.5 * report.standard_error)

@@ -6,11 +6,22 @@ import numpy as np
 import mab_mech_env as mme
 
 BIDDER, CAMPAIGN = "mab_mech_env/Bidder-v0", "mab_mech_env/Campaign-v0"
+MARKETPLACE = "mab_mech_env/Marketplace-v0"
 INFO_KEYS = {"clicks", "impressions", "value", "payment", "resampled"}
 
 DEMO = mme.load_market("demo").to_dict()
 SHORT = DEMO | {"horizon": 40}
 UNEVEN = {"values": [0.9, 0.7, 0.5, 0.6], "ctrs": [0.3, 0.8, 0.6, 0.4], "owners": [1, 0, 1, 1], "horizon": 40}
+TWO_QUERIES = {
+    "values": [0.9, 0.7, 0.5, 0.6, 0.8],
+    "ctrs": [0.3, 0.8, 0.6, 0.4, 0.5],
+    "owners": [0, 0, 1, 1, 2],
+    "horizon": 200,
+    "positions": [1, 0.5],
+    "queries": [0, 1, 0, 1, 0],
+    "query_shares": [0.7, 0.3],
+    "query_names": ["boots", "tents"],
+}
 DUEL = {"values": [0.5, 0.5], "ctrs": [0.5, 0.5], "owners": [0, 1], "horizon": 1000}
 
 # Nothing here is random: the higher bid gets all ten clicks, and pays its bid for each.
@@ -42,11 +53,17 @@ def sample(action, size=20_000, env_id=BIDDER, seed=0, **keywords):
     return info | {"reward": rewards, "observation": observations}
 
 
+def random_action(space, rng, rows=()):
+    if isinstance(space, gym.spaces.Discrete):
+        return rng.integers(space.n, size=rows)
+    return rng.random((*rows, *space.shape), dtype=np.float32)
+
+
 def play(env, steps=6, seed=0):
     """All that a started single environment returns for seeded random actions, with unseeded resets."""
     rng, returned = np.random.default_rng(seed), []
     for _ in range(steps):
-        returned.append(env.step(rng.random(env.action_space.shape, dtype=np.float32)))
+        returned.append(env.step(random_action(env.action_space, rng)))
         if returned[-1][2]:
             returned.append(env.reset())
     return returned

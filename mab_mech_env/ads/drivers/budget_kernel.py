@@ -278,10 +278,10 @@ def _settle(
     """Books the block up to the tick `end`. A payer who owes more than it has gives up part of its last clicks."""
     queries, slots = block.ads.shape
     left = bills.left[row]
-    for query in range(queries):
+    for query in range(queries - 1, -1, -1):  # Within a tick, the last query and the lowest slot come last.
         rounds = _played(block.rounds[query], end, ticks)
         block.rounds[query] -= rounds
-        for slot in range(slots):
+        for slot in range(slots - 1, -1, -1):
             ad = block.ads[query, slot]
             if ad < 0:
                 continue
