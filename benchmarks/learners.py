@@ -1,6 +1,6 @@
 """How well the probe and self-play learn with their defaults, over several seeds. Exits 1 if they miss a target.
 
-python benchmarks/learners.py [probe | self-play | ipinyou | domains | slots | campaigns ...]
+python benchmarks/learners.py [probe | self-play | ipinyou | domains | slots | markets | campaigns ...]
 """
 
 import json
@@ -23,6 +23,8 @@ EQUILIBRIA = {
 }
 NEWCOMER = {"values": [0.5, 0.62], "ctrs": [0.9, 0.6], "owners": [0, 1], "horizon": 5}
 NEWCOMERS_GAIN = 1.6827  # Exact, of bidding the most throughout.
+# The audit's gains under thompson,updates=100 and gsp, and the share of each that the probe must find.
+BEST_KNOWN_LIES = {"retail": (499, 0.9), "ipinyou": (2954, 0.9), "search": (83, 0.7)}
 THREE_BIDDERS = {"values": [0.5] * 3, "ctrs": [1] * 3, "owners": [0, 1, 2], "horizon": 1, "positions": [1, 0.5]}
 
 
@@ -86,6 +88,12 @@ def cases(group: str) -> list[tuple]:
             ("self-play, GSP", 2, converges, gsp),
             ("retail, thompson, GSP", 2, gains, {"market": "retail", "rule": "thompson,updates=100", "payment": "gsp"}),
         ]
+    if group == "markets":
+        platform = {"rule": "thompson,updates=100", "payment": "gsp", "values": "market"}
+        return [
+            (f"{market}, its own values", 3, catches, platform | {"market": market, "best": best, "share": share})
+            for market, (best, share) in BEST_KNOWN_LIES.items()
+        ]
     if group == "campaigns":
         newcomer = {"market": NEWCOMER, "rule": "bayes", "payment": "gsp", "auctions": 6, "memory": True}
         marketplace = newcomer | {"market": "retail", "rule": "thompson,updates=100", "auctions": 48}
@@ -98,13 +106,15 @@ def cases(group: str) -> list[tuple]:
         best = best_first_price_gain(mme.load_market(group))
         first_price = {"market": group, "payment": "first-price", "best": best, "share": 0.8}
         return [("ipinyou, all", 1, clears, {"market": group}), ("ipinyou, first price", 1, catches, first_price)]
-    raise SystemExit(f"unknown group {group}; there are probe, self-play, ipinyou, domains, slots and campaigns")
+    raise SystemExit(
+        f"unknown group {group}; there are probe, self-play, ipinyou, domains, slots, markets and campaigns"
+    )
 
 
 def main() -> int:
     met = True
     print("| case | measure | by seed | targets met |\n|---|---|---|---|")
-    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains", "slots", "campaigns"]:
+    for group in sys.argv[1:] or ["probe", "self-play", "ipinyou", "domains", "slots", "markets", "campaigns"]:
         for title, seeds, function, keywords in cases(group):
             results = Parallel(2)(delayed(function)(seed, **keywords) for seed in range(seeds))
             measures, figures, passed = zip(*results, strict=True)

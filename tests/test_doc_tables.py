@@ -1,5 +1,6 @@
 """The figures in the manual's tables, computed again. Those that take minutes come from `benchmarks/` instead."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -126,3 +127,8 @@ def test_the_readmes_welfare_revenue_and_spread(row):
     assert runs.payments.sum(axis=1).mean() == pytest.approx(middle, abs=reach)
     widest = runs.payments[:, np.argmax(runs.payments.std(axis=0))]
     assert_printed(spread, widest.std(), error_of_spread(widest))
+
+
+def test_the_marketplaces_keywords():
+    listed = {name: ast.literal_eval(value) for name, value in table("docs/marketplace.md", "task's keyword")}
+    assert listed == gym.spec("mab_mech_env/Marketplace-v0").kwargs

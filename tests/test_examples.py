@@ -131,6 +131,19 @@ def _the_dataset_replays(run):
     assert list(run.folder.glob("datasets/**/*.hdf5"))
 
 
+@checks("marketplace_ppo.py", "--steps", "30000", "--campaigns", "64", "--baselines", "pacing")
+def _ppo_is_drawn_beside_pacing(run):
+    gain, error, utility = run.numbers("PPO over pacing:")
+    assert 0 < error < -gain < utility  # So short a run is behind, but far better than the truth.
+    assert (run.folder / "marketplace.png").is_file()
+
+
+@checks("marketplace_offline.py", "--days", "25", "--campaigns", "128")
+def _the_imitation_beats_the_datasets_constants(run):
+    assert run.numbers("recorded")[0] == 100
+    assert min(run.numbers("over 0.3:")[0], run.numbers("over 0.5:")[0]) > 0
+
+
 @checks("torchrl_ppo.py", "--updates", "10")
 def _torchrl_learns_to_shade(run):
     assert run.interval()[0] > 40

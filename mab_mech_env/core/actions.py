@@ -12,8 +12,8 @@ from .._base.errors import InputError
 
 KINDS = ("bid", "multiplier", "shared")
 LEAST_MULTIPLIER, MOST_MULTIPLIER = 0.01, 10.0
-STATED_KIND = "mab_mech_env_action"
-"""The attribute of an action space that holds its kind. A model keeps its spaces, also in its file, and so knows it."""
+STATED_KIND, STATED_ADS = "mab_mech_env_action", "mab_mech_env_ads"
+"""Attributes of an action space. A model keeps its spaces, also in its file, and so knows what its actions mean."""
 
 # A multiplier's log is _FINENESS × sinh of the stretched action, so that steps are small near the truth.
 _FINENESS = 0.1
@@ -88,7 +88,7 @@ class Actions(NamedTuple):
             space = Box(-1.0 if symmetric or self.is_relative else 0.0, 1.0, self.shape(ads), np.float32)
         else:
             space = Discrete(self.levels) if self.kind == "shared" else MultiDiscrete([self.levels] * ads)
-        setattr(space, STATED_KIND, self.kind)
+        vars(space).update({STATED_KIND: self.kind, STATED_ADS: ads})
         return space
 
     def multipliers(self, actions: Floats, name: str) -> Floats:

@@ -17,6 +17,7 @@ _STEP = 0.3  # A correction's size, in logs. It shrinks each time they change di
 _LEAST_STEP = 0.1  # It shrinks no further, so that the bidder can follow a market that changes.
 _OPENING = 2.0  # Truthful bids are taken to cost the most that the clicks could be worth, over this.
 _MOST_EXCESS = 4  # One freak auction should not end all bidding.
+_SLACK = 0.2  # Being ahead of its pace by this share of the budget still counts as on it.
 _LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-4, 1e2
 _UNDERSPENT = -1.0  # The excess of spending nothing.
 _FAR_TOO_MUCH = 1e6  # Stands for something over nothing.
@@ -89,9 +90,14 @@ def opening_multiplier(accounts: Accounts) -> Floats:
 
 
 def _over_budget(last: _Memory, now: _Memory) -> Floats:
-    """How far the last auction's spend was above its share of what was left, by its usual traffic, relatively."""
+    """How far the last auction's spend was above its share of what was left, by its usual traffic, relatively.
+
+    While the campaign as a whole has spent far too much, spending little is no reason to bid more.
+    """
     share = last.money * _ratio(last.traffic - now.traffic, last.traffic)
-    return np.where(share > 0, _ratio(last.money - now.money, share) - 1, 0)
+    excess = np.where(share > 0, _ratio(last.money - now.money, share) - 1, 0)
+    is_ahead = now.money < now.traffic - _SLACK
+    return np.where(is_ahead, np.maximum(excess, 0), excess)
 
 
 def _over_target(last: _Memory, now: _Memory, target: Floats | float) -> Floats:

@@ -16,7 +16,7 @@ from .games import started
 
 Score = Callable[[Floats], Floats]  # From (searches, ...) logs of multipliers to (searches,) returns.
 
-_FIRST_LOGS = np.log([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1, 1.6, 3])
+_FIRST_LOGS = np.log([0.01, 0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1, 1.6, 3])
 _STEPS = 0.25 * 0.5 ** np.arange(5)  # In logs. The last finds a multiplier to within 1%.
 _BUDGETS = 5  # At which the best constant is sought, from the least to the most. Between them it is interpolated.
 _CONSTANT_RUNS = 32  # About how many multipliers that search tries.

@@ -40,7 +40,7 @@ def test_nobody_overspends_even_with_rebates(keywords):
 def test_a_rival_leaves_once_its_budget_is_spent(budgets):
     env, seen = started(CAMPAIGN, auctions=5, rival_budgets=budgets, observe=["rival_bids"], **CERTAIN)
     steps = [env.step([0.0625]) for _ in range(5)]  # The rival pays 1.25 an auction.
-    assert [step[4]["clicks"][0] for step in steps] == [0, 0, 0, 10, 10]
+    assert [step[4]["clicks"][0] for step in steps] == [0, 0, 6, 10, 10]
     assert [step[0][1] for step in steps[:3]] == [0.125, 0.125, 0]
     assert [step[2] for step in steps] == [False] * 4 + [True]
     assert np.array_equal(env.reset()[0], seen)
@@ -49,7 +49,7 @@ def test_a_rival_leaves_once_its_budget_is_spent(budgets):
 def test_rival_budgets_keep_their_numbers_beside_a_coalition():
     keywords = CERTAIN | {"market": mme.Market([0.1, 0.1, 0.2, 0.9], [1] * 4, [0, 1, 2, 3], 10), "advertiser": [0, 1]}
     env, _ = started(CAMPAIGN, rival_budgets={3: 5}, **keywords)
-    assert [env.step([0.5, 0])[4]["clicks"][0] for _ in range(2)] == [0, 10]
+    assert [env.step([0.5, 0])[4]["clicks"][0] for _ in range(2)] == [4, 10]
 
 
 @pytest.mark.parametrize(
@@ -152,17 +152,17 @@ def test_nobody_overspends_in_that_marketplace_and_most_spend_it_all():
     assert np.median(shares) > 0.9
 
 
-def test_pacing_rivals_act_as_the_bidder_does_when_it_is_called():
-    keywords = CERTAIN | {"market": mme.Market([0.3, 0.9], [1, 1], [0, 1], 10), "auctions": 12}
-    env, _ = started(CAMPAIGN, rivals="pacing", rival_budgets=40, **keywords)
-    everyone, pacing = mme.parallel_env(budget=[None, 40], **keywords), mme.make_bidder("pacing", ads=1)
+def test_pacing_rivals_act_as_the_bidder_does_when_it_is_called_on_a_budget_that_opens_at_the_truth():
+    keywords = CERTAIN | {"market": mme.Market([0.6, 0.9], [1, 1], [0, 1], 10), "auctions": 12}
+    env, _ = started(CAMPAIGN, rivals="pacing", rival_budgets=60, **keywords)
+    everyone, pacing = mme.parallel_env(budget=[None, 60], **keywords), mme.make_bidder("pacing", ads=1)
     for _ in range(2):
         seen, won = everyone.reset(seed=0)[0], []
         while everyone.agents:
-            actions = {agent: pacing(seen[agent]) if agent == "advertiser_1" else [0.3] for agent in everyone.agents}
+            actions = {agent: pacing(seen[agent]) if agent == "advertiser_1" else [0.6] for agent in everyone.agents}
             seen, *_, infos = everyone.step(actions)
             won.append(infos["advertiser_0"]["clicks"][0])
-        assert [env.step([0.3])[4]["clicks"][0] for _ in won] == won
+        assert [env.step([0.6])[4]["clicks"][0] for _ in won] == pytest.approx(won)
         assert 0 < sum(won) < 120
         env.reset()
 

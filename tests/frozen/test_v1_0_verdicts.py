@@ -91,7 +91,7 @@ def caught():
 
 @pytest.fixture(scope="module")
 def probed():
-    return mme.probe(steps=64, **LIMITS, **EVERY_KEYWORD)
+    return mme.probe(steps=64, action="bid", **LIMITS, **EVERY_KEYWORD)
 
 
 def test_an_audits_fields(caught):

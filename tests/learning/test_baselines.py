@@ -47,7 +47,7 @@ def test_the_standard_error_is_the_spread_of_the_gain_over_seeds():
 
 
 def test_the_best_constant_is_the_best_bid():
-    best = max(map(exact_utility, np.linspace(0, 1, 101)))
+    best = max(map(exact_utility, np.linspace(0.01, 1, 100)))
     env, seen = started(**LOTTERY)
     assert exact_utility((env.action_of("constant") / seen).item()) == pytest.approx(best, rel=0.002)
 

@@ -98,7 +98,8 @@ def test_a_bidder_that_has_learned_nothing_clears_nothing_where_bids_barely_matt
     untrained = mme.probe(market="ipinyou", values=values, steps=0)
     assert -untrained.tolerance < untrained.gain_low
     assert untrained.verdict == "inconclusive"
-    assert mme.evaluate_bidder(untrained.policy, market="ipinyou", values=values).verdict == "inconclusive"
+    on_bids = mme.probe(market="ipinyou", values=values, steps=0, action="bid").policy
+    assert mme.evaluate_bidder(on_bids, market="ipinyou", values=values).verdict == "inconclusive"
 
 
 def test_a_small_sure_loss_is_called_a_loss():
@@ -128,7 +129,9 @@ def test_the_probe_finds_the_narrow_lie_on_retail_under_a_loose_cap():
 
 
 def test_a_bidder_that_only_stays_at_the_truth_clears_nothing():
-    report = mme.probe(values="market", steps=8)
+    """The second price is truthful. But at half its value this bidder is far behind, and has no time to learn."""
+    market = mme.Market([0.9, 0.89], [0.5, 0.5], [0, 1], 1000)
+    report = mme.probe(market=market, rule="highest-bid", payment="gsp", values="market", steps=8)
     assert (report.verdict, report.start, report.has_learned) == ("inconclusive", 1, False)
     assert report.gain > -report.tolerance
     assert "starts from half" in report.reason

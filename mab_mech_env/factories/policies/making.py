@@ -16,7 +16,7 @@ from ..._base.errors import InputError, unknown_name
 from ..._base.older_files import current_policy_settings
 from ..._base.plugins import construct, load_object, parse_spec
 from ..._base.streams import Seed, generator
-from ...core.actions import MOST_MULTIPLIER, Actions
+from ...core.actions import MOST_MULTIPLIER, STATED_ADS, Actions
 from ...core.bidders import FAR_BELOW_ZERO, BestConstant, Bidder, Hindsight, NoRegret, RandomBids, Shading, Truthful
 from ...core.pacing import Pacing
 from ...core.pid import Pid
@@ -131,6 +131,7 @@ class _Model(_Policy):
         self._sees_symmetric = is_symmetric(model.observation_space, "observation")
         self._acts_symmetric = not self._actions.is_relative and is_symmetric(model.action_space, "action")
         self._inputs, self._shape = model.observation_space.shape[0], model.action_space.shape
+        self._ads = getattr(model.action_space, STATED_ADS, None) if self._actions.kind == "shared" else self._shape[0]
         check_model_is_whole(model)
 
     def _decide(self, observations: Floats, ads: int) -> Any:

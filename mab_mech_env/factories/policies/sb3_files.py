@@ -17,7 +17,7 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from ..._base.arrays import Array
 from ..._base.errors import InputError, require
-from ...core.actions import STATED_KIND
+from ...core.actions import STATED_ADS, STATED_KIND
 from .models import check_nothing_is_lost
 
 # The modules whose networks and layers a file may name, each with the extra that installs it.
@@ -124,7 +124,7 @@ def _action_space(data: _Data) -> Space[Any]:
         space = MultiDiscrete(_rebuilt(record.state["nvec"], "action space"))
     else:
         space = _box(record, "action")
-    setattr(space, STATED_KIND, record.state.get(STATED_KIND))
+    vars(space).update({name: record.state.get(name) for name in (STATED_KIND, STATED_ADS)})
     return space
 
 

@@ -60,7 +60,9 @@ def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
 
 def test_the_full_suite_has_every_rule_payment_and_preset():
     assert {cell.payment for cell in plan("full").cells} == set(PAYMENTS) - {"none"}
-    assert {cell.market_label for cell in plan("full").cells} == set(PRESETS)
+    assert {cell.market_label for cell in plan("full").cells} == set(PRESETS) - {
+        "marketplace"
+    }  # That is a task for learners.
     assert {cell.rule.partition(",")[0] for cell in plan("full").cells} == set(RULES)
 
 
