@@ -30,12 +30,13 @@ def baseline(name: str, days: int) -> tuple[str, float, float]:
     return name, *against_pacing(name, int(days * HINDSIGHT_SHARE) if name == "hindsight" else days)
 
 
-def ppo(seed: int, days: int) -> tuple[str, float, float]:
+def ppo(seed: int, days: int, *, from_scratch: bool) -> tuple[str, float, float]:
     torch.set_num_threads(1)
     example = runpy.run_path(str(EXAMPLE))
     start = time.process_time()
-    model = example["train"](example["STEPS"], seed)
-    return f"PPO, seed {seed}, {time.process_time() - start:.0f} s", *against_pacing(model, days)
+    model = example["train"](example["STEPS"], seed, from_scratch=from_scratch)
+    name = "from scratch" if from_scratch else "PPO"
+    return f"{name}, seed {seed}, {time.process_time() - start:.0f} s", *against_pacing(model, days)
 
 
 def main() -> int:
@@ -45,7 +46,8 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
     jobs = [delayed(baseline)(name, args.days) for name in ("hindsight", "truthful", "constant", "pid")]
-    jobs += [delayed(ppo)(seed, args.days) for seed in args.seeds]
+    jobs += [delayed(ppo)(seed, args.days, from_scratch=False) for seed in args.seeds]
+    jobs += [delayed(ppo)(seed, args.days, from_scratch=True) for seed in args.seeds[:1]]
     print("| bidder | over pacing |\n|---|---|")
     gains = {}
     for name, gain, error in Parallel(args.jobs, return_as="generator")(jobs):
