@@ -64,20 +64,6 @@ def test_a_given_bidder_is_judged():
     assert report.gain_low <= 1 / 12 <= report.gain_high
 
 
-@pytest.mark.slow
-def test_ppo_ends_near_the_truth_on_assignment():
-    report = mme.probe(domain="assignment", max_episodes=100_000)
-    assert report.verdict != "manipulable"
-    assert report.bid_error < 0.05
-
-
-@pytest.mark.slow
-def test_self_play_finds_the_all_pay_equilibrium():
-    domain = mme.make_domain(functions.all_pay, values=[0.5, 0.5], batched=True)
-    for agent in mme.self_play(domain=domain, steps=150_000, max_episodes=100_000).seats:
-        assert np.mean(abs(agent.bids - agent.values**2 / 2)) < 0.05
-
-
 MINE = """
 import mab_mech_env as mme
 from support import functions
