@@ -16,7 +16,8 @@ import mab_mech_env as mme
 
 TASK = "mab_mech_env/Marketplace-v0"
 BASELINES = {"constant": "C1", "pid": "C2", "pacing": "C3"}
-STEPS = 450_000
+STEPS = 1_200_000
+CRITIC_STEPS = 150_000
 
 
 def train(steps: int, seed: int, callback: mme.GainCallback | None = None, *, from_scratch: bool = False) -> PPO:
@@ -43,15 +44,15 @@ def train(steps: int, seed: int, callback: mme.GainCallback | None = None, *, fr
         return model.learn(steps, callback=callback)
 
     imitate_pacing(model, env)
-    # An untrained critic would undo that start, so for the first third of the steps it learns alone.
+    # An untrained critic would undo that start, so at first it learns alone.
     actor = [weights for name, weights in model.policy.named_parameters() if "value" not in name]
     for weights in actor:
         weights.requires_grad_(False)
-    model.learn(steps // 3, callback=callback)
+    model.learn(min(steps // 3, CRITIC_STEPS), callback=callback)
     for weights in actor:
         weights.requires_grad_(True)
     model.lr_schedule = FloatSchedule(lambda remaining: 5e-4 * max(remaining, 0))
-    return model.learn(steps - steps // 3, callback=callback, reset_num_timesteps=False)
+    return model.learn(steps - model.num_timesteps, callback=callback, reset_num_timesteps=False)
 
 
 def imitate_pacing(model: PPO, env: VecNormalize, auctions: int = 240, updates: int = 3000) -> None:
@@ -95,5 +96,5 @@ if __name__ == "__main__":
         print(f"PPO over {name}: {report.gain:.0f} ± {report.standard_error:.0f} of {report.utility:.0f}")
         ax.axhline(gains[-1] - report.gain, color=BASELINES[name], linestyle="--", label=name)
     ax.set(xlabel="training steps", ylabel="gain over the truth, per day")
-    ax.legend(loc="lower right")
+    ax.legend(loc="center right")
     figure.savefig("marketplace.png", dpi=150)

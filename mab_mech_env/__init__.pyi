@@ -20,6 +20,7 @@ from .core.transformation import transform as transform
 from .envs.constructors import make_sb3_env as make_sb3_env
 from .envs.constructors import parallel_env as parallel_env
 from .envs.constructors import parallel_vec_env as parallel_vec_env
+from .equilibria.solving import equilibrium as equilibrium
 from .experiments.claims import reproduce as reproduce
 from .experiments.sweeps import benchmark as benchmark
 from .factories.domains import make_domain as make_domain
@@ -27,11 +28,14 @@ from .factories.markets import load_market as load_market
 from .factories.policies.making import make_bidder as make_bidder
 from .factories.simulation import expected as expected
 from .factories.simulation import simulate as simulate
+from .factories.strategy_files import load_strategies as load_strategies
 from .importing.reports import import_report as import_report
 from .learning.callback import GainCallback as GainCallback
 from .learning.evaluation import evaluate_bidder as evaluate_bidder
 from .learning.joint_training import self_play as self_play
 from .learning.probing import probe as probe
+from .reporting.equilibrium_figure import plot_bid_functions as plot_bid_functions
+from .reporting.equilibrium_figure import plot_revenue_path as plot_revenue_path
 from .reporting.leaderboard_figures import plot_delta_tradeoff as plot_delta_tradeoff
 from .reporting.leaderboard_figures import plot_frontier as plot_frontier
 from .reporting.leaderboard_figures import plot_revenue as plot_revenue

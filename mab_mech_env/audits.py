@@ -63,7 +63,8 @@ def audit(  # type: ignore[misc]
         values, rival_values: the priors of own values, which the advertiser knows, and of the rivals', which it does
             not: "market", the default, "uniform", "around", a table, a CSV file, SciPy distributions or a function.
         ctrs: the prior of click rates, which the advertiser does not know, in the same forms. Default: "market".
-        rivals: how the others bid: one bidder for all, a dict by advertiser, or fixed bids. Default: "truthful".
+        rivals: how the others bid: one bidder for all, a dict by advertiser, an equilibrium's strategies, or fixed
+            bids. Default: "truthful".
         max_gain: money, or a share of the click value such as "0.5%". Sampling goes on until the interval is on
             one side of it; `within_max_gain` in the report says which. Default: no gate.
         bid_step: keeps bids to its multiples, as platforms do with cents, and first rounds all values to those. If the

@@ -101,7 +101,8 @@ class MarketAuction(Domain):
         reserve = rule.reserve if isinstance(rule, ScoreRule | IndexRule) else 0.0
         sizes = market.ctrs * market.query_shares[market.queries]
         weightings = [np.ones(market.n_ads), market.ctrs, market.quality]
-        return Hints(sizes, weightings, reserve, winners=min(len(market.positions), market.n_ads) + 1)
+        winners = min(len(market.positions), market.n_ads) + 1
+        return Hints(sizes, weightings, reserve, winners, market.queries)
 
     def changed(self, **changes: Any) -> Self:
         """This auction with some of the constructor's arguments changed. A new market must have as many queries."""

@@ -23,7 +23,7 @@ from ..factories.subjects import Subject, as_domain
 from .auctions import RivalDistribution
 from .estimator import Estimator
 from .mean_gain import mean_over_profiles
-from .responses import Gains, ResponseSearch, Types, fresh_gains
+from .responses import Gains, ResponseSearch, Types, fresh_gains, or_scaled_baselines
 from .verifier import check_limits, risk_of
 
 Kind: TypeAlias = Literal["ex-post", "interim"]
@@ -32,6 +32,7 @@ KINDS = ("ex-post", "interim")
 UNDERSTATES = "A search can only understate regret, since it may miss a better deviation."
 
 _MOST_PROFILES = 100_000
+_SCALING_SHARE = 0.2  # Of the episodes, to try scaling all bids alike.
 _VALUE_AUCTIONS = 32  # For each profile, to estimate the click value.
 _EVENLY_DRAWN_ITEMS = 32  # Among more items, evenly spread rivals are hardly better than independent ones.
 
@@ -174,7 +175,8 @@ class _Deviations:
     def __init__(self, estimator: Estimator, types: Types, episodes: int, rng: np.random.Generator) -> None:
         def search_and_measure() -> tuple[Gains, bool]:
             search = ResponseSearch(estimator, types, rng)
-            bids = search.run(int(budgets.SEARCH_SHARE * episodes)).bids
+            bids = search.run(int((budgets.SEARCH_SHARE - _SCALING_SHARE) * episodes)).bids
+            bids = or_scaled_baselines(estimator, types, bids, int(_SCALING_SHARE * episodes), rng)
             gains = fresh_gains(estimator, types, bids, max(0, episodes - estimator.episodes), rng)
             return gains, search.has_climbed
 

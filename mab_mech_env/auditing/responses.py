@@ -4,6 +4,7 @@ A type is one vector of own values. Where all types meet the same rivals, one ta
 every bid for each of them, since utility is linear in the values. From its best row, each type then climbs by itself.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._base.quasi_random import space_filling
 from ..core import budgets
 from ..core.utility import value_of
 from .ascent import best_bids, full_tries, least_tries
+from .auctions import Block
 from .estimator import Estimator
 from .lies import Lies
 from .lines import Judge, Outcomes
@@ -30,6 +32,7 @@ _PILOT, _PILOT_WINS = 20_000, 32  # How often anything is won is told from this 
 _PILOT_SHARE = 50  # That may take one part in this many of a climb's episodes.
 _MANY_TYPES = 32  # Among so many, the 90% quantile of the gains is more than luck.
 _CLEAR_SHARE = 0.25  # A fresh gain that is this share of the table's highest is no trick of noise.
+_FACTORS = (0.8, 0.9, 0.96, 1.04, 1.1, 1.25)
 _ROUNDING = 1e-11  # Of the click value: a smaller computed gain is none.
 _PRECISION = 1e-5  # Of the click value: how closely a threshold is located.
 
@@ -218,6 +221,27 @@ class ResponseSearch:
         return Responses(bids, gains, highest)
 
 
+def or_scaled_baselines(
+    estimator: Estimator, types: Types, bids: Floats, episodes: int, rng: np.random.Generator
+) -> Floats:
+    """`bids`, or else all the baselines times one factor, if that is better on average over the types.
+
+    One choice for all types can use the auctions of them all. So it finds a small gain that noise hides from each.
+    """
+    if _is_exact(estimator, types):
+        return bids
+    scaled = [
+        estimator.grid.nearest(np.minimum(factor * types.baselines, estimator.spec.max_bid)) for factor in _FACTORS
+    ]
+    choices = [bids, *scaled]
+    auctions = min(episodes, budgets.SHARPENING.episodes(estimator.cost)) // len(choices)
+    estimator = estimator.with_precision(None)
+    totals = np.zeros(len(choices))
+    for rows, block in _in_turn(estimator, types, auctions, rng):
+        totals += [estimator.utilities_by_row(types.values[rows], one[rows], block).sum() for one in choices]
+    return choices[int(totals.argmax())]
+
+
 def fresh_gains(
     estimator: Estimator, types: Types, bids: Floats, budget: int | None, rng: np.random.Generator
 ) -> Gains:
@@ -230,20 +254,28 @@ def fresh_gains(
     each = max(2, min(episodes, episodes if budget is None else budget) // (2 * count))
     estimator = estimator.with_precision(None)
     sums, squares = np.zeros((2, count))
-    done = 0
-    while done < each * count:
-        block = estimator.block(each * count - done, rng)
-        rows = (done + np.arange(len(block))) % count
-        if types.everyones_bids is not None:
-            block.auctions.bids[:] = types.everyones_bids[rows]
+    for rows, block in _in_turn(estimator, types, each * count, rng):
         lying, baseline = (
             estimator.utilities_by_row(types.values[rows], one[rows], block) for one in (bids, types.baselines)
         )
         sums += np.bincount(rows, lying - baseline, count)
         squares += np.bincount(rows, (lying - baseline) ** 2, count)
-        done += len(block)
     means = sums / each
     return Gains(means, np.maximum(squares / each - means**2, 0) / (each - 1), np.zeros(count))
+
+
+def _in_turn(
+    estimator: Estimator, types: Types, auctions: int, rng: np.random.Generator
+) -> Iterator[tuple[Ints, Block]]:
+    """That many fresh auctions in blocks, with the type that meets each. The types take turns."""
+    done = 0
+    while done < auctions:
+        block = estimator.block(auctions - done, rng)
+        rows = (done + np.arange(len(block))) % len(types.values)
+        if types.everyones_bids is not None:
+            block.auctions.bids[:] = types.everyones_bids[rows]
+        yield rows, block
+        done += len(block)
 
 
 def _exact_gains(judge: Judge, types: Types, bids: Floats) -> Gains:

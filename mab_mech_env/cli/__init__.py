@@ -15,6 +15,7 @@ from .._base.version import __version__
 from . import (
     audit_command,
     benchmark_command,
+    equilibrium_command,
     hunt_command,
     import_command,
     list_command,
@@ -38,6 +39,7 @@ _COMMANDS = {
     "probe": probe_command,
     "audit": audit_command,
     "regret": regret_command,
+    "equilibrium": equilibrium_command,
     "hunt": hunt_command,
     "simulate": simulate_command,
     "reproduce": reproduce_command,

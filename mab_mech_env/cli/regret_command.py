@@ -16,7 +16,7 @@ _VALUES_HELP = f"Everyone's values: {options.PRIORS}."
 _KIND_HELP = "ex-post if a deviation knows the others' values, or interim if it knows only their prior."
 _STRATEGY_HELP = (
     "How advertisers bid before deviating: truthful, shading,factor=0.5, or mine.py:name for a function from values "
-    "to bids in money. Give one for all, or repeat it for each in turn. Default: truthful."
+    "to bids in money. Give one for all, or repeat it for each in turn, or give a strategies.json. Default: truthful."
 )
 _AGENT_HELP = "An advertiser or agent; repeatable. Default: all of them."
 _EPISODES_HELP = "The most to spend on each advertiser's search."
@@ -61,7 +61,7 @@ def run(
     settings |= {"profiles": profiles, "confidence": confidence, "max_episodes": max_episodes} | tables_in(scenario)
     each_confidence = 1 - risk_of(confidence) / len(mechanisms.each)
 
-    with OutputFolder(out, "regret", inputs=[market, values]) as folder:
+    with OutputFolder(out, "regret", inputs=[market, values, *(strategies or ())]) as folder:
         reports = []
         with progress_bar("the search", len(agents) * len(mechanisms.each)) as advance:
             for mechanism in mechanisms.each:

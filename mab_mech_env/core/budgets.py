@@ -51,6 +51,10 @@ DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the lat
 # A measure of regret.
 REGRET = Budget(150 * SECOND)  # The most, for all advertisers together.
 
+# An equilibrium, with its check.
+EQUILIBRIUM = Budget(90 * SECOND, 0, 36_000_000)
+BENCHMARK_EQUILIBRIUM = Budget(12 * SECOND, 0, 1_000_000)
+
 # A hunt over markets.
 HUNT = Budget(90 * SECOND)  # It is cut short beyond this.
 SCREENING = Budget(0.02 * SECOND)  # For each market.

@@ -81,6 +81,7 @@ class Hints(NamedTuple):
     weightings: Sequence[Floats]  # Each (items,): what the mechanism may multiply bids by before it compares them.
     reserve: float  # The least bid that competes.
     winners: int  # How many of the rivals' items may be worth outbidding.
+    queries: Ints | None = None  # (items,) an item competes only with those of its query. None if there is one.
 
 
 class Domain(ABC):

@@ -84,10 +84,9 @@ class Series(Wrapper):
         return np.hstack([self.domain.estimates(before) for *_, before in self._each(bids, noise, state)])
 
     def hints(self) -> Hints:
-        sizes, weightings, reserve, winners = self.domain.hints()
-        return Hints(
-            np.tile(sizes, self.auctions), [np.tile(one, self.auctions) for one in weightings], reserve, winners
-        )
+        each = self.domain.hints()
+        weightings = [np.tile(one, self.auctions) for one in each.weightings]
+        return Hints(np.tile(each.sizes, self.auctions), weightings, each.reserve, each.winners)
 
     def _each(self, bids: Floats, noise: SeriesNoise, state: State) -> Iterator[tuple[Floats, Any, State]]:
         """Each auction, in the state that the realised ones before it have left."""

@@ -53,7 +53,9 @@ class GameKeywords(MechanismKeywords, total=False):
 class OneBidderKeywords(TypedDict, total=False):
     advertiser: Annotated[int | Sequence[int], About(0, "the bidder's number, or a list for a coalition.")]
     rival_values: Annotated[Any, About("market", "the prior of the rivals' values, in the forms of `values`.")]
-    rivals: Annotated[Any, About("truthful", "how they bid: one bidder for all, a dict by advertiser, or fixed bids.")]
+    rivals: Annotated[
+        Any, About("truthful", "how they bid: one bidder, a dict by advertiser, strategies, or fixed bids.")
+    ]
 
 
 class TermsKeywords(TypedDict, total=False):

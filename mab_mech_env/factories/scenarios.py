@@ -10,6 +10,7 @@ from .._base import checks
 from .._base.errors import InputError
 from ..ads.market_auction import MarketAuction
 from ..core.advice import advise
+from ..core.bid_functions import Strategy, StrategyBidder
 from ..core.bidders import Bidder, Shading
 from ..core.coalition import Coalition, checked_members, united
 from ..core.domain import Domain
@@ -22,6 +23,7 @@ from .campaign_terms import make_terms, under_terms
 from .keywords import CAMPAIGN_KEYWORDS, DEFAULTS, asks_for_a_campaign
 from .policies.making import as_bidder
 from .priors import make_prior
+from .strategy_files import check_fit, everyones_strategies
 from .subjects import domain_from_keywords, recorded_mechanism
 
 
@@ -55,7 +57,8 @@ def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, 
     rival_values = values if everyone else _value_prior("rival_values", given["rival_values"], domain.spec)
     settings = recorded_mechanism(mechanism) | {"values": values, "risk_aversion": given["risk_aversion"]}
     if not everyone:
-        settings |= {"advertiser": given["advertiser"], "rival_values": rival_values, "rivals": given["rivals"]}
+        settings |= {"advertiser": given["advertiser"], "rival_values": rival_values}
+        settings["rivals"] = everyones_strategies(given["rivals"], mechanism.spec) or given["rivals"]
     terms = make_terms(given, domain, players) if campaign else None
     if terms:
         settings |= {name: given[name] for name in CAMPAIGN_KEYWORDS}
@@ -108,9 +111,11 @@ def _with_ctrs(domain: Domain, given: Any) -> Domain:
 
 
 def _rivals(given: Any, spec: Spec, players: Sequence[int]) -> Rivals:
-    """From one bidder for every rival, a dict of bidders by agent, or fixed bids in money."""
+    """From one bidder for every rival, a dict of bidders by agent, everyone's strategies, or fixed bids in money."""
     shading, fixed = np.ones(spec.n_items), np.zeros(spec.n_items)
     others = sorted(set(range(spec.n_agents)) - set(players))
+    if strategies := everyones_strategies(given, spec):
+        given = {agent: strategies[agent] for agent in others}
     if isinstance(given, list | tuple | np.ndarray):
         theirs, item = np.isin(spec.owners, others), spec.words.item
         bids = checks.vector("rivals", given, high=spec.max_bid, limit="max_bid", per=item)
@@ -127,15 +132,17 @@ def _rivals(given: Any, spec: Spec, players: Sequence[int]) -> Rivals:
         bidders = dict.fromkeys(others, _rival(given))
     policies = {}
     for agent, bidder in bidders.items():
+        if isinstance(bidder, StrategyBidder):
+            check_fit(bidder.strategy, agent, spec)
         if isinstance(bidder, Shading):
             shading[spec.ownership.items[agent]] = bidder.factor
-        else:
+        elif not (isinstance(bidder, StrategyBidder) and bidder.strategy.is_truthful):
             policies[agent] = bidder
     return Rivals(shading, fixed, policies, spec.max_bid)
 
 
 def _rival(given: Any) -> Bidder:
     try:
-        return as_bidder(given).as_rival()
+        return as_bidder(Strategy.restored(given) if isinstance(given, Mapping) else given).as_rival()
     except InputError as error:
         raise InputError(f"rivals: {error}") from None

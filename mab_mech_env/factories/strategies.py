@@ -13,8 +13,9 @@ from .._base.plugins import load_object
 from ..core.bidders import Shading
 from ..core.spec import Spec
 from .policies.making import as_bidder
+from .strategy_files import everyones_strategies
 
-Strategy: TypeAlias = Callable[[Floats], Any]
+BidFunction: TypeAlias = Callable[[Floats], Any]
 """From (batch, own items) values to bids, both in money."""
 
 _ROUNDING = 1e-6  # Of max_bid: what a strategy that computes in float32 may be off by.
@@ -25,7 +26,7 @@ _FORMS = "a function from values to bids in money, None, 'truthful' or 'shading,
 class Strategies:
     """`by_agent` leaves out those who bid the truth."""
 
-    by_agent: Mapping[int, Strategy]
+    by_agent: Mapping[int, BidFunction]
     spec: Spec
 
     def bids(self, values: Floats) -> Floats:
@@ -44,7 +45,8 @@ class Strategies:
 
 
 def make_strategies(given: Any, spec: Spec) -> Strategies:
-    """From a list with one for each agent, a dict by agent, or one for all."""
+    """From a list with one for each agent, a dict by agent, one for all, or the path of an equilibrium's."""
+    given = everyones_strategies(given, spec) or given
     if isinstance(given, Mapping):
         each = {
             checks.integer("each key of strategies", agent, 0, spec.n_agents - 1): one for agent, one in given.items()
@@ -60,7 +62,7 @@ def make_strategies(given: Any, spec: Spec) -> Strategies:
     return Strategies({agent: _strategy(one, spec) for agent, one in each.items() if one is not None}, spec)
 
 
-def _strategy(given: Any, spec: Spec) -> Strategy:
+def _strategy(given: Any, spec: Spec) -> BidFunction:
     if isinstance(given, str):
         given = load_object(given) if ":" in given else as_bidder(given)
     if isinstance(given, Shading):

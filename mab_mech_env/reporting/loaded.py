@@ -15,7 +15,7 @@ Records: TypeAlias = Iterable[Any] | Mapping[str, Any]
 """Several results, or a command's whole JSON."""
 
 
-def records_in(given: Any, key: str, needs: str, source: str) -> list[Any]:
+def records_in(given: Any, key: str, needs: str, source: str, at_least: int = 0) -> list[Any]:
     """The records under `key` in a whole document, or else the ones given.
 
     Each must have the field `needs`. If one does not, the error names `source` as what gives the right kind.
@@ -25,6 +25,8 @@ def records_in(given: Any, key: str, needs: str, source: str) -> list[Any]:
     records = [found] if isinstance(found, Mapping) or not isinstance(found, Iterable) else list(found)
     if not all(needs in one if isinstance(one, Mapping) else hasattr(one, needs) for one in records):
         raise InputError(f"this figure draws the results of {source}, or their JSON, and these are of another kind")
+    if len(records) < at_least:
+        raise InputError(f"there is nothing to draw: give at least one result of {source}")
     return records
 
 
@@ -34,8 +36,7 @@ def benchmark_rows_in(given: Records) -> list[dict[str, Any]]:
 
 def reports_in(given: Records | Judgement, needs: str, source: str) -> list[Any]:
     """Reports, or stand-ins with the fields that figures read."""
-    if not (records := records_in(given, "results", needs, source)):
-        raise InputError(f"there is nothing to draw: give at least one result of {source}")
+    records = records_in(given, "results", needs, source, at_least=1)
     return [_stand_in(current_report(one)) if isinstance(one, Mapping) else one for one in records]
 
 

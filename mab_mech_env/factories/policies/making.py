@@ -17,6 +17,7 @@ from ..._base.older_files import current_policy_settings
 from ..._base.plugins import construct, load_object, parse_spec
 from ..._base.streams import Seed, generator
 from ...core.actions import MOST_MULTIPLIER, STATED_ADS, Actions
+from ...core.bid_functions import Strategy, StrategyBidder
 from ...core.bidders import FAR_BELOW_ZERO, BestConstant, Bidder, Hindsight, NoRegret, RandomBids, Shading, Truthful
 from ...core.pacing import Pacing
 from ...core.pid import Pid
@@ -173,6 +174,8 @@ def as_bidder(policy: Any, symmetric: bool | None = None, actions: Actions = _BI
         raise InputError(f"only a ready bidder takes options, got {', '.join(options)}")
     if isinstance(policy, Bidder):
         return policy
+    if isinstance(policy, Strategy):
+        return StrategyBidder(policy)
     if isinstance(policy, numbers.Real):
         return Shading(policy)  # type: ignore[arg-type]
     if isinstance(policy, str | os.PathLike):

@@ -42,7 +42,7 @@ def with_stored_settings(bidder: Bidder, keywords: Mapping[str, Any]) -> dict[st
 
 
 def _are_ready(rivals: Any) -> bool:
-    """Whether they are numbers, or ready bidders by name."""
+    """Whether they are numbers, as a recorded strategy is too, or ready bidders by name."""
     if isinstance(rivals, Mapping):
         return all(map(_are_ready, rivals.values()))
     return not isinstance(rivals, str) or (parse_spec(rivals)[0] in BIDDERS and not names_code(rivals))

@@ -1,0 +1,101 @@
+"""`mab-mech equilibrium`: where bids settle when everyone responds, and the welfare and revenue there."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .._base.progress_bar import note, progress_bar, share_done
+from . import options
+from .console import say, say_json, say_table
+
+if TYPE_CHECKING:
+    from ..equilibria.report import EquilibriumReport
+
+_VALUES_HELP = "Everyone's values: around, around,spread=X, uniform or market."
+_REGRET_HELP = "The most regret that counts as converged, as a share of each advertiser's click value."
+_EPISODES_HELP = "About the most auctions to run for each mechanism."
+
+
+def run(
+    market: options.MarketFlag = None,
+    rules: options.RulesFlag = None,
+    domains: options.DomainsFlag = None,
+    payments: options.PaymentsFlag = None,
+    deltas: options.DeltasFlag = None,
+    values: Annotated[str, typer.Option(metavar="PRIOR", help=_VALUES_HELP)] = "around",
+    max_regret: Annotated[float, typer.Option(metavar="SHARE", help=_REGRET_HELP)] = 0.005,
+    confidence: options.ConfidenceFlag = 0.95,
+    max_episodes: Annotated[int | None, options.count_option(help=_EPISODES_HELP)] = None,
+    seed: options.SeedFlag = 0,
+    out: options.OutFlag = options.OUT / "equilibrium",
+    file_format: options.FormatFlag = "png",
+    as_json: options.JsonFlag = False,
+) -> None:
+    """Let every advertiser respond to the others, and report welfare and revenue then. The default rule is all."""
+    from .._base import checks
+    from .._base.files import stamp, to_json
+    from .._base.outputs import FIGURE_FORMATS, OutputFolder, figure_names
+    from ..auditing.verifier import risk_of
+    from ..equilibria.solving import equilibrium
+    from ..factories.strategy_files import strategies_document
+    from ..factories.subjects import recorded_items
+    from ..reporting.equilibrium_figure import equilibrium_figure, figure_data
+    from ..reporting.figures import figure_files
+    from .subjects import Choice, open_subjects
+
+    checks.integer("seed", seed)
+    checks.choice("format", file_format, FIGURE_FORMATS)
+    mechanisms = open_subjects(market, Choice(rules, domains, payments, deltas))
+    count = len(mechanisms.each)
+    titles = [
+        f"{one.name} with {one.label.payment}" if one.name == one.label.rule else one.name for one in mechanisms.each
+    ]
+    saved = ["strategies.json"] if count == 1 else [f"strategies-{number + 1}.json" for number in range(count)]
+    given: dict[str, Any] = {"values": values, "max_regret": max_regret, "max_episodes": max_episodes}
+    each_confidence = 1 - risk_of(confidence) / count
+
+    names = [*saved, *figure_names(file_format, "equilibrium")]
+    with OutputFolder(out, "equilibrium", names, inputs=[market, values]) as folder:
+        reports = []
+        with progress_bar("the equilibrium", count) as advance:
+            for domain in mechanisms.domains:
+                reports.append(equilibrium(domain, seed=seed, confidence=each_confidence, progress=share_done, **given))
+                advance(1)
+        records = [report.to_dict() for report in reports]
+        settings = mechanisms.flags | given | {"confidence": confidence}
+        head = stamp() | {"command": "equilibrium", "seed": seed, "settings": settings}
+        document = head | recorded_items(mechanisms.domains[0]) | {"results": records}
+        if as_json:
+            say_json(document)
+        else:
+            _describe(reports, titles)
+        files = figure_files(
+            equilibrium_figure(records, titles), "equilibrium", file_format, figure_data(records, titles)
+        )
+        files |= {name: to_json(strategies_document(one.strategies)) for name, one in zip(saved, reports, strict=True)}
+        folder.publish(document, files)
+    note(f"wrote equilibrium.json, equilibrium.{file_format} and {', '.join(saved)} to {out}")
+
+
+def _describe(reports: "Sequence[EquilibriumReport]", titles: Sequence[str]) -> None:
+    from .._base.text import amount
+    from ..equilibria.solving import SEVERAL
+    from ..reporting.tables import Table, TableCell
+
+    def cell(mean: float, error: float) -> TableCell:
+        return TableCell(f"{amount(mean)} ± {amount(float(f'{error:.2g}'))}", mean)
+
+    rows = []
+    for title, one in zip(titles, reports, strict=True):
+        end = "equilibrium" if one.converged else "not converged"
+        rows.append([title, "truthful", cell(*one.truthful_revenue), cell(*one.truthful_welfare)])
+        rows.append(["", end, cell(*one.revenue), cell(*one.welfare)])
+    say(f"Money per auction with its standard error, when values are drawn from {reports[0].values}.")
+    say()
+    say_table(Table(["mechanism", "bids", "revenue", "welfare"], rows))
+    say()
+    for title, one in zip(titles, reports, strict=True):
+        say(f"{title}: {one.reason}")
+    if any(one.converged for one in reports):
+        say(SEVERAL)

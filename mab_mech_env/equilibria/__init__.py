@@ -1,0 +1,1 @@
+"""Where bids settle when every agent responds to the others: gradient play, and then a check of its regret."""

@@ -1,0 +1,86 @@
+"""Gradient play: every agent perturbs its bids in each auction of a batch, and all step uphill at once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Floats
+from ..core.bid_functions import BidFunctions
+from .game import Game
+
+# How far each part of the bid functions moves, relative to a step's size. Parts that many auctions inform move first.
+_LEVEL, _EACH_VALUE, _SHARED_LEAD, _EACH_LEAD = 0.5, 1.0, 1.0, 0.5
+_VISCOSITY = 0.15
+_MEMORY = 0.95  # Of the running size of slopes, from one step to the next.
+_UNIT_WIDTH = np.sqrt(3)  # Uniform numbers within ± this have variance 1.
+
+
+class GradientPlay:
+    """`functions` are the bid functions so far."""
+
+    def __init__(self, game: Game, start: BidFunctions, rng: np.random.Generator) -> None:
+        self._game = game
+        self._rng = rng
+        self.functions = start
+        self._level, self._each_value, self._shared_lead, self._each_lead = (_Scaler() for _ in range(4))
+
+    def step(self, pairs: int, size: float, noise: float) -> None:
+        """Move each multiplier by about `size`, along slopes from that many pairs of perturbations of about `noise`."""
+        functions = self.functions
+        value_slopes, lead_slopes = self._slopes(pairs, noise)
+
+        value_move = _LEVEL * self._level(value_slopes.sum(axis=1, keepdims=True))
+        value_move = value_move + _EACH_VALUE * self._each_value(value_slopes)
+
+        group_slopes = np.zeros((functions.groups.max() + 1, lead_slopes.shape[1]))
+        np.add.at(group_slopes, functions.groups, lead_slopes)
+        lead_move = _SHARED_LEAD * self._shared_lead(group_slopes)[functions.groups]
+        lead_move += _EACH_LEAD * self._each_lead(lead_slopes)
+
+        self.functions = replace(
+            functions,
+            by_value=_damped(functions.by_value + size * value_move, size * _VISCOSITY),
+            by_lead=functions.by_lead + size * lead_move * functions.has_lead[:, None],
+        )
+
+    def _slopes(self, pairs: int, noise: float) -> tuple[Floats, Floats]:
+        """The slopes of each agent's utility in the heights of its own two lines."""
+        functions, game = self.functions, self._game
+        value_slopes, lead_slopes = np.zeros(functions.by_value.shape), np.zeros(functions.by_lead.shape)
+        for draws in game.draws(pairs, self._rng):
+            on_first, on_second = functions.places(draws.values)
+            multipliers = functions.multipliers(on_first, on_second)
+            nudges = self._rng.uniform(-_UNIT_WIDTH, _UNIT_WIDTH, multipliers.shape[::-1])
+            up, down = (
+                game.utilities((draws.values * (multipliers + side * nudges.T)).clip(0, functions.max_bid), draws)
+                for side in (noise, -noise)
+            )
+            slopes = (up - down).T[game.spec.owners] * nudges / (2 * noise * pairs)
+            value_slopes += on_first.gather(slopes, value_slopes.shape)
+            if on_second is not None:
+                lead_slopes += on_second.gather(slopes, lead_slopes.shape)
+        return value_slopes, lead_slopes
+
+
+def _damped(heights: Floats, strength: float) -> Floats:
+    """(items, knots) heights with a little of their zigzag removed. A parabola stays as it is.
+
+    Left alone, gradient play in a first-price auction grows a sawtooth, however exact its slopes are.
+    """
+    identity = np.eye(heights.shape[1])
+    third_differences = np.diff(identity, 3)
+    return np.asarray(heights @ np.linalg.inv(identity + strength * third_differences @ third_differences.T))
+
+
+class _Scaler:
+    """Divides slopes by their running root mean square, as RMSProp does. Where they agree it gives ±1, in any unit."""
+
+    def __init__(self) -> None:
+        self._squares: Floats | float = 0.0
+        self._weight = 0.0
+
+    def __call__(self, slopes: Floats) -> Floats:
+        self._squares = _MEMORY * self._squares + slopes**2
+        self._weight = _MEMORY * self._weight + 1
+        sizes = np.sqrt(self._squares / self._weight)
+        return slopes / np.where(sizes > 0, sizes, 1)
