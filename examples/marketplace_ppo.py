@@ -16,8 +16,7 @@ import mab_mech_env as mme
 
 TASK = "mab_mech_env/Marketplace-v0"
 BASELINES = {"constant": "C1", "pid": "C2", "pacing": "C3"}
-STEPS = 1_200_000
-CRITIC_STEPS = 150_000
+STEPS = 450_000
 
 
 def train(steps: int, seed: int, callback: mme.GainCallback | None = None, *, from_scratch: bool = False) -> PPO:
@@ -44,15 +43,15 @@ def train(steps: int, seed: int, callback: mme.GainCallback | None = None, *, fr
         return model.learn(steps, callback=callback)
 
     imitate_pacing(model, env)
-    # An untrained critic would undo that start, so at first it learns alone.
+    # An untrained critic would undo that start, so for the first third of the steps it learns alone.
     actor = [weights for name, weights in model.policy.named_parameters() if "value" not in name]
     for weights in actor:
         weights.requires_grad_(False)
-    model.learn(min(steps // 3, CRITIC_STEPS), callback=callback)
+    model.learn(steps // 3, callback=callback)
     for weights in actor:
         weights.requires_grad_(True)
     model.lr_schedule = FloatSchedule(lambda remaining: 5e-4 * max(remaining, 0))
-    return model.learn(steps - model.num_timesteps, callback=callback, reset_num_timesteps=False)
+    return model.learn(steps - steps // 3, callback=callback, reset_num_timesteps=False)
 
 
 def imitate_pacing(model: PPO, env: VecNormalize, auctions: int = 240, updates: int = 3000) -> None:

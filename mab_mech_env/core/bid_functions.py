@@ -6,7 +6,7 @@ item in the same query. An agent's items compete with each other, so it often pa
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,6 +91,10 @@ class BidFunctions:
         """(items,) whether an item's group has another."""
         return np.bincount(self.groups)[self.groups] > 1
 
+    def truthful_but_for(self, items: Bools) -> "BidFunctions":
+        """Only the items that are marked, in an (items, 1) array, keep their multipliers."""
+        return replace(self, by_value=np.where(items, self.by_value, 0), by_lead=np.where(items, self.by_lead, 0))
+
     def of(self, items: Ints) -> "BidFunctions":
         rows: dict[str, Any] = {name: array[items] for name, array in vars(self).items() if name != "max_bid"}
         return BidFunctions(**rows, max_bid=self.max_bid)
@@ -146,8 +150,8 @@ class Strategy:
         is_finite = all(np.isfinite(part).all() for part in parts.values())
         if [part.shape for part in parts.values()] != shapes or knots < 2 or not is_finite:
             raise InputError("a saved strategy is damaged: its parts do not fit together")
-        whole: dict[str, Any] = {"groups": parts["groups"].astype(np.int64), "max_bid": float(parts["max_bid"])}
-        return cls(BidFunctions(**parts | whole))
+        groups, max_bid = parts.pop("groups"), parts.pop("max_bid")
+        return cls(BidFunctions(**parts, groups=np.unique(groups, return_inverse=True)[1], max_bid=float(max_bid)))
 
 
 class StrategyBidder(Bidder):

@@ -11,8 +11,7 @@ from ..core.domain import Domain, State
 from ..core.estimates import SmoothedEstimates
 from ..core.priors import Prior
 
-# The quantiles of an item's value at which its multiplier may bend.
-_KNOT_QUANTILES = np.array([0.002, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.998])
+_TAIL = 0.002  # The share of values beyond the first knot, and beyond the last.
 _KNOT_DRAWS = 2048
 _SMOOTHING_WORTH = 2  # Smoothed estimates for all agents are worth this many times the cost of a plain run.
 _BID_COST = 60  # Nominal nanoseconds to draw one item's value and work out its bid.
@@ -41,11 +40,13 @@ class Game:
         self.draw_cost = spec.cost.draw + _BID_COST * spec.n_items
         self.cost = (smoothing_cost if self._smooths else spec.cost.paired_run) + self.draw_cost / 2
 
-    def truth(self, rng: np.random.Generator) -> BidFunctions:
-        """Truthful bid functions, with knots that suit the prior."""
+    def truth(self, knots_each: int, rng: np.random.Generator) -> BidFunctions:
+        """Truthful bid functions, whose knots lie halfway between quantiles and even steps, which serve the tails."""
         spec, hints = self.spec, self.domain.hints()
         values = self.prior.spread(rng, _KNOT_DRAWS, np.arange(spec.n_items))
-        knots = np.quantile(values, _KNOT_QUANTILES, axis=0).T
+        quantiles = np.quantile(values, np.linspace(0, 1, knots_each).clip(_TAIL, 1 - _TAIL), axis=0)
+        even_steps = np.linspace(quantiles[0], quantiles[-1], knots_each)
+        knots = (quantiles + even_steps).T / 2
         groups = spec.owners * spec.n_queries + (0 if hints.queries is None else hints.queries)
         by_lead = np.zeros((spec.n_items, len(LEAD_KNOTS)))
         return BidFunctions(knots, np.zeros(knots.shape), by_lead, hints.sizes, groups, spec.max_bid)

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Bools, Floats
 from ..core.bid_functions import BidFunctions
 from .game import Game
 
 # How far each part of the bid functions moves, relative to a step's size. Parts that many auctions inform move first.
 _LEVEL, _EACH_VALUE, _SHARED_LEAD, _EACH_LEAD = 0.5, 1.0, 1.0, 0.5
-_VISCOSITY = 0.15
+_VISCOSITY = 2e-4  # Times the cube of the number of segments in a line.
+_FINEST_NOISE = 0.016  # Noise shrinks with the multiplier down to this, since a very low bid needs a fine search.
 _MEMORY = 0.95  # Of the running size of slopes, from one step to the next.
 _UNIT_WIDTH = np.sqrt(3)  # Uniform numbers within ± this have variance 1.
 
@@ -22,7 +23,13 @@ class GradientPlay:
         self._game = game
         self._rng = rng
         self.functions = start
+        self._moves = np.ones((game.spec.n_items, 1), dtype=bool)
         self._level, self._each_value, self._shared_lead, self._each_lead = (_Scaler() for _ in range(4))
+
+    def keep_truthful(self, agents: Bools) -> None:
+        """From now on, the agents that are marked bid their values, without noise."""
+        self._moves = ~agents[self._game.spec.owners, None]
+        self.functions = self.functions.truthful_but_for(self._moves)
 
     def step(self, pairs: int, size: float, noise: float) -> None:
         """Move each multiplier by about `size`, along slopes from that many pairs of perturbations of about `noise`."""
@@ -39,7 +46,7 @@ class GradientPlay:
 
         self.functions = replace(
             functions,
-            by_value=_damped(functions.by_value + size * value_move, size * _VISCOSITY),
+            by_value=_damped(functions.by_value + size * value_move, size),
             by_lead=functions.by_lead + size * lead_move * functions.has_lead[:, None],
         )
 
@@ -51,6 +58,7 @@ class GradientPlay:
             on_first, on_second = functions.places(draws.values)
             multipliers = functions.multipliers(on_first, on_second)
             nudges = self._rng.uniform(-_UNIT_WIDTH, _UNIT_WIDTH, multipliers.shape[::-1])
+            nudges *= self._moves * multipliers.T.clip(min(1, _FINEST_NOISE / noise), 1)
             up, down = (
                 game.utilities((draws.values * (multipliers + side * nudges.T)).clip(0, functions.max_bid), draws)
                 for side in (noise, -noise)
@@ -62,11 +70,12 @@ class GradientPlay:
         return value_slopes, lead_slopes
 
 
-def _damped(heights: Floats, strength: float) -> Floats:
+def _damped(heights: Floats, step_size: float) -> Floats:
     """(items, knots) heights with a little of their zigzag removed. A parabola stays as it is.
 
     Left alone, gradient play in a first-price auction grows a sawtooth, however exact its slopes are.
     """
+    strength = step_size * _VISCOSITY * (heights.shape[1] - 1) ** 3
     identity = np.eye(heights.shape[1])
     third_differences = np.diff(identity, 3)
     return np.asarray(heights @ np.linalg.inv(identity + strength * third_differences @ third_differences.T))

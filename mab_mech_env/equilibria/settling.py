@@ -6,23 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Floats
+from .._base.arrays import Bools, Floats
 from ..core.bid_functions import BidFunctions
 from .game import Game
 from .gradient_play import GradientPlay
 
 # These were tuned on the known equilibria and the markets of `benchmarks/equilibria.py`.
-_LEAST_TRAVEL, _MOST_TRAVEL, _COOLING, _AVERAGED = 80, 240, 120, 90  # Steps.
+_LEAST_TRAVEL, _MOST_TRAVEL, _COOLING, _FIRST_AVERAGE, _LAST_AVERAGE = 60, 200, 70, 40, 130  # Steps.
+_AFTER_TRAVEL = _COOLING + _FIRST_AVERAGE + _LAST_AVERAGE
 _FIRST_SIZE, _LAST_SIZE = 0.02, 0.003  # Of a step, as a share of the value.
-_FIRST_NOISE = 0.08
-_NOISE_OF_ONE_PAIR = 0.2  # The last noise is this over the fourth root of a step's pairs, since noise also biases.
+_FIRST_NOISE, _MOST_LAST_NOISE = 0.08, 0.045
+_NOISE_OF_ONE_PAIR = 0.3  # The last noise is this over the fourth root of a step's pairs, since noise also biases.
 _LEAST_PAIRS = 4
+_FEW_KNOTS, _MANY_KNOTS, _PAIRS_FOR_MANY_KNOTS = 11, 21, 10_000
 
 STEPS_PER_POINT = 10  # Of the path of revenue.
 _WINDOW = 3  # Points. Revenue has stopped if the means of the last two windows are close.
 _STILL = 0.01  # Of the largest revenue so far.
 
-_BATCHES = 2 * (_MOST_TRAVEL / 2 + _COOLING + _AVERAGED) + (_MOST_TRAVEL + _COOLING + _AVERAGED) / STEPS_PER_POINT
+_BATCHES = 2 * (_MOST_TRAVEL / 2 + _AFTER_TRAVEL) + (_MOST_TRAVEL + _AFTER_TRAVEL) / STEPS_PER_POINT
 _CHOOSING_SHARE = 0.12  # Of the episodes, to compare each agent's bids with the truth.
 _MOST_CHOOSING = 200_000  # Auctions for that.
 _CLEAR_ERRORS = 3  # A gain of this many standard errors is no luck.
@@ -38,8 +40,8 @@ class Settled(NamedTuple):
 
 def settle(game: Game, episodes: int, rng: np.random.Generator, progress: Callable[[float], None]) -> Settled:
     """Spend at most that many episodes. With too few to play at all, everyone stays at the truth."""
-    truth = game.truth(rng)
     pairs = int((1 - _CHOOSING_SHARE) * episodes / _BATCHES)
+    truth = game.truth(_MANY_KNOTS if pairs >= _PAIRS_FOR_MANY_KNOTS else _FEW_KNOTS, rng)
     if pairs < _LEAST_PAIRS:
         return Settled(truth, np.empty(0), has_stopped=False)
 
@@ -47,22 +49,19 @@ def settle(game: Game, episodes: int, rng: np.random.Generator, progress: Callab
     while run.steps < _LEAST_TRAVEL or (run.steps < _MOST_TRAVEL and not run.has_stopped()):
         run.step(pairs // 2, _FIRST_SIZE, _FIRST_NOISE)
 
-    last_noise = min(_FIRST_NOISE, _NOISE_OF_ONE_PAIR / pairs**0.25)
+    last_noise = min(_MOST_LAST_NOISE, _NOISE_OF_ONE_PAIR / pairs**0.25)
     sizes = np.geomspace(_FIRST_SIZE, _LAST_SIZE, _COOLING)
     for size, noise in zip(sizes, np.geomspace(_FIRST_NOISE, last_noise, _COOLING), strict=True):
         run.step(pairs, size, noise)
 
-    by_value, by_lead = np.zeros(truth.by_value.shape), np.zeros(truth.by_lead.shape)
-    for _ in range(_AVERAGED):
-        latest = run.step(pairs, _LAST_SIZE, last_noise)
-        by_value += latest.by_value / _AVERAGED
-        by_lead += latest.by_lead / _AVERAGED
-    learned = replace(truth, by_value=by_value, by_lead=by_lead)
+    rough = run.average(_FIRST_AVERAGE, pairs, last_noise)
 
     auctions = min(_MOST_CHOOSING, int(_CHOOSING_SHARE * episodes / (game.spec.n_agents + 1)))
-    lies = _gains_clearly(game, learned, max(2, auctions), rng)[game.spec.owners, None]
-    chosen = replace(truth, by_value=np.where(lies, by_value, 0), by_lead=np.where(lies, by_lead, 0))
-    return Settled(chosen, np.array(run.revenues), run.has_stopped())
+    lies = _gains_clearly(game, rough, max(2, auctions), rng)
+    run.play.keep_truthful(~lies)
+    if not lies.any():
+        return Settled(truth, np.array(run.revenues), has_stopped=True)
+    return Settled(run.average(_LAST_AVERAGE, pairs, last_noise), np.array(run.revenues), run.has_stopped())
 
 
 class _Run:
@@ -77,20 +76,29 @@ class _Run:
         progress: Callable[[float], None],
     ) -> None:
         self._game = game
-        self._play = GradientPlay(game, truth, rng)
+        self.play = GradientPlay(game, truth, rng)
         self._auctions = auctions
         self._sample_seed = int(rng.integers(2**63))
         self._progress = progress
         self.steps = 0
         self.revenues = [self._revenue()]
 
-    def step(self, pairs: int, size: float, noise: float) -> BidFunctions:
-        self._play.step(pairs, size, noise)
+    def step(self, pairs: int, size: float, noise: float) -> None:
+        self.play.step(pairs, size, noise)
         self.steps += 1
         if self.steps % STEPS_PER_POINT == 0:
             self.revenues.append(self._revenue())
-            self._progress(self.steps / (_MOST_TRAVEL + _COOLING + _AVERAGED))
-        return self._play.functions
+            self._progress(self.steps / (_MOST_TRAVEL + _AFTER_TRAVEL))
+
+    def average(self, steps: int, pairs: int, noise: float) -> BidFunctions:
+        """The mean of the bid functions over that many small steps, in which most of their jitter cancels."""
+        visited = []
+        for _ in range(steps):
+            self.step(pairs, _LAST_SIZE, noise)
+            visited.append(self.play.functions)
+        by_value = np.mean([one.by_value for one in visited], axis=0)
+        by_lead = np.mean([one.by_lead for one in visited], axis=0)
+        return replace(visited[0], by_value=by_value, by_lead=by_lead)
 
     def has_stopped(self) -> bool:
         before, latest = np.reshape(self.revenues[-2 * _WINDOW :], (2, _WINDOW)).mean(axis=1)
@@ -98,11 +106,11 @@ class _Run:
 
     def _revenue(self) -> float:
         sample = self._game.draws(self._auctions, np.random.default_rng(self._sample_seed))
-        parts = [self._game.totals(self._play.functions.bids(draws.values), draws)[1] for draws in sample]
+        parts = [self._game.totals(self.play.functions.bids(draws.values), draws)[1] for draws in sample]
         return float(np.concatenate(parts).mean())
 
 
-def _gains_clearly(game: Game, functions: BidFunctions, auctions: int, rng: np.random.Generator) -> Floats:
+def _gains_clearly(game: Game, functions: BidFunctions, auctions: int, rng: np.random.Generator) -> Bools:
     """(agents,) whether each one's bids beat the truth, against the others' bids.
 
     Noise moves bids even where nothing is to be gained. An agent without a clear gain has no reason to leave the truth.
