@@ -38,8 +38,8 @@ from .reporting.equilibrium_figure import plot_bid_functions as plot_bid_functio
 from .reporting.equilibrium_figure import plot_revenue_path as plot_revenue_path
 from .reporting.leaderboard_figures import plot_delta_tradeoff as plot_delta_tradeoff
 from .reporting.leaderboard_figures import plot_frontier as plot_frontier
-from .reporting.leaderboard_figures import plot_revenue as plot_revenue
 from .reporting.probe_figure import plot_bids as plot_bids
 from .reporting.probe_figure import plot_gains as plot_gains
 from .reporting.probe_figure import plot_learning as plot_learning
+from .reporting.revenue_figure import plot_revenue as plot_revenue
 from .reporting.welfare_curves import plot_welfare as plot_welfare

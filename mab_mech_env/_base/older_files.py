@@ -41,8 +41,8 @@ def current_report(record: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def current_benchmark_row(row: Mapping[str, Any]) -> dict[str, Any]:
-    """1.0.0 did not say how much a lie gains at other values, and before 2.0.0 welfare was only a share."""
-    return {"kind": "rule", "known_share": None, "welfare": None, **row}
+    """1.0.0 did not say how much a lie gains at other values, and before 2.0.0 no row had an equilibrium."""
+    return {"kind": "rule", "known_share": None, "welfare": None, "converged": None, **row}
 
 
 def current_benchmark(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .._base import checks
 from .._base.arrays import Floats, Ints, frozen
-from ..core.bounds import best_placement
 from ..core.ownership import Ownership, Words, checked_names, checked_owners
 from .positions import checked_positions, written_positions
 from .queries import checked_queries, checked_query_names, checked_shares, rounds_of
@@ -107,9 +106,15 @@ class Market:
     @property
     def best_welfare(self) -> float:
         """The expected welfare of always placing the ads in order of value × click rate, in money per auction."""
-        worths = self.values * self.ctrs
-        per_round = [best_placement(worths[ads], self.positions) for ads in Ownership(self.queries).items]
-        return float(self.query_rounds @ per_round)
+        return float(self.best_welfare_at(self.values[None])[0])
+
+    def best_welfare_at(self, values: Floats) -> Floats:
+        """(batch,) `best_welfare` for each row of (batch, ads) values."""
+        total = np.zeros(len(values))
+        for ads, rounds in zip(Ownership(self.queries).items, self.query_rounds, strict=True):
+            best_first = -np.sort(-values[:, ads] * self.ctrs[ads], axis=1)[:, : len(self.positions)]
+            total += rounds * (best_first @ self.positions[: len(ads)])
+        return total
 
     def ads_of(self, advertiser: int) -> Ints:
         """The indices of one advertiser's ads, in increasing order."""

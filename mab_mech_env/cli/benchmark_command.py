@@ -1,11 +1,13 @@
-"""`mab-mech benchmark`: rank mechanisms by regret and welfare."""
+"""`mab-mech benchmark`: rank mechanisms by what happens when bidders respond."""
 
+import textwrap
 from typing import Annotated, Any
 
 from typer import Option
 
 from .._base.errors import InputError
 from .._base.progress_bar import note
+from .._base.text import printable
 from . import options
 from .console import say, say_json, say_table
 from .status import Status
@@ -15,6 +17,14 @@ _DOMAIN_HELP = "Repeatable: a function that enters the suite, such as assignment
 _BASELINE_HELP = "Compare all with your own: a rule, or a rule and a payment, as in 'greedy with gsp'."
 _INSTEAD = "Repeatable: in place of the suite's {}."
 _CONFIDENCE_HELP = "The chance that all intervals in the table hold. Default: the suite's, 0.95."
+_RESERVE_HELP = "Repeatable: a reserve price for every rule that takes one."
+_VALUES_HELP = "Everyone's values at equilibrium: around, around,spread=X, uniform or market. Default: the suite's."
+_LEGEND = (
+    "These are the mechanisms that nothing beats on revenue, welfare and truthfulness together, once bids respond. "
+    'Values are drawn from "{}". "If truthful" is the revenue at truthful bids, and "not here" means that a lie pays '
+    "at other values or on another market."
+)
+_WIDTH = 100
 
 
 def run(
@@ -24,8 +34,10 @@ def run(
     domains: Annotated[list[str] | None, Option("--domain", metavar="DOMAIN", help=_DOMAIN_HELP)] = None,
     markets: Annotated[list[str] | None, Option("--market", metavar="NAME", help=_INSTEAD.format("markets"))] = None,
     payments: Annotated[list[str] | None, Option("--payment", metavar="NAME", help=_INSTEAD.format("payments"))] = None,
+    reserves: Annotated[list[float] | None, Option("--reserve", metavar="X", help=_RESERVE_HELP)] = None,
     deltas: Annotated[list[float] | None, Option("--delta", metavar="X", help=_INSTEAD.format("values of δ"))] = None,
     seeds: Annotated[list[int] | None, options.count_option("--seed", help=_INSTEAD.format("seeds"))] = None,
+    values: Annotated[str | None, Option(metavar="PRIOR", help=_VALUES_HELP)] = None,
     confidence: Annotated[float | None, Option("--confidence", help=_CONFIDENCE_HELP)] = None,
     max_episodes: options.MaxEpisodesFlag = None,
     baseline: Annotated[str | None, Option(metavar="MECHANISM", help=_BASELINE_HELP)] = None,
@@ -37,7 +49,7 @@ def run(
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
 ) -> Status:
-    """Compare mechanisms on welfare, revenue, regret and spread. Exits 1 if a cell fails."""
+    """Compare mechanisms on revenue and welfare at equilibrium, and on truthfulness. Exits 1 if a cell fails."""
     from .._base import checks
     from .._base.outputs import FIGURE_FORMATS, OutputFolder
     from .._base.text import count
@@ -55,10 +67,11 @@ def run(
         "domains": domains,
         "markets": markets,
         "payments": payments,
+        "reserves": reserves,
         "deltas": deltas,
         "seeds": seeds,
     }
-    suite = suite.changed(**axes, confidence=confidence, max_episodes=max_episodes, baseline=baseline)
+    suite = suite.changed(**axes, values=values, confidence=confidence, max_episodes=max_episodes, baseline=baseline)
     with planned_sweep(suite, learners=learners, workers=workers, scheduler=scheduler, progress=note) as sweep:
         names = leaderboard_names(file_format, len(sweep.hunts))
         with OutputFolder(out, "benchmark", names, inputs=[suite_file, *sweep.plan.markets]) as folder:
@@ -79,17 +92,24 @@ def run(
 
 def _describe(document: dict[str, Any]) -> None:
     from ..reporting.leaderboard_tables import Tables, headline, place_title
-    from ..reporting.standings import ranked
+    from ..reporting.standings import is_unconverged, ranked
 
-    say(headline(document))
     tables = Tables(document)
-    places = ranked(document["results"])
-    for place, points in places.items():
+    _say_wrapped(f"{headline(document)} {_LEGEND.format(document['settings']['values'])}")
+    for place, points in ranked(document["results"]).items():
         say()
-        say(f"{place_title(place)}:")
-        say_table(tables.ranking(points))
-    for place, points in places.items():
-        if (shortlist := tables.shortlist(points)).rows:
-            say()
-            say(f"What nothing beats on welfare, revenue, regret and spread together, on {place_title(place)}:")
-            say_table(shortlist)
+        _say_wrapped(f"{place_title(place)}:")
+        if (brief := tables.brief(points)).rows:
+            say_table(brief, _WIDTH)
+        else:
+            say("Nothing here can be chosen.")
+    if unconverged := sum(map(is_unconverged, document["results"])):
+        say()
+        _say_wrapped(
+            f"Bids did not converge in {unconverged:,} of the cells. Their figures, marked *, are no equilibria."
+        )
+
+
+def _say_wrapped(text: str) -> None:
+    for line in textwrap.wrap(printable(text), _WIDTH):
+        say(line)

@@ -116,7 +116,7 @@ def say_json(document: Mapping[str, Any]) -> None:
     _write(to_json(document))
 
 
-def say_table(table: "Table") -> None:
+def say_table(table: "Table", width: int = 10_000) -> None:
     from ..reporting.tables import as_text
 
-    _write(as_text(table))
+    _write(as_text(table, width))

@@ -53,8 +53,8 @@ def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, 
     players = tuple(range(domain.spec.n_agents)) if everyone else (members[0],)
 
     utility_for(given["risk_aversion"])
-    values = _value_prior("values", given["values"], domain.spec)
-    rival_values = values if everyone else _value_prior("rival_values", given["rival_values"], domain.spec)
+    values = value_prior("values", given["values"], domain.spec)
+    rival_values = values if everyone else value_prior("rival_values", given["rival_values"], domain.spec)
     settings = recorded_mechanism(mechanism) | {"values": values, "risk_aversion": given["risk_aversion"]}
     if not everyone:
         settings |= {"advertiser": given["advertiser"], "rival_values": rival_values}
@@ -95,7 +95,7 @@ def tables_in(scenario: Scenario) -> dict[str, Any]:
     return {name: prior.recorded() for name, prior in scenario.settings.items() if isinstance(prior, Profiles)}
 
 
-def _value_prior(keyword: str, given: Any, spec: Spec) -> Prior:
+def value_prior(keyword: str, given: Any, spec: Spec) -> Prior:
     return make_prior(
         given, spec.values, Support(keyword, spec.item_names, spec.max_bid, f"max_bid = {spec.max_bid:g}")
     )

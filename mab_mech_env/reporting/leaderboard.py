@@ -10,13 +10,15 @@ from .._base.older_files import current_benchmark
 from .._base.outputs import Files, figure_names
 from .counterexamples import Counterexamples
 from .figures import figure_files, new_figure
-from .leaderboard_figures import PANEL, delta_lines, drawable, plot_delta_tradeoff, plot_frontier, plot_revenue
+from .leaderboard_figures import PANEL, delta_lines, drawable, plot_delta_tradeoff, plot_frontier
 from .leaderboard_tables import Tables, headline, place_title
 from .pages import render_page
-from .standings import Place, Row, ranked
+from .revenue_figure import marked, plot_revenue
+from .standings import Place, Row, has_responses, is_unconverged, ranked
 from .tables import Table, as_csv
 
 _MOST_PANELS = 24
+_PHONE = {"width": 4.8, "height": 5.4}
 _MECHANISM = ("market", "horizon", "rule", "payment", "delta", "seed")
 
 
@@ -27,24 +29,33 @@ class _Plot(NamedTuple):
     columns: tuple[str, ...]
 
 
+_WELFARE = ("welfare_share", "equilibrium_welfare_share", "converged")
 _PLOTS = {
+    "revenue": _Plot(
+        "Each mechanism's revenue against its welfare, with an arrow from truthful bids to the equilibrium",
+        plot_revenue,
+        marked,
+        (
+            *_WELFARE,
+            "truthful_welfare_share",
+            "equilibrium_revenue",
+            "truthful_revenue",
+            "revenue",
+            "revenue_low",
+            "revenue_high",
+        ),
+    ),
     "frontier": _Plot(
         "Each mechanism's share of the best welfare against its regret",
         plot_frontier,
         drawable,
-        ("ceiling", "verdict", "anywhere", "regret_share", "worst_share", "welfare_share"),
-    ),
-    "revenue": _Plot(
-        "Each mechanism's revenue, with its interval",
-        plot_revenue,
-        drawable,
-        ("revenue", "revenue_low", "revenue_high", "welfare_share"),
+        ("ceiling", "verdict", "anywhere", "regret_share", "worst_share", *_WELFARE),
     ),
     "delta-tradeoff": _Plot(
         "Welfare against the spread of payments as δ varies",
         plot_delta_tradeoff,
         lambda points: [row for line in delta_lines(points) for row in line],
-        ("payment_std", "welfare_share"),
+        ("payment_std", *_WELFARE),
     ),
 }
 
@@ -70,9 +81,11 @@ def leaderboard_files(document: Mapping[str, Any], file_format: str) -> Files:
     return files | examples.files
 
 
-def _figure(plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Place]) -> Figure:
+def _figure(
+    plot: Callable[..., Axes], rows: Sequence[Row], places: Sequence[Place], size: Mapping[str, float] = PANEL
+) -> Figure:
     columns = min(2, len(places))
-    figure, grid = new_figure(-(-len(places) // columns), columns, **PANEL)
+    figure, grid = new_figure(-(-len(places) // columns), columns, **size)
     panels = [ax for line in grid for ax in line]
     for ax, (market, horizon) in zip(panels, places, strict=False):
         plot(rows, market=market, horizon=horizon, ax=ax)
@@ -85,18 +98,18 @@ def _page(document: Mapping[str, Any], examples: Counterexamples) -> str:
     rows = document["results"]
     places = ranked(document["results"])
     tables = Tables(document, examples.link)
+    leading, *others = _PLOTS.values()
     sections = [
         {
             "title": place_title(place),
             "shortlist": tables.shortlist(points),
-            "figures": [
-                (one.description, _figure(one.draw, rows, [place])) for one in _PLOTS.values() if one.drawn(points)
-            ],
+            "leading": [_figure(leading.draw, rows, [place], size) for size in (PANEL, _PHONE) if marked(points)],
+            "figures": [(one.description, _figure(one.draw, rows, [place])) for one in others if one.drawn(points)],
         }
         for place, points in places.items()
     ]
-    unsettled = [row for row in rows if row["verdict"] in ("error", "inconclusive")]
-    columns = (*_MECHANISM, "verdict", "reason")
+    unsettled = [(row, row["verdict"], row["reason"]) for row in rows if row["verdict"] in ("error", "inconclusive")]
+    unsettled += [(row, "not converged", row["equilibrium_reason"]) for row in rows if is_unconverged(row)]
     return render_page(
         "leaderboard.html",
         headline=headline(document),
@@ -105,8 +118,12 @@ def _page(document: Mapping[str, Any], examples: Counterexamples) -> str:
         examples=examples.all,
         baseline="baseline" in rows[0],
         unsettled=Table(
-            [key.replace("delta", "δ") for key in columns], [[row[key] for key in columns] for row in unsettled]
+            [*(key.replace("delta", "δ") for key in _MECHANISM), "outcome", "reason"],
+            [[*(row[key] for key in _MECHANISM), outcome, reason] for row, outcome, reason in unsettled],
         ),
+        leading_description=leading.description,
+        has_responses=any(map(has_responses, rows)),
+        values=document["settings"].get("values"),
         left_out=document["left_out"],
         ceilings=any(row["ceiling"] for row in rows),
         several_seeds=len({row["seed"] for row in rows}) > 1,

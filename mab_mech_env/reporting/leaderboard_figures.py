@@ -1,4 +1,4 @@
-"""The benchmark's figures: welfare against regret and against revenue, and the trade-off in δ."""
+"""The benchmark's figures: welfare against regret, and the trade-off in δ."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -10,11 +10,20 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
 from .._base.errors import InputError
-from .._base.text import amount
 from .figures import COLOURS, label, new_figure
 from .leaderboard_tables import place_title, rule_title
 from .loaded import Records, benchmark_rows_in
-from .standings import Place, Row, is_clean, is_gameable, ranked, worst_known_share
+from .standings import (
+    Place,
+    Row,
+    has_responses,
+    is_clean,
+    is_gameable,
+    is_unconverged,
+    ranked,
+    welfare_of,
+    worst_known_share,
+)
 
 PANEL = {"width": 8.0, "height": 4.8}
 _MARKERS = "os^DvP*X"
@@ -47,14 +56,15 @@ def plot_frontier(
         ax: the axes to draw on. Default: those of a new figure.
     """
     rows = benchmark_rows_in(rows)
-    place, points = _chosen(rows, market, horizon)
-    ax = _axes(ax, place)
+    place, points = chosen_place(rows, market, horizon)
+    points = drawable(points)
+    ax = _axes(ax, place, points)
     worse_elsewhere = [row for row in points if _worst_regret(row) > 1.01 * _regret(row)]
     colours = _colours(rows)
     for row in worse_elsewhere:
         ends = [_regret(row), _worst_regret(row)]
         colour = colours[row["rule"]]
-        ax.plot(ends, [row["welfare_share"]] * 2, color=colour, linestyle=":", linewidth=1)
+        ax.plot(ends, [_welfare(row)] * 2, color=colour, linestyle=":", linewidth=1)
     marks = [_Mark(row, _regret(row), _fill(row)) for row in points]
     marks += [_Mark(row, _worst_regret(row), "left") for row in worse_elsewhere]
     keys = _draw(ax, rows, marks)
@@ -73,29 +83,6 @@ def plot_frontier(
     return ax
 
 
-def plot_revenue(
-    rows: Records, *, market: str | None = None, horizon: int | None = None, ax: Axes | None = None
-) -> Axes:
-    """Welfare against revenue, with its interval, on the first market and horizon that match.
-
-    Args:
-        rows: what `benchmark` returns, or the command's JSON.
-        market: the label of the market to draw. Default: any.
-        horizon: the horizon to draw. Default: any.
-        ax: the axes to draw on. Default: those of a new figure.
-    """
-    rows = benchmark_rows_in(rows)
-    place, points = _chosen(rows, market, horizon)
-    ax = _axes(ax, place)
-    colours = _colours(rows)
-    for row in points:
-        ax.plot([row["revenue_low"], row["revenue_high"]], [row["welfare_share"]] * 2, color=colours[row["rule"]])
-    _legend(ax, _draw(ax, rows, [_Mark(row, row["revenue"], _fill(row)) for row in points]))
-    ax.set_xlabel("revenue per auction at truthful bids, with its interval")
-    ax.xaxis.set_major_formatter(lambda revenue, _: amount(revenue))
-    return ax
-
-
 def _draw(ax: Axes, rows: Sequence[Row], marks: Sequence[_Mark]) -> list[Any]:
     """Draw each mark at its row's welfare. Returns the legend's keys."""
     colours = _colours(rows)
@@ -103,7 +90,7 @@ def _draw(ax: Axes, rows: Sequence[Row], marks: Sequence[_Mark]) -> list[Any]:
     points = [mark.row for mark in marks]
     for row, across, fill in reversed(marks):  # The best on top.
         style = {"marker": markers[row["payment"]], "color": colours[row["rule"]], "fillstyle": fill}
-        ax.plot(across, row["welfare_share"], linestyle="", markersize=8, markeredgewidth=1.3, **style)
+        ax.plot(across, _welfare(row), linestyle="", markersize=8, markeredgewidth=1.3, **style)
     titles = {row["rule"]: rule_title(row) for row in points}
     grey = {"color": "#555555", "linestyle": ""}
     keys = [(titles[rule], {"color": colours[rule], "linewidth": 5}) for rule in _drawn(colours, points, "rule")]
@@ -113,6 +100,8 @@ def _draw(ax: Axes, rows: Sequence[Row], marks: Sequence[_Mark]) -> list[Any]:
 
 
 def _fill(row: Row) -> str:
+    if is_unconverged(row):
+        return "none"
     if row["verdict"] == "no-gain-found" and is_gameable(row):
         return "left"
     return "full" if is_clean(row) else "none"
@@ -130,8 +119,9 @@ def plot_delta_tradeoff(
         ax: the axes to draw on. Default: those of a new figure.
     """
     rows = benchmark_rows_in(rows)
-    place, points = _chosen(rows, market, horizon)
-    ax = _axes(ax, place)
+    place, points = chosen_place(rows, market, horizon)
+    points = drawable(points)
+    ax = _axes(ax, place, points)
     colours = _colours(rows)
     markers = _markers(rows)
     lines = delta_lines(points)
@@ -142,9 +132,9 @@ def plot_delta_tradeoff(
         rule = line[0]["rule"]
         payment = line[0]["payment"]
         style = {"color": colours[rule], "marker": markers[payment]}
-        ax.plot([row["payment_std"] for row in line], [row["welfare_share"] for row in line], color=colours[rule])
+        ax.plot([row["payment_std"] for row in line], [_welfare(row) for row in line], color=colours[rule])
         for row in line:
-            ax.plot(row["payment_std"], row["welfare_share"], markersize=sizes[row["delta"]], **style)
+            ax.plot(row["payment_std"], _welfare(row), markersize=sizes[row["delta"]], **style)
         keys.append((f"{label(rule, 26)}, {payment}", style))
     grey = {"color": "#555555", "linestyle": "", "marker": "o"}
     keys += [(f"δ = {delta:g}", grey | {"markersize": size}) for delta, size in sizes.items()]
@@ -165,6 +155,10 @@ def drawable(rows: Iterable[Row]) -> list[Row]:
     return [row for row in rows if row["welfare_share"] is not None]
 
 
+def _welfare(row: Row) -> float:
+    return welfare_of(row) or 0.0
+
+
 def delta_lines(points: Iterable[Row]) -> list[list[Row]]:
     """For each rule and payment that ran at several δ on one market, its rows in the order of δ."""
     lines: dict[tuple[str, str], list[Row]] = {}
@@ -174,11 +168,11 @@ def delta_lines(points: Iterable[Row]) -> list[list[Row]]:
     return [sorted(line, key=lambda row: row["delta"]) for line in lines.values() if len(line) > 1]
 
 
-def _chosen(rows: Sequence[Row], market: str | None, horizon: int | None) -> tuple[Place, list[Row]]:
+def chosen_place(rows: Sequence[Row], market: str | None, horizon: int | None) -> tuple[Place, list[Row]]:
     places = ranked(rows)
     for place, points in places.items():
         if market in (None, place[0]) and horizon in (None, place[1]):
-            return place, drawable(points)
+            return place, points
     present = "; ".join(map(place_title, places)) or "nothing"
     raise InputError(f"no row has market={market!r} and horizon={horizon!r}; the rows hold {present}")
 
@@ -194,12 +188,13 @@ def _worst_regret(row: Row) -> float:
 
 
 def _frontier(points: Iterable[Row]) -> list[tuple[float, float]]:
-    """An unsettled regret beats nothing, and nor does a rule that cannot be deployed."""
-    settled = [row for row in points if not row["ceiling"] and (is_clean(row) or _has_a_measured_lie(row))]
+    """An unsettled regret beats nothing, and nor do bids that did not converge or a rule that cannot be deployed."""
+    candidates = [row for row in points if not (row["ceiling"] or is_unconverged(row))]
+    settled = [row for row in candidates if is_clean(row) or _has_a_measured_lie(row)]
     corners: list[tuple[float, float]] = []
-    for row in sorted(settled, key=lambda row: (_worst_regret(row), -row["welfare_share"])):
-        if not corners or row["welfare_share"] > corners[-1][1]:
-            corners.append((_worst_regret(row), row["welfare_share"]))
+    for row in sorted(settled, key=lambda row: (_worst_regret(row), -_welfare(row))):
+        if not corners or _welfare(row) > corners[-1][1]:
+            corners.append((_worst_regret(row), _welfare(row)))
     return corners
 
 
@@ -207,10 +202,12 @@ def _has_a_measured_lie(row: Row) -> bool:
     return row["verdict"] == "manipulable" or (row["verdict"] == "no-gain-found" and bool(row.get("worst_share")))
 
 
-def _axes(ax: Axes | None, place: Place) -> Axes:
+def _axes(ax: Axes | None, place: Place, points: Sequence[Row]) -> Axes:
     ax = ax or new_figure(1, 1, **PANEL)[1][0][0]
     ax.set_title(place_title((label(place[0]), place[1])), fontsize="medium")
-    ax.set_ylabel("share of the best welfare, at truthful bids")
+    ax.set_ylabel(
+        f"share of the best welfare, {'once bids respond' if any(map(has_responses, points)) else 'at truthful bids'}"
+    )
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(alpha=0.25)
     return ax

@@ -6,10 +6,29 @@ from typing import Any
 from .._base.text import amount
 from ..experiments.sweeps.cell import mechanism_title
 from ..learning.training import ALGORITHMS
-from .standings import Place, Row, beats_random, is_gameable, random_share, unbeaten, unless_rounding, worst_known_share
+from .standings import (
+    Place,
+    Row,
+    beats_random,
+    has_responses,
+    is_gameable,
+    is_unconverged,
+    random_share,
+    revenue_of,
+    unbeaten,
+    unless_rounding,
+    worst_known_share,
+)
 from .tables import Table, TableCell
 
 _MONOTONICITY = {"no-violation-found": "none found"}
+_BRIEF = {
+    "revenue": "revenue",
+    "welfare": "welfare",
+    "revenue if truthful": "if truthful",
+    "Δ revenue": "Δ revenue",
+    "Δ welfare": "Δ welfare",
+}
 _ANSWERS = {"no-gain-found": 0.0, "inconclusive": 2.0, "manipulable": 3.0, "error": 4.0}  # For sorting.
 
 
@@ -26,8 +45,8 @@ def headline(document: Mapping[str, Any]) -> str:
     suite = document["suite"]
     confidence = document["settings"]["confidence"]
     return (
-        f"Suite {suite['name']}, revision {suite['revision']}. Regret is the worst advertiser's gain from the best lie "
-        f"found, in money per auction. All intervals hold together with {confidence * 100:g}% confidence."
+        f"Suite {suite['name']}, revision {suite['revision']}. The audits' intervals and accusations hold together "
+        f"with {confidence * 100:g}% confidence."
     )
 
 
@@ -39,14 +58,23 @@ class Tables:
         rows = document["results"]
         self._random = {name: random_share(market) for name, market in document["markets"].items()}
         self._has_baseline = any("baseline" in row for row in rows)
+        self._has_responses = any(map(has_responses, rows))
         self._algos = [algo for algo in ALGORITHMS if f"{algo}_share" in rows[0]]
 
     def shortlist(self, rows: Sequence[Row]) -> Table:
         """The baseline, and then the unbeaten ones among one market's ranked rows."""
         best = unbeaten(rows)
-        own = [row for row in rows if row.get("baseline")]
-        listed = [*own, *(row for row in best if row not in own)]
-        return _table([{"mechanism": mechanism_title(row), **self._measures(row, best)} for row in listed])
+        return _table([{"mechanism": mechanism_title(row), **self._measures(row, best)} for row in _listed(rows)])
+
+    def brief(self, rows: Sequence[Row]) -> Table:
+        """The short list in few columns, for a terminal. A star marks the figures of bids that did not converge."""
+        lines = []
+        for row in _listed(rows):
+            name = mechanism_title(row) + (" (baseline)" if row.get("baseline") else "")
+            figures = self._figures(row) | (_changes(row) if self._has_baseline else {})
+            kept = {short: figures[long] for long, short in _BRIEF.items() if long in figures}
+            lines.append({"mechanism": name, "lying": _here(row), **kept})
+        return _table(lines)
 
     def ranking(self, rows: Sequence[Row], *, with_market: bool = False) -> Table:
         return _table([self._in_full(row, with_market) for row in rows])
@@ -54,21 +82,29 @@ class Tables:
     def _in_full(self, row: Row, with_market: bool) -> dict[str, object]:
         cells: dict[str, object] = {"market": place_title((row["market"], row["horizon"]))} if with_market else {}
         cells |= {"rule": rule_title(row), "payment": row["payment"], "δ": row["delta"], **self._measures(row)}
+        cells["regret"] = None if row["gain"] is None else _regret(row)
         ends = [] if row["gain"] is None else [max(0.0, unless_rounding(row, end)) for end in ("gain_low", "gain_high")]
         cells["regret's interval"] = TableCell(" to ".join(map(amount, ends)), ends[1]) if ends else None
+        if self._has_responses:
+            cells["regret at equilibrium"] = _percent(row["equilibrium_regret_share"], digits=2)
         cells["violation"] = _MONOTONICITY.get(row["monotonicity"], row["monotonicity"])
         cells |= {algo.upper(): _percent(row[f"{algo}_share"]) for algo in self._algos}
         return cells
 
     def _measures(self, row: Row, best: Sequence[Row] | None = None) -> dict[str, object]:
-        is_measured = row["verdict"] != "error"
-        cells: dict[str, object] = {"lying here": _here(row), "anywhere": self._anywhere(row)}
-        cells["regret"] = _regret(row) if is_measured else None
-        cells["welfare"] = row["welfare"] if row["welfare_share"] is None else _percent(row["welfare_share"])
-        cells["revenue"] = _revenue(row) if is_measured else None
-        cells["spread"] = unless_rounding(row, "payment_std") if is_measured else None
-        cells["note"] = self._note(row, best)
-        return cells | _changes(row) if self._has_baseline else cells
+        cells = self._figures(row) | (_changes(row) if self._has_baseline else {})
+        cells |= {"lying here": _here(row), "anywhere": self._anywhere(row)}
+        cells["spread"] = None if row["verdict"] == "error" else unless_rounding(row, "payment_std")
+        return cells | {"note": self._note(row, best)}
+
+    def _figures(self, row: Row) -> dict[str, object]:
+        cells: dict[str, object] = {"revenue": _revenue(row, "equilibrium"), "welfare": _welfare(row, "equilibrium")}
+        if self._has_responses:
+            cells |= {
+                "revenue if truthful": _revenue(row, "truthful"),
+                "welfare if truthful": _welfare(row, "truthful"),
+            }
+        return cells
 
     def _anywhere(self, row: Row) -> TableCell:
         if not is_gameable(row):
@@ -82,6 +118,8 @@ class Tables:
         notes = []
         if row.get("baseline"):
             notes.append("baseline" if best is None or row in best else "baseline, beaten")
+        if is_unconverged(row):
+            notes.append("* not converged")
         if row["welfare_share"] is not None and not beats_random(row, self._random[row["market"]]):
             notes.append("no better than random")
         if row["verdict"] == "no-gain-found" and row["known_share"]:
@@ -93,15 +131,20 @@ def _table(rows: Sequence[Mapping[str, object]]) -> Table:
     return Table(list(rows[0]) if rows else [], [list(row.values()) for row in rows])
 
 
-def _changes(row: Row) -> dict[str, TableCell | None]:
+def _listed(rows: Sequence[Row]) -> list[Row]:
+    own = [row for row in rows if row.get("baseline")]
+    return [*own, *(row for row in unbeaten(rows) if row not in own)]
+
+
+def _changes(row: Row) -> dict[str, object]:
     """The differences from the baseline."""
-    cells: dict[str, TableCell | None] = dict.fromkeys(["Δ welfare", "Δ revenue", "Δ regret", "Δ spread"])
-    if (welfare := row["welfare_change"]) is not None:
+    prefix = "equilibrium_" if has_responses(row) else ""
+    cells: dict[str, object] = dict.fromkeys(["Δ revenue", "Δ welfare"])
+    if row.get(f"{prefix}revenue_change") is not None:
+        change = unless_rounding(row, f"{prefix}revenue_change")
+        cells["Δ revenue"] = TableCell(f"+{amount(change)}" if change > 0 else amount(change), change)
+    if (welfare := row.get(f"{prefix}welfare_change")) is not None:
         cells["Δ welfare"] = TableCell(f"{round(100 * welfare, 1) + 0.0:+.1f} pts", welfare)
-    for name, key in (("revenue", "revenue_change"), ("regret", "gain_change"), ("spread", "payment_std_change")):
-        if row[key] is not None:
-            change = unless_rounding(row, key)
-            cells[f"Δ {name}"] = TableCell(f"+{amount(change)}" if change > 0 else amount(change), change)
     return cells
 
 
@@ -119,14 +162,29 @@ def _regret(row: Row) -> TableCell | float:
     return max(0.0, unless_rounding(row, "gain"))
 
 
-def _revenue(row: Row) -> TableCell:
-    revenue, low, high = (unless_rounding(row, key) for key in ("revenue", "revenue_low", "revenue_high"))
-    return TableCell(f"{amount(revenue)} ± {amount(float(f'{max(revenue - low, high - revenue):.2g}'))}", revenue)
+def _revenue(row: Row, bids: str) -> TableCell | None:
+    if row["verdict"] == "error":
+        return None
+    revenue = revenue_of(row, bids)
+    return TableCell(amount(float(f"{revenue:.3g}")) + _star(row, bids), revenue)
+
+
+def _welfare(row: Row, bids: str) -> TableCell | None:
+    """A share of the best, or money where that is not known."""
+    prefix = f"{bids}_" if has_responses(row) else ""
+    share, money = row[f"{prefix}welfare_share"], row[f"{prefix}welfare"]
+    if share is not None:
+        return TableCell(f"{share:.1%}{_star(row, bids)}", share)
+    return None if money is None else TableCell(amount(money) + _star(row, bids), money)
+
+
+def _star(row: Row, bids: str) -> str:
+    return "*" if bids == "equilibrium" and is_unconverged(row) else ""
 
 
 def _rough_percent(share: float) -> str:
     return f"{amount(float(f'{100 * share:.2g}'))}%"
 
 
-def _percent(share: float | None) -> TableCell | None:
-    return None if share is None else TableCell(f"{share:.1%}", share)
+def _percent(share: float | None, digits: int = 1) -> TableCell | None:
+    return None if share is None else TableCell(f"{share:.{digits}%}", share)

@@ -59,8 +59,8 @@ def _cell(value: object) -> str:
     return "" if value is None else printable(value)
 
 
-def as_text(table: Table) -> str:
-    """Never wrapped or cut, so that no digit is lost in a narrow terminal or a log."""
+def as_text(table: Table, width: int = 10_000) -> str:
+    """Only the first column wraps, to keep within `width`. No digit is lost in a narrow terminal or a log."""
     from rich import box
     from rich.console import Console
     from rich.table import Table as RichTable
@@ -69,11 +69,16 @@ def as_text(table: Table) -> str:
     rule_under_header = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
     drawn = RichTable(box=rule_under_header, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, numeric in zip(table.columns, table.numeric(), strict=True):
-        drawn.add_column(Text(printable(column)), justify="right" if numeric else "left")
+        drawn.add_column(
+            Text(printable(column)),
+            justify="right" if numeric else "left",
+            overflow="fold",
+            no_wrap=bool(drawn.columns),
+        )
     for row in table.cells():
         drawn.add_row(*map(Text, row))
     buffer = io.StringIO()
-    Console(file=buffer, width=10_000, color_system=None, force_jupyter=False).print(drawn)
+    Console(file=buffer, width=width, color_system=None, force_jupyter=False).print(drawn)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 

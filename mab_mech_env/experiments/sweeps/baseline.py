@@ -15,6 +15,8 @@ COMPARED = {
     "revenue": "revenue_change",
     "gain": "gain_change",
     "payment_std": "payment_std_change",
+    "equilibrium_welfare_share": "equilibrium_welfare_change",
+    "equilibrium_revenue": "equilibrium_revenue_change",
 }
 
 

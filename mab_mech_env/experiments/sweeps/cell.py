@@ -11,13 +11,21 @@ from ...ads.market import Market
 from ...ads.mechanism import Mechanism, fit_together
 from ...core.domain import Domain
 from ...core.m_delta import DEFAULT_DELTA
+from ...core.priors import Prior
+from ...equilibria.solving import check_independent
+from ...factories.scenarios import value_prior
 from ...factories.subjects import recorded_mechanism, takes_a_market
 from ..jobs.job import Job
+from .at_equilibrium import measure_equilibrium
 from .measures import Effort, measure
 
 
 def mechanism_title(row: Mapping[str, Any]) -> str:
     return f"{row['rule']} with {row['payment']}" + ("" if row["delta"] is None else f" (δ = {row['delta']:g})")
+
+
+def recorded_values(values: Any) -> str:
+    return values if isinstance(values, str) else "the given distributions"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +42,7 @@ class Cell(Job):
     delta: float | None
     market_label: str
     market: Market | None
+    values: Any  # Everyone's prior at equilibrium, as the suite gives it.
     seed: int
     effort: Effort
 
@@ -60,10 +69,19 @@ class Cell(Job):
         }
 
     def settings(self) -> dict[str, Any]:
-        return self.coordinates() | self.effort._asdict()
+        return self.coordinates() | self.effort._asdict() | {"values": recorded_values(self.values)}
 
     def measure(self) -> dict[str, Any]:
-        return measure(self.domain(), self.market if self.on_any_market() else None, self.seed, self.effort)
+        domain = self.domain()
+        market = self.market if self.on_any_market() else None
+        limits = self.effort.equilibrium_episodes, self.effort.max_episodes
+        at_the_truth = measure(domain, market, self.seed, self.effort)
+        return at_the_truth | measure_equilibrium(domain, self.prior(domain), market, self.seed, *limits)
+
+    def prior(self, domain: Domain) -> Prior:
+        prior = value_prior("values", self.values, domain.spec)
+        check_independent(prior)
+        return prior
 
 
 @dataclass(frozen=True, kw_only=True)

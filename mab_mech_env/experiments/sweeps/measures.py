@@ -58,6 +58,7 @@ class Effort(NamedTuple):
     max_episodes: int | None
     learners: bool
     learner_steps: int | None
+    equilibrium_episodes: int | None
 
 
 def measure(domain: Domain, market: Market | None, seed: int, effort: Effort) -> dict[str, Any]:
@@ -142,7 +143,7 @@ def _best_welfare_at(lie: AuditReport, market: Market) -> float:
     """The market's best welfare when the liar has the values at which it lies."""
     values = market.values.copy()
     values[market.ads_of(lie.members[0])] = lie.values
-    return market.replace(values=values).best_welfare
+    return float(market.best_welfare_at(values[None])[0])
 
 
 def _share(gain: float, welfare: float) -> float:

@@ -11,10 +11,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from ..._base import checks
 from ..._base.errors import InputError, require
 from ..._base.limits import CELL_LIMIT, checked_count
-from ..._base.plugins import names_code, option_names
+from ..._base.plugins import format_spec, names_code, option_names, parse_spec
 from ...ads.market import Market
 from ...ads.mechanism import make_payment
-from ...ads.rules.registry import make_rule
+from ...ads.rules.registry import make_rule, rule_class
 from ...auditing.verifier import risk_of
 from ...core.domain import Domain
 from ...core.m_delta import DEFAULT_DELTA
@@ -78,7 +78,9 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
     checked_count("the number of cells", size, CELL_LIMIT, low=0, bytes_each=_CELL_BYTES)
     if learners:
         require("stable_baselines3", "train")
-    effort = Effort(0.0, suite.max_episodes, learners, suite.learner_steps if learners else None)
+    effort = Effort(
+        0.0, suite.max_episodes, learners, suite.learner_steps if learners else None, suite.equilibrium_episodes
+    )
     with contextlib.redirect_stdout(sys.stderr):  # A user's module may print as it loads.
         planner = _Planner(suite, effort, progress)
         grid_cells = [cell for grid in suite.all_grids for cell in planner.cells(grid)]
@@ -89,6 +91,8 @@ def plan_cells(suite: Suite, *, learners: bool, progress: Callable[[str], object
         raise InputError(f"the baseline fits none of the suite's markets: {left_out[-1]}")
     if not cells:
         raise InputError(f"the suite has no cell: {left_out[0] if left_out else 'it names no rules or domains'}")
+    for cell in {cell.market_label: cell for cell in cells}.values():
+        cell.prior(cell.domain())
     for ceiling in suite.ceilings:
         checks.choice("ceiling", ceiling, planner.rules.made)
 
@@ -127,10 +131,21 @@ def _baseline_grids(suite: Suite) -> list[Grid]:
     axes = {
         "rules": (rule,),
         "domains": (),
+        "reserves": (),
         "payments": (main.payments[0] if payment is None else payment,),
         "deltas": (delta,),
     }
     return [grid.model_copy(update=axes) for grid in suite.all_grids]
+
+
+def _with_reserves(rule: Any, reserves: Sequence[float]) -> list[Any]:
+    """The rule with each reserve price. An object, or a rule that takes no reserve or names its own, comes once."""
+    if not (reserves and isinstance(rule, str)):
+        return [rule]
+    name, options = parse_spec(rule)
+    if "reserve" in options or "reserve" not in option_names(rule_class(name)):
+        return [rule]
+    return [format_spec(name, options | {"reserve": reserve}) if reserve else rule for reserve in reserves]
 
 
 def _entry(given: object, built: object) -> _Entry:
@@ -142,6 +157,7 @@ class _Planner:
 
     def __init__(self, suite: Suite, effort: Effort, progress: Callable[[str], object]) -> None:
         self._effort = effort
+        self._values = suite.values
         self._progress = progress
         grids = [*suite.all_grids, *_baseline_grids(suite)]
         self._deltas = list(dict.fromkeys(delta for grid in grids for delta in grid.deltas))
@@ -176,7 +192,8 @@ class _Planner:
 
     def cells(self, grid: Grid) -> Iterable[Cell]:
         for cell in (*self._rule_cells(grid), *self._domain_cells(grid)):
-            yield from (replace(cell, seed=seed) for seed in grid.seeds)
+            is_users = cell.runs_users_code or not isinstance(self._values, str)
+            yield from (replace(cell, seed=seed, runs_users_code=is_users) for seed in grid.seeds)
 
     def absent_rules(self, cells: Iterable[Cell]) -> dict[str, list[str]]:
         """The rules that have none of these cells, each with the reasons why."""
@@ -199,7 +216,7 @@ class _Planner:
         if not grid.rules:
             return
         places = self._places(grid)
-        rules = list(map(self.rules.label, grid.rules))
+        rules = [self.rules.label(one) for rule in grid.rules for one in _with_reserves(rule, grid.reserves)]
         payments = list(map(self.payments.label, grid.payments))
         for (label, market), rule, payment, asked in itertools.product(places, rules, payments, grid.deltas):
             delta, payment_entry = self.payments.made[payment][asked]
@@ -210,6 +227,7 @@ class _Planner:
                 delta=delta,
                 market_label=label,
                 market=market,
+                values=self._values,
                 seed=0,
                 effort=self._effort,
                 built_rule=rule_entry.built,
@@ -239,6 +257,7 @@ class _Planner:
                         delta=domain.spec.label.delta if domain.spec.label.uses_delta else None,
                         market_label=label or self._label_of_items(domain, name),
                         market=market,
+                        values=self._values,
                         seed=0,
                         effort=self._effort,
                         built=domain,

@@ -17,8 +17,9 @@ from ..jobs.cluster import connected
 from ..jobs.job import JobResult
 from ..jobs.running import Run, Where
 from ..jobs.store import Store
+from .at_equilibrium import EQUILIBRIUM_COLUMNS
 from .baseline import compare
-from .cell import Cell
+from .cell import Cell, recorded_values
 from .hunts import HuntKey, hunt_columns, hunt_key, plan_hunts
 from .measures import COLUMNS, LEARNER_COLUMNS
 from .planning import Plan, plan_cells
@@ -34,8 +35,10 @@ def benchmark(
     domains: Any = None,
     payments: Any = None,
     markets: Any = None,
+    reserves: Any = None,
     deltas: Any = None,
     seeds: Any = None,
+    values: Any = None,
     confidence: float | None = None,
     max_episodes: int | None = None,
     learners: bool = False,
@@ -54,8 +57,10 @@ def benchmark(
         domains: functions to add to the main grid: names, ready domains, or functions of a market. Default: none.
         payments: one payment or a list. Default: the suite's.
         markets: one market or a list. Default: the suite's.
+        reserves: one reserve price or a list, for each named rule that takes one. Default: the suite's.
         deltas: one δ or a list. Default: the suite's.
         seeds: one seed or a list. Default: the suite's.
+        values: everyone's prior at equilibrium, as in `equilibrium`. Default: the suite's, or else "around".
         confidence: the chance that every interval in the table holds, all together. Default: the suite's.
         max_episodes: bounds each audit of one advertiser, and each other measurement. Default: the suite's.
         learners: also train PPO, A2C and SAC in each manipulable cell. Default: False.
@@ -74,8 +79,10 @@ def benchmark(
         domains=domains,
         payments=payments,
         markets=markets,
+        reserves=reserves,
         deltas=deltas,
         seeds=seeds,
+        values=values,
         confidence=confidence,
         max_episodes=max_episodes,
         baseline=baseline,
@@ -174,7 +181,7 @@ def _outcome(result: JobResult) -> Row:
 
 
 def _row(suite: Suite, cell: Cell, result: JobResult) -> Row:
-    columns = COLUMNS + (LEARNER_COLUMNS if cell.effort.learners else ())
+    columns = COLUMNS + EQUILIBRIUM_COLUMNS + (LEARNER_COLUMNS if cell.effort.learners else ())
     measured = _outcome(result)
     ceiling = {"ceiling": cell.rule in suite.ceilings}
     return cell.coordinates() | ceiling | {column: measured.get(column) for column in columns}
@@ -186,7 +193,8 @@ def _document(suite: Suite, plan: Plan, rows: list[Row]) -> dict[str, Any]:
     return stamp() | {
         "command": "benchmark",
         "suite": {"name": suite.name, "revision": suite.revision},
-        "settings": {"confidence": suite.confidence, "risk_per_cell": risk} | effort,
+        "settings": {"confidence": suite.confidence, "risk_per_cell": risk, "values": recorded_values(suite.values)}
+        | effort,
         "markets": {label: market.to_dict() for label, market in plan.markets.items()},
         "items": plan.items,
         "left_out": list(plan.left_out),

@@ -1,4 +1,4 @@
-"""Suites: grids of rules or domains, payments, markets, horizons, δ and seeds, held as plain data."""
+"""Suites: grids of rules or domains, payments, markets, horizons, reserves, δ and seeds, held as plain data."""
 
 import math
 import os
@@ -47,7 +47,7 @@ _NOT_EMPTY = Field(min_length=1)
 
 
 class Grid(BaseModel):
-    """Every combination is a cell. With no horizons, each market keeps its own.
+    """Every combination is a cell. With no horizons or reserves, each market or rule keeps its own.
 
     Rules, domains, payments and markets are checked when the cells are planned, by the functions that make them.
     """
@@ -59,13 +59,14 @@ class Grid(BaseModel):
     payments: Annotated[tuple[Any, ...], _NOT_EMPTY, _LISTED] = ("implicit",)
     markets: Annotated[tuple[Any, ...], _NOT_EMPTY, _LISTED] = ("demo",)
     horizons: Annotated[tuple[int, ...], _each(partial(checks.integer, "each horizon", low=1, high=MAX_HORIZON))] = ()
+    reserves: Annotated[tuple[float, ...], _each(partial(checks.number, "each reserve"))] = ()
     deltas: Annotated[tuple[float, ...], _NOT_EMPTY, _each(check_delta)] = (0.1,)
     seeds: Annotated[tuple[int, ...], _NOT_EMPTY, _each(partial(checks.integer, "each seed"))] = (0,)
 
     @property
     def size(self) -> int:
         """The number of cells, before any are left out for not fitting."""
-        axes = (self.payments, self.markets, self.horizons, self.deltas, self.seeds)
+        axes = (self.payments, self.markets, self.horizons, self.reserves, self.deltas, self.seeds)
         return max(1, len(self.rules) + len(self.domains)) * math.prod(len(axis) for axis in axes if axis)
 
     def given(self) -> dict[str, Any]:
@@ -86,6 +87,10 @@ class Suite(Grid):
     max_episodes: Annotated[int | None, BeforeValidator(partial(checks.integer, "max_episodes", low=1))] = None
     learner_steps: Annotated[
         int | None, BeforeValidator(partial(checked_count, "learner_steps", limit=EPISODE_LIMIT))
+    ] = None
+    values: Any = "around"  # Everyone's prior at equilibrium.
+    equilibrium_episodes: Annotated[
+        int | None, BeforeValidator(partial(checked_count, "equilibrium_episodes", limit=EPISODE_LIMIT))
     ] = None
     hunt: StrictBool = False
     baseline: Annotated[Any, BeforeValidator(Baseline.of)] = None
