@@ -80,6 +80,7 @@ SELF_PLAY_OUTCOME = Budget(2 * SECOND, 64, 400_000)
 SUMMARY = Budget(15 * SECOND, 1, 100_000)
 LONGEST_SUMMARY = Budget(45 * SECOND, 1, 100_000)  # Where standard errors need more.
 SMOOTHED_PAYMENTS = Budget(5 * SECOND, 0, 100_000)
+BRIEF_AUDIT = Budget(1.5 * SECOND, 100)  # For each further advertiser, once a cell's verdict is manipulable.
 WELFARE = Budget(2 * SECOND, 200, 100_000)
 
 

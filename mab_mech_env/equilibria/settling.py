@@ -25,8 +25,10 @@ _WINDOW = 3  # Points. Revenue has stopped if the means of the last two windows 
 _STILL = 0.01  # Of the largest revenue so far.
 
 _BATCHES = 2 * (_MOST_TRAVEL / 2 + _AFTER_TRAVEL) + (_MOST_TRAVEL + _AFTER_TRAVEL) / STEPS_PER_POINT
-_CHOOSING_SHARE = 0.12  # Of the episodes, to compare each agent's bids with the truth.
+_CHOOSING_SHARE = 0.18  # Of the episodes, to compare each agent's bids with the truth.
 _MOST_CHOOSING = 200_000  # Auctions for that.
+# Going only part of the way keeps much of a small gain, and little of what jitter loses.
+_PART_WAY = 0.3
 _CLEAR_ERRORS = 3  # A gain of this many standard errors is no luck.
 
 
@@ -56,7 +58,7 @@ def settle(game: Game, episodes: int, rng: np.random.Generator, progress: Callab
 
     rough = run.average(_FIRST_AVERAGE, pairs, last_noise)
 
-    auctions = min(_MOST_CHOOSING, int(_CHOOSING_SHARE * episodes / (game.spec.n_agents + 1)))
+    auctions = min(_MOST_CHOOSING, int(_CHOOSING_SHARE * episodes / (2 * game.spec.n_agents + 1)))
     lies = _gains_clearly(game, rough, max(2, auctions), rng)
     run.play.keep_truthful(~lies)
     if not lies.any():
@@ -111,16 +113,21 @@ class _Run:
 
 
 def _gains_clearly(game: Game, functions: BidFunctions, auctions: int, rng: np.random.Generator) -> Bools:
-    """(agents,) whether each one's bids beat the truth, against the others' bids.
+    """(agents,) whether each one gains by going from the truth towards its bids, against the others' bids.
 
     Noise moves bids even where nothing is to be gained. An agent without a clear gain has no reason to leave the truth.
     """
     parts = []
     for draws in game.draws(auctions, rng):
         bids = functions.bids(draws.values)
-        gains = game.utilities(bids, draws)
+        gains = np.empty((game.spec.n_agents, 2, len(bids)))
+        whole_way = game.utilities(bids, draws)
         for agent in range(game.spec.n_agents):
-            gains[:, agent] -= game.utility(np.where(game.spec.owners == agent, draws.values, bids), draws, agent)
+            back = np.where(game.spec.owners == agent, draws.values - bids, 0)
+            truthful = game.utility(np.where(back, draws.values, bids), draws, agent)
+            part_way = game.utility(bids + (1 - _PART_WAY) * back, draws, agent)
+            gains[agent] = whole_way[:, agent] - truthful, part_way - truthful
         parts.append(gains)
-    gains = np.concatenate(parts)
-    return np.asarray(gains.mean(axis=0) > _CLEAR_ERRORS * gains.std(axis=0, ddof=1) / np.sqrt(auctions))
+    gains = np.concatenate(parts, axis=2)
+    errors = gains.std(axis=2, ddof=1) / np.sqrt(auctions)
+    return np.asarray((gains.mean(axis=2) > _CLEAR_ERRORS * errors).any(axis=1))

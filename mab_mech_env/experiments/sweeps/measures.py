@@ -1,7 +1,10 @@
 """What is measured in a cell: regret, monotonicity, welfare, revenue, and what learners find."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._base.errors import NotExactError
 from ..._base.files import plain
@@ -70,7 +73,7 @@ def measure(domain: Domain, market: Market | None, seed: int, effort: Effort) ->
     reports = _audits(domain, seed, effort)
     welfare, welfare_error = _welfare(domain, seed, effort.max_episodes)
     reference_welfare = market.best_welfare if market else welfare
-    worst = max(reports, key=_badness)
+    worst = reports[0]
     measured: dict[str, Any] = {
         "verdict": worst.verdict,
         "gain": worst.gain,
@@ -99,24 +102,32 @@ def measure(domain: Domain, market: Market | None, seed: int, effort: Effort) ->
 
 
 def _audits(domain: Domain, seed: int, effort: Effort) -> list[AuditReport]:
-    """An audit of every advertiser. A row has one `fault`, so it is sought only for the worst of them."""
-    agents = domain.spec.n_agents
+    """An audit of every advertiser, with the worst first. A row has one `fault`, so it is sought only for that one.
+
+    The largest advertisers come first. Once a lie is verified the verdict is settled, and the rest get brief audits.
+    """
+    spec = domain.spec
     risk = _AUDITS_SHARE * effort.risk
     options = AuditOptions(confidence=1 - risk, max_episodes=effort.max_episodes)
-    reports: list[AuditReport] = []
-    worst = 0
-    for agent in range(agents):
+    brief = budgets.BRIEF_AUDIT.episodes(spec.cost.estimate)
+    worths = spec.ownership.per_agent((spec.values * domain.hints().sizes)[None])[0]
+    largest, *_ = order = np.argsort(-worths, kind="stable").tolist()
+    reports: dict[int, AuditReport] = {}
+    worst = largest
+    for agent in order:
         scenario = Scenario.plain(domain, agent)
         rng = own_generator(entropy_of(seed), scenario)
-        audit = Audit(make_cheater(scenario, options), options, risk / agents, rng)
-        reports.append(audit.verdict_alone())
-        if agent == 0 or _badness(reports[agent]) > _badness(reports[worst]):
+        audit = Audit(make_cheater(scenario, options), options, risk / spec.n_agents, rng)
+        reports[agent] = audit.verdict_alone()
+        if agent == largest or _badness(reports[agent]) > _badness(reports[worst]):
             worst = agent
             worst_audit = audit
+        if reports[worst].verdict == "manipulable":
+            options = replace(options, max_episodes=min(brief, effort.max_episodes or brief))
         del audit  # Only the worst is kept, since each holds arrays the size of the market.
     if reports[worst].verdict == "manipulable":
         reports[worst] = worst_audit.with_fault(reports[worst])
-    return reports
+    return [reports[worst], *(report for agent, report in reports.items() if agent != worst)]
 
 
 def _badness(report: AuditReport) -> tuple[int, float]:
@@ -176,7 +187,7 @@ def _welfare(domain: Domain, seed: int, max_episodes: int | None) -> tuple[float
     try:
         return float(values @ domain.means(values[None], cheaply=True).amounts[0]), 0.0
     except NotExactError:
-        episodes = budgets.WELFARE.episodes(domain.spec.cost.estimate)
+        episodes = budgets.WELFARE.episodes(domain.spec.cost.estimate + domain.spec.cost.run)
         mean, error = summarize(domain, episodes=min(episodes, max_episodes or episodes), seed=seed).total.value
         return mean or 0.0, error
 
