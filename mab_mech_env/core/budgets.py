@@ -54,6 +54,7 @@ REGRET = Budget(150 * SECOND)  # The most, for all advertisers together.
 # An equilibrium, with its check.
 EQUILIBRIUM = Budget(120 * SECOND, 0, 45_000_000)
 BENCHMARK_EQUILIBRIUM = Budget(12 * SECOND, 0, 1_000_000)
+SECOND_EQUILIBRIUM = Budget(36 * SECOND, 0, 6_000_000)
 
 # A hunt over markets.
 HUNT = Budget(90 * SECOND)  # It is cut short beyond this.

@@ -27,6 +27,7 @@ EQUILIBRIUM_COLUMNS = (
     "equilibrium_reason",
 )
 
+_NEAR = 4  # Times the regret that is allowed.
 _PROFILES = 2048  # Evenly spread, to average the best welfare over.
 
 
@@ -35,13 +36,17 @@ def measure_equilibrium(
 ) -> dict[str, Any]:
     """Shares are of the mean best welfare on `market` under the prior.
 
-    `episodes` replaces the default budget, which `max_episodes` only bounds.
+    `episodes` replaces the default budget, which `max_episodes` only bounds. By default, bids that nearly converge get
+    a second try with more.
     """
     rng = generator(seed)
     game = Game(domain, prior)
-    budget = budgets.BENCHMARK_EQUILIBRIUM
-    budget = budget._replace(most=min(budget.most, max_episodes or budget.most))
-    report = solve(game, Effort.of(game, budget, episodes), rng)
+    for budget in (budgets.BENCHMARK_EQUILIBRIUM, budgets.SECOND_EQUILIBRIUM):
+        bounded = budget._replace(most=min(budget.most, max_episodes or budget.most))
+        report = solve(game, Effort.of(game, bounded, episodes), rng)
+        is_near = not report.converged and report.regret_shares.max() <= _NEAR * report.max_regret
+        if episodes or not is_near or (max_episodes and bounded.episodes(game.cost) == max_episodes):
+            break
     return _columns(report, _best_welfare(market, prior, rng) if market else 0.0)
 
 
