@@ -11,7 +11,7 @@ from .game import Game
 # How far each part of the bid functions moves, relative to a step's size. Parts that many auctions inform move first.
 _LEVEL, _EACH_VALUE, _SHARED_LEAD, _EACH_LEAD = 0.5, 1.0, 1.0, 0.5
 _VISCOSITY = 2e-4  # Times the cube of the number of segments in a line.
-_FINEST_NOISE = 0.016  # Noise shrinks with the multiplier down to this, since a very low bid needs a fine search.
+_FINEST_NOISE = 0.008  # Noise shrinks with the multiplier down to this, since a very low bid needs a fine search.
 _MEMORY = 0.95  # Of the running size of slopes, from one step to the next.
 _UNIT_WIDTH = np.sqrt(3)  # Uniform numbers within ± this have variance 1.
 

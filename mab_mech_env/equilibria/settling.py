@@ -14,9 +14,10 @@ from .gradient_play import GradientPlay
 # These were tuned on the known equilibria and the markets of `benchmarks/equilibria.py`.
 _LEAST_TRAVEL, _MOST_TRAVEL, _COOLING, _FIRST_AVERAGE, _LAST_AVERAGE = 60, 200, 70, 40, 130  # Steps.
 _AFTER_TRAVEL = _COOLING + _FIRST_AVERAGE + _LAST_AVERAGE
-_FIRST_SIZE, _LAST_SIZE = 0.02, 0.003  # Of a step, as a share of the value.
+_FIRST_SIZE, _MOST_LAST_SIZE = 0.02, 0.003  # Of a step, as a share of the value.
 _FIRST_NOISE, _MOST_LAST_NOISE = 0.08, 0.045
-_NOISE_OF_ONE_PAIR = 0.3  # The last noise is this over the fourth root of a step's pairs, since noise also biases.
+_NOISE_OF_ONE_PAIR = 0.2  # The last noise is this over the fourth root of a step's pairs, since noise also biases.
+_SIZE_OVER_NOISE = 0.1  # Larger steps jitter, and in an all-pay auction jitter lifts every bid.
 _LEAST_PAIRS = 4
 _FEW_KNOTS, _MANY_KNOTS, _PAIRS_FOR_MANY_KNOTS = 11, 21, 10_000
 
@@ -52,18 +53,20 @@ def settle(game: Game, episodes: int, rng: np.random.Generator, progress: Callab
         run.step(pairs // 2, _FIRST_SIZE, _FIRST_NOISE)
 
     last_noise = min(_MOST_LAST_NOISE, _NOISE_OF_ONE_PAIR / pairs**0.25)
-    sizes = np.geomspace(_FIRST_SIZE, _LAST_SIZE, _COOLING)
+    last_size = min(_MOST_LAST_SIZE, _SIZE_OVER_NOISE * last_noise)
+    sizes = np.geomspace(_FIRST_SIZE, last_size, _COOLING)
     for size, noise in zip(sizes, np.geomspace(_FIRST_NOISE, last_noise, _COOLING), strict=True):
         run.step(pairs, size, noise)
 
-    rough = run.average(_FIRST_AVERAGE, pairs, last_noise)
+    rough = run.average(_FIRST_AVERAGE, pairs, last_size, last_noise)
 
     auctions = min(_MOST_CHOOSING, int(_CHOOSING_SHARE * episodes / (2 * game.spec.n_agents + 1)))
     lies = _gains_clearly(game, rough, max(2, auctions), rng)
     run.play.keep_truthful(~lies)
     if not lies.any():
         return Settled(truth, np.array(run.revenues), has_stopped=True)
-    return Settled(run.average(_LAST_AVERAGE, pairs, last_noise), np.array(run.revenues), run.has_stopped())
+    fine = run.average(_LAST_AVERAGE, pairs, last_size, last_noise)
+    return Settled(fine, np.array(run.revenues), run.has_stopped())
 
 
 class _Run:
@@ -92,11 +95,11 @@ class _Run:
             self.revenues.append(self._revenue())
             self._progress(self.steps / (_MOST_TRAVEL + _AFTER_TRAVEL))
 
-    def average(self, steps: int, pairs: int, noise: float) -> BidFunctions:
+    def average(self, steps: int, pairs: int, size: float, noise: float) -> BidFunctions:
         """The mean of the bid functions over that many small steps, in which most of their jitter cancels."""
         visited = []
         for _ in range(steps):
-            self.step(pairs, _LAST_SIZE, noise)
+            self.step(pairs, size, noise)
             visited.append(self.play.functions)
         by_value = np.mean([one.by_value for one in visited], axis=0)
         by_lead = np.mean([one.by_lead for one in visited], axis=0)

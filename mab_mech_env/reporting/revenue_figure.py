@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from .._base.text import amount
 from .figures import COLOURS, label, new_figure
@@ -18,8 +18,8 @@ from .standings import Row, has_responses, is_clean, is_gameable, is_unconverged
 _MOST_MARKS = 12
 _SHORTEST_ARROW = 0.02  # Of the axes. A shorter one would be all head.
 _STYLES: dict[str, dict[str, Any]] = {
-    "truthful": {"marker": "s", "color": COLOURS[2]},
-    "a lie pays": {"marker": "o", "color": COLOURS[1]},
+    "truthful: no lie found": {"marker": "s", "color": COLOURS[2], "markersize": 10, "zorder": 2},
+    "a lie pays": {"marker": "o", "color": COLOURS[1], "markersize": 7, "markeredgecolor": "white", "zorder": 3},
     "lying unsettled": {"marker": "D", "color": COLOURS[0]},
     "not converged": {"marker": "x", "color": "#666666"},
 }
@@ -43,7 +43,7 @@ def plot_revenue(
     ax = ax or new_figure(1, 1, **PANEL)[1][0][0]
     shown = marked(points)
     for row in shown:
-        ax.plot(*_at(row, "equilibrium"), linestyle="", markersize=7, zorder=3, **_STYLES[_kind(row)])
+        ax.plot(*_at(row, "equilibrium"), linestyle="", **_STYLES[_kind(row)])
         ax.update_datalim([_at(row, "truthful")])
     ax.margins(0.08)
     ax.autoscale_view()
@@ -64,7 +64,7 @@ def plot_revenue(
     ax.set(xlabel="welfare" if place[1] is None else "share of the best welfare", ylabel=f"revenue per auction{bids}")
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     if place[1] is not None:
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     ax.yaxis.set_major_formatter(lambda revenue, _: amount(revenue))
     return ax
 
@@ -84,7 +84,7 @@ def _kind(row: Row) -> str:
     if is_unconverged(row):
         return "not converged"
     if is_clean(row):
-        return "truthful"
+        return "truthful: no lie found"
     return "a lie pays" if is_gameable(row) else "lying unsettled"
 
 
