@@ -72,6 +72,12 @@ def _the_network_nears_the_best_revenue_with_little_regret(run):
     assert 0 < run.numbers("mean regret")[0] < 0.01
 
 
+@checks("llg_equilibrium.py", "--max-episodes", "4000000")
+def _the_locals_bid_as_theory_says(run):
+    assert max(run.numbers(f"{rule}:")[1] for rule in ("nearest-vcg", "proxy", "nearest-bid")) < 0.025
+    assert (run.folder / "llg.png").is_file()
+
+
 @checks("local_service.py")
 def _the_service_is_caught_without_pairing(run):
     assert run.interval()[0] > 0.1

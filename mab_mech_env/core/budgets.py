@@ -52,7 +52,7 @@ DRAWN_TYPES, COMPUTED_TYPES = 256, 1024  # Own values drawn in an audit; the lat
 REGRET = Budget(150 * SECOND)  # The most, for all advertisers together.
 
 # An equilibrium, with its check.
-EQUILIBRIUM = Budget(120 * SECOND, 0, 45_000_000)
+EQUILIBRIUM = Budget(120 * SECOND, 0, 50_000_000)
 BENCHMARK_EQUILIBRIUM = Budget(12 * SECOND, 0, 1_000_000)
 SECOND_EQUILIBRIUM = Budget(36 * SECOND, 0, 6_000_000)
 

@@ -11,7 +11,8 @@ from .game import Game
 # How far each part of the bid functions moves, relative to a step's size. Parts that many auctions inform move first.
 _LEVEL, _EACH_VALUE, _SHARED_LEAD, _EACH_LEAD = 0.5, 1.0, 1.0, 0.5
 _VISCOSITY = 2e-4  # Times the cube of the number of segments in a line.
-_FINEST_NOISE = 0.008  # Noise shrinks with the multiplier down to this, since a very low bid needs a fine search.
+_FINEST_NOISE = 0.01  # Noise shrinks with the multiplier down to this, since a very low bid needs a fine search.
+_COARSER_BELOW = 3  # The finest noise is up to this many times larger at low values.
 _MEMORY = 0.95  # Of the running size of slopes, from one step to the next.
 _UNIT_WIDTH = np.sqrt(3)  # Uniform numbers within ± this have variance 1.
 
@@ -58,7 +59,8 @@ class GradientPlay:
             on_first, on_second = functions.places(draws.values)
             multipliers = functions.multipliers(on_first, on_second)
             nudges = self._rng.uniform(-_UNIT_WIDTH, _UNIT_WIDTH, multipliers.shape[::-1])
-            nudges *= self._moves * multipliers.T.clip(min(1, _FINEST_NOISE / noise), 1)
+            least_scale = _finest_noise(functions, draws.values) / noise
+            nudges *= self._moves * np.maximum(np.minimum(multipliers, 1), least_scale).T
             up, down = (
                 game.utilities((draws.values * (multipliers + side * nudges.T)).clip(0, functions.max_bid), draws)
                 for side in (noise, -noise)
@@ -68,6 +70,12 @@ class GradientPlay:
             if on_second is not None:
                 lead_slopes += on_second.gather(slopes, lead_slopes.shape)
         return value_slopes, lead_slopes
+
+
+def _finest_noise(functions: BidFunctions, values: Floats) -> Floats:
+    """(batch, items). Noise biases the highest bids, which have no rivals above them. Lower ones can bear more."""
+    heights = values / np.maximum(functions.value_knots[:, -1], np.finfo(float).tiny)
+    return np.asarray(_FINEST_NOISE / heights.clip(1 / _COARSER_BELOW, 1))
 
 
 def _damped(heights: Floats, step_size: float) -> Floats:

@@ -85,6 +85,7 @@ def test_failing_rules_are_reported_the_others_finish_and_names_stay_text(capfd,
     output = capfd.readouterr()
     assert "=<i>[red]$^$\\x1b.toml, 1,000 rounds:" in output.out
     assert "\x1b" not in output.out + output.err
+    assert max(map(len, output.out.splitlines())) <= 100
     assert read_csv(out / "benchmark.csv")[0]["market"] == f"'{name}"
     page = (out / "benchmark.html").read_text(encoding="utf-8")
     assert ("&lt;b&gt;no such ad" in page, "<b>no such" in page, "<i>" in page) == (True, False, False)
@@ -116,7 +117,8 @@ def test_bad_input_gets_one_line_before_any_work(capsys, out, flags, message):
 def row(rule, verdict, gain, welfare, **others):
     place = {"market": "m", "horizon": 10, "payment": "implicit", "delta": 0.1, "seed": 0, "payment_std": 1.0}
     measures = {"verdict": verdict, "gain": gain, "regret_share": gain and gain / 10, "welfare_share": welfare}
-    return place | {"rule": rule, "ceiling": False, "monotonicity": "no-violation-found"} | measures | others
+    flags = {"ceiling": False, "monotonicity": "no-violation-found", "converged": None}
+    return place | {"rule": rule} | flags | measures | others
 
 
 ROWS = [

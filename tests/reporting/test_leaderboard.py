@@ -1,16 +1,14 @@
 """The leaderboard keeps its two questions apart, and lists what is worth choosing from."""
 
-import itertools
 import shlex
 import shutil
 
-import numpy as np
 import pytest
 
 import mab_mech_env as mme
 from mab_mech_env.cli import main
 from mab_mech_env.reporting.leaderboard_tables import Tables
-from mab_mech_env.reporting.standings import random_share, ranked, unbeaten
+from mab_mech_env.reporting.standings import random_share, ranked
 
 pytestmark = pytest.mark.slow
 
@@ -64,7 +62,8 @@ def test_each_mechanism_is_hunted_once_for_each_set_of_positions(document):
 def test_what_is_gameable_elsewhere_is_neither_clean_nor_drawn_at_zero(document, folder):
     row = row_of(document, "highest-bid", "demo")
     assert (row["verdict"], row["anywhere"], row["worst_share"] > 0.3) == ("no-gain-found", "manipulable", True)
-    marks = [line for line in mme.plot_frontier(document).lines if line.get_ydata()[0] == row["welfare_share"]]
+    welfare = row["equilibrium_welfare_share"]
+    marks = [line for line in mme.plot_frontier(document).lines if line.get_ydata()[0] == welfare]
     assert [(line.get_xdata()[0], line.get_fillstyle()) for line in marks] == [(row["worst_share"], "left")]
     page = (folder / "benchmark.html").read_text(encoding="utf-8")
     lines = [line for line in page.splitlines() if line.startswith("<tr>") and "highest-bid" in line]
@@ -73,16 +72,17 @@ def test_what_is_gameable_elsewhere_is_neither_clean_nor_drawn_at_zero(document,
 
 
 def test_a_lie_here_does_not_flatter_a_mechanism_on_the_frontier(document):
-    clean = row_of(document, "linear", "demo") | {"welfare_share": 0.5}
+    clean = row_of(document, "linear", "demo") | {"equilibrium_welfare_share": 0.5}
     gamed = {"anywhere": "manipulable", "known_share": 0.04}
     here = clean | gamed | {"rule": "here", "verdict": "manipulable", "regret_share": 0.01, "worst_share": 0.3}
     elsewhere = clean | gamed | {"rule": "elsewhere", "worst_share": 0.1}
-    rows = [clean, here | {"welfare_share": 0.9}, elsewhere | {"welfare_share": 0.8}]
+    rows = [clean, here | {"equilibrium_welfare_share": 0.9}, elsewhere | {"equilibrium_welfare_share": 0.8}]
     *others, frontier = mme.plot_frontier(rows).lines
     assert frontier.get_xydata()[:3].tolist() == [[0, 0.5], [0.1, 0.8], [0.3, 0.9]]
     marks = {(*line.get_xydata()[0], line.get_fillstyle()) for line in others if len(line.get_xdata()) == 1}
     assert marks == {(0, 0.5, "full"), (0.1, 0.8, "left"), (0.01, 0.9, "none"), (0.3, 0.9, "left")}
-    assert "a lie gains 4% at other values" in Tables(document).ranking(rows).cells()[2]
+    table = Tables(document).ranking(rows)
+    assert "a lie gains 4% at other values" in table.cells()[2][table.columns.index("note")]
 
 
 def test_a_steady_revenue_has_a_narrow_interval_that_holds_the_exact_one(document):
@@ -103,6 +103,8 @@ def test_every_row_is_compared_with_the_baseline_on_its_own_market(document):
         assert (base["baseline"], row["baseline"], base["revenue_change"]) == (True, False, 0)
         assert row["welfare_change"] == pytest.approx(1 - base["welfare_share"])
         assert row["revenue_change"] == row["revenue"] > 0
+        assert row["equilibrium_revenue_change"] == row["equilibrium_revenue"] > 0
+        assert row["equilibrium_welfare_change"] == row["equilibrium_welfare_share"] - base["equilibrium_welfare_share"]
 
 
 def test_a_baseline_may_be_an_object_and_must_fit():
@@ -135,32 +137,6 @@ def test_what_is_no_better_than_random_is_marked(document):
     assert marked == {"random", "highest-bid", "linear"}
 
 
-def test_the_short_table_is_what_a_literal_comparison_leaves():
-    rng = np.random.default_rng(0)
-    base = {"horizon": 100, "ceiling": False, "tolerance": 0.1, "monotonicity": "no-violation-found"}
-    rows = [
-        base
-        | {"welfare_share": welfare, "revenue": revenue, "gain": gain, "payment_std": spread}
-        | {"verdict": "manipulable" if gain else "no-gain-found"}
-        for welfare, revenue, gain, spread in rng.integers(0, 9, (60, 4)).tolist()
-    ]
-
-    def merits(row):
-        return np.array([row["welfare_share"], row["revenue"], -row["gain"], -row["payment_std"]])
-
-    beaten = [
-        b for a, b in itertools.permutations(rows, 2) if all(merits(a) >= merits(b)) and any(merits(a) > merits(b))
-    ]
-    best = [row for row in rows if row not in beaten]
-    assert unbeaten(rows) == best
-    assert 3 < len(best) < 30
-    perfect = base | {"welfare_share": 9, "revenue": 9, "gain": 0, "payment_std": 0, "verdict": "no-gain-found"}
-    assert unbeaten([*rows, perfect]) == [perfect]
-    assert unbeaten([*rows, perfect | {"ceiling": True}]) == best
-    assert unbeaten([*rows, perfect | {"verdict": "inconclusive"}])[:-1] == best
-    assert unbeaten([*rows, perfect | {"anywhere": "manipulable"}])[:-1] == [row for row in best if not row["gain"]]
-
-
 @pytest.mark.heavy
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_sorts_and_filters_in_a_browser(folder, document, width):
@@ -184,10 +160,9 @@ def test_the_page_sorts_and_filters_in_a_browser(folder, document, width):
         )
         for is_falling in (False, True):
             page.locator("#all th button").nth(names.index("revenue")).click()
-            revenues = [float(text.split()[0].replace(",", "")) for text in column("revenue")]
-            assert revenues == pytest.approx(
-                sorted((row["revenue"] for row in document["results"]), reverse=is_falling), rel=1e-3, abs=1e-9
-            )
+            revenues = [float(text.strip("*").replace(",", "")) for text in column("revenue")]
+            measured = sorted((row["equilibrium_revenue"] for row in document["results"]), reverse=is_falling)
+            assert revenues == pytest.approx(measured, rel=5e-3, abs=1e-9)
         page.fill("#words", "ORACLE price")
         assert column("rule") == ["oracle", "oracle"]
         page.check("#clean-only")

@@ -40,17 +40,10 @@ def guaranteed(row):
 def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
     rows = benchmark("quick", deltas=0.1, max_episodes=10_000, workers=2)
     safe = [row for row in rows if guaranteed(row)]
-    assert {row["rule"] for row in safe} == {
-        "random",
-        "all",
-        "shortlist",
-        "thinned-softmax",
-        "subsample,inner=greedy",
-        "oracle",
-    }
+    assert {row["rule"] for row in safe} == {"all", "shortlist", "oracle"}
     assert not [row for row in safe if "manipulable" in (row["verdict"], row["anywhere"]) or row["worst_share"]]
     accused = {(row["rule"], row["payment"]) for row in rows if row["verdict"] == "manipulable"}
-    assert accused >= {("all", "first-price"), ("proportional", "implicit"), ("highest-bid", "implicit")}
+    assert accused >= {("all", "first-price"), ("thompson,updates=100", "first-price")}
     assert all(row["anywhere"] == "manipulable" for row in rows if row["verdict"] == "manipulable")
     assert all(row["gain_low"] <= row["gain"] <= row["gain_high"] for row in rows)
     assert all(list(row) == list(rows[0]) for row in rows)
@@ -60,9 +53,8 @@ def test_the_quick_suite_accuses_no_guaranteed_cell_and_does_accuse_others():
 
 def test_the_full_suite_has_every_rule_payment_and_preset():
     assert {cell.payment for cell in plan("full").cells} == set(PAYMENTS) - {"none"}
-    assert {cell.market_label for cell in plan("full").cells} == set(PRESETS) - {
-        "marketplace"
-    }  # That is a task for learners.
+    task_for_learners = "marketplace"
+    assert {cell.market_label for cell in plan("full").cells} == set(PRESETS) - {task_for_learners}
     assert {cell.rule.partition(",")[0] for cell in plan("full").cells} == set(RULES)
 
 
@@ -83,6 +75,21 @@ def test_a_cell_reports_the_worst_seat_and_exact_welfare_and_revenue():
     assert cell["revenue_low"] <= exact.payments.sum() <= cell["revenue_high"]
     spread = mme.simulate(mechanism, market, episodes=20_000).payments.std(axis=0).max()
     assert cell["payment_std"] == pytest.approx(spread, rel=0.05)
+
+
+def test_a_cell_has_the_equilibrium_under_the_suites_prior_beside_the_truth():
+    market = {"values": [0.9, 0.1], "ctrs": [1, 1], "owners": [0, 1], "horizon": 1}
+    cell = measured(rules="highest-bid", payments="first-price", markets=market, values="uniform")
+    assert cell["converged"]
+    assert cell["revenue"] == pytest.approx(0.9)
+    assert cell["truthful_revenue"] == pytest.approx(2 / 3, rel=0.01)
+    assert cell["equilibrium_revenue"] == pytest.approx(1 / 3, rel=0.03)
+    assert cell["equilibrium_welfare_share"] == pytest.approx(1, abs=0.005)
+
+
+def test_reserves_are_swept_for_the_rules_that_take_one():
+    cells = plan({"rules": ["greedy", "all", "bayes,reserve=0.1"], "reserves": [0, 0.5]}).cells
+    assert [cell.rule for cell in cells] == ["greedy", "greedy,reserve=0.5", "all", "bayes,reserve=0.1"]
 
 
 def test_a_starved_cell_clears_nothing():
@@ -151,6 +158,8 @@ def test_a_suite_file_finds_files_beside_it(tmp_path):
         ("format = 1\nseeds = []", "seeds must be a list of at least one"),
         ("format = 1\nhorizons = [0]", "each horizon must be"),
         ("format = 1\nconfidence = 1", "confidence must be"),
+        ("format = 1\nreserves = [-1]", "each reserve must be"),
+        ('format = 1\nrules = ["all"]\nvalues = "arond"', "did you mean 'around'"),
         ("format = 1", "names no rules"),
         ('format = 1\nrules = ["al"]', "did you mean 'all'"),
         ('format = 1\nrules = ["all"]\npayments = ["implicit", "third-price"]', "unknown payment"),
