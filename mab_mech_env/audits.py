@@ -50,7 +50,8 @@ def audit(  # type: ignore[misc]
     """Does lying pay for this advertiser?
 
     Args:
-        mechanism, market: a mechanism, or a rule's name for that rule under M_δ, and its market; or a domain alone.
+        mechanism: a mechanism from `make_mechanism`, a rule or its name to run under M_δ, or a domain.
+        market: a `Market`, a preset's name, a path or a dict. Leave it out for a domain.
         advertiser: its number, by default 0; a list of numbers for a coalition that shares its winnings; or None for a
             list with everyone's own report.
         seed: the same seed gives the same report. Default: 0.
@@ -60,8 +61,9 @@ def audit(  # type: ignore[misc]
         max_episodes: bounds search and verification together, for each advertiser. By default each step has a budget
             that follows from the mechanism's cost.
         exact: False samples even where `expected` could compute. Default: True.
-        values, rival_values: the priors of own values, which the advertiser knows, and of the rivals', which it does
-            not: "market", the default, "uniform", "around", a table, a CSV file, SciPy distributions or a function.
+        values: the prior of own values, which the advertiser knows: "market", "uniform", "around", a table, a CSV
+            file, SciPy distributions or a function. Default: "market".
+        rival_values: the prior of the rivals' values, which it does not know, in the same forms. Default: "market".
         ctrs: the prior of click rates, which the advertiser does not know, in the same forms. Default: "market".
         rivals: how the others bid: one bidder for all, a dict by advertiser, an equilibrium's strategies, or fixed
             bids. Default: "truthful".
@@ -71,8 +73,9 @@ def audit(  # type: ignore[misc]
             gain is computed and the grid has at most two million points, all are tried. Default: any bid may be made.
         clones: how many accounts list each own ad, by default 1. The gain is over bidding the truth from one.
         risk_aversion: a in the utility (1 − exp(−a·money)) / a. Gains are then in that unit. Default: 0.
-        auctions, memory: audit a campaign of that many auctions, 20 unless given, in which the mechanism may keep its
-            counts. Money is then per campaign, and `best_bids` is an (auctions, own ads) schedule. Default: neither.
+        auctions: audits a campaign of that many auctions. Money is then per campaign, and `best_bids` is an
+            (auctions, own ads) schedule. Default: one auction, or 20 with `memory`.
+        memory: whether the mechanism keeps its counts between a campaign's auctions. Default: False.
     """
     options = AuditOptions(
         confidence=confidence,

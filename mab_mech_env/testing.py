@@ -25,9 +25,10 @@ def assert_truthful(
 
     Args:
         mechanism: a mechanism, a rule to run under M_δ, or a domain.
-        market: for the first two; by default "demo".
+        market: the market of a mechanism or a rule. Default: "demo".
+        advertiser: a number, or a list of numbers for a coalition. Default: each advertiser in turn.
         max_gain: money, or a share of the click value such as "0.5%". With it, only the given values are judged, and
-            every `gain_high` must be at most that.
+            every `gain_high` must be at most that. Default: no lie may pay.
         audit_keywords: those of `audit`.
 
     Returns:

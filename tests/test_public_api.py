@@ -1,3 +1,4 @@
+import inspect
 import pkgutil
 import re
 import subprocess
@@ -13,10 +14,14 @@ PUBLIC = sorted({*mme.__all__, "GainCallback"} - {"__version__", "testing"})
 
 
 def test_the_reference_lists_exactly_the_public_names():
-    listed = re.findall(
-        r"^\| `(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8").split("## Results")[0], re.M
-    )
-    assert sorted(listed) == sorted([*PUBLIC, "assert_truthful"])
+    listed = re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.M)
+    assert sorted(listed) == sorted([*PUBLIC, "testing.assert_truthful"])
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isfunction(getattr(mme, name))])
+def test_a_functions_docstring_has_each_argument(name):
+    function = getattr(mme, name)
+    assert [one for one in inspect.signature(function).parameters if f" {one}: " not in function.__doc__] == []
 
 
 @pytest.mark.parametrize("name", PUBLIC)

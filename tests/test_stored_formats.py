@@ -91,3 +91,44 @@ def test_a_benchmark_with_hunts_still_makes_its_page_and_counterexamples():
     found = [hunt for hunt in document["hunts"] if hunt["verdict"] == "manipulable"]
     assert len([name for name in files if name.endswith(".toml")]) == len(found) > 0
     assert f'href="#gamed-{len(found)}"' in files["benchmark.html"]
+
+
+def test_stored_strategies_still_bid_what_their_equilibrium_recorded():
+    document = mme.load_result(SAMPLES / "equilibrium.json")
+    (stored,) = document["results"]
+    values, bids = (np.transpose(stored["sample"][name]) for name in ("values", "bids"))
+    for advertiser, strategy in enumerate(mme.load_strategies(SAMPLES / "strategies.json")):
+        own = np.equal(stored["owners"], advertiser)
+        assert strategy(values[:, own]) == pytest.approx(bids[:, own])
+    assert not np.allclose(bids, values)
+    assert mme.plot_revenue_path(document).lines[0].get_ydata().tolist() == stored["revenue_path"]
+
+
+def test_a_stored_regret_is_measured_again():
+    document = mme.load_result(SAMPLES / "regret.json")
+    (stored,) = document["results"]
+    mechanism = mme.make_mechanism(stored["rule"], payment=stored["payment"])
+    assert stored["mean_low"] < mme.regret(mechanism, document["market"], profiles=16).mean < stored["mean_high"]
+
+
+def test_a_benchmark_at_equilibrium_still_draws_its_arrow():
+    document = mme.load_result(SAMPLES / "benchmark-at-equilibrium.json")
+    (row,) = document["results"]
+    (arrow,) = (one for one in mme.plot_revenue(document).texts if not one.get_text())
+    assert (arrow.xyann[1], arrow.xy[1]) == (row["truthful_revenue"], row["equilibrium_revenue"])
+
+
+def test_a_market_with_queries_keeps_their_shares():
+    assert mme.load_market(SAMPLES / "market-with-queries.toml").query_rounds.tolist() == [700, 300]
+
+
+def test_a_spec_with_a_table_of_values_and_discrete_multipliers_plays():
+    env = gym.make(EnvSpec.from_json((SAMPLES / "env-spec-with-priors.json").read_text(encoding="utf-8")))
+    observation, _ = env.reset(seed=0)
+    assert observation[:2] == pytest.approx([0.9, 0.2])
+    assert env.action_space == gym.spaces.Discrete(7)
+    assert env.step(3)[4]["value"] > 0
+
+
+def test_a_policy_of_multipliers_still_shades():
+    assert np.all(mme.make_bidder(SAMPLES / "multiplier-policy.zip")([0.9, 0.7]) < [0.7, 0.5])

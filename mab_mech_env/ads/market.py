@@ -26,14 +26,15 @@ class Market:
         ctrs: (ads,) click rates in the top slot, which no mechanism is told.
         owners: (ads,) each ad's advertiser, numbered 0 … n−1, in any order.
         horizon: the number of rounds.
-        max_bid: the public cap on bids, in money per click.
-        quality: (ads,) a public score per ad; 1 unless given.
-        ad_names, advertiser_names: labels for reports; numbered unless given.
-        positions: (slots,) each slot's public factor on click rates, from 1 down; one slot unless given.
-        queries: (ads,) each ad's query, numbered 0 … n−1; one for all unless given. An ad competes only in its query,
-            and each query has all the slots.
-        query_shares: (queries,) each query's share of the horizon; equal unless given.
-        query_names: labels for reports; numbered unless given.
+        max_bid: the public cap on bids, in money per click. Default: 1.
+        quality: (ads,) a public score per ad. Default: 1 for each.
+        ad_names: labels for reports. Default: numbered.
+        advertiser_names: labels for reports. Default: numbered.
+        positions: (slots,) each slot's public factor on click rates, from 1 down. Default: one slot.
+        queries: (ads,) each ad's query, numbered 0 … n−1. An ad competes only in its query, and each query has all
+            the slots. Default: one query.
+        query_shares: (queries,) each query's share of the horizon. Default: equal shares.
+        query_names: labels for reports. Default: numbered.
     """
 
     values: Floats

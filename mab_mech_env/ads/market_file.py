@@ -48,7 +48,12 @@ class _MarketFile(BaseModel):
 
 
 def save_market(market: Market, path: PathLike) -> None:
-    """Write `market` as a TOML file that `load_market` reads back equal. An existing file is replaced whole."""
+    """Write a TOML file that `load_market` reads back equal.
+
+    Args:
+        market: a `Market`.
+        path: the file. An existing one is replaced whole.
+    """
     if not isinstance(market, Market):
         raise checks.refuse("market", market, "a Market")
     try:

@@ -83,9 +83,9 @@ def make_mechanism(
     Args:
         rule: a rule's name, `"module:Class"`, `"file.py:Class"` or a rule object. A string may carry options,
             as in `"greedy,explore=8"`.
-        payment: a payment in the same forms.
-        delta: the chance that an advertiser is resampled, in (0, 0.95].
-        options: the rule's.
+        payment: a payment in the same forms. Default: "implicit", which is M_δ.
+        delta: the chance that an advertiser is resampled, in (0, 0.95]. Default: 0.1.
+        options: the rule's own options, such as `explore=8`.
     """
     delta = check_delta(delta)
     if "holdout" in options and str(payment).startswith("myerson"):

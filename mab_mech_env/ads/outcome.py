@@ -37,7 +37,8 @@ class Outcome:
         bids: as submitted.
         modified_bids: what the rule saw.
         resampled: (batch, advertisers) the flags from `Payment.perturb`.
-        clicks, impressions: over the whole horizon, in any slot.
+        clicks: over the whole horizon, in any slot.
+        impressions: over the whole horizon, in any slot.
         explore_clicks: the part of `clicks` that came from a two-phase rule's exploration, or from a holdout.
         weights: a score rule's last weights, else None.
         winner: (batch,) the ad that a score rule last put in the top slot, or -1 if none competed; else None.

@@ -96,7 +96,8 @@ def regret(
     """How much does the best deviation gain, on average? A search finds it, and so can only understate the regret.
 
     Args:
-        mechanism, market: a mechanism, or a rule's name for that rule under M_δ, and its market; or a domain alone.
+        mechanism: a mechanism from `make_mechanism`, a rule or its name to run under M_δ, or a domain.
+        market: a `Market`, a preset's name, a path or a dict. Leave it out for a domain.
         values: everyone's prior: "uniform", the default, "around", "market", a table, a CSV file, SciPy distributions
             or a function.
         kind: "ex-post", the default, if a deviation knows the others' values; "interim" if it knows only their prior,

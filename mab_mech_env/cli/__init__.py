@@ -36,19 +36,19 @@ _app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS = {
-    "probe": probe_command,
-    "audit": audit_command,
-    "regret": regret_command,
-    "equilibrium": equilibrium_command,
-    "hunt": hunt_command,
-    "simulate": simulate_command,
-    "reproduce": reproduce_command,
-    "benchmark": benchmark_command,
-    "import": import_command,
-    "list": list_command,
+    "probe": (probe_command, "Train a bidder, and see whether it learns to lie."),
+    "audit": (audit_command, "Search for the best lie on one market, and verify it."),
+    "regret": (regret_command, "Measure what the best deviation gains on average."),
+    "equilibrium": (equilibrium_command, "Find where bids settle when everyone responds."),
+    "hunt": (hunt_command, "Search many markets for one in which lying pays."),
+    "simulate": (simulate_command, "Run auctions, and report welfare and revenue."),
+    "reproduce": (reproduce_command, "Check the paper's claims and errata."),
+    "benchmark": (benchmark_command, "Compare mechanisms at equilibrium."),
+    "import": (import_command, "Turn an ad report into a market file."),
+    "list": (list_command, "List the rules, payments, presets and domains."),
 }
-for _name, _module in _COMMANDS.items():
-    _app.command(_name, cls=Command)(answering(_module.run))
+for _name, (_module, _summary) in _COMMANDS.items():
+    _app.command(_name, cls=Command, short_help=_summary)(answering(_module.run))
 
 
 @_app.callback(invoke_without_command=True)

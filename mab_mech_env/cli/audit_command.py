@@ -58,7 +58,10 @@ def run(
     resume: options.ResumeFlag = False,
     as_json: options.JsonFlag = False,
 ) -> Status:
-    """Search for the best lie, verify it on fresh auctions, and say where the fault lies. The default rule is all."""
+    """Search for the best lie, verify it on fresh auctions, and say where the fault lies.
+
+    Without --rule or --domain, it runs the paper's rule, which is named `all`.
+    """
     from .._base import checks
     from ..auditing.options import AuditOptions
     from ..experiments.jobs.running import Where

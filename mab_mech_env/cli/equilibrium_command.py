@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _VALUES_HELP = "Everyone's values: around, around,spread=X, uniform or market."
 _REGRET_HELP = "The most regret that counts as converged, as a share of each advertiser's click value."
-_EPISODES_HELP = "About the most auctions to run for each mechanism."
+_EPISODES_HELP = "The sampling budget for each mechanism, in episodes, which are simulated auctions."
 
 
 def run(
@@ -32,7 +32,10 @@ def run(
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
 ) -> None:
-    """Let every advertiser respond to the others, and report welfare and revenue then. The default rule is all."""
+    """Let every advertiser respond to the others, and report welfare and revenue then.
+
+    Without --rule or --domain, it runs the paper's rule, which is named `all`.
+    """
     from .._base import checks
     from .._base.files import stamp, to_json
     from .._base.outputs import FIGURE_FORMATS, OutputFolder, figure_names

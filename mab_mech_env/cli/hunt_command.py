@@ -33,7 +33,10 @@ def run(
     resume: options.ResumeFlag = False,
     as_json: options.JsonFlag = False,
 ) -> Status:
-    """Search many markets for one in which lying pays, and write it as a market file. The default rule is all."""
+    """Search many markets for one in which lying pays, and write it as a market file.
+
+    Without --rule or --domain, it runs the paper's rule, which is named `all`.
+    """
     from .._base import checks
     from ..experiments.jobs.running import Where
     from .hunt_run import HuntRun

@@ -14,7 +14,7 @@ from .console import say, say_json
 
 _COLUMN_HELP = (
     "Name a column that is not recognised; repeatable. Roles: advertiser, campaign, group, keyword, ad, search_term, "
-    "variant, segment, impressions, clicks, ctr, value, revenue, cost, cpc, quality. "
+    "query, variant, segment, impressions, clicks, ctr, value, revenue, cost, cpc, quality. "
     "ROLE= alone leaves a role unfilled."
 )
 _SHRINK_HELP = "Pull the click rates and values of ads with little data towards the report's means."

@@ -40,19 +40,25 @@ def count_option(*names: str, help: str) -> Any:
 
 
 _DOMAIN_HELP = "Repeatable, in place of --rule: a built-in domain such as assignment, my.module:name or mine.py:name."
+_RULE_HELP = (
+    "Repeatable: the allocation rule. Give a name from `mab-mech list`, with any options, as in greedy,explore=8; or "
+    "your own class, as my.module:Mine or mine.py:Mine."
+)
+_PAYMENT_HELP = "Repeatable: the payment, in the same forms as a rule. Default: implicit, which is M_δ."
+_EPISODES_HELP = (
+    "The sampling budget for one verdict. An episode is one simulated auction, or one campaign. Default: it follows "
+    "from the mechanism's cost."
+)
 
-MarketFlag = Annotated[str | None, Option("--market", help="A preset, a market file or an ad report. Default: demo.")]
+MarketFlag = Annotated[
+    str | None, Option("--market", metavar="MARKET", help="A preset, a market file or an ad report. Default: demo.")
+]
 DomainsFlag = Annotated[list[str] | None, Option("--domain", metavar="DOMAIN", help=_DOMAIN_HELP)]
 WorkersFlag = Annotated[int | None, count_option("--workers", help="Local processes. Default: one per core.")]
-RulesFlag = Annotated[
-    list[str] | None,
-    Option(
-        "--rule", metavar="RULE", help="Repeatable: all, greedy,explore=8, my.module:Mine,explore=5 or mine.py:Mine."
-    ),
-]
+RulesFlag = Annotated[list[str] | None, Option("--rule", metavar="RULE", help=_RULE_HELP)]
 PaymentsFlag = Annotated[
     list[str] | None,
-    Option("--payment", metavar="PAYMENT", help="Repeatable, in the same forms as a rule. Default: implicit."),
+    Option("--payment", metavar="PAYMENT", help=_PAYMENT_HELP),
 ]
 DeltasFlag = Annotated[
     list[float] | None,
@@ -81,15 +87,19 @@ OutFlag = Annotated[
     Path, Option("--out", metavar="DIR", help="The folder for results. They replace only this command's earlier ones.")
 ]
 JsonFlag = Annotated[bool, Option("--json", help="Make standard output one JSON object.")]
-FormatFlag = Annotated[str, Option("--format", help="The figures' format: png, svg or pdf.")]
+FormatFlag = Annotated[str, Option("--format", metavar="FORMAT", help="The figures' format: png, svg or pdf.")]
 ToleranceFlag = Annotated[
     float | None,
-    Option("--tolerance", help="A gain, in money, that need not be ruled out. Default: 0.1% of click value."),
+    Option(
+        "--tolerance",
+        metavar="MONEY",
+        help="A gain, in money, that need not be ruled out. Default: 0.1% of click value.",
+    ),
 ]
-ConfidenceFlag = Annotated[float, Option("--confidence", help="The chance that all reported intervals hold.")]
-MaxEpisodesFlag = Annotated[
-    int | None, count_option("--max-episodes", help="The most auctions to sample for one verdict.")
+ConfidenceFlag = Annotated[
+    float, Option("--confidence", metavar="X", help="The chance that all reported intervals hold.")
 ]
+MaxEpisodesFlag = Annotated[int | None, count_option("--max-episodes", help=_EPISODES_HELP)]
 RequireTruthfulFlag = Annotated[
     bool, Option("--require-truthful", help="Exit 1 if a lie was verified at any values, or a verdict is inconclusive.")
 ]

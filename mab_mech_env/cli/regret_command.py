@@ -19,7 +19,7 @@ _STRATEGY_HELP = (
     "to bids in money. Give one for all, or repeat it for each in turn, or give a strategies.json. Default: truthful."
 )
 _AGENT_HELP = "An advertiser or agent; repeatable. Default: all of them."
-_EPISODES_HELP = "The most to spend on each advertiser's search."
+_EPISODES_HELP = "The sampling budget for each advertiser, in simulated auctions."
 
 
 def run(
@@ -39,7 +39,10 @@ def run(
     out: options.OutFlag = options.OUT / "regret",
     as_json: options.JsonFlag = False,
 ) -> None:
-    """Measure what the best deviation gains on average, as papers on learned auctions do. The default rule is all."""
+    """Measure what the best deviation gains on average, as papers on learned auctions do.
+
+    Without --rule or --domain, it runs the paper's rule, which is named `all`.
+    """
     from dataclasses import replace
 
     from .._base import checks

@@ -36,7 +36,10 @@ def run(
     file_format: options.FormatFlag = "png",
     as_json: options.JsonFlag = False,
 ) -> None:
-    """Run auctions and report welfare, revenue, utilities and rebates. The rule is `all` unless given."""
+    """Run auctions and report welfare, revenue, utilities and rebates.
+
+    Without --rule or --domain, it runs the paper's rule, which is named `all`.
+    """
     from .._base import checks
     from .._base.files import stamp
     from .._base.limits import EPISODE_LIMIT, checked_count

@@ -27,7 +27,8 @@ def transform(
         allocate: from the modified bids, one per agent, to any outcome.
         bids: one type per agent: a number, an array of numbers, or a function from outcomes to values.
             An array of bids reaches `allocate` as an array, and any other sequence as a list.
-        seed: an integer or a NumPy generator.
+        delta: the chance that an agent is resampled, in (0, 0.95]. Default: 0.1.
+        seed: an integer or a NumPy generator. Default: fresh randomness from the system.
         value: `value(agent, bid, outcome)`, linear in the bid. By default a function is called on the outcome,
             and numbers are multiplied by `outcome[agent]` and summed; with one number each, that is the
             single-parameter transformation.

@@ -59,5 +59,9 @@ def parallel_env(*, keep_finished: bool = False, **keywords: Unpack[ParallelKeyw
 
 @spelled_out(auctions=None)
 def parallel_vec_env(num_envs: int, **keywords: Unpack[ParallelKeywords]) -> ParallelBatch:
-    """`parallel_env` for `num_envs` games at once, with same-step autoreset. It needs no extra."""
+    """`parallel_env` for `num_envs` games at once, with same-step autoreset. It needs no extra.
+
+    Args:
+        num_envs: how many games run at once.
+    """
     return ParallelBatch(make_config(keywords, everyone=True), num_envs)

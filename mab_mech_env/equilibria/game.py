@@ -76,6 +76,11 @@ class Game:
         own_values = draws.values[:, self.spec.ownership.items[agent]]
         return self.smoothed.utility(own_values, np.asfortranarray(bids), draws.noise, draws.state, agent)
 
+    def click_values(self, bids: Floats, draws: Draws) -> Floats:
+        """(batch, agents) what each one's amounts are worth to it, in one run."""
+        run, _ = self.domain.run(np.asfortranarray(bids), draws.noise, draws.state)
+        return self.spec.ownership.per_agent(draws.values * run.amounts)
+
     def totals(self, bids: Floats, draws: Draws) -> tuple[Floats, Floats]:
         """(batch,) unbiased estimates of welfare and of revenue."""
         bids, ownership = np.asfortranarray(bids), self.spec.ownership

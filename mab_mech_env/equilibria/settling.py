@@ -31,6 +31,7 @@ _MOST_CHOOSING = 200_000  # Auctions for that.
 # Going only part of the way keeps much of a small gain, and little of what jitter loses.
 _PART_WAY = 0.3
 _CLEAR_ERRORS = 3  # A gain of this many standard errors is no luck.
+_TRACE = 0.1  # A gain below this share of the regret that is allowed tells too little of where bids belong.
 
 
 class Settled(NamedTuple):
@@ -41,7 +42,9 @@ class Settled(NamedTuple):
     has_stopped: bool
 
 
-def settle(game: Game, episodes: int, rng: np.random.Generator, progress: Callable[[float], None]) -> Settled:
+def settle(
+    game: Game, episodes: int, max_regret: float, rng: np.random.Generator, progress: Callable[[float], None]
+) -> Settled:
     """Spend at most that many episodes. With too few to play at all, everyone stays at the truth."""
     pairs = int((1 - _CHOOSING_SHARE) * episodes / _BATCHES)
     truth = game.truth(_MANY_KNOTS if pairs >= _PAIRS_FOR_MANY_KNOTS else _FEW_KNOTS, rng)
@@ -61,7 +64,7 @@ def settle(game: Game, episodes: int, rng: np.random.Generator, progress: Callab
     rough = run.average(_FIRST_AVERAGE, pairs, last_size, last_noise)
 
     auctions = min(_MOST_CHOOSING, int(_CHOOSING_SHARE * episodes / (2 * game.spec.n_agents + 1)))
-    lies = _gains_clearly(game, rough, max(2, auctions), rng)
+    lies = _gains_clearly(game, rough, max(2, auctions), _TRACE * max_regret, rng)
     run.play.keep_truthful(~lies)
     if not lies.any():
         return Settled(truth, np.array(run.revenues), has_stopped=True)
@@ -115,16 +118,21 @@ class _Run:
         return float(np.concatenate(parts).mean())
 
 
-def _gains_clearly(game: Game, functions: BidFunctions, auctions: int, rng: np.random.Generator) -> Bools:
+def _gains_clearly(
+    game: Game, functions: BidFunctions, auctions: int, least_share: float, rng: np.random.Generator
+) -> Bools:
     """(agents,) whether each one gains by going from the truth towards its bids, against the others' bids.
 
-    Noise moves bids even where nothing is to be gained. An agent without a clear gain has no reason to leave the truth.
+    Noise moves bids even where nothing is to be gained. So a gain must be beyond luck, and above `least_share` of the
+    agent's click value.
     """
     parts = []
+    total_values = np.zeros(game.spec.n_agents)
     for draws in game.draws(auctions, rng):
         bids = functions.bids(draws.values)
         gains = np.empty((game.spec.n_agents, 2, len(bids)))
         whole_way = game.utilities(bids, draws)
+        total_values += game.click_values(bids, draws).sum(axis=0)
         for agent in range(game.spec.n_agents):
             back = np.where(game.spec.owners == agent, draws.values - bids, 0)
             truthful = game.utility(np.where(back, draws.values, bids), draws, agent)
@@ -133,4 +141,5 @@ def _gains_clearly(game: Game, functions: BidFunctions, auctions: int, rng: np.r
         parts.append(gains)
     gains = np.concatenate(parts, axis=2)
     errors = gains.std(axis=2, ddof=1) / np.sqrt(auctions)
-    return np.asarray((gains.mean(axis=2) > _CLEAR_ERRORS * errors).any(axis=1))
+    least_gains = np.maximum(_CLEAR_ERRORS * errors, least_share * total_values[:, None] / auctions)
+    return np.asarray((gains.mean(axis=2) > least_gains).any(axis=1))

@@ -75,14 +75,15 @@ def equilibrium(
     A game can have several equilibria, and this finds at most one.
 
     Args:
-        mechanism, market: a mechanism, or a rule's name for that rule under M_δ, and its market; or a domain alone.
+        mechanism: a mechanism from `make_mechanism`, a rule or its name to run under M_δ, or a domain.
+        market: a `Market`, a preset's name, a path or a dict. Leave it out for a domain.
         values: everyone's prior, which must be independent: "around", the default, "uniform", "market" or SciPy
             distributions.
         max_regret: the result has `converged` if no advertiser's regret is above this share of its click value, or of
             a tenth of the market's if that is more. Default: 0.005.
         seed: the same seed gives the same report. Default: 0.
         confidence: the chance that the regret's interval holds. Default: 0.95.
-        max_episodes: about the most auctions to run in all. By default it follows from the mechanism's cost.
+        max_episodes: about the most episodes to spend in all. By default it follows from the mechanism's cost.
         progress: called with the share of the work that is done. Default: nothing is.
     """
     scenario = make_scenario({"domain": as_domain(mechanism, market), "values": values}, everyone=True)
@@ -113,7 +114,7 @@ def solve(
 ) -> EquilibriumReport:
     spec = game.spec
     settling_rng, checking_rng, measuring_rng = rng.spawn(3)
-    settled = settle(game, effort.settling, settling_rng, lambda done: progress(_SETTLING_SHARE * done))
+    settled = settle(game, effort.settling, max_regret, settling_rng, lambda done: progress(_SETTLING_SHARE * done))
     strategies = [Strategy(settled.functions.of(own)) for own in spec.ownership.items]
 
     found = regret(

@@ -119,7 +119,7 @@ def spelled_out(**own_defaults: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
         *parameters, packed = signature.parameters.values()
-        lines = [inspect.cleandoc(function.__doc__ or ""), "", "Keywords:"]
+        lines = [inspect.cleandoc(function.__doc__ or ""), "", "Keyword Args:"]
         for name, annotation in get_args(packed.annotation)[0].__annotations__.items():
             kind, about = get_args(annotation)
             default = own_defaults.get(name, about.default)

@@ -19,8 +19,11 @@ _REQUIRED = ("values", "ctrs", "owners", "horizon")
 
 
 def load_market(market: MarketLike) -> Market:
-    """A market from a preset's name, the path of a market file or an ad report, a dict of `Market`'s arguments,
-    or a `Market`. A report is read as `import_report` reads it by default.
+    """Make a `Market` from any form in which one can be given.
+
+    Args:
+        market: a preset's name, the path of a market file or an ad report, a dict of `Market`'s arguments, or a
+            `Market`. A report is read as `import_report` reads it by default.
     """
     return load_market_with_notes(market)[0]
 

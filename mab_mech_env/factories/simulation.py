@@ -71,9 +71,16 @@ def simulate(
     """Run independent auctions of a mechanism on a market, or of a domain.
 
     Args:
-        bids: (ads,) money per click; by default the values.
-        seed: an integer or a NumPy generator.
-        click_table: (ads, horizon) zeros and ones that fix every click, in place of the click rates.
+        mechanism: a mechanism from `make_mechanism`, a rule or its name to run under M_δ, or a domain.
+        market: a `Market`, a preset's name, a path or a dict. Leave it out for a domain.
+        bids: (ads,) money per click. Default: the values.
+        episodes: how many auctions to run. Default: 10,000.
+        seed: an integer or a NumPy generator. Default: 0.
+        click_table: (ads, horizon) zeros and ones that fix every click, in place of the click rates. Default: none.
+
+    Returns:
+        The `clicks` and `impressions` of shape (episodes, ads), and the `payments`, `utilities` and `resampled` flags
+        of shape (episodes, advertisers).
     """
     domain = on_table(as_domain(mechanism, market), click_table)
     bids, row_bytes = domain.spec.checked_bids(bids), 16 * domain.spec.n_items + 17 * domain.spec.n_agents
@@ -107,7 +114,11 @@ def expected(
 ) -> Expectation:
     """Expected clicks, impressions, payments and utilities, exact to 1e-6 of the click value.
 
-    The arguments are those of `simulate`.
+    Args:
+        mechanism: a mechanism from `make_mechanism`, a rule or its name to run under M_δ, or a domain.
+        market: a `Market`, a preset's name, a path or a dict. Leave it out for a domain.
+        bids: (ads,) money per click. Default: the values.
+        click_table: (ads, horizon) zeros and ones that fix every click, in place of the click rates. Default: none.
 
     Raises:
         NotExactError: for a sequential rule, a user's payment, a sum that is too large, a user's rule under M_δ that

@@ -109,18 +109,19 @@ def import_report(
     """Read an ad platform's report, or a table typed by hand, as a market. It may be text, xlsx, xls or ods.
 
     Args:
+        path: the report's file.
         columns: headers by role, for columns that are not recognised, as in `{"clicks": "Interactions"}`.
             An empty header leaves the role unfilled.
         decimal: "point" or "comma"; by default the file's own evidence decides.
-        top: keep only this many ads, those with the most impressions.
-        min_impressions: drop the ads with fewer.
+        top: keep only this many ads, those with the most impressions. Default: all are kept.
+        min_impressions: drop the ads with fewer. Default: 1.
         horizon: the number of rounds; by default the impressions of the ads that are kept.
         positions: the market's slots; by default one.
         sheet: a workbook's sheet; by default the first with click rates.
         encoding: a text file's encoding; by default it is detected.
-        micros: money is in millionths, in every column whose header gives no other unit.
-        margin: the share of sales or value that is profit, in (0, 1]; values are multiplied by it.
-        shrink: pull click rates and measured values towards the report's means, by empirical Bayes.
+        micros: money is in millionths, in every column whose header gives no other unit. Default: False.
+        margin: the share of sales or value that is profit, in (0, 1]; values are multiplied by it. Default: all of it.
+        shrink: pull click rates and measured values towards the report's means, by empirical Bayes. Default: True.
         ctr_unit: "percent" or "fraction", for click rates without a % sign; by default the file's evidence decides.
         unclear_rows: "skip" or "keep", for rows that could be totals or ads; by default they are refused.
     """

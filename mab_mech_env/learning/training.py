@@ -168,7 +168,7 @@ def _fitted_recipe(config: Config, algo: str, steps: int, *, takes_turns: bool) 
     environments = int(np.clip(power_of_two, _FEWEST_ENVIRONMENTS, recipe.environments))
 
     if algo == "ppo":
-        keywords["batch_size"] = max(environments, _LEAST_MINIBATCH)
+        keywords["batch_size"] = min(max(environments, _LEAST_MINIBATCH), environments * keywords["n_steps"])
         if campaign := config.scenario.campaign:  # A rollout should see what early bids earn later.
             rollout = int(np.clip(campaign.auctions, keywords["n_steps"], _LONGEST_ROLLOUT))
             environments = _MINIBATCHES * max(1, environments // rollout)

@@ -46,8 +46,8 @@ def plot_frontier(
 ) -> Axes:
     """Welfare against regret for the rows of `benchmark`, on the first market and horizon that match.
 
-    A mechanism is drawn at its regret here, and half-filled at the largest share that a lie gains anywhere, if that
-    is more. Only one without any known lie is drawn at 0. The frontier goes by the larger of the two, ceilings aside.
+    Each mechanism has a mark at the most that a lie gains on this market. If a lie gains more on another market, a
+    half-filled mark shows that too. The frontier joins the mechanisms with the most welfare for their larger gain.
 
     Args:
         rows: what `benchmark` returns, or the command's JSON.

@@ -166,3 +166,14 @@ def test_the_command_writes_what_the_others_read(tmp_path, monkeypatch, capsys):
         assert main(["regret", *game, *flags]) == 0
         regrets.append(json.loads(capsys.readouterr().out)["results"][0]["mean"])
     assert regrets[0] < regrets[1] / 5
+
+
+@pytest.mark.parametrize(("max_regret", "stays"), [(0.005, True), (1e-5, False)])
+def test_a_trace_of_a_gain_moves_bids_only_if_that_much_regret_matters(max_regret, stays):
+    def nearly_truthful(bids):
+        """Each buys as much as it bids, so the best bid is the value over 1.02, and gains 0.02% of the click value."""
+        return bids, 0.51 * bids**2
+
+    domain = mme.make_domain(nearly_truthful, values=[0.5, 0.5], batched=True)
+    found = mme.equilibrium(domain, values="uniform", max_regret=max_regret, max_episodes=400_000)
+    assert error(found.strategies[0], lambda values: values / (1 if stays else 1.02)) < 0.003

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import mab_mech_env as mme
 from mab_mech_env.reporting.standings import ranked, unbeaten
@@ -65,8 +66,6 @@ def test_the_figure_has_an_arrow_to_each_equilibrium_and_no_name_hides_another()
     ax.figure.draw_without_rendering()
     arrows = [(one.xyann, one.xy) for one in ax.texts if not one.get_text()]
     assert arrows == [((0.9, 100), (0.9, 50))] * 12
-    for one in ax.texts:
-        one.arrow_patch = None
-    boxes = [one.get_window_extent() for one in ax.texts if one.get_text()]
+    boxes = [Text.get_window_extent(one) for one in ax.texts if one.get_text()]
     assert len(boxes) == 12
     assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))

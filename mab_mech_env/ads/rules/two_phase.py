@@ -37,7 +37,9 @@ class TwoPhaseRule(Rule):
 
         Args:
             bids: (batch, ads) in [0, 1]. Rows are independent auctions.
-            clicks, impressions: (batch, ads) counts of the exploration, in the top slot.
+            clicks: (batch, ads) the exploration's clicks in the top slot.
+            impressions: (batch, ads) the exploration's impressions in the top slot.
+            setting: the public facts of the auction.
 
         Returns:
             (batch, ads) for the top slot, each row summing to at most 1; the rest is skipped. Or (batch, ads, slots),

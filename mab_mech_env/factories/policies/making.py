@@ -234,9 +234,13 @@ def make_bidder(
         bidder: `"truthful"`, `"shading"` (option `factor`), `"random"`, `"no-regret"` (option `grid`),
             `"pacing"` (option `target_roas`), `"pid"` (options `kp`, `ki` and `kd`), a shading factor, a function, a
             PyTorch module, an SB3 model, or the path of a saved one.
-        ads: how many ads it bids on. Needed only to call it on observations that hold more than its values.
-        seed: for its own random choices when it is called directly.
-        action, levels: what a function or a module returns, as in an environment. The bidder itself returns bids.
+        ads: how many ads it bids on. Default: as many as an observation has numbers, so give it if observations hold
+            more than the values.
+        seed: for its own random choices when it is called directly. Default: 0.
+        action: what a function or a module returns, as in an environment. The bidder itself always returns bids.
+            Default: "bid", or an SB3 model's own.
+        levels: the number of levels, if that action is discrete. Default: none.
+        options: a ready bidder's own.
     """
     own_ads = None if ads is None else checks.integer("ads", ads, 1)
     return (
