@@ -29,7 +29,7 @@ plugins:
             extensions: [docs/site_building/docstrings.py]
             docstring_options: {warnings: false}  # It would ask for the types, which are left out on purpose.
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: ["!^_", "!^dummy_ads$", "!^needs_click_rates$"]  # Only built-in rules set those two.
             heading_level: 3
             merge_init_into_class: true
             separate_signature: true

@@ -116,17 +116,17 @@ def test_the_three_rewards(row):
     assert_printed(row[2], rewards.std(), error_of_spread(rewards))
 
 
-@pytest.mark.parametrize("row", table("README.md", "rule"), ids=lambda row: row[0])
-def test_the_readmes_welfare_revenue_and_spread(row):
-    rule, payment, _, _, welfare, revenue, spread = row
-    market = mme.load_market("search")
-    runs = mme.simulate(mme.make_mechanism(rule, payment=payment), market, episodes=10_000)
-    percents = 100 * runs.clicks @ market.values / market.best_welfare
-    assert_printed(welfare, percents.mean(), percents.std() / 100)
-    middle, reach = numbers(revenue)
-    assert runs.payments.sum(axis=1).mean() == pytest.approx(middle, abs=reach)
-    widest = runs.payments[:, np.argmax(runs.payments.std(axis=0))]
-    assert_printed(spread, widest.std(), error_of_spread(widest))
+def test_the_readme_repeats_the_guides_comparison():
+    assert table("README.md", "rule") == table("docs/guide-compare.md", "rule")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", table("docs/guide-compare.md", "rule"), ids=lambda row: " ".join(row[:2]))
+def test_the_comparisons_revenues(row):
+    rule, payment, _, truthful, settled, _ = row
+    found = mme.equilibrium(mme.make_mechanism(rule, payment=payment), "search", max_episodes=150_000)
+    assert numbers(truthful)[0] == pytest.approx(found.truthful_revenue.mean, abs=4 * found.revenue.standard_error)
+    assert numbers(settled)[0] == pytest.approx(found.revenue.mean, rel=0.03)  # Within which revenues tie.
 
 
 def test_the_marketplaces_keywords():
