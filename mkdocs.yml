@@ -27,7 +27,10 @@ plugins:
           paths: [.]
           options:
             extensions: [docs/site_building/docstrings.py]
-            docstring_options: {warnings: false}  # It would ask for the types, which are left out on purpose.
+            docstring_options:
+              warnings: false  # They would ask for the types, which are left out on purpose.
+              returns_multiple_items: false
+              returns_named_value: false
             docstring_section_style: list
             filters: ["!^_", "!^dummy_ads$", "!^needs_click_rates$"]  # Only built-in rules set those two.
             heading_level: 3
@@ -41,7 +44,7 @@ plugins:
 
 markdown_extensions:
   - tables
-  - pymdownx.highlight
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
   - toc:

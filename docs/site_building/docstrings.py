@@ -7,6 +7,8 @@ import griffe
 
 import mab_mech_env
 
+_PARSING = {"warnings": False, "returns_multiple_items": False, "returns_named_value": False}
+
 
 class ForReaders(griffe.Extension):
     def on_function_instance(self, *, func: griffe.Function, **others: Any) -> None:
@@ -14,16 +16,16 @@ class ForReaders(griffe.Extension):
         func.returns = None
         for parameter in func.parameters:
             parameter.annotation = None
-        if func.docstring and func.name in mab_mech_env.__all__ and func.parent.is_module:
-            self._complete(func)
 
-    def _complete(self, func: griffe.Function) -> None:
+    def on_function(self, *, func: griffe.Function, **others: Any) -> None:
         """Show a public function as `help()` does: with every environment keyword, and defaults as values."""
-        public = getattr(mab_mech_env, func.name)
-        if public.__module__ != func.parent.path:
+        if func.name not in mab_mech_env.__all__ or not func.parent.is_module:
             return
-        func.docstring.value = inspect.getdoc(public).replace("Keyword Args:", "Args:")
+        public = getattr(mab_mech_env, func.name)
+        arguments, _, keywords = inspect.getdoc(public).partition("\n\nKeyword Args:")
+        func.docstring = griffe.Docstring(arguments + keywords, parent=func, parser="google", parser_options=_PARSING)
         func.parameters = griffe.Parameters(*map(_parameter, inspect.signature(public).parameters.values()))
+        func.overloads = None
 
 
 def _parameter(given: inspect.Parameter) -> griffe.Parameter:

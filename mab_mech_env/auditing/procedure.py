@@ -194,7 +194,7 @@ class Audit:
         notes += grid_notes(estimator, is_exhausted=search.exhaustive)
         if judged.verdict == "manipulable" and not search.finished:
             notes.append(
-                f"The budget cut the search short, so a better lie may exist. "
+                f"The sampling budget cut the search short, so a better lie may exist. "
                 f"Its full plan needs max_episodes of about {judged.needed:,}."
             )
         return notes

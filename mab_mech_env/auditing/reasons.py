@@ -20,7 +20,7 @@ UNTAUGHT_NOTE = (
 
 
 def _unsettled(cause: str, needed: int | None) -> str:
-    return f"The budget of episodes was too small to {cause}; max_episodes of about {needed:,} would likely settle it."
+    return f"The sampling budget was too small to {cause}; max_episodes of about {needed:,} would likely settle it."
 
 
 def audit_reason(
@@ -81,7 +81,9 @@ def unsettled_values(doubted: int, needed: int) -> str:
 
 
 def unsettled_elsewhere(gain: float) -> str:
-    return f"At other values a lie seemed to gain {amount(gain)}, but the budget did not settle whether it does."
+    return (
+        f"At other values a lie seemed to gain {amount(gain)}, but the sampling budget did not settle whether it does."
+    )
 
 
 def pays_elsewhere(gain: float) -> str:
@@ -102,7 +104,7 @@ def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Wo
     if fault == "rule":
         return f" The fault is in the rule: {evidence}"
     if fault == "undetermined" or rules_part is None:
-        return " The budget did not settle whether the rule or the payment is at fault."
+        return " The sampling budget did not settle whether the rule or the payment is at fault."
     mended = (
         f"under the only one that could be truthful, this lie would gain at most {amount(max(0.0, rules_part.high))}"
     )

@@ -147,7 +147,8 @@ def regret(
     )
     finished = all(one.finished for one in measured)
     cut_short = (
-        "The budget cut the search short, so the regret may be much higher. Give more max_episodes or fewer profiles."
+        "The sampling budget cut the search short, so the regret may be much higher. "
+        "Give more max_episodes or fewer profiles."
     )
     return RegretReport(
         rule=spec.label.rule,

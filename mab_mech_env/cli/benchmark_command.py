@@ -91,6 +91,7 @@ def run(
 
 
 def _describe(document: dict[str, Any]) -> None:
+    from ..experiments.sweeps.cell import mechanism_title
     from ..reporting.leaderboard_tables import Tables, headline, place_title
     from ..reporting.standings import is_unconverged, ranked
 
@@ -103,11 +104,10 @@ def _describe(document: dict[str, Any]) -> None:
             say_table(brief, _WIDTH)
         else:
             say("Nothing here can be chosen.")
-    if unconverged := sum(map(is_unconverged, document["results"])):
-        say()
-        _say_wrapped(
-            f"Bids did not converge in {unconverged:,} of the cells. Their figures, marked *, are no equilibria."
-        )
+        if unconverged := [mechanism_title(row) for row in points if is_unconverged(row)]:
+            _say_wrapped(f"* Bids did not converge, so the figures are no equilibria, for: {'; '.join(unconverged)}.")
+        if any(row["verdict"] == "inconclusive" for row in points):
+            _say_wrapped("Some audits are inconclusive. The page says what --max-episodes would likely settle them.")
 
 
 def _say_wrapped(text: str) -> None:

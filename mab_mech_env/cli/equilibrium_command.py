@@ -37,11 +37,10 @@ def run(
     Without --rule or --domain, it runs the paper's rule, which is named `all`.
     """
     from .._base import checks
-    from .._base.files import stamp, to_json
+    from .._base.files import stamp
     from .._base.outputs import FIGURE_FORMATS, OutputFolder, figure_names
     from ..auditing.verifier import risk_of
     from ..equilibria.solving import equilibrium
-    from ..factories.strategy_files import strategies_document
     from ..factories.subjects import recorded_items
     from ..reporting.equilibrium_figure import equilibrium_figure, figure_data
     from ..reporting.figures import figure_files
@@ -76,7 +75,7 @@ def run(
         files = figure_files(
             equilibrium_figure(records, titles), "equilibrium", file_format, figure_data(records, titles)
         )
-        files |= {name: to_json(strategies_document(one.strategies)) for name, one in zip(saved, reports, strict=True)}
+        files |= {name: one.strategies_json() for name, one in zip(saved, reports, strict=True)}
         folder.publish(document, files)
     note(f"wrote equilibrium.json, equilibrium.{file_format} and {', '.join(saved)} to {out}")
 

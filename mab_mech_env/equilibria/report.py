@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Floats
-from .._base.files import PathLike, plain, to_json, write_atomic
+from .._base.files import PathLike, plain, stamp, to_json, write_atomic
 from .._base.results import Row, Tabular, scalars
 from ..auditing.regrets import RegretReport
 from ..core.bid_functions import Strategy
-from ..factories.strategy_files import strategies_document
 
 _FIGURES = ("welfare", "revenue", "truthful_welfare", "truthful_revenue")
 
@@ -69,7 +68,12 @@ class EquilibriumReport(Tabular):
 
     def save_strategies(self, path: PathLike) -> None:
         """Write a JSON file that `load_strategies` reads. Its path also serves as `rivals` or `strategies`."""
-        write_atomic(path, to_json(strategies_document(self.strategies)))
+        write_atomic(path, self.strategies_json())
+
+    def strategies_json(self) -> str:
+        """The strategies, with what they were found for, and whether they are an equilibrium."""
+        origin = {name: getattr(self, name) for name in ("rule", "payment", "delta", "values", "converged", "reason")}
+        return to_json(stamp() | origin | {"strategies": [strategy.recorded() for strategy in self.strategies]})
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON has it."""

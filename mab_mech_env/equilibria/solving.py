@@ -33,6 +33,7 @@ _MOST_MEASURING = 200_000
 _EPISODES_PER_VALUE = 1000  # Each own value of each profile needs about this many in the check.
 _LEAST_PROFILES, _MOST_PROFILES = 8, 256
 _LEAST_CHECKING = 2000  # With fewer episodes for each advertiser, finding no regret says nothing.
+_LEAST_SHOWN = 1e-4  # A smaller share would print as 0.00%.
 _SAMPLE = 128  # Profiles for a figure.
 
 
@@ -183,8 +184,8 @@ def _measure(game: Game, functions: BidFunctions, auctions: int, rng: np.random.
 
 def _reason(spec: Spec, shares: Floats, max_regret: float, *, is_checked: bool, has_stopped: bool) -> str:
     if not is_checked:
-        return "Not an equilibrium: the budget was too small to check these bids. Give more max_episodes."
-    gain = f"{shares.max():.2%} of its {spec.words.value}"
+        return "Not an equilibrium: the sampling budget was too small to check these bids. Give more max_episodes."
+    gain = f"{max(shares.max(), _LEAST_SHOWN):.2%} of its {spec.words.value}"
     moving = "" if has_stopped else " Revenue was still moving when the search ended."
     if shares.max() <= max_regret:
         return f"Converged: no {spec.words.agent} was found to gain more than {gain} by deviating.{moving}"

@@ -1,17 +1,14 @@
 """Everyone's strategies from `equilibrium`, as a JSON file."""
 
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 from .._base.errors import InputError
-from .._base.files import PathLike, load_result, stamp
+from .._base.files import PathLike, load_result
 from ..core.bid_functions import Strategy
 from ..core.spec import Spec
-
-
-def strategies_document(strategies: Sequence[Strategy]) -> dict[str, Any]:
-    return stamp() | {"strategies": [strategy.recorded() for strategy in strategies]}
 
 
 def load_strategies(path: PathLike) -> list[Strategy]:
@@ -20,9 +17,12 @@ def load_strategies(path: PathLike) -> list[Strategy]:
     Args:
         path: a file from an equilibrium's `save_strategies`, or a strategies.json from `mab-mech equilibrium`.
     """
-    records = load_result(path).get("strategies")
+    document = load_result(path)
+    records = document.get("strategies")
     if not isinstance(records, list):
         raise InputError(f"{path} holds no strategies; `mab-mech equilibrium` writes them to strategies.json")
+    if document.get("converged") is False:
+        warnings.warn(f"the strategies in {path} did not converge, so they are no equilibrium", stacklevel=2)
     try:
         return list(map(Strategy.restored, records))
     except InputError as error:

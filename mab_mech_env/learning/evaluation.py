@@ -105,14 +105,13 @@ def judge(
 ) -> BidderReport:
     """`confidence` is what the report states, and `risk` this bidder's share of it."""
     evaluation = PolicyEvaluation(bidder, config, rng, against and against.bidder)
-    pilot = budgets.BIDDER_PILOT.episodes(evaluation.cost)
-    if budget is not None:
-        pilot = min(pilot, budget // 10)
+    full_pilot = budgets.BIDDER_PILOT.episodes(evaluation.cost)
+    pilot = full_pilot if budget is None else min(full_pilot, budget // 10)
     value, total_value, truthful_utility = evaluation.truthful_play(max(pilot, 1))
     question = replace(ask(tolerance, max_gain, value, total_value, config.scenario.utility), must_match=True)
     evidence = verify(evaluation.source(pilot), question, risk, None if budget is None else budget - pilot)
 
-    needed = evidence.needed and evidence.needed + budgets.BIDDER_PILOT.most
+    needed = evidence.needed and evidence.needed + full_pilot
     unit = "campaign" if config.scenario.campaign else "auction"
     baseline_utility = evaluation.baseline_utility / evidence.episodes
     notes = agent_notes(config.scenario.domain, value)

@@ -57,7 +57,7 @@ def plot_revenue_path(report: EquilibriumReport | Records, *, ax: Axes | None = 
     end = "equilibrium" if record["converged"] else "last bids (not an equilibrium)"
     ax.axhline(record["revenue"]["mean"], color=COLOURS[1], linewidth=1, label=end)
     ax.yaxis.set_major_formatter(lambda revenue, _: amount(revenue))
-    ax.set(xlabel="step", ylabel="revenue per auction")
+    ax.set(xlim=(0, max([1, *record["steps"]])), xlabel="step", ylabel="revenue per auction")
     ax.legend(frameon=False, fontsize="small")
     return ax
 

@@ -1,5 +1,6 @@
 """The benchmark's rows as tables."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -140,12 +141,20 @@ def _changes(row: Row) -> dict[str, object]:
     """The differences from the baseline."""
     prefix = "equilibrium_" if has_responses(row) else ""
     cells: dict[str, object] = dict.fromkeys(["Δ revenue", "Δ welfare"])
+    if row.get("baseline"):
+        return cells
     if row.get(f"{prefix}revenue_change") is not None:
         change = unless_rounding(row, f"{prefix}revenue_change")
-        cells["Δ revenue"] = TableCell(f"+{amount(change)}" if change > 0 else amount(change), change)
+        shown = _as_rough_as(change, max(abs(change), abs(revenue_of(row))))
+        cells["Δ revenue"] = TableCell(f"+{amount(shown)}" if shown > 0 else amount(shown), change)
     if (welfare := row.get(f"{prefix}welfare_change")) is not None:
         cells["Δ welfare"] = TableCell(f"{round(100 * welfare, 1) + 0.0:+.1f} pts", welfare)
     return cells
+
+
+def _as_rough_as(number: float, revenue: float) -> float:
+    """Rounded to the last of the three digits that are shown of the revenue."""
+    return round(number, 2 - math.floor(math.log10(revenue))) + 0.0 if revenue else 0.0
 
 
 def _here(row: Row) -> TableCell:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from scipy.optimize import isotonic_regression
 
 from .._base.text import amount
 from .figures import COLOURS, label, new_figure
@@ -100,14 +101,15 @@ def _draw_arrow(ax: Axes, row: Row) -> bool:
 
 
 def _draw_names(ax: Axes, rows: Sequence[Row], best: Sequence[Row]) -> None:
-    """In a column beside the axes, evenly spaced and in order of height, so that no name can hide another."""
+    """In a column beside the axes, each as near the height of its mark as it can be without hiding another."""
     rows = sorted(rows, key=revenue_of)
-    for place, row in enumerate(rows):
+    heights = _kept_apart([ax.transLimits.transform(_at(row, "equilibrium"))[1] for row in rows])
+    for row, height in zip(rows, heights, strict=True):
         payment = row["payment"] + ("" if row["delta"] is None else f", δ = {row['delta']:g}")
         ax.annotate(
             f"{label(rule_title(row), 34)}\n{label(payment, 24)}{' (baseline)' if row.get('baseline') else ''}",
             _at(row, "equilibrium"),
-            (1.04, (place + 0.5) / len(rows)),
+            (1.04, height),
             textcoords="axes fraction",
             verticalalignment="center",
             fontsize="small",
@@ -116,3 +118,11 @@ def _draw_names(ax: Axes, rows: Sequence[Row], best: Sequence[Row]) -> None:
             arrowprops={"arrowstyle": "-", "color": "#bbbbbb", "linewidth": 0.6, "relpos": (0, 0.5), "shrinkB": 4},
             zorder=1,
         )
+
+
+def _kept_apart(heights: Sequence[float]) -> list[float]:
+    """The nearest heights to these rising ones that leave room for a name each. All are shares of the axes."""
+    room = 1 / _MOST_MARKS
+    room_below = room * np.arange(len(heights))
+    shifted = isotonic_regression(heights - room_below).x
+    return list(shifted.clip(room / 2, 1 + room / 2 - room * len(heights)) + room_below)

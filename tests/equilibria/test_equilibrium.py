@@ -84,7 +84,7 @@ def test_first_prices_lose_their_lead_on_a_realistic_market():
     assert first.revenue.mean == pytest.approx(second.revenue.mean, rel=0.03)
 
 
-def test_what_did_not_converge_keeps_its_figures_and_is_called_no_equilibrium():
+def test_what_did_not_converge_keeps_its_figures_and_is_called_no_equilibrium(tmp_path):
     all_pay = mme.make_domain(lambda bids: (highest(bids), bids), values=[0.5, 0.5], batched=True)
     without_pure_equilibrium = mme.equilibrium(all_pay, values="market", max_episodes=100_000)
     unchecked = mme.equilibrium("all", "demo", max_episodes=100)
@@ -92,6 +92,9 @@ def test_what_did_not_converge_keeps_its_figures_and_is_called_no_equilibrium():
         assert (found.converged, found.reason[:18]) == (False, "Not an equilibrium")
         assert found.welfare.mean > 0
         assert "not an equilibrium" in mme.plot_bid_functions(found).get_ylabel()
+        found.save_strategies(tmp_path / "saved.json")
+        with pytest.warns(UserWarning, match="no equilibrium"):
+            mme.load_strategies(tmp_path / "saved.json")
 
 
 def test_the_same_seed_gives_the_same_report():

@@ -240,4 +240,4 @@ def _reason_found(market: Market, report: AuditReport, share: float) -> str:
 def _reason_not_found(screened: int, is_finished: bool) -> str:
     if is_finished:
         return f"No lie was found in {count(screened, 'market')}. That is not a proof: a hunt can miss a slight gain."
-    return f"The budget cut the hunt short after {count(screened, 'market')}; give a larger max_episodes."
+    return f"The sampling budget cut the hunt short after {count(screened, 'market')}; give a larger max_episodes."
