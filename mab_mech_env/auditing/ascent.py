@@ -8,8 +8,8 @@ from .._base.arrays import Floats, Ints
 from .climbing import OutOfEpisodes
 from .lines import TRIES_PER_LINE, BidSpace, Judge, Outcomes, Scan, joint_lines
 
-_MOVED_ITEMS = 128  # Of more own items, those with the most at stake are moved singly.
-_MOST_CELLS = 8_000_000  # Of candidate bids in memory at once.
+_MOVED_ITEMS = 128  # At most this many own items are moved singly: those with the most at stake.
+_MOST_CELLS = 8_000_000  # At most this many candidate bids are in memory at once.
 _SHADES = np.array([0, 0.25, 0.5, 0.75, 0.9, 1, 1.25, 2])
 _PROGRESS = 1e-5  # Times the money at stake: a smaller gain is not worth looking for.
 _ROUNDING = 1e-11  # Times the money at stake: a smaller gain is none.

@@ -23,7 +23,7 @@ Fault: TypeAlias = Literal["rule", "payment", "both", "undetermined"]
 
 _FIRST_POINTS, _MOST_POINTS = 17, 4000  # Along the rays to 0, where the integral is computed.
 _LEAST_COMPUTED = 8 * _FIRST_POINTS  # Episodes, which allow a few refinements of both rays.
-_PRECISION = 1 / 8  # Of the gain: fine enough to tell whether the rule's part is above half.
+_PRECISION = 1 / 8  # This share of the gain is fine enough to tell whether the rule's part is above half.
 _RUNS = 3  # For each sample of the rule's part.
 
 

@@ -23,9 +23,10 @@ from .responses import Responses, ResponseSearch, Types, fresh_gains
 from .truthful_play import TruthfulPlay, play_truthfully, truthful_episodes
 from .verifier import ask
 
-_SHARES = 6  # Of the risk: the mean payment, the mean gain, and at most four full audits.
-_SCREENING_SHARE, _MEASURING_SHARE = 0.4, 0.1  # Of what a user's budget leaves.
-_AUDIT_SHARE = 0.08  # Those steps leave nearly half of it, which four full audits and the fault share.
+_SHARES = 6  # The mean payment, the mean gain and at most four full audits share the risk.
+# Screening and measuring take these shares of what a user's budget leaves.
+_SCREENING_SHARE, _MEASURING_SHARE = 0.4, 0.1
+_AUDIT_SHARE = 0.08  # Four full audits and the fault each take this share, out of the half that is left.
 
 
 class _Screened(NamedTuple):

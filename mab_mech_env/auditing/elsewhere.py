@@ -18,7 +18,8 @@ _LEAST_EPISODES = 1000  # With fewer, not even the first table could be filled.
 _COARSER = 30  # It clears nothing, so it need not be fine.
 _WORTH_AN_AUDIT = 0.01  # Times the tolerance. Other values may be much smaller than the given ones.
 _LIES_KEPT = 4  # From each round's table, beside the one that is searched in full.
-_SPREAD, _RISE = 0.2, 0.1  # Of the log of nearby values. They rise a little, as higher values mostly gain more.
+# Nearby values have this spread and rise in their logs, since higher values mostly gain more.
+_SPREAD, _RISE = 0.2, 0.1
 _HIGH = 0.15  # Values that are all high lie within this share of the top.
 
 

@@ -54,7 +54,8 @@ _GLANCE_SHARE, _LEAST_FOR_A_GLANCE = 10, 100  # A first look takes one part in t
 _SELDOM = 0.15  # An agent that wins in a smaller share of auctions may win only when a rival is resampled.
 _NEGLIGIBLE = 0.01  # A lie that cannot gain this share of the target is no better than the truth.
 _ELSEWHERE_SHARE = 0.3  # Looking at other values may take this share of what a user's budget leaves.
-_CYCLE_SHARE = 0.75  # Of what a user's budget leaves for the fault. The rest measures the rule's part of the gain.
+# The cycle takes this share of the budget for the fault. The rest measures the rule's part of the gain.
+_CYCLE_SHARE = 0.75
 
 
 @dataclass(frozen=True)

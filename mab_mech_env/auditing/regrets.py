@@ -32,7 +32,7 @@ KINDS = ("ex-post", "interim")
 UNDERSTATES = "A search can only understate regret, since it may miss a better deviation."
 
 _MOST_PROFILES = 100_000
-_SCALING_SHARE = 0.2  # Of the episodes, to try scaling all bids alike.
+_SCALING_SHARE = 0.2  # This share of the episodes tries scaling all bids alike.
 _VALUE_AUCTIONS = 32  # For each profile, to estimate the click value.
 _EVENLY_DRAWN_ITEMS = 32  # Among more items, evenly spread rivals are hardly better than independent ones.
 

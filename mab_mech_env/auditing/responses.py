@@ -33,8 +33,8 @@ _PILOT_SHARE = 50  # That may take one part in this many of a climb's episodes.
 _MANY_TYPES = 32  # Among so many, the 90% quantile of the gains is more than luck.
 _CLEAR_SHARE = 0.25  # A fresh gain that is this share of the table's highest is no trick of noise.
 _FACTORS = (0.8, 0.9, 0.96, 1.04, 1.1, 1.25)
-_ROUNDING = 1e-11  # Of the click value: a smaller computed gain is none.
-_PRECISION = 1e-5  # Of the click value: how closely a threshold is located.
+_ROUNDING = 1e-11  # A computed gain below this share of the click value is none.
+_PRECISION = 1e-5  # A threshold is located to this share of the click value.
 
 
 class Types(NamedTuple):

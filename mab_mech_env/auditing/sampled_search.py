@@ -18,7 +18,8 @@ from .lines import TRIES_PER_LINE, joint_lines
 from .search import Search
 
 # Quick climbs.
-_SCAN_SHARE, _EVOLUTION_SHARE, _CHECKING_SHARE = 1 / 16, 1 / 6, 1 / 200  # Of the plan, for each use.
+# Each of these uses gets its share of the planned episodes.
+_SCAN_SHARE, _EVOLUTION_SHARE, _CHECKING_SHARE = 1 / 16, 1 / 6, 1 / 200
 _LEAST_AUCTIONS = 16  # To scan on, to race on, or to measure a result.
 _SCANS = 3  # At most, while each adds to the gain.
 _CONFIRMING = 8  # A move that a scan proposes is tried on this many times its auctions.

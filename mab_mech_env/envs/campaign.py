@@ -73,7 +73,7 @@ class Campaign(Game):
         self._tell_the_mechanism()
 
     def accounts(self, agents: Sequence[int]) -> Accounts:
-        """Of agents who all have a budget or all have none, and likewise a target."""
+        """Either all these agents have a budget or none has, and likewise a target."""
         terms, first = self._terms, agents[0]
         time = np.repeat(self._left[:, None] / terms.auctions, len(agents), axis=1)
         budgets = self.budgets[:, agents] if np.isfinite(terms.budgets[first]) else None

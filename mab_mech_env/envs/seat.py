@@ -37,7 +37,7 @@ class Seat:
         return game.encode(self._player, game.ask(self._player, self._adviser(bidder), self._advisers_rng))
 
     def _adviser(self, given: Any) -> Bidder:
-        """The same bidder each time, since it may remember the episode so far."""
+        """A policy gives the same bidder each time, since it may remember the episode so far."""
         for known, bidder in self._advisers:
             if known is given or (isinstance(given, str | float) and known == given):
                 return bidder

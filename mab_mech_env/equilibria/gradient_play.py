@@ -10,10 +10,10 @@ from .game import Game
 
 # How far each part of the bid functions moves, relative to a step's size. Parts that many auctions inform move first.
 _LEVEL, _EACH_VALUE, _SHARED_LEAD, _EACH_LEAD = 0.5, 1.0, 1.0, 0.5
-_VISCOSITY = 2e-4  # Times the cube of the number of segments in a line.
+_VISCOSITY = 2e-4  # Damping is this times the cube of the number of segments in a line.
 _FINEST_NOISE = 0.01  # Noise shrinks with the multiplier down to this, since a very low bid needs a fine search.
 _COARSER_BELOW = 3  # The finest noise is up to this many times larger at low values.
-_MEMORY = 0.95  # Of the running size of slopes, from one step to the next.
+_MEMORY = 0.95  # The running size of slopes keeps this share from one step to the next.
 _UNIT_WIDTH = np.sqrt(3)  # Uniform numbers within ± this have variance 1.
 
 

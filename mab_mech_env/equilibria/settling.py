@@ -12,22 +12,24 @@ from .game import Game
 from .gradient_play import GradientPlay
 
 # These were tuned on the known equilibria and the markets of `benchmarks/equilibria.py`.
-_LEAST_TRAVEL, _MOST_TRAVEL, _COOLING, _FIRST_AVERAGE, _LAST_AVERAGE = 60, 200, 70, 40, 130  # Steps.
+_LEAST_TRAVEL, _MOST_TRAVEL = 60, 200  # Large steps, which go on until revenue stops moving.
+_COOLING = 70  # Steps that shrink to the last size.
+_FIRST_AVERAGE, _LAST_AVERAGE = 40, 130  # Small steps, before and after choosing who stays at the truth.
 _AFTER_TRAVEL = _COOLING + _FIRST_AVERAGE + _LAST_AVERAGE
-_FIRST_SIZE, _MOST_LAST_SIZE = 0.02, 0.003  # Of a step, as a share of the value.
+_FIRST_SIZE, _MOST_LAST_SIZE = 0.02, 0.003  # A step's size is a share of the value.
 _FIRST_NOISE, _MOST_LAST_NOISE = 0.08, 0.045
 _NOISE_OF_ONE_PAIR = 0.2  # The last noise is this over the fourth root of a step's pairs, since noise also biases.
 _SIZE_OVER_NOISE = 0.1  # Larger steps jitter, and in an all-pay auction jitter lifts every bid.
 _LEAST_PAIRS = 4
 _FEW_KNOTS, _MANY_KNOTS, _PAIRS_FOR_MANY_KNOTS = 11, 21, 10_000
 
-STEPS_PER_POINT = 10  # Of the path of revenue.
-_WINDOW = 3  # Points. Revenue has stopped if the means of the last two windows are close.
-_STILL = 0.01  # Of the largest revenue so far.
+STEPS_PER_POINT = 10  # The path of revenue has a point after every so many steps.
+_WINDOW = 3  # Revenue has stopped if the means of the last two windows of this many points are close.
+_STILL = 0.01  # Two such means are close within this share of the largest revenue so far.
 
 _BATCHES = 2 * (_MOST_TRAVEL / 2 + _AFTER_TRAVEL) + (_MOST_TRAVEL + _AFTER_TRAVEL) / STEPS_PER_POINT
-_CHOOSING_SHARE = 0.18  # Of the episodes, to compare each agent's bids with the truth.
-_MOST_CHOOSING = 200_000  # Auctions for that.
+_CHOOSING_SHARE = 0.18  # This share of the episodes compares each agent's bids with the truth.
+_MOST_CHOOSING = 200_000  # That comparison needs no more auctions than this.
 # Going only part of the way keeps much of a small gain, and little of what jitter loses.
 _PART_WAY = 0.3
 _CLEAR_ERRORS = 3  # A gain of this many standard errors is no luck.

@@ -26,8 +26,8 @@ from .settling import STEPS_PER_POINT, settle
 MAX_REGRET = 0.005
 SEVERAL = "A game can have several equilibria, and this is the one that bids reach from the truth."
 
-_SMALL_ADVERTISER = 0.1  # Of the market's click value: a smaller advertiser's regret is judged against this much.
-_SETTLING_SHARE, _CHECKING_SHARE = 0.65, 0.3  # Of the episodes. The rest measure welfare and revenue.
+_SMALL_ADVERTISER = 0.1  # A small advertiser's regret is judged against this share of the market's click value.
+_SETTLING_SHARE, _CHECKING_SHARE = 0.65, 0.3  # The remaining episodes measure welfare and revenue.
 _MOST_CHECKING = 1_000_000  # Episodes for each advertiser, by default.
 _MOST_MEASURING = 200_000
 _EPISODES_PER_VALUE = 1000  # Each own value of each profile needs about this many in the check.

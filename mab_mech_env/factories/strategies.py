@@ -18,7 +18,7 @@ from .strategy_files import everyones_strategies
 BidFunction: TypeAlias = Callable[[Floats], Any]
 """From (batch, own items) values to bids, both in money."""
 
-_ROUNDING = 1e-6  # Of max_bid: what a strategy that computes in float32 may be off by.
+_ROUNDING = 1e-6  # A strategy that computes in float32 may be off by this share of max_bid.
 _FORMS = "a function from values to bids in money, None, 'truthful' or 'shading,factor=X'"
 
 

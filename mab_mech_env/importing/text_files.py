@@ -57,7 +57,7 @@ def _encoding_of(content: bytes) -> str:
         return declared
     detector = EncodingDetector()
     detector.feed(content[: first_letter.start() + _SAMPLE_BYTES], last=False)
-    name = detector.guess(tld=b"uk", allow_utf8=True).lower()  # Of the Latin encodings, "uk" prefers the Western one.
+    name = detector.guess(tld=b"uk", allow_utf8=True).lower()  # "uk" prefers the Western one among Latin encodings.
     return _WINDOWS_CODECS.get(name, name)
 
 

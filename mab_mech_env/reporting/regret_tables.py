@@ -9,7 +9,7 @@ from ..auditing.regrets import UNDERSTATES, RegretReport
 from ..core.ownership import Words
 from .tables import Table
 
-_MOST_LISTED = 8  # Of each mechanism's agents, those with the most regret.
+_MOST_LISTED = 8  # The table lists this many of a mechanism's agents, those with the most regret.
 
 
 def caption(reports: Sequence[RegretReport], *, is_of_the_truth: bool) -> str:

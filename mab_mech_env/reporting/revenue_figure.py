@@ -17,7 +17,7 @@ from .loaded import Records, benchmark_rows_in
 from .standings import Row, has_responses, is_clean, is_gameable, is_unconverged, revenue_of, unbeaten, welfare_of
 
 _MOST_MARKS = 12
-_SHORTEST_ARROW = 0.02  # Of the axes. A shorter one would be all head.
+_SHORTEST_ARROW = 0.02  # An arrow shorter than this share of the axes would be all head.
 _STYLES: dict[str, dict[str, Any]] = {
     "truthful: no lie found": {"marker": "s", "color": COLOURS[2], "markersize": 10, "zorder": 2},
     "a lie pays": {"marker": "o", "color": COLOURS[1], "markersize": 7, "markeredgecolor": "white", "zorder": 3},
@@ -71,7 +71,7 @@ def plot_revenue(
 
 
 def marked(points: Sequence[Row]) -> list[Row]:
-    """Those of one market's ranked rows that the figure draws."""
+    """The rows that the figure draws, from one market's ranked rows."""
     best = unbeaten(points)
     measured = [row for row in points if welfare_of(row) is not None]
     return sorted(measured, key=lambda row: (not row.get("baseline"), row not in best))[:_MOST_MARKS]

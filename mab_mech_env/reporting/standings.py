@@ -15,7 +15,7 @@ Place: TypeAlias = tuple[str, int | None]  # A market and its horizon, or the la
 
 _ORDER = (*VERDICTS, "error")
 _REVENUE_TIE, _WELFARE_TIE = 0.03, 0.01  # Closer figures, as a share of the larger, are equal.
-_CLEARLY_STEADIER = 2  # Of two mechanisms that tie otherwise, one with this many times the spread is dropped.
+_CLEARLY_STEADIER = 2  # A mechanism with this many times the spread of one that it ties with is dropped.
 _ROUNDING_SHARE = 1e-9  # Money below this share of a row's tolerance is taken for a rounding error.
 _BEYOND_RANDOM = 0.01  # The least share of the best welfare that counts as better than random.
 
