@@ -58,7 +58,8 @@ def known(seeds: int) -> bool:
             met &= found.converged
         seconds = (time.process_time() - start) / seeds
         met &= max(errors) <= 0.01 and max(misses) <= 0.02 and seconds <= 20
-        print(f"| {title} | {max(errors):.4f} | {max(misses):.1%} | {seconds:.0f} |", flush=True)
+        miss = "not measured" if revenue is None else f"{max(misses):.1%}"
+        print(f"| {title} | {max(errors):.4f} | {miss} | {seconds:.0f} |", flush=True)
     return met
 
 

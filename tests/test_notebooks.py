@@ -113,6 +113,8 @@ PLOTS = {
     "plot_welfare": lambda plot: plot(mme.load_result(STORED / "reproduce.json"), "delta"),
     "plot_gains": lambda plot: plot(mme.load_result(STORED / "audit.json")),
     "plot_learning": lambda plot: plot(mme.load_result(STORED / "probe.json")),
+    "plot_bid_functions": lambda plot: plot(mme.load_result(STORED / "equilibrium.json")),
+    "plot_revenue_path": lambda plot: plot(mme.load_result(STORED / "equilibrium.json")),
     "plot_bids": lambda plot: plot(RESULTS["probe"]()),
 }
 

@@ -76,7 +76,7 @@ def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
 
 def ods_cells(archive: zipfile.ZipFile) -> Iterator[tuple[str, range, range, ElementTree.Element]]:
     """Each filled cell of an ods file, with its sheet and the rows and columns over which it repeats."""
-    if "content.xml" not in archive.namelist():
+    if not is_ods(archive):
         return
     sheet, rows = "", range(0)
     for event, element in ElementTree.iterparse(archive.open("content.xml"), ("start", "end")):
@@ -93,3 +93,7 @@ def ods_cells(archive: zipfile.ZipFile) -> Iterator[tuple[str, range, range, Ele
 
 def _next_span(last: range, element: ElementTree.Element, axis: str) -> range:
     return range(last.stop, last.stop + int(element.get(f"{_ODS_TABLE}number-{axis}-repeated", 1)))
+
+
+def is_ods(archive: zipfile.ZipFile | None) -> bool:
+    return archive is not None and "content.xml" in archive.namelist()

@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, Shee
 from .._base import limits
 from .._base.errors import InputError
 from .grid import Grid, Header, Merge, find_header
-from .hidden_cells import column_number, hidden_cells, ods_cells
+from .hidden_cells import column_number, hidden_cells, is_ods, ods_cells
 from .numbers import is_number
 from .words import quoted
 
@@ -51,7 +51,7 @@ def _best_sheet(content: bytes, named: Mapping[str, str], wanted: str | None) ->
         raise InputError(f"there is no sheet {wanted or 'to read'!r}. Sheets found: {quoted(names, limit=20)}")
     grids = []
     for name in [wanted] if wanted else sorted(names, key=lambda name: name != _RAW_DATA_SHEET):
-        sheet = workbook.get_sheet_by_name(name)
+        sheet = workbook.get_sheet_by_name(name, load_merged_cells=not is_ods(archive))
         description = f"the sheet {name!r}"
         if wanted is None and len(names) > 1:
             description += f" (--sheet picks another: {quoted(other for other in names if other != name)})"
@@ -62,20 +62,20 @@ def _best_sheet(content: bytes, named: Mapping[str, str], wanted: str | None) ->
 
 
 def _grid(sheet: CalamineSheet, archive: zipfile.ZipFile | None, named: Mapping[str, str], description: str) -> Grid:
-    valueless, ranges = hidden_cells(archive, sheet.name) if archive else ([], [])
+    valueless, ods_ranges = hidden_cells(archive, sheet.name) if archive else ([], [])
+    ranges = ods_ranges if is_ods(archive) else sheet.merged_cell_ranges
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
     for row, column, text in valueless:
         rows += [[""] * len(rows[0]) for _ in range(len(rows), row + 1) if rows]
         if rows and column < len(rows[0]):
             rows[row][column] = text
     merges = []
-    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ranges:
+    for (top, column), (bottom, _) in ranges:
         if top < min(bottom, len(rows)) and column < len(rows[0]):
             merges.append(Merge(column, range(top + 1, bottom + 2)))
-            for cells in (
-                rows[top : bottom + 1] if not is_number(rows[top][column]) else ()
-            ):  # A name, or a tall header.
-                cells[column] = rows[top][column]
+            if not is_number(rows[top][column]):  # A name, or a tall header.
+                for cells in rows[top : bottom + 1]:
+                    cells[column] = rows[top][column]
     line, headings = find_header(enumerate(rows, 1), named)
     width = 1 + max((heading.position for heading in headings if heading.text), default=0)
     header = Header(line, [heading for heading in headings if heading.position < width])

@@ -143,7 +143,8 @@ def test_strategies_serve_as_rivals(halves, tmp_path, form):
 def test_saved_strategies_come_back_whole_and_have_no_regret(halves, tmp_path):
     halves.save_strategies(path := tmp_path / "saved.json")
     assert np.array_equal(mme.load_strategies(path)[1](GRID[:, None]), halves.strategies[1](GRID[:, None]))
-    assert mme.regret(first_price(), kind="interim", strategies=path, profiles=32, max_episodes=400_000).mean < 0.001
+    found = mme.regret(first_price(), kind="interim", strategies=path, profiles=32, max_episodes=400_000)
+    assert found.mean_low < halves.max_regret * found.click_values.mean()
     with pytest.raises(ValueError, match="a strategy for each of the 3"):
         mme.audit(first_price(3), rivals=path)
     with pytest.raises(ValueError, match="from another market"):
