@@ -3,15 +3,27 @@
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .arrays import Floats
 from .text import amount, printable, shortened
 
 Row: TypeAlias = dict[str, str | float | None]
 
 _LONGEST_TEXT = 60
+
+
+class Mean(NamedTuple):
+    """A mean over sampled auctions, in money."""
+
+    mean: float
+    standard_error: float
+
+    @classmethod
+    def of(cls, samples: Floats) -> "Mean":
+        return cls(float(samples.mean()), float(samples.std(ddof=1) / np.sqrt(len(samples))))
 
 
 class Tabular(ABC):

@@ -37,11 +37,9 @@ def run(
     Without --rule or --domain, it runs the paper's rule, which is named `all`.
     """
     from .._base import checks
-    from .._base.files import stamp
     from .._base.outputs import FIGURE_FORMATS, OutputFolder, figure_names
     from ..auditing.verifier import risk_of
     from ..equilibria.solving import equilibrium
-    from ..factories.subjects import recorded_items
     from ..reporting.equilibrium_figure import equilibrium_figure, figure_data
     from ..reporting.figures import figure_files
     from .subjects import Choice, open_subjects
@@ -65,9 +63,7 @@ def run(
                 reports.append(equilibrium(domain, seed=seed, confidence=each_confidence, progress=share_done, **given))
                 advance(1)
         records = [report.to_dict() for report in reports]
-        settings = mechanisms.flags | given | {"confidence": confidence}
-        head = stamp() | {"command": "equilibrium", "seed": seed, "settings": settings}
-        document = head | recorded_items(mechanisms.domains[0]) | {"results": records}
+        document = mechanisms.document("equilibrium", seed, given | {"confidence": confidence}, records)
         if as_json:
             say_json(document)
         else:
@@ -81,12 +77,12 @@ def run(
 
 
 def _describe(reports: "Sequence[EquilibriumReport]", titles: Sequence[str]) -> None:
-    from .._base.text import amount
     from ..equilibria.solving import SEVERAL
     from ..reporting.tables import Table, TableCell
+    from ..reporting.verdicts import with_error
 
     def cell(mean: float, error: float) -> TableCell:
-        return TableCell(f"{amount(mean)} ± {amount(float(f'{error:.2g}'))}", mean)
+        return TableCell(with_error(mean, error), mean)
 
     rows = []
     for title, one in zip(titles, reports, strict=True):

@@ -1,6 +1,6 @@
 """`mab-mech regret`: what the best deviation gains, on average over everyone's values."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -46,12 +46,10 @@ def run(
     from dataclasses import replace
 
     from .._base import checks
-    from .._base.files import stamp
     from .._base.outputs import OutputFolder
     from ..auditing.regrets import KINDS, regret
     from ..auditing.verifier import risk_of
     from ..factories.scenarios import make_scenario, tables_in
-    from ..factories.subjects import recorded_items
     from .subjects import Choice, open_subjects
 
     checks.integer("seed", seed)
@@ -60,7 +58,7 @@ def run(
     first = mechanisms.domains[0]
     scenario = make_scenario({"domain": first, "values": values}, everyone=True)
     agents = sorted(set(advertisers or range(first.spec.n_agents)))
-    settings = mechanisms.flags | {"values": values, "kind": kind, "strategy": strategies, "advertiser": advertisers}
+    settings: dict[str, Any] = {"values": values, "kind": kind, "strategy": strategies, "advertiser": advertisers}
     settings |= {"profiles": profiles, "confidence": confidence, "max_episodes": max_episodes} | tables_in(scenario)
     each_confidence = 1 - risk_of(confidence) / len(mechanisms.each)
 
@@ -81,8 +79,7 @@ def run(
                     progress=lambda share: advance(1),
                 )
                 reports.append(replace(report, confidence=confidence))
-        head = stamp() | {"command": "regret", "seed": seed, "settings": settings}
-        document = head | recorded_items(first) | {"results": [report.to_dict() for report in reports]}
+        document = mechanisms.document("regret", seed, settings, [report.to_dict() for report in reports])
         if as_json:
             say_json(document)
         else:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from .._base.errors import InputError
+from .._base.files import stamp
 from .._base.plugins import names_code
 from .._base.progress_bar import hold_note, note
 from ..ads.market import Market
@@ -70,6 +71,11 @@ class NamedMechanisms(NamedTuple):
         label = self.each[0].label
         names = {"domains": self.flags["domain"]} if "domain" in self.flags else {"rules": self.flags["rule"]}
         return names | {"payment": self.flags["payment"] or label.payment, "delta": self.flags["delta"] or label.delta}
+
+    def document(self, command: str, seed: int, settings: dict[str, Any], results: list[Any]) -> dict[str, Any]:
+        """A command's JSON. Its settings are these flags, and then the given ones."""
+        head = stamp() | {"command": command, "seed": seed, "settings": self.flags | settings}
+        return head | recorded_items(self.domains[0]) | {"results": results}
 
 
 def open_subjects(

@@ -66,8 +66,8 @@ class Game:
         """(batch, agents) unbiased estimates."""
         if self._smooths:
             return np.column_stack([self.utility(bids, draws, agent) for agent in range(self.spec.n_agents)])
-        run, _ = self.domain.run(np.asfortranarray(bids), draws.noise, draws.state)
-        return self.spec.ownership.per_agent(draws.values * run.amounts) - run.payments
+        click_values, payments = self.play(bids, draws)
+        return click_values - payments
 
     def utility(self, bids: Floats, draws: Draws, agent: int) -> Floats:
         """(batch,) one agent's column of `utilities`."""
@@ -76,10 +76,10 @@ class Game:
         own_values = draws.values[:, self.spec.ownership.items[agent]]
         return self.smoothed.utility(own_values, np.asfortranarray(bids), draws.noise, draws.state, agent)
 
-    def click_values(self, bids: Floats, draws: Draws) -> Floats:
-        """(batch, agents) what each one's amounts are worth to it, in one run."""
+    def play(self, bids: Floats, draws: Draws) -> tuple[Floats, Floats]:
+        """(batch, agents) click values and payments, in one run of each auction."""
         run, _ = self.domain.run(np.asfortranarray(bids), draws.noise, draws.state)
-        return self.spec.ownership.per_agent(draws.values * run.amounts)
+        return self.spec.ownership.per_agent(draws.values * run.amounts), run.payments
 
     def totals(self, bids: Floats, draws: Draws) -> tuple[Floats, Floats]:
         """(batch,) unbiased estimates of welfare and of revenue."""

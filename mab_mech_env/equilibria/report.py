@@ -1,28 +1,15 @@
 """What `equilibrium` returns."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from .._base.arrays import Floats
 from .._base.files import PathLike, plain, stamp, to_json, write_atomic
-from .._base.results import Row, Tabular, scalars
+from .._base.results import Mean, Row, Tabular, scalars
 from ..auditing.regrets import RegretReport
 from ..core.bid_functions import Strategy
 
 _FIGURES = ("welfare", "revenue", "truthful_welfare", "truthful_revenue")
-
-
-class Mean(NamedTuple):
-    """A mean over sampled auctions, in money."""
-
-    mean: float
-    standard_error: float
-
-    @classmethod
-    def of(cls, samples: Floats) -> "Mean":
-        return cls(float(samples.mean()), float(samples.std(ddof=1) / np.sqrt(len(samples))))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -134,11 +134,13 @@ def _gains_clearly(
         bids = functions.bids(draws.values)
         gains = np.empty((game.spec.n_agents, 2, len(bids)))
         whole_way = game.utilities(bids, draws)
-        total_values += game.click_values(bids, draws).sum(axis=0)
+        click_values, _ = game.play(bids, draws)
+        total_values += click_values.sum(axis=0)
         for agent in range(game.spec.n_agents):
-            back = np.where(game.spec.owners == agent, draws.values - bids, 0)
-            truthful = game.utility(np.where(back, draws.values, bids), draws, agent)
-            part_way = game.utility(bids + (1 - _PART_WAY) * back, draws, agent)
+            is_own = game.spec.owners == agent
+            own_truth = np.where(is_own, draws.values, bids)
+            truthful = game.utility(own_truth, draws, agent)
+            part_way = game.utility(bids + (1 - _PART_WAY) * (own_truth - bids), draws, agent)
             gains[agent] = whole_way[:, agent] - truthful, part_way - truthful
         parts.append(gains)
     gains = np.concatenate(parts, axis=2)

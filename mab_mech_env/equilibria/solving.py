@@ -8,6 +8,7 @@ import numpy as np
 from .._base import checks
 from .._base.arrays import Floats
 from .._base.errors import InputError
+from .._base.results import Mean
 from .._base.streams import Seed, generator
 from ..auditing.regrets import RegretReport, regret
 from ..auditing.verifier import check_limits, risk_of
@@ -20,7 +21,7 @@ from ..factories.markets import MarketLike
 from ..factories.scenarios import make_scenario
 from ..factories.subjects import Subject, as_domain
 from .game import Game
-from .report import EquilibriumReport, Mean
+from .report import EquilibriumReport
 from .settling import STEPS_PER_POINT, settle
 
 MAX_REGRET = 0.005

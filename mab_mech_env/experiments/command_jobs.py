@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.files import plain
 from .._base.progress_bar import share_done
+from .._base.results import Mean
 from ..ads.market import Market
 from ..auditing.auditor import entropy_of, own_generator, run_audit
 from ..auditing.hunt.counterexample import find_counterexample
@@ -18,7 +19,7 @@ from ..auditing.reports import audit_from_dict
 from ..core.scenario import Scenario
 from ..envs.config import config_for
 from ..learning.evaluation import evaluate_as_audit
-from ..learning.joint_training import AgentReport, Estimate, SelfPlayReport, play_and_judge
+from ..learning.joint_training import AgentReport, SelfPlayReport, play_and_judge
 from ..learning.monitoring import Checkpoint
 from ..learning.probing import ProbeOptions, ProbeReport, policy_bytes, probe_config, train_and_judge
 from .jobs.job import Job
@@ -151,7 +152,5 @@ def probes_in(measured: dict[str, Any]) -> list[ProbeReport]:
 
 def game_in(measured: dict[str, Any]) -> SelfPlayReport:
     outcome, seats = measured["outcome"], [one for one in probes_in(measured) if isinstance(one, AgentReport)]
-    estimates = {
-        name: Estimate(outcome[name], outcome[f"{name}_error"]) for name in outcome if f"{name}_error" in outcome
-    }
+    estimates = {name: Mean(outcome[name], outcome[f"{name}_error"]) for name in outcome if f"{name}_error" in outcome}
     return SelfPlayReport(tuple(seats), **estimates)

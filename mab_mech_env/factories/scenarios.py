@@ -43,6 +43,7 @@ def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, 
         mechanism = mechanism.with_memory()
     advise(mechanism.spec)
 
+    given["rivals"] = everyones_strategies(given["rivals"], mechanism.spec) or given["rivals"]
     members = [] if everyone else checked_members(mechanism.spec, given["advertiser"])
     domain, rivals = mechanism, _rivals(given["rivals"], mechanism.spec, members or range(mechanism.spec.n_agents))
     if len(members) > 1:
@@ -57,8 +58,7 @@ def make_scenario(keywords: Mapping[str, Any], *, campaign: bool | None = None, 
     rival_values = values if everyone else value_prior("rival_values", given["rival_values"], domain.spec)
     settings = recorded_mechanism(mechanism) | {"values": values, "risk_aversion": given["risk_aversion"]}
     if not everyone:
-        settings |= {"advertiser": given["advertiser"], "rival_values": rival_values}
-        settings["rivals"] = everyones_strategies(given["rivals"], mechanism.spec) or given["rivals"]
+        settings |= {"advertiser": given["advertiser"], "rival_values": rival_values, "rivals": given["rivals"]}
     terms = make_terms(given, domain, players) if campaign else None
     if terms:
         settings |= {name: given[name] for name in CAMPAIGN_KEYWORDS}

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
 from .._base.arrays import Floats, chunks
 from .._base.errors import InputError
-from .._base.results import Row, Tabular, scalars
+from .._base.results import Mean, Row, Tabular, scalars
 from .._base.streams import Seed, generator
 from ..auditing.correlated import draw_profiles
 from ..auditing.estimator import Estimator
@@ -43,20 +43,15 @@ class AgentReport(ProbeReport):
     deviation_gain_high: float
 
 
-class Estimate(NamedTuple):
-    mean: float
-    standard_error: float
-
-
 @dataclass(frozen=True, repr=False)
 class SelfPlayReport(Tabular):
     """What `self_play` returns. Welfare and revenue are money per auction."""
 
     seats: tuple[AgentReport, ...]
-    welfare: Estimate
-    revenue: Estimate
-    truthful_welfare: Estimate
-    truthful_revenue: Estimate
+    welfare: Mean
+    revenue: Mean
+    truthful_welfare: Mean
+    truthful_revenue: Mean
 
     _headline = ("rule", "payment", "agents", "welfare", "revenue", "deviation_gain")
 
@@ -199,7 +194,7 @@ def _deviation_gains(bidder: Bidder, config: Config, budget: int | None, rng: np
     return fresh_gains(estimator, types, responses.bids, left, rng)
 
 
-def _outcome(everyone: Config, bidders: list[Bidder], rng: np.random.Generator) -> tuple[Estimate, Estimate]:
+def _outcome(everyone: Config, bidders: list[Bidder], rng: np.random.Generator) -> tuple[Mean, Mean]:
     """Welfare and revenue when each agent follows its bidder."""
     cost = everyone.spec.cost
     episodes = budgets.SELF_PLAY_OUTCOME.episodes(len(bidders) * cost.estimate + cost.draw)
@@ -207,5 +202,5 @@ def _outcome(everyone: Config, bidders: list[Bidder], rng: np.random.Generator) 
     for rows in chunks(episodes, everyone.spec.n_items):
         game = started(everyone, rows.stop - rows.start, rng)
         samples.append(game.welfare_and_revenue([game.ask(agent, bidder, rng) for agent, bidder in enumerate(bidders)]))
-    welfare, revenue = (Estimate(float(one.mean()), float(one.std() / episodes**0.5)) for one in np.hstack(samples))
+    welfare, revenue = (Mean(float(one.mean()), float(one.std() / episodes**0.5)) for one in np.hstack(samples))
     return welfare, revenue

@@ -298,10 +298,10 @@ def self_play_table(reports: Sequence[SelfPlayReport], words: Words) -> Table:
     rows = []
     for name, report in zip(names, reports, strict=True):
         estimates = (report.welfare, report.truthful_welfare, report.revenue, report.truthful_revenue)
-        rows.append([name, *(_with_error(estimate.mean, estimate.standard_error) for estimate in estimates)])
+        rows.append([name, *(with_error(estimate.mean, estimate.standard_error) for estimate in estimates)])
     return Table([words.rule, "welfare", "if truthful", "revenue", "if truthful"], rows)
 
 
-def _with_error(mean: float, standard_error: float) -> str:
+def with_error(mean: float, standard_error: float) -> str:
     two_digits = float(f"{standard_error:.2g}")
     return f"{amount(mean)} ± {amount(two_digits)}"
