@@ -1,6 +1,6 @@
 """How close `equilibrium` comes to known ones, and how it does on markets. Exits 1 if a target is missed.
 
-python benchmarks/equilibria.py [known | markets ...] [--seeds 3]
+python benchmarks/equilibria.py [known | markets | check ...] [--seeds 3]
 """
 
 import argparse
@@ -13,10 +13,22 @@ import numpy as np
 from scipy import stats
 
 import mab_mech_env as mme
+from mab_mech_env.equilibria.game import Game
+from mab_mech_env.equilibria.solving import LEAST_CHECKING, Effort, solve
+from mab_mech_env.factories.scenarios import value_prior
+from mab_mech_env.factories.subjects import as_domain
 
 LLG = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "llg_equilibrium.py"))
 GRID = np.linspace(0.0025, 0.9975, 200)  # Quantiles of a value.
 UNIFORM = stats.uniform()
+CHECKS_PER_SEED = 20
+NO_EQUILIBRIUM_AT_THE_TRUTH = [
+    ("demo", "highest-bid", "implicit"),
+    ("demo", "highest-bid", "second-price"),
+    ("demo", "proportional", "implicit"),
+    ("search", "greedy", "gsp"),
+    ("retail", "greedy", "gsp"),
+]
 
 
 def highest(bids: np.ndarray) -> np.ndarray:
@@ -80,8 +92,24 @@ def markets(seeds: int) -> bool:
     return met
 
 
+def check(seeds: int) -> bool:
+    """How often the smallest check that counts takes truthful bids for an equilibrium, where they are none."""
+    print("| market | mechanism | regret | checks | missed |\n" + "|---" * 5 + "|")
+    met = True
+    for market, rule, payment in NO_EQUILIBRIUM_AT_THE_TRUTH:
+        domain = as_domain(mme.make_mechanism(rule, payment=payment), market)
+        game = Game(domain, value_prior("values", "around", domain.spec))
+        without_settling = Effort(settling=0, checking=LEAST_CHECKING, measuring=2)
+        found = [solve(game, without_settling, np.random.default_rng(seed)) for seed in range(CHECKS_PER_SEED * seeds)]
+        regret = np.median([one.regret_shares.max() for one in found])
+        missed = sum(one.converged for one in found)
+        met &= missed <= 0.1 * len(found)
+        print(f"| {market} | {rule} with {payment} | {regret:.1%} | {len(found)} | {missed} |", flush=True)
+    return met
+
+
 if __name__ == "__main__":
-    parts = {"known": known, "markets": markets}
+    parts = {"known": known, "markets": markets, "check": check}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--seeds", type=int, default=3)

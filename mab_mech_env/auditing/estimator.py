@@ -309,7 +309,7 @@ class Estimator:
         assert block.spots is not None
         bids, noise, state = auctions
         own_bids = bids[:, self.items]
-        delta = self.spec.label.delta if self.spec.label.uses_delta else 0.0
+        delta = self.spec.label.delta_if_used or 0.0
         noise_if_kept = self.domain.branches(noise, self.agent)[0].noise
         runs_all_rows = self.spec.rows_share_noise  # Leaving rows out would change the others' luck.
         runs = 0

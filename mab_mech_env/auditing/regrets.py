@@ -42,6 +42,7 @@ class RegretReport(Tabular):
     """What `regret` returns, in money per auction. A search can only understate regret.
 
     Attributes:
+        delta: None if the payment has none.
         mean: the best deviation's gain, averaged over the profiles and then over the advertisers.
         mean_low, mean_high: its interval, which covers the sampling of profiles and of auctions.
         worst: the largest gain of any advertiser at any profile. Where auctions are sampled, their noise inflates it.
@@ -53,7 +54,7 @@ class RegretReport(Tabular):
 
     rule: str
     payment: str
-    delta: float
+    delta: float | None
     kind: Kind
     mean: float
     mean_low: float
@@ -153,7 +154,7 @@ def regret(
     return RegretReport(
         rule=spec.label.rule,
         payment=spec.label.payment,
-        delta=spec.label.delta,
+        delta=spec.label.delta_if_used,
         kind=kind,
         mean=mean.mean,
         mean_low=mean.low,

@@ -20,6 +20,10 @@ class Label(NamedTuple):
     delta: float
     uses_delta: bool
 
+    @property
+    def delta_if_used(self) -> float | None:
+        return self.delta if self.uses_delta else None
+
 
 class Cost(NamedTuple):
     """Nominal nanoseconds. They come from formulas, never from a clock, so that a seed fixes every result."""

@@ -17,6 +17,7 @@ class EquilibriumReport(Tabular):
     """Where bids settled, in money per auction. They are an equilibrium only if `converged`, and there can be others.
 
     Attributes:
+        delta: None if the payment has none.
         values: the prior of everyone's values.
         strategies: for each advertiser, a function from (batch, own items) values to bids in money.
         regret: the interim regret of those strategies, found on fresh draws.
@@ -33,7 +34,7 @@ class EquilibriumReport(Tabular):
 
     rule: str
     payment: str
-    delta: float
+    delta: float | None
     values: str
     strategies: list[Strategy]
     regret: RegretReport

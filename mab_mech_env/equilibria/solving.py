@@ -1,5 +1,6 @@
 """`equilibrium`: let everyone's bids settle, check them with `regret`, and measure what they lead to."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ from .report import EquilibriumReport
 from .settling import STEPS_PER_POINT, settle
 
 MAX_REGRET = 0.005
+LEAST_CHECKING = 20_000  # With fewer episodes for each advertiser, the check often misses a clear regret.
 SEVERAL = "A game can have several equilibria, and this is the one that bids reach from the truth."
 
 _SMALL_ADVERTISER = 0.1  # A small advertiser's regret is judged against this share of the market's click value.
@@ -33,7 +35,7 @@ _MOST_CHECKING = 1_000_000  # Episodes for each advertiser, by default.
 _MOST_MEASURING = 200_000
 _EPISODES_PER_VALUE = 1000  # Each own value of each profile needs about this many in the check.
 _LEAST_PROFILES, _MOST_PROFILES = 8, 256
-_LEAST_CHECKING = 2000  # With fewer episodes for each advertiser, finding no regret says nothing.
+_STRETCH = 5  # By default, the check may take this many times its share of the time to reach LEAST_CHECKING.
 _LEAST_SHOWN = 1e-4  # A smaller share would print as 0.00%.
 _SAMPLE = 128  # Profiles for a figure.
 
@@ -48,16 +50,25 @@ class Effort(NamedTuple):
     @classmethod
     def of(cls, game: Game, budget: budgets.Budget, max_episodes: int | None) -> "Effort":
         """`max_episodes` replaces the budget."""
-        spec = game.spec
         playing = max_episodes or budget.episodes(game.cost)
-        estimating = max_episodes or budget.episodes(spec.cost.estimate + game.draw_cost)
-        checking = max(1, int(_CHECKING_SHARE * estimating / spec.n_agents))
         measuring = int((1 - _SETTLING_SHARE - _CHECKING_SHARE) * playing / 2)
         return cls(
             settling=int(_SETTLING_SHARE * playing),
-            checking=checking if max_episodes else min(checking, _MOST_CHECKING),
+            checking=_checking_part(game, max_episodes) if max_episodes else _default_checking(game, budget),
             measuring=int(np.clip(measuring, 2, _MOST_MEASURING)),
         )
+
+
+def _checking_part(game: Game, episodes: int) -> int:
+    """What each advertiser's check gets of that many episodes."""
+    return max(1, round(_CHECKING_SHARE * episodes / game.spec.n_agents))
+
+
+def _default_checking(game: Game, budget: budgets.Budget) -> int:
+    cost = game.spec.cost.estimate + game.draw_cost
+    usual = _checking_part(game, budget.episodes(cost))
+    stretched = _checking_part(game, budget.episodes(cost / _STRETCH))
+    return usual if stretched < LEAST_CHECKING else int(np.clip(usual, LEAST_CHECKING, _MOST_CHECKING))
 
 
 def equilibrium(
@@ -131,7 +142,7 @@ def solve(
         progress=lambda done: progress(_SETTLING_SHARE + (1 - _SETTLING_SHARE) * done),
     )
     shares = _regret_shares(found)
-    is_checked = effort.checking >= _LEAST_CHECKING
+    is_checked = effort.checking >= LEAST_CHECKING
     converged = is_checked and bool(shares.max() <= max_regret)
 
     welfare, revenue, truthful_welfare, truthful_revenue = _measure(
@@ -141,7 +152,7 @@ def solve(
     return EquilibriumReport(
         rule=spec.label.rule,
         payment=spec.label.payment,
-        delta=spec.label.delta,
+        delta=spec.label.delta_if_used,
         values=str(game.prior),
         strategies=strategies,
         regret=found,
@@ -185,7 +196,11 @@ def _measure(game: Game, functions: BidFunctions, auctions: int, rng: np.random.
 
 def _reason(spec: Spec, shares: Floats, max_regret: float, *, is_checked: bool, has_stopped: bool) -> str:
     if not is_checked:
-        return "Not an equilibrium: the sampling budget was too small to check these bids. Give more max_episodes."
+        needed = math.ceil(LEAST_CHECKING * spec.n_agents / _CHECKING_SHARE)
+        return (
+            "Not an equilibrium: the sampling budget was too small to check these bids. "
+            f"Give max_episodes of {needed:,} or more."
+        )
     gain = f"{max(shares.max(), _LEAST_SHOWN):.2%} of its {spec.words.value}"
     moving = "" if has_stopped else " Revenue was still moving when the search ended."
     if shares.max() <= max_regret:

@@ -1,6 +1,7 @@
 """`equilibrium` against closed forms, and its strategies as rivals."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 
@@ -70,7 +71,7 @@ def test_another_prior():
     ("rule", "payment", "market"), [("all", "implicit", "demo"), ("shortlist", "myerson", "search")]
 )
 def test_a_truthful_mechanism_stays_at_the_truth(rule, payment, market):
-    found = mme.equilibrium(mme.make_mechanism(rule, payment=payment), market, max_episodes=60_000)
+    found = mme.equilibrium(mme.make_mechanism(rule, payment=payment), market, max_episodes=200_000)
     assert found.converged
     assert (found.revenue, found.welfare) == (found.truthful_revenue, found.truthful_welfare)
 
@@ -86,7 +87,7 @@ def test_first_prices_lose_their_lead_on_a_realistic_market():
 
 def test_what_did_not_converge_keeps_its_figures_and_is_called_no_equilibrium(tmp_path):
     all_pay = mme.make_domain(lambda bids: (highest(bids), bids), values=[0.5, 0.5], batched=True)
-    without_pure_equilibrium = mme.equilibrium(all_pay, values="market", max_episodes=100_000)
+    without_pure_equilibrium = mme.equilibrium(all_pay, values="market", max_episodes=140_000)
     unchecked = mme.equilibrium("all", "demo", max_episodes=100)
     for found in (without_pure_equilibrium, unchecked):
         assert (found.converged, found.reason[:18]) == (False, "Not an equilibrium")
@@ -95,6 +96,23 @@ def test_what_did_not_converge_keeps_its_figures_and_is_called_no_equilibrium(tm
         found.save_strategies(tmp_path / "saved.json")
         with pytest.warns(UserWarning, match="no equilibrium"):
             mme.load_strategies(tmp_path / "saved.json")
+
+
+def test_a_check_that_is_too_small_to_search_clears_nothing_and_says_what_it_needs():
+    """At the truth, a lie gains 6% of the click value here. A check of 2,000 episodes finds none of it."""
+    assert not mme.equilibrium("highest-bid", "demo", max_episodes=14_000).converged
+
+    unchecked = mme.equilibrium("all", "demo", max_episodes=100_000)
+    needed = int(re.search(r"max_episodes of ([\d,]+)", unchecked.reason)[1].replace(",", ""))
+    assert not unchecked.converged
+    assert mme.equilibrium("all", "demo", max_episodes=needed).converged
+
+
+@pytest.mark.parametrize(("payment", "delta"), [("implicit", 0.2), ("first-price", None)])
+def test_results_have_a_delta_only_if_the_payment_has_one(payment, delta):
+    domain = mme.make_domain(highest, values=[0.5, 0.5], payment=payment, delta=0.2, batched=True)
+    found = mme.equilibrium(domain, max_episodes=1000)
+    assert found.to_row()["delta"] == found.regret.to_row()["delta"] == delta
 
 
 def test_the_same_seed_gives_the_same_report():

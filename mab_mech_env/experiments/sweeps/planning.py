@@ -254,7 +254,7 @@ class _Planner:
                     yield DomainCell(
                         rule=name,
                         payment=domain.spec.label.payment,
-                        delta=domain.spec.label.delta if domain.spec.label.uses_delta else None,
+                        delta=domain.spec.label.delta_if_used,
                         market_label=label or self._label_of_items(domain, name),
                         market=market,
                         values=self._values,
