@@ -352,7 +352,7 @@ class Audit:
         risk = self._side_risk / 2  # Half for the cycle, and half for the rule's part of the gain.
         cycle = find_cycle(estimator, risk, self._left(_CYCLE_SHARE), rng, leads=np.array([bids, values]))
         fault, rules_part = find_fault(estimator, (values, bids), gain, cycle, risk, self._left(), rng)
-        return _Blamed(fault, cycle, blame(fault, cycle, rules_part, estimator.spec.words))
+        return _Blamed(fault, cycle, blame(fault, cycle, gain, rules_part, estimator.spec.words))
 
 
 def _verdict(

@@ -90,7 +90,7 @@ def pays_elsewhere(gain: float) -> str:
     return f" But if its values were different, a lie would gain {amount(gain)} per auction."
 
 
-def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Words) -> str:
+def blame(fault: str, cycle: CycleReport, gain: Evidence, rules_part: Evidence | None, words: Words) -> str:
     """What matters most comes first."""
     if cycle.verdict == "violated":
         evidence = (
@@ -105,9 +105,9 @@ def blame(fault: str, cycle: CycleReport, rules_part: Evidence | None, words: Wo
         return f" The fault is in the rule: {evidence}"
     if fault == "undetermined" or rules_part is None:
         return " The sampling budget did not settle whether the rule or the payment is at fault."
-    mended = (
-        f"under the only one that could be truthful, this lie would gain at most {amount(max(0.0, rules_part.high))}"
-    )
+    percent = int(100 * (1 - rules_part.high / gain.low))
+    share = "all" if percent >= 100 else f"at least {percent}%"
+    mended = f"under the only one that could be truthful, {share} of this gain would vanish"
     if fault == "both":
         return f" The fault is mainly in the payment: {mended}. The rule is at fault too: {evidence}"
     return f" The fault appears to be in the payment: {mended}, and no negative cycle was found in the rule."

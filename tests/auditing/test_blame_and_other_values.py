@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,13 @@ def test_a_slight_cycle_does_not_take_the_blame_for_first_price():
     assert (report.fault, report.gain) == ("both", pytest.approx(169, abs=1))
     assert report.cycle.regret_floor < 0.1
     assert report.reason.index("mainly in the payment") < report.reason.index("rule is at fault too")
+
+
+def test_first_prices_on_a_monotone_rule_are_said_to_cause_nearly_all_of_the_gain():
+    """Under the truthful payment no lie gains anything, so only the integral's error keeps the share below 100%."""
+    report = mme.audit(mme.make_mechanism("linear", payment="first-price"), "demo")
+    assert report.fault == "payment"
+    assert re.search(r"could be truthful, (all|at least (8[7-9]|9\d)%) of this gain would vanish", report.reason)
 
 
 def test_second_prices_are_not_blamed_for_the_rule():
