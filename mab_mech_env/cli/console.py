@@ -29,6 +29,13 @@ class _Answer:
         self._stream = stream
         self.failure: OSError | None = None
 
+    @property
+    def terminal_width(self) -> int | None:
+        """None for a file or a pipe."""
+        if self._stream is None or not self._stream.isatty():
+            return None
+        return os.get_terminal_size(self._stream.fileno()).columns or None
+
     def write(self, text: str) -> None:
         if self._stream is None:
             return
@@ -99,24 +106,27 @@ def _flush_everything() -> None:
         ctypes.CDLL(None).fflush(None)
 
 
-def _write(text: str) -> None:
+def _answer() -> _Answer:
     answer = _answers.get()
     assert answer is not None
-    answer.write(text)
+    return answer
 
 
 def say(line: str = "") -> None:
     """One line of the answer, on standard output."""
-    _write(printable(line))
+    _answer().write(printable(line))
 
 
 def say_json(document: Mapping[str, Any]) -> None:
     from .._base.files import to_json
 
-    _write(to_json(document))
+    _answer().write(to_json(document))
 
 
 def say_table(table: "Table", width: int = 10_000) -> None:
-    from ..reporting.tables import as_text
+    """A table that is too wide for the terminal comes in parts. In a file or a pipe, it stays whole."""
+    from ..reporting.tables import as_text, parts_within
 
-    _write(as_text(table, width))
+    terminal = _answer().terminal_width
+    parts = parts_within(table, terminal) if terminal and terminal < width else [table]
+    _answer().write("\n\n".join(as_text(part, width) for part in parts))

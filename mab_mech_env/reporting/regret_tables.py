@@ -23,7 +23,7 @@ def caption(reports: Sequence[RegretReport], *, is_of_the_truth: bool) -> str:
 
 def means_table(reports: Sequence[RegretReport], words: Words) -> Table:
     rows = [[one.rule, one.payment, one.mean, one.mean_low, one.mean_high, one.worst] for one in reports]
-    return Table([words.rule, "payment", "mean regret", "low", "high", "worst"], rows)
+    return Table([words.rule, "payment", "mean regret", "low", "high", "worst"], rows, keys=2)
 
 
 def advertisers_table(reports: Sequence[RegretReport], words: Words) -> Table:
@@ -32,7 +32,7 @@ def advertisers_table(reports: Sequence[RegretReport], words: Words) -> Table:
         for report in reports
         for at in sorted(np.argsort(-report.by_advertiser, kind="stable")[:_MOST_LISTED])
     ]
-    return Table([words.rule, words.agent, "regret", words.value], rows)
+    return Table([words.rule, words.agent, "regret", words.value], rows, keys=2)
 
 
 def sentences(reports: Sequence[RegretReport], words: Words) -> list[str]:

@@ -47,7 +47,7 @@ def advertisers_table(summary: Summary, agents: Iterable[int], unit: int = 1) ->
         [agent, short_name(summary.names[agent]), *_cells(_in_units(summary.advertisers[agent], unit))]
         for agent in agents
     ]
-    return Table(["#", summary.words.agent, *_headers(measures)], rows)
+    return Table(["#", summary.words.agent, *_headers(measures)], rows, keys=2)
 
 
 def summary_rows(summaries: Sequence[Summary], advertiser: int | None = None) -> list[dict[str, Any]]:

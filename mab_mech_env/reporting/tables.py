@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -21,10 +22,14 @@ class TableCell(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Numbers are formatted and aligned right; None is a blank."""
+    """Numbers are formatted and aligned right; None is a blank. The first `keys` columns tell the rows apart."""
 
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
+    keys: int = 1
+
+    def only(self, columns: Sequence[int]) -> "Table":
+        return Table([self.columns[at] for at in columns], [[row[at] for at in columns] for row in self.rows])
 
     def cells(self) -> list[list[str]]:
         return [[_cell(value) for value in row] for row in self.rows]
@@ -80,6 +85,21 @@ def as_text(table: Table, width: int = 10_000) -> str:
     buffer = io.StringIO()
     Console(file=buffer, width=width, color_system=None, force_jupyter=False).print(drawn)
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+
+
+def parts_within(table: Table, width: int) -> list[Table]:
+    """Tables that share out the columns, so as to fit in `width`. Each repeats the keys, and keeps ± by its mean."""
+    from rich.cells import cell_len
+
+    widths = [max(map(cell_len, column)) + 2 for column in zip(table.columns, *table.cells(), strict=True)]
+    keys = list(range(table.keys))
+    starts = [at for at in range(table.keys, len(widths)) if table.columns[at] != "±"]
+    parts = [keys]
+    for start, stop in itertools.pairwise([*starts, len(widths)]):
+        if parts[-1] != keys and sum(widths[at] for at in parts[-1]) + sum(widths[start:stop]) > width + 2:
+            parts.append(keys)
+        parts[-1] = [*parts[-1], *range(start, stop)]
+    return [table.only(part) for part in parts]
 
 
 def as_csv(rows: Iterable[Mapping[str, Any]]) -> str:

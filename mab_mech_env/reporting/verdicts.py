@@ -48,7 +48,7 @@ def verdict_table(reports: Sequence[Judgement], words: Words) -> Table:
         ]
         for report, cells in zip(reports, optional, strict=True)
     ]
-    return Table(columns + shown, rows)
+    return Table(columns + shown, rows, keys=2 + len(learners))
 
 
 def _optional_cells(report: Judgement) -> dict[str, object]:
@@ -290,7 +290,7 @@ def checks_table(reports: Sequence[AuditReport], words: Words) -> Table:
         ]
         for report in reports
     ]
-    return Table([*columns, "rebate chance", "largest rebate"], rows)
+    return Table([*columns, "rebate chance", "largest rebate"], rows, keys=2)
 
 
 def self_play_table(reports: Sequence[SelfPlayReport], words: Words) -> Table:

@@ -1,5 +1,6 @@
 """What commands print and draw, whoever else writes there and whether or not anyone reads."""
 
+import contextlib
 import errno
 import io
 import json
@@ -43,6 +44,30 @@ def program(line, **streams):
 
 
 @posix
+def in_a_terminal(line, columns):
+    termios = pytest.importorskip("termios")
+    reader, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (24, columns))
+    with os.fdopen(terminal, "wb") as stdout:
+        assert program(line, stdout=stdout).returncode == 0
+    shown = b""
+    with os.fdopen(reader, "rb", buffering=0) as screen, contextlib.suppress(OSError):  # Linux ends it with an error.
+        while more := screen.read(1024):
+            shown += more
+    return shown.decode()
+
+
+def test_a_wide_table_fits_the_terminal_and_loses_nothing(capsys):
+    line = "simulate --rule all --episodes 1000"
+    assert main(line.split()) == 0
+    whole = capsys.readouterr().out.splitlines()[1:]
+    folded = in_a_terminal(line, 60).splitlines()[1:]
+    assert max(map(len, folded)) <= 60 < max(map(len, whole))
+    for key in ("all ", "0  advertiser 0", "1  advertiser 1"):
+        rows = [[row.removeprefix(key) for row in text if row.startswith(key)] for text in (whole, folded)]
+        assert " ".join(rows[0]).split() == " ".join(rows[1]).split() != []
+
+
 def test_nothing_of_a_rules_reaches_the_json():
     Path("noisy.py").write_text(NOISY)
     done = program("simulate --rule noisy.py:Noisy --episodes 5 --json")
