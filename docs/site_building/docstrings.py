@@ -1,5 +1,6 @@
 """A Griffe extension that prepares the package's docstrings for the API reference."""
 
+import dataclasses
 import inspect
 from typing import Any
 
@@ -26,6 +27,15 @@ class ForReaders(griffe.Extension):
         func.docstring = griffe.Docstring(arguments + keywords, parent=func, parser="google", parser_options=_PARSING)
         func.parameters = griffe.Parameters(*map(_parameter, inspect.signature(public).parameters.values()))
         func.overloads = None
+
+    def on_class(self, *, cls: griffe.Class, **others: Any) -> None:
+        """Show a dataclass's defaults as values, and not as the functions that make them."""
+        public = getattr(mab_mech_env, cls.name) if cls.name in mab_mech_env.__all__ else None
+        if not dataclasses.is_dataclass(public):
+            return
+        for field in dataclasses.fields(public):
+            if field.init and field.default_factory is not dataclasses.MISSING:
+                cls.parameters[field.name].default = repr(field.default_factory())
 
 
 def _parameter(given: inspect.Parameter) -> griffe.Parameter:
