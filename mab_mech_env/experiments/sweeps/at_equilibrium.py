@@ -41,12 +41,14 @@ def measure_equilibrium(
     """
     rng = generator(seed)
     game = Game(domain, prior)
-    for budget in (budgets.BENCHMARK_EQUILIBRIUM, budgets.SECOND_EQUILIBRIUM):
-        bounded = budget._replace(most=min(budget.most, max_episodes or budget.most))
-        report = solve(game, Effort.of(game, bounded, episodes), rng)
-        is_near = not report.converged and report.regret_shares.max() <= _NEAR * report.max_regret
-        if episodes or not is_near or (max_episodes and bounded.episodes(game.cost) == max_episodes):
-            break
+    first, second = (
+        Effort.of(game, budget._replace(most=min(budget.most, max_episodes or budget.most)), episodes)
+        for budget in (budgets.BENCHMARK_EQUILIBRIUM, budgets.SECOND_EQUILIBRIUM)
+    )
+    report = solve(game, first, rng)
+    is_near = not report.converged and report.regret_shares.max() <= _NEAR * report.max_regret
+    if is_near and second.checking > first.checking:  # To repeat the same check would only try its luck again.
+        report = solve(game, second, rng)
     return _columns(report, _best_welfare(market, prior, rng) if market else 0.0)
 
 
